@@ -1,0 +1,1 @@
+"""Text to `MetaPath`: one grammar, resolved against a schema."""

@@ -1,0 +1,107 @@
+"""What resolving a path needs to know about a graph."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+from hin_neo4j.errors import UsageError, did_you_mean
+from hin_neo4j.paths.model import Direction, Hop, Place, Relation
+from hin_neo4j.paths.spelling import spell_name
+
+
+class Schema(ABC):
+    """The user's labels and relationships. What this tool stored counts only where it is named."""
+
+    @property
+    @abstractmethod
+    def labels(self) -> Sequence[str]:
+        """The labels that have nodes, sorted."""
+
+    @property
+    @abstractmethod
+    def types(self) -> Sequence[str]:
+        """Every relationship type that a path may name, sorted."""
+
+    @abstractmethod
+    def connects(self, source: str, type: str, target: str) -> bool:
+        """Whether a relationship of this type runs from a `source` node to a `target` node."""
+
+    @abstractmethod
+    def types_between(self, source: str, target: str) -> Sequence[str]:
+        """The user's relationship types that run from `source` to `target`, sorted."""
+
+    @abstractmethod
+    def has_property(self, owner: Place | Relation, key: str) -> bool:
+        """Whether any node of the label, or relationship of the types, has this property."""
+
+    @abstractmethod
+    def properties(self, owner: Place | Relation) -> Sequence[str]:
+        """The properties seen on a few of them, to suggest from."""
+
+    @abstractmethod
+    def display_property(self, label: str) -> str | None:
+        """The property by which people know these nodes."""
+
+    def relations(self, source: str, target: str) -> list[Relation]:
+        """Each way to step from one label to another along one type, in one direction."""
+        return [Relation((type,), Direction.OUT) for type in self.types_between(source, target)] + [
+            Relation((type,), Direction.IN) for type in self.types_between(target, source)
+        ]
+
+    def hops(self, labels: Sequence[str] | None = None) -> list[Hop]:
+        """One hop for each type and pair of labels, in the direction of its relationships."""
+        among = self.labels if labels is None else labels
+        return [
+            Hop(Place(source), Relation((type,), Direction.OUT), Place(target))
+            for source in among
+            for target in among
+            for type in self.types_between(source, target)
+        ]
+
+    @cached_property
+    def letters(self) -> dict[str, str]:
+        """Each label's shortest letters: its initial, and more in lower case where labels share one."""
+        plain = {label: re.sub(r"[\W_]", "", label).capitalize() for label in self.labels}
+        letters = {}
+        for label, word in plain.items():
+            others = [other for name, other in plain.items() if name != label]
+            prefixes = (word[:length] for length in range(1, len(word) + 1))
+            unique = (prefix for prefix in prefixes if not any(o.startswith(prefix) for o in others))
+            letters[label] = next(unique, label) if word[:1].isupper() else label
+        return letters
+
+    def labels_for(self, word: str) -> list[str]:
+        """The labels that a label's name, its letters or an initial may stand for."""
+        if word in self.labels:
+            return [word]
+        return [label for label in self.labels if word in (self.letters[label], label[0].upper())]
+
+    def label(self, word: str) -> str:
+        """The one label that `word` stands for."""
+        labels = self.labels_for(word) or self.labels_for(word.removeprefix("`").removesuffix("`"))
+        if len(labels) > 1:
+            raise UsageError(f"{word} may be {' or '.join(map(spell_name, labels))}. Write the label out.")
+        if not labels:
+            raise UsageError(self.unknown_label(word))
+        return labels[0]
+
+    def unknown_label(self, word: str) -> str:
+        if not self.labels:
+            return "The database is empty. Fill it with `hin load MAPPING.toml`, or try `hin demo`."
+        return f"There is no label {spell_name(word)}. " + did_you_mean(word, map(spell_name, self.labels), "labels")
+
+    def unknown_type(self, word: str) -> str:
+        return f"There is no relationship type {spell_name(word)}. " + did_you_mean(
+            word, map(spell_name, self.types), "types"
+        )
+
+    def unknown_property(self, owner: Place | Relation, key: str) -> str:
+        kind = (
+            f"{spell_name(owner.label)} node"
+            if isinstance(owner, Place)
+            else f"{'|'.join(map(spell_name, owner.types))} relationship"
+        )
+        return f"No {kind} has the property {spell_name(key)}. " + did_you_mean(
+            key, map(spell_name, self.properties(owner)), "properties"
+        )

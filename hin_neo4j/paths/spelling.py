@@ -1,0 +1,121 @@
+"""Writing paths and conditions as patterns, which the grammar reads back."""
+
+import datetime
+import json
+import re
+from collections import Counter
+
+from hin_neo4j.paths.model import (
+    HAS,
+    Comparison,
+    Condition,
+    Direction,
+    HasLabel,
+    Junction,
+    MetaPath,
+    Neighbour,
+    Not,
+    Place,
+    Relation,
+    Value,
+)
+
+_KEYWORDS = frozenset(
+    ["and", "contains", "ends", "exists", "false", "in", "is", "not", "null", "or", "starts", "true", "where"]
+)
+
+
+def spell_name(name: str) -> str:
+    """A label, type or property as a path spells it: in backticks where it must be."""
+    if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name) and name.lower() not in _KEYWORDS:
+        return name
+    return "`" + name.replace("`", "``") + "`"
+
+
+def spell_value(value: Value) -> str:
+    if isinstance(value, tuple):
+        return "[" + ", ".join(map(spell_value, value)) + "]"
+    if isinstance(value, datetime.datetime):
+        return f'{"datetime" if value.tzinfo else "localdatetime"}("{value.isoformat()}")'
+    if isinstance(value, datetime.date):
+        return f'date("{value.isoformat()}")'
+    return json.dumps(value, ensure_ascii=False)
+
+
+class Speller:
+    """Spells one pattern. The store's subclass quotes names for the server and makes values parameters."""
+
+    def __init__(self) -> None:
+        self._variables: Counter[str] = Counter()
+
+    def name(self, name: str) -> str:
+        return spell_name(name)
+
+    def value(self, value: Value) -> str:
+        return spell_value(value)
+
+    def variable(self, name: str) -> str:
+        """A variable not used before in this pattern."""
+        initial = name[0].lower() if name[0].isascii() and name[0].isalpha() else "n"
+        self._variables[initial] += 1
+        return initial + (str(count) if (count := self._variables[initial]) > 1 else "")
+
+    def condition(self, condition: Condition, variable: str) -> str:
+        match condition:
+            case Junction(operator, terms):
+                return f" {operator} ".join(self._operand(term, variable) for term in terms)
+            case Not(term):
+                return f"NOT {self._operand(term, variable)}"
+            case HasLabel(label):
+                return f"{variable}:{self.name(label)}"
+            case Neighbour(relation, place):
+                return f"EXISTS {{ ({variable}){self.relation(relation)}{self.place(place)} }}"
+            case Comparison(key, operator, value):
+                subject = f"{variable}.{self.name(key)}"
+                if operator == HAS:
+                    return f"{self.value(value)} IN {subject}"
+                return f"{subject} {operator}" + ("" if value is None else f" {self.value(value)}")
+
+    def _operand(self, condition: Condition, variable: str) -> str:
+        text = self.condition(condition, variable)
+        return f"({text})" if isinstance(condition, Junction) else text
+
+    def place(self, place: Place, variable: str = "") -> str:
+        return f"({self._element((place.label,), place.where, variable)})"
+
+    def relation(self, relation: Relation, variable: str = "") -> str:
+        left = "<-" if relation.direction is Direction.IN else "-"
+        right = "->" if relation.direction is Direction.OUT else "-"
+        return f"{left}[{self._element(relation.types, relation.where, variable)}]{right}"
+
+    def _element(self, names: tuple[str, ...], where: Condition | None, variable: str) -> str:
+        kind = ":" + "|".join(map(self.name, names))
+        if where is None:
+            return variable + kind
+        variable = variable or self.variable(names[0])
+        return f"{variable}{kind} WHERE {self.condition(where, variable)}"
+
+    def path(self, path: MetaPath) -> str:
+        parts = []
+        for index, layer in enumerate(path.layers):
+            if index:
+                plain = len(layer) == len(path.layers[index - 1]) == 1
+                parts.append(self.relation(path.steps[index - 1][0].relation) if plain else "-")
+            parts += ["[" for part in path.prunings if part.start == index]
+            parts.append(self.place(layer[0]) if len(layer) == 1 else self._layer(path, index))
+            ending = (part for part in path.prunings if part.end == index)
+            parts += [f"]{part.keep}" for part in sorted(ending, key=lambda part: -part.start)]
+        return "".join(parts)
+
+    def _layer(self, path: MetaPath, index: int) -> str:
+        """Each member carries its relations to a single place before or after the layer."""
+        members = []
+        for member, place in enumerate(path.layers[index]):
+            before = after = ""
+            if len(path.layers[index - 1]) == 1:
+                before = self.relation(path.steps[index - 1][member].relation)
+            node = self.place(place)
+            if len(path.layers[index + 1]) == 1:
+                after = self.relation(path.steps[index][member].relation)
+            members.append(before + node + after)
+        return "(" + ", ".join(members) + ")"
