@@ -1,0 +1,1 @@
+"""Files into the graph, by a mapping; and the synthetic sample."""

@@ -1,0 +1,157 @@
+"""A column's type: the one reading that fits all of its cells. Where two fit and differ, the user says."""
+
+import datetime
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from hin_neo4j.errors import UsageError
+from hin_neo4j.load.readings import READINGS, TEXT, Reading
+from hin_neo4j.load.tables.table import Cell, Table, TableSettings, clean
+
+ColumnType = Literal["text", "string", "integer", "int", "float", "boolean", "date", "datetime"]
+
+# These mean "no value" among numbers and dates. Among text they are text, like Namibia's NA.
+_MISSING = frozenset(["na", "n/a", "#n/a", "nan", "null", "none", "\\n", "-", "–", "—", "?"])
+_SYNONYMS = {"string": "text", "int": "integer"}
+_KINDS = {"integer": "number", "float": "number", "datetime": "date"}
+_YES_NO = {"yes": True, "y": True, "t": True, "1": True, "no": False, "n": False, "f": False, "0": False}
+
+
+class BadCell(Exception):
+    """A cell that its column's fixed type cannot hold."""
+
+
+def items(cell: Cell, separator: str | None) -> Sequence[str]:
+    """The values in a cell that may be a list."""
+    if isinstance(cell, tuple):
+        return cell
+    return [item for part in (cell.split(separator) if separator else [cell]) if (item := clean(part))]
+
+
+class Column:
+    """Shown every cell with `see`, then `settle`d, it gives each cell's `value`."""
+
+    def __init__(
+        self, table: Table, index: int, settings: TableSettings, fixed: str | None, separator: str | None
+    ) -> None:
+        self.index = index
+        self._table = table
+        self._fixed = _SYNONYMS.get(fixed or "", fixed)
+        self._separator = separator
+        self._is_list = separator is not None
+        kind = _KINDS.get(self._fixed or "", self._fixed)
+        given = {"number": settings.decimal, "date": settings.dates}
+        self._fitting = [r for r in READINGS if kind in (None, r.kind) and given.get(r.kind) in (None, r.style)]
+        self._reading = TEXT
+        self._types: dict[Reading, set[str]] = {reading: set() for reading in self._fitting}
+        self._doubts: dict[Reading, tuple[int, str]] = {}  # a cell that it reads unlike the first that fits
+        self._fitted = self._missing = 0
+        self._spoiler: tuple[int, str, str] | None = None
+
+    def see(self, line: int, cell: Cell) -> None:
+        self._is_list |= isinstance(cell, tuple)
+        for text in items(cell, self._separator) if self._fitting else ():
+            if text.lower() in _MISSING:
+                self._missing += 1
+                continue
+            values = {reading: value for reading in self._fitting if (value := reading.read(text)) is not None}
+            if not values:
+                if self._fixed:
+                    continue  # a bad row, which `value` reports
+                self._spoiler = (line, text, self._fitting[0].kind)
+            self._fitted += bool(values)
+            self._fitting = list(values)
+            for reading, value in values.items():
+                self._types[reading].add("zoned" if getattr(value, "tzinfo", None) else type(value).__name__)
+                if value != values[self._fitting[0]]:
+                    self._doubts.setdefault(reading, (line, text))
+
+    @property
+    def evidence(self) -> Reading | None:
+        """The reading that this column's cells leave no doubt about. It speaks for the rest of the file."""
+        return self._fitting[0] if len(self._fitting) == 1 and self._fitted else None
+
+    def settle(self, evidence: set[Reading]) -> str | None:
+        """Choose the reading. Gives a note on anything that the user might not expect."""
+        name = self._table.header[self.index]
+        if not self._fitting or not (self._fitted or self._fixed):
+            if self._spoiler and self._fitted > 1:
+                line, text, kind = self._spoiler
+                place = self._table.place(line, self.index)
+                return f"{place}: {text!r:.60} is not a {kind} like those above, so all stay text. See `types`."
+            return None
+        self._reading = self._choose(evidence)
+        types = self._types[self._reading]
+        if "zoned" in types and len(types) > 1:
+            return f"{self._table.file}, column `{name}`: times without a zone were taken as UTC."
+        if self._missing:
+            return f"{self._table.file}, column `{name}`: {self._missing:,} cells such as NA were left empty."
+        return None
+
+    def _choose(self, evidence: set[Reading]) -> Reading:
+        first, *others = self._fitting
+        doubts = [self._doubts[reading] for reading in others if reading in self._doubts]
+        if not doubts:
+            return first
+        if len(supported := evidence & set(self._fitting)) == 1:
+            return supported.pop()
+        line, text = min(doubts)
+        if first.kind == "number" and self._table.usual_decimal == "." and "," not in text:
+            return first
+        ways = " or ".join(str(reading.read(text)) for reading in self._fitting)
+        setting = "decimal" if first.kind == "number" else "dates"
+        choices = " or ".join(f'`{setting} = "{reading.style}"`' for reading in self._fitting)
+        raise UsageError(f"{self._table.place(line, self.index)}: {text} may be {ways}. Set {choices}.")
+
+    def value(self, cell: Cell) -> Any:
+        """None for a blank cell."""
+        values = [value for text in items(cell, self._separator) if (value := self._read(text)) is not None]
+        return (values if self._is_list else values[0]) if values else None
+
+    def _read(self, text: str) -> Any:
+        if self._reading is TEXT:
+            return text
+        value = self._reading.read(text)
+        if value is None:
+            if text.lower() in _MISSING:
+                return None
+            value = self._read_leniently(text)
+        types = self._types[self._reading]
+        if self._fixed == "integer":
+            if value != int(value) or abs(value) >= 2**63:
+                raise BadCell(f"{text!r:.60} is not a whole number")
+            return int(value)
+        if self._fixed == "float" or "float" in types:
+            return float(value)
+        if self._fixed == "date":
+            return value.date() if isinstance(value, datetime.datetime) else value
+        if self._fixed == "datetime" or types & {"datetime", "zoned"}:
+            if not isinstance(value, datetime.datetime):
+                value = datetime.datetime.combine(value, datetime.time())
+            return value.replace(tzinfo=datetime.UTC) if "zoned" in types and not value.tzinfo else value
+        return value
+
+    def _read_leniently(self, text: str) -> Any:
+        """Forms that are taken only when the mapping asks for the type."""
+        if self._fixed == "boolean" and text.lower() in _YES_NO:
+            return _YES_NO[text.lower()]
+        if text.isascii() and text.isdigit() and len(text) < 19:
+            if self._reading.kind == "number":
+                return int(text)
+            if self._fixed == "date" and len(text) == 8 and (day := self._reading.read(_dashed(text))):
+                return day
+        raise BadCell(f"{text!r:.60} is not of the type {self._fixed}")
+
+
+def _dashed(digits: str) -> str:
+    return f"{digits[:4]}-{digits[4:6]}-{digits[6:]}"
+
+
+def settle_types(table: Table, columns: Sequence[Column]) -> list[str]:
+    """Read the table once to fix every column's type. Gives the notes."""
+    for line, cells in table.rows() if columns else ():
+        if len(cells) == len(table.header):
+            for column in columns:
+                column.see(line, cells[column.index])
+    evidence = {reading for column in columns if (reading := column.evidence)}
+    return [note for column in columns if (note := column.settle(evidence))]

@@ -1,0 +1,149 @@
+"""CSV, TSV and space-separated text."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from hin_neo4j.errors import UsageError
+from hin_neo4j.load.tables.encodings import open_text
+from hin_neo4j.load.tables.table import (
+    MAX_CELL,
+    SAMPLE_ROWS,
+    Cell,
+    Row,
+    Table,
+    TableSettings,
+    clean,
+    filled_width,
+    find_header,
+    grid_table,
+    usual_width,
+)
+
+_DELIMITERS = ("\t", ",", ";", "|", " ")
+_WELL_QUOTED = re.compile(r'"((?:[^"]|"")*)"')
+
+
+class _BrokenQuote(UsageError):
+    pass
+
+
+@dataclass(frozen=True)
+class _Dialect:
+    settings: TableSettings
+    encoding: str
+    delimiter: str
+    quoted: bool = True  # whether a quote may hide delimiters and line ends
+
+    def rows(self) -> Iterator[Row]:
+        """The rows that are not blank, past any lines to skip."""
+        comments_allowed = self.settings.columns is not None  # above a header, they pass as a title
+        for line, cells in self._split():
+            row: list[Cell] = [clean(cell) for cell in cells]
+            if any(row) and not (comments_allowed and re.match(r"#(\s|$)", cells[0])):
+                comments_allowed = False
+                yield line, row
+
+    def _lines(self) -> Iterator[str]:
+        with open_text(self.settings.file, self.encoding) as text:
+            for number, line in enumerate(text, 1):
+                if number <= self.settings.skip or (number == 1 and _separator_line(line)):
+                    yield "\n"
+                elif self.delimiter == " ":
+                    yield line.replace("\t", " ").strip(" \n\x1a") + "\n"
+                else:
+                    yield line.rstrip("\x1a")
+
+    def _split(self) -> Iterator[tuple[int, list[str]]]:
+        csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL))
+        reader = csv.reader(
+            self._lines(),
+            delimiter=self.delimiter,
+            quoting=csv.QUOTE_MINIMAL if self.quoted else csv.QUOTE_NONE,
+            skipinitialspace=True,
+            strict=True,
+        )
+        unquoting = not self.quoted and self.settings.quote is not False
+        line = 1
+        try:
+            for cells in reader:
+                yield line, [_unquoted(cell) for cell in cells] if unquoting else cells
+                line = reader.line_num + 1
+        except csv.Error as error:
+            place = f"{self.settings.file}, line {line}"
+            if "field limit" in str(error):
+                raise _BrokenQuote(
+                    f"{place}: a cell is over the limit of {MAX_CELL:,} characters, or a quote is never closed."
+                ) from None
+            raise _BrokenQuote(
+                f"{place}: a quote opens a cell but does not close it. Double any quote inside a quoted cell, "
+                "or set `quote = false` if quotes are plain text in this file."
+            ) from None
+
+    def sample(self) -> list[Row]:
+        rows: list[Row] = []
+        try:
+            rows.extend(islice(self.rows(), SAMPLE_ROWS))
+        except _BrokenQuote:
+            if self.quoted and (self.delimiter == "\t" or len(rows) < 2):
+                return replace(self, quoted=False).sample()
+        return rows
+
+
+def read_delimited(settings: TableSettings, encoding: str, wanted: Sequence[str]) -> Table:
+    dialect = _choose_dialect(settings, encoding, wanted)
+    if dialect.delimiter == "\t" and settings.quote is None and not _uses_quotes(dialect):
+        dialect = replace(dialect, quoted=False)
+    sample = dialect.sample()
+    if not sample:
+        list(dialect.rows())  # says why, unless the file is empty
+    table = grid_table(settings, dialect.rows, sample, wanted)
+    # Semicolons come from countries that write 1.234 for a thousand and more.
+    table.usual_decimal = None if dialect.delimiter == ";" else "."
+    return table
+
+
+def _choose_dialect(settings: TableSettings, encoding: str, wanted: Sequence[str]) -> _Dialect:
+    with open_text(settings.file, encoding) as text:
+        given = settings.delimiter or _separator_line(text.readline(100))
+    if given and (len(given) > 1 or given in '"\r\n'):
+        raise UsageError(f'{settings.file}: `delimiter` takes one character, such as ";" or "\\t", not {given!r}.')
+    dialects = [_Dialect(settings, encoding, one, settings.quote is not False) for one in given or _DELIMITERS]
+
+    def merit(dialect: _Dialect) -> tuple[bool, float]:
+        """Whether the columns that the mapping needs appear, and the share of rows that then fit."""
+        sample = dialect.sample()
+        header = None if settings.columns else find_header(sample, wanted)
+        width = len(settings.columns or ()) or (filled_width(header[1]) if header else usual_width(sample))
+        body = [cells for line, cells in sample if not header or line >= header[0]]
+        share = sum(filled_width(cells) <= width <= len(cells) for cells in body) / max(len(body), 1)
+        if dialect.delimiter == " ":  # spaces stand in ordinary text too, so they must prove more
+            return bool(header) and share > 0.5, share - 0.01
+        if width == 1:  # any delimiter fits one column; a comma shows the rows that have more
+            return bool(header), 0.1 * (dialect.delimiter == ",") + (share if settings.columns else 0)
+        return bool(header), share
+
+    return max(dialects, key=merit)
+
+
+def _uses_quotes(dialect: _Dialect) -> bool:
+    """Tab-separated files often have no quoting, and then a title may begin or end with a quote."""
+    with suppress(_BrokenQuote):
+        if not any("\n" in cell for _, cells in dialect.rows() for cell in cells):
+            return True
+        # A cell of several lines, or two stray quotes that swallow the whole rows between them?
+        return len({len(cells) for _, cells in replace(dialect, quoted=False).rows()}) > 1
+    return False
+
+
+def _separator_line(line: str) -> str | None:
+    match = re.match(r'"?sep=(.)"?[,;\t]*$', line.rstrip("\n"), re.IGNORECASE)
+    return match[1] if match else None
+
+
+def _unquoted(cell: str) -> str:
+    match = _WELL_QUOTED.fullmatch(cell) if cell.startswith('"') else None
+    return match[1].replace('""', '"') if match else cell
