@@ -1,0 +1,117 @@
+"""The entry point: the list of commands, and what each kind of failure prints and exits with."""
+
+import contextlib
+import io
+import logging
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+from cyclopts import App, CycloptsError, Group, Parameter
+
+from hin_neo4j import progress
+from hin_neo4j.cli import terminal
+from hin_neo4j.errors import ConvergenceWarning, HinError, UsageError
+
+# Each is imported only when it runs, so that `hin --help` is instant.
+_COMMANDS = {
+    "Getting started": {
+        "demo": ("demo:demo", "Load a synthetic sample into the local server, and run every method."),
+        "server": ("server:app", "Start, stop or inspect the local Neo4j."),
+        "load": ("commands:load", "Load files into the graph."),
+    },
+    "Exploring": {
+        "schema": ("commands:schema", "Show the labels and relationships, with counts and letters."),
+        "paths": ("commands:paths", "List the paths between two labels."),
+        "explain": ("commands:explain", "Show how a path resolves, and what reading it takes."),
+    },
+    "Methods": {
+        "rank": ("commands:rank", "Who matters most along this path? (HRank)"),
+    },
+    "Stored results": {
+        "results": ("commands:results", "List, show or drop stored results."),
+    },
+}
+
+
+def build_app(chosen: str | None = None) -> App:
+    """The `chosen` command gets its own full help; the others keep the summary above."""
+    app = App(
+        name="hin",
+        help="Ranking, similarity, recommendation and clustering along meta-paths, for graphs in Neo4j.\n\n"
+        "Example: hin rank APA --write influence",
+        help_format="plaintext",
+        version=lambda: version("hin_neo4j"),
+        default_parameter=Parameter(negative=(), json_list=False),
+        result_action="return_value",
+        suppress_keyboard_interrupt=False,
+    )
+    for position, (title, commands) in enumerate(_COMMANDS.items()):
+        group = Group(title, sort_key=position)
+        for order, (name, (target, summary)) in enumerate(commands.items()):
+            described: dict[str, Any] = {} if name == chosen else {"help": summary}
+            app.command(f"hin_neo4j.cli.{target}", name=name, group=group, sort_key=order, **described)
+    return app
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command, and give its exit code."""
+    try:
+        with progress.listening(terminal.ProgressDisplay().step), warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # the result's notes say it
+            code = build_app(next(iter(arguments), None))(list(arguments), print_error=False, exit_on_error=False)
+        sys.stdout.flush()
+    except CycloptsError as error:
+        command = " ".join(["hin", *(error.command_chain or ())])
+        terminal.say(f"error: {error} See `{command} --help`.")
+        return 2
+    except HinError as error:
+        terminal.say(f"error: {error}")
+        return 2 if isinstance(error, UsageError) else 1
+    except MemoryError:
+        terminal.say("error: This machine ran out of memory. Narrow the work, or lower --max-memory.")
+        return 1
+    except BrokenPipeError:  # as after `| head`, which has all that it wanted
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        terminal.say(f"error: {error}")
+        return 1
+    except KeyboardInterrupt:
+        terminal.say("Interrupted. A write is either whole or marked incomplete: see `hin results`.")
+        return 128 + signal.SIGINT
+    return code if isinstance(code, int) else 0
+
+
+def import_driver_lightly() -> None:
+    """The driver imports pandas and PyArrow if it can, for conversions that no command uses: half a second."""
+    hidden = [name for name in ("pandas", "pyarrow") if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        import neo4j  # noqa: F401
+    finally:
+        for name in hidden:
+            del sys.modules[name]
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    logging.getLogger("neo4j").addHandler(logging.NullHandler())  # its failures arrive as exceptions too
+    arguments = [_as_utf8(argument) for argument in sys.argv[1:]]
+    if arguments and arguments[0] not in ("-h", "--help", "--version", "server"):
+        import_driver_lightly()
+    sys.exit(run(arguments))
+
+
+def _as_utf8(argument: str) -> str:
+    """In an ASCII locale, Python leaves typed UTF-8 undecoded."""
+    with contextlib.suppress(UnicodeError):
+        if not os.path.exists(argument):  # noqa: PTH110 - unlike Path, it bears any length
+            return argument.encode("utf-8", "surrogateescape").decode("utf-8")
+    return argument

@@ -1,0 +1,45 @@
+"""Iterating to a fixed point, with one stopping rule for every solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from hin_neo4j.errors import UsageError
+from hin_neo4j.solvers.matrices import Vector
+
+State = TypeVar("State")
+
+TOLERANCE = 1e-10
+MAX_ITERATIONS = 1000
+
+
+@dataclass(frozen=True)
+class Convergence:
+    converged: bool
+    iterations: int
+    change: float  # the L1 change of the last iteration
+    tolerance: float
+    history: tuple[float, ...] = field(default=(), repr=False)  # the change of each iteration
+
+
+def iterate(
+    step: Callable[[State], tuple[State, float]], state: State, tolerance: float, max_iterations: int
+) -> tuple[State, Convergence]:
+    """Apply `step`, which gives the next state and its change, until that is below the tolerance."""
+    if not (tolerance > 0 and max_iterations >= 1):
+        raise UsageError(
+            f"The tolerance and the iteration limit must be above 0, not {tolerance} and {max_iterations}."
+        )
+    history: list[float] = []
+    while len(history) < max_iterations and not (history and history[-1] < tolerance):
+        state, change = step(state)
+        history.append(change)
+    return state, Convergence(history[-1] < tolerance, len(history), history[-1], tolerance, tuple(history))
+
+
+def distance(first: Vector, second: Vector) -> float:
+    """The L1 distance."""
+    difference = first - second
+    return float(np.abs(difference, out=difference).sum())

@@ -1,0 +1,69 @@
+"""`hin load`: files into the graph."""
+
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from hin_neo4j.declared import Option
+from hin_neo4j.errors import UsageError
+from hin_neo4j.listing import Listing
+from hin_neo4j.load.loader import Loaded, load_mapping
+from hin_neo4j.load.mapping import read_mapping
+from hin_neo4j.store import sample
+from hin_neo4j.store.database import Database
+from hin_neo4j.tasks.options import Options
+from hin_neo4j.tasks.result import Shown
+from hin_neo4j.tasks.run import Session
+
+
+@dataclass(frozen=True)
+class LoadOptions(Options):
+    """Load files into the graph, as a mapping says. A second load adds no duplicates.
+
+    Example: hin load examples/movielens.toml --data ml-latest-small
+    """
+
+    mapping: Annotated[str | Path, Option("The mapping, a TOML file.")]
+    _: KW_ONLY
+    data: Annotated[str | Path | None, Option("A folder to look in for its files, before its own.")] = None
+    skip_bad_rows: Annotated[bool, Option("Load the sound rows, and put the others in a file.")] = False
+    skipped: Annotated[
+        str | Path | None,
+        Option("The file for skipped rows. By default MAPPING.skipped.csv, in this folder."),
+    ] = None
+
+
+@dataclass(frozen=True)
+class LoadReport(Shown):
+    loaded: list[Loaded]
+    skipped: int
+    notes: list[str]
+
+    @property
+    def rows(self) -> list[Loaded]:
+        return self.loaded
+
+    def listings(self) -> list[Listing]:
+        return [Listing.of("", Loaded, self.loaded)]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"skipped": self.skipped, "notes": self.notes} | super().to_dict()
+
+
+def load(session: Session, options: LoadOptions) -> LoadReport:
+    file = Path(options.mapping)
+    mapping = read_mapping(file, Path(options.data) if options.data else None)
+    refuse_the_sample(session.database)
+    skipped = Path(options.skipped or f"{file.stem}.skipped.csv")
+    if any(skipped.resolve() == entry.file.resolve() for entry in (*mapping.nodes, *mapping.relationships)):
+        raise UsageError(f"{skipped} is one of the files to load. Choose another with --skipped.")
+    skipping = options.skip_bad_rows or mapping.skip_bad_rows
+    return LoadReport(*load_mapping(session.database, mapping, skipped if skipping else None))
+
+
+def refuse_the_sample(database: Database) -> None:
+    if database.read(sample.read_marker) is not None:
+        raise UsageError(
+            "This database holds the demo's synthetic sample, and your data should not mix with it. "
+            "Remove it first: hin demo --remove"
+        )

@@ -1,0 +1,52 @@
+"""The methods, by command. Jobs, requests and refreshes can run these and nothing else."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+from hin_neo4j.declared import declared_fields
+from hin_neo4j.errors import UsageError, did_you_mean
+from hin_neo4j.store.write.writer import WriteReport
+from hin_neo4j.tasks.options import MethodOptions, WriteOptions
+from hin_neo4j.tasks.rank import RankOptions, rank
+from hin_neo4j.tasks.result import Result
+from hin_neo4j.tasks.run import Session
+
+METHODS: dict[str, tuple[type[MethodOptions], Callable[[Session, Any], Result]]] = {
+    "rank": (RankOptions, rank),
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    """A method with its options, and what to do with the result."""
+
+    command: str
+    options: MethodOptions
+    storing: WriteOptions
+
+    @staticmethod
+    def from_mapping(values: Mapping[str, Any]) -> "Job":
+        """From `command` and that command's options, as a job file or a request gives them."""
+        given = {str(key).strip().lower().replace("-", "_"): value for key, value in values.items()}
+        if "command" not in given:
+            misspelt = "".join(f" Is `{key}` meant?" for key in get_close_matches("command", given, n=1))
+            raise UsageError(f"the key `command` is missing. It is one of {', '.join(METHODS)}.{misspelt}")
+        command = str(given.pop("command"))
+        if command not in METHODS:
+            raise UsageError(f"`{command}` is not a method. {did_you_mean(command, METHODS, 'methods')}")
+        storing_keys = [field.name for field in declared_fields(WriteOptions)]
+        storing = {key: given.pop(key) for key in storing_keys if key in given}
+        options = METHODS[command][0].from_mapping(given, also=storing_keys)
+        return Job(command, options, WriteOptions.from_mapping(storing))
+
+    def run(self, session: Session) -> tuple[Result, WriteReport | None]:
+        result, storing = METHODS[self.command][1](session, self.options), self.storing
+        if storing.write is None:
+            return result, None
+        try:
+            return result, result.write(storing.write, dry_run=storing.dry_run, force=storing.force)
+        finally:
+            if session.shared:
+                session.shared.forget(storing.write)

@@ -1,0 +1,111 @@
+"""One run of a method: its reading transaction, its clock, and the facts that its result carries."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+from hin_neo4j import progress
+from hin_neo4j.errors import ConvergenceWarning, PathError, UsageError, counted
+from hin_neo4j.memory import Budget
+from hin_neo4j.paths.model import MetaPath, Weight
+from hin_neo4j.paths.resolve import resolve, resolve_weights
+from hin_neo4j.solvers.iteration import Convergence
+from hin_neo4j.store.database import Database, Transaction
+from hin_neo4j.store.reader import GraphReader, SharedReads
+from hin_neo4j.tasks.options import ReadingOptions
+from hin_neo4j.tasks.result import Facts
+
+T = TypeVar("T")
+
+
+@dataclass
+class Session:
+    """What a connection's commands share."""
+
+    database: Database
+    shared: SharedReads | None = None  # set while a list of jobs runs
+
+
+class Run:
+    def __init__(self, session: Session, command: str, options: ReadingOptions) -> None:
+        self._session = session
+        self._command = command
+        self._options = options
+        self._graph: dict[str, dict[str, int]] = {}
+        self._timings: dict[str, float] = {}
+        self.budget = Budget.of(options.max_memory)
+        self.notes: list[str] = []
+
+    def read(self, work: Callable[[GraphReader], T]) -> T:
+        """All of a run's reading, in one read-only transaction: ids are only sure to hold within one."""
+
+        def transaction(tx: Transaction) -> T:
+            reader = GraphReader(tx, self.budget, self._session.shared)
+            read = work(reader)
+            for weight in self.weights(reader):
+                if not any(weight in hop.relation.weights for hop in reader.hops_read):
+                    raise UsageError(f"--weight names {weight.type}, which this run does not follow. Leave it out.")
+            self._graph = reader.schema.counts(reader.hops_read)
+            return read
+
+        with self._timed("read"):
+            return self._session.database.read(transaction)
+
+    def weights(self, reader: GraphReader) -> list[Weight]:
+        return resolve_weights(self._options.weight, self._options.default_weight, reader.schema)
+
+    def resolve(self, reader: GraphReader, text: str) -> MetaPath:
+        return resolve(text, reader.schema).weighted(self.weights(reader))
+
+    def resolve_plain(self, reader: GraphReader, text: str, *, pruning: bool = False) -> MetaPath:
+        """A path of at least one hop, which is no meta-structure."""
+        path = self.resolve(reader, text)
+        if not path.steps:
+            label = path.source.label
+            raise PathError(f"`{self._command}` needs a path of two labels or more. See `hin paths {label} {label}`.")
+        if path.is_structure:
+            raise PathError(f"`{self._command}` takes a plain path. A meta-structure is for `similar`.")
+        if path.prunings and not pruning:
+            raise PathError(f"`{self._command}` takes no pruned path. [...]λ is for `recommend`.")
+        return path
+
+    @contextmanager
+    def solving(self) -> Iterator[None]:
+        with self._timed("solve"), progress.step("Solving"):
+            yield
+
+    @contextmanager
+    def _timed(self, phase: str) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self._timings[phase] = self._timings.get(phase, 0.0) + time.perf_counter() - started
+
+    def facts(
+        self,
+        method: str,
+        typed: Sequence[str],
+        paths: Sequence[MetaPath],
+        convergence: Convergence | None = None,
+    ) -> Facts:
+        if convergence and not convergence.converged:
+            note = (
+                f"Did not converge: after {counted(convergence.iterations, 'iteration')} the change is "
+                f"{convergence.change:.2g}, above the tolerance of {convergence.tolerance:.2g}. Raise --max-iterations."
+            )
+            self.notes.append(note)
+            warnings.warn(note, ConvergenceWarning, stacklevel=4)
+        return Facts(
+            command=self._command,
+            method=method,
+            path="; ".join(typed) or None,
+            patterns=[str(path) for path in paths],
+            parameters=self._options.parameters(),
+            convergence=convergence,
+            timings=self._timings,
+            notes=self.notes,
+            graph=self._graph,
+            database=self._session.database,
+        )
