@@ -1,7 +1,7 @@
 """The one tree of exceptions. Each message names the cause and, where there is one, the next step."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 
 
 class HinError(Exception):
@@ -25,8 +25,8 @@ def did_you_mean(word: str, known: Iterable[str], what: str, most: int = 3) -> s
     names = sorted(set(known))
     folded = [name.casefold() for name in names]
     nearest = get_close_matches(word.casefold(), dict.fromkeys(folded), n=most, cutoff=0.6)
-    if word.casefold() in folded:
-        nearest = [word.casefold()]
+    likeness = {name: SequenceMatcher(None, name, word.casefold()).ratio() for name in nearest}
+    nearest = [name for name in nearest if likeness[name] > likeness[nearest[0]] - 0.05]
     nearest = nearest or [name for name in folded if len(word) > 2 and word.casefold() in name][:most]
     near = [name for match in nearest for name in names if name.casefold() == match]
     if near:

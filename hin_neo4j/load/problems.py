@@ -49,6 +49,7 @@ class Problems:
                     rows, at, cells = table.rows(), 0, list[object]()
                     query = "SELECT line, cause FROM problem WHERE source = ? ORDER BY line"
                     for line, cause in self._db.execute(query, (source,)):
+                        cells.clear()  # a row with several problems is written once
                         while at < line:
                             at, cells[:] = next(rows)
                         writer.writerow(map(spreadsheet_safe, [str(table.file), line, cause, *cells]))

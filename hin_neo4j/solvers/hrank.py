@@ -9,8 +9,8 @@ M is never formed: a vector passes through the hops one at a time. Iteration sto
 is below the tolerance.
 
 >>> wrote = [[1, 1], [1, 0], [0, 1]]  # three authors, two papers
->>> hrank([wrote, np.transpose(wrote)], symmetric=True).source.round(3)
-array([0.475, 0.263, 0.263])
+>>> hrank([wrote, np.transpose(wrote)], symmetric=True).source.round(4)
+array([0.475 , 0.2625, 0.2625])
 """
 
 from collections.abc import Sequence

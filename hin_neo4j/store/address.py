@@ -3,7 +3,9 @@
 import io
 import json
 import os
+import re
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -31,6 +33,8 @@ def given_settings(
     """The URI, user name, password and database that the user gave, in any of the three ways."""
     variables = {**os.environ, **(_read_env_file(env_file) if env_file else {})}
     variables.setdefault("NEO4J_USERNAME", variables.get("NEO4J_USER", ""))
+    if uri and re.search("//.*:.*@", uri):  # credentials inside an argument come before the environment's
+        variables |= {"NEO4J_USERNAME": "", "NEO4J_PASSWORD": ""}
     arguments = (uri, username, password, database)
     return [argument or variables.get(name) or None for argument, name in zip(arguments, _VARIABLES, strict=True)]
 
@@ -107,6 +111,4 @@ def _read_env_file(file: Path) -> dict[str, str]:
 
 def _is_misspelling(name: str, known: list[str]) -> bool:
     """An env file may hold other programs' settings too, so only a near miss counts."""
-    from difflib import get_close_matches
-
     return bool(get_close_matches(name, known, cutoff=0.85))

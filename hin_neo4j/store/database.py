@@ -112,6 +112,8 @@ class Database:
             raise self._named(error) from None
 
     def _introduce(self) -> None:
+        if (self.name or "").lower() == "system":
+            raise UsageError("The database `system` holds no graph. Set NEO4J_DATABASE to yours.")
         try:
             with self._session(neo4j.READ_ACCESS) as session:
                 tx = Transaction(session, self.ids)
@@ -120,8 +122,6 @@ class Database:
                 )
                 self._check_version()
                 self.name = tx.value("CALL db.info() YIELD name RETURN name")
-                if self.name == "system":
-                    raise UsageError("The database `system` holds no graph. Set NEO4J_DATABASE to yours.")
                 try:
                     tx.value("RETURN id(null)")
                 except neo4j.exceptions.CypherSyntaxError:

@@ -1,0 +1,85 @@
+"""Real servers of the tests' own, on free ports. Nothing here ever reaches the environment's database."""
+
+import os
+
+import neo4j
+import pytest
+from hypothesis import HealthCheck, settings
+
+import hin_neo4j
+from hin_neo4j.cli.main import run
+from tests.support.graph import Graph, Outcome
+from tests.support.servers import VERSIONS, running_server
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def isolated_environment(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("NEO4J_")]:
+            patch.delenv(name)
+        patch.setenv("HIN_HOME", str(tmp_path_factory.mktemp("home")))
+        yield
+
+
+@pytest.fixture(scope="session", params=[pytest.param(v, marks=pytest.mark.xdist_group(v)) for v in VERSIONS])
+def version(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def server(version, tmp_path_factory):
+    """Its heap is small on purpose: everything must work on one."""
+    with running_server(tmp_path_factory.mktemp("neo4j") / "server", version, heap="512m") as local:
+        yield local
+
+
+@pytest.fixture(scope="session")
+def driver(server):
+    auth = ("neo4j", server.password)
+    with neo4j.GraphDatabase.driver(server.state.uri, auth=auth, notifications_min_severity="OFF") as opened:
+        yield opened
+
+
+@pytest.fixture
+def graph(driver):
+    """The database, emptied."""
+    return Graph(driver).clear()
+
+
+@pytest.fixture(scope="module")
+def module_graph(driver):
+    """The database, emptied once for a module whose tests share their data."""
+    return Graph(driver).clear()
+
+
+@pytest.fixture(scope="session")
+def hin(server):
+    with hin_neo4j.connect(server.state.uri, password=server.password) as connection:
+        yield connection
+
+
+@pytest.fixture
+def environment(server, monkeypatch):
+    """Points this process, and those that it starts, at the test server."""
+    monkeypatch.setenv("NEO4J_URI", server.state.uri)
+    monkeypatch.setenv("NEO4J_PASSWORD", server.password)
+
+
+@pytest.fixture
+def offline_cli(capsys):
+    def invoke(*arguments):
+        capsys.readouterr()
+        code = run([str(argument) for argument in arguments])
+        return Outcome(code, *capsys.readouterr())
+
+    return invoke
+
+
+@pytest.fixture
+def cli(environment, offline_cli):
+    return offline_cli
