@@ -13,13 +13,30 @@ from hin_neo4j.errors import ConvergenceWarning, HinError, PathError, UsageError
 
 if TYPE_CHECKING:
     from hin_neo4j.client import Hin, connect
+    from hin_neo4j.tasks.matches import Matches
     from hin_neo4j.tasks.ranking import Ranking
     from hin_neo4j.tasks.result import Result
 
-__all__ = ["ConvergenceWarning", "Hin", "HinError", "PathError", "Ranking", "Result", "UsageError", "connect"]
+__all__ = [
+    "ConvergenceWarning",
+    "Hin",
+    "HinError",
+    "Matches",
+    "PathError",
+    "Ranking",
+    "Result",
+    "UsageError",
+    "connect",
+]
 
 # Imported when first used, so that `hin --help` loads neither SciPy nor the driver.
-_MODULES = {"Hin": "client", "connect": "client", "Ranking": "tasks.ranking", "Result": "tasks.result"}
+_MODULES = {
+    "Hin": "client",
+    "connect": "client",
+    "Matches": "tasks.matches",
+    "Ranking": "tasks.ranking",
+    "Result": "tasks.result",
+}
 
 
 def __getattr__(name: str) -> Any:

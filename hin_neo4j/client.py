@@ -11,13 +11,16 @@ from hin_neo4j.declared import declared_fields
 from hin_neo4j.errors import UsageError, did_you_mean
 from hin_neo4j.store.address import find_address, given_settings
 from hin_neo4j.store.database import Database
+from hin_neo4j.tasks.corank import CorankOptions, corank
 from hin_neo4j.tasks.explain import ExplainOptions, explain
 from hin_neo4j.tasks.load import LoadOptions, load
 from hin_neo4j.tasks.options import Options
 from hin_neo4j.tasks.rank import RankOptions, rank
+from hin_neo4j.tasks.recommend import RecommendOptions, recommend
 from hin_neo4j.tasks.results import DropOptions, ResultsOptions, ShowOptions, drop, results, show
 from hin_neo4j.tasks.run import Session
 from hin_neo4j.tasks.schema import PathsOptions, SchemaOptions, paths, schema
+from hin_neo4j.tasks.similar import SimilarOptions, similar
 
 if TYPE_CHECKING:
     import neo4j
@@ -59,6 +62,9 @@ class Hin:
     schema = _command(SchemaOptions, schema)
     explain = _command(ExplainOptions, explain)
     rank = _command(RankOptions, rank)
+    corank = _command(CorankOptions, corank)
+    similar = _command(SimilarOptions, similar)
+    recommend = _command(RecommendOptions, recommend)
     show = _command(ShowOptions, show)
     drop = _command(DropOptions, drop)
     results = _command(ResultsOptions, results)

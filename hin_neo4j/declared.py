@@ -62,7 +62,7 @@ def declared_fields(cls: Any) -> tuple[Field, ...]:
     hints = get_type_hints(cls, include_extras=True)
     order = [name for base in cls.__mro__ for name in vars(base).get("__annotations__", ())]
     found = []
-    for field in sorted(fields(cls), key=lambda field: order.index(field.name)):
+    for field in sorted(fields(cls), key=lambda field: (field.kw_only, order.index(field.name))):
         hint = hints[field.name]
         kind, option = get_args(hint)[:2] if get_origin(hint) is Annotated else (hint, Option())
         default = field.default if field.default_factory is MISSING else field.default_factory()
@@ -117,8 +117,8 @@ class Declared:
 
 def _convert(value: Any, kind: Any, name: str) -> Any:
     kinds = alternatives(kind)
-    if isinstance(value, str) and any(get_origin(one) is Sequence for one in kinds):
-        value = [value]
+    if isinstance(value, str | numbers.Real) and any(get_origin(one) is Sequence for one in kinds):
+        value, kinds = [value], tuple(one for one in kinds if get_origin(one) is Sequence)
     for one in kinds:
         if (convert := _converter(value, one, name)) is not None:
             return convert(value)

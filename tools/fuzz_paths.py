@@ -11,6 +11,10 @@ from tests.unit.test_grammar_properties import any_text, damaged_paths, meta_pat
 
 if __name__ == "__main__":
     long_run = settings(max_examples=int(sys.argv[1]), deadline=None, suppress_health_check=list(HealthCheck))
-    for strategy, check in ((meta_paths(), round_trip), (any_text, path_or_our_error), (damaged_paths(), path_or_our_error)):
+    for strategy, check in (
+        (meta_paths(), round_trip),
+        (any_text, path_or_our_error),
+        (damaged_paths(), path_or_our_error),
+    ):
         long_run(given(strategy)(check))()
         print(f"{check.__name__}: {sys.argv[1]} examples passed")

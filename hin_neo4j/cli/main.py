@@ -31,6 +31,9 @@ _COMMANDS = {
     },
     "Methods": {
         "rank": ("commands:rank", "Who matters most along this path? (HRank)"),
+        "corank": ("commands:corank", "Which objects matter, and which relations? (HRank-CO, MultiRank)"),
+        "similar": ("commands:similar", "What is like this? (PathSim, HeteSim, RMSS and others)"),
+        "recommend": ("commands:recommend", "What should this node see next? (PathRank)"),
     },
     "Stored results": {
         "results": ("commands:results", "List, show or drop stored results."),

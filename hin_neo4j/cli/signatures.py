@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import MISSING, dataclass, field
 from pathlib import Path
-from types import NoneType
+from types import GenericAlias, NoneType
 from typing import Annotated, Any, get_args, get_origin
 
 from cyclopts import Group, Parameter
@@ -54,7 +54,7 @@ def _title(kind: type[Options], position: int) -> str:
 def _parameter(one: Field, group: Group) -> inspect.Parameter:
     kinds = [kind for kind in alternatives(one.type) if kind is not NoneType]
     listed = next((get_args(kind)[0] for kind in kinds if get_origin(kind) is Sequence), None)
-    kind = list[listed] if listed else kinds[0]  # type: ignore[valid-type]
+    kind = GenericAlias(list, alternatives(listed)[0]) if listed else kinds[0]
     default = inspect.Parameter.empty if one.default is MISSING else one.default
     if one.positional:
         settings = Parameter(help=one.option.help, name=one.name.upper(), show_default=False)

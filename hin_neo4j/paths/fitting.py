@@ -14,7 +14,8 @@ from hin_neo4j.paths.syntax import Link, Name, Node, error_at
 class Fitter:
     """Fits the pieces of one path's text to a schema."""
 
-    def __init__(self, text: str, schema: Schema) -> None:
+    def __init__(self, text: str, schema: Schema, every_type: bool = False) -> None:
+        self._every_type = every_type
         self.text = text
         self.schema = schema
 
@@ -65,6 +66,8 @@ class Fitter:
             groups = [tuple(sorted({name.text for name in link.types}))]
         else:
             groups = sorted({relation.types for relation in self.schema.relations(source, target)})
+            if self._every_type and groups:
+                groups = [tuple(type for (type,) in groups)]
         fitting = []
         for types in groups:
             present = [

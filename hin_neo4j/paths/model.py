@@ -12,6 +12,7 @@ Scalar = str | int | float | bool | datetime.date | datetime.datetime
 Value = Scalar | tuple[Scalar, ...] | None
 
 HAS = "HAS"  # the operator of `value IN x.list`
+ANY = ""  # as a place's label: any node at all
 
 
 class Direction(Enum):

@@ -1,17 +1,16 @@
 """Syntax and a schema to one `MetaPath`. Where more than one fits, the user chooses."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice, product
 
-from hin_neo4j.errors import PathError, UsageError
+from hin_neo4j.errors import PathError
 from hin_neo4j.paths.binding import Slot, bind
 from hin_neo4j.paths.fitting import Fitter, ambiguity
-from hin_neo4j.paths.model import Direction, MetaPath, Place, Pruning, Relation, Weight, Wire
+from hin_neo4j.paths.model import MetaPath, Place, Pruning, Wire
 from hin_neo4j.paths.parser import parse
 from hin_neo4j.paths.schema import Schema
-from hin_neo4j.paths.spelling import spell_name
 from hin_neo4j.paths.syntax import Chain, Link, Member, Written
 
 _CHOICES_TRIED = 500
@@ -20,38 +19,18 @@ _CHOICES_SHOWN = 12
 Labels = tuple[str, ...]  # of one layer
 
 
-def resolve(text: str, schema: Schema) -> MetaPath:
-    """The path that `text` means on this schema. One label alone is a path of no hops."""
-    return _Resolver(parse(text), schema).resolve()
+def resolve(text: str, schema: Schema, *, every_type: bool = False) -> MetaPath:
+    """The path that `text` means on this schema. One label alone is a path of no hops.
 
-
-def resolve_weights(names: Sequence[str], default: float | None, schema: Schema) -> list[Weight]:
-    """The weights that texts such as `RATED.rating` name."""
-    weights: dict[str, Weight] = {}
-    for name in names:
-        splits = [(name[:dot], name[dot + 1 :]) for dot, sign in enumerate(name) if sign == "."]
-        if not splits:
-            raise UsageError(f"--weight takes TYPE.property, such as RATED.rating, not {name!r}.")
-        known = [(type, key) for raw, key in splits if (type := _unquoted(raw, schema.types)) in schema.types]
-        if not known:
-            raise UsageError(f"--weight {name}: {schema.unknown_type(splits[0][0])}")
-        type, key = known[-1][0], _unquoted(known[-1][1], ())
-        relation = Relation((type,), Direction.OUT)
-        if not key or not schema.has_property(relation, key):
-            raise UsageError(f"--weight {name}: {schema.unknown_property(relation, key)}")
-        if weights.setdefault(type, Weight(type, key, default)).property != key:
-            raise UsageError(f"--weight names two properties of {spell_name(type)}. Keep one.")
-    return list(weights.values())
-
-
-def _unquoted(name: str, known: Sequence[str]) -> str:
-    quoted = len(name) > 2 and name[0] == name[-1] == "`" and name not in known
-    return name[1:-1].replace("``", "`") if quoted else name
+    With `every_type`, a link that names no type takes all that fit, instead of being ambiguous.
+    """
+    written = parse(text)
+    return _Resolver(written, Fitter(written.text, schema, every_type)).resolve()
 
 
 class _Resolver:
-    def __init__(self, written: Written, schema: Schema) -> None:
-        self._fitter = Fitter(written.text, schema)
+    def __init__(self, written: Written, fitter: Fitter) -> None:
+        self._fitter = fitter
         self._condition = written.condition
         self._chain = self._split_letters(written.chain)
         self._check_shape()

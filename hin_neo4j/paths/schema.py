@@ -7,7 +7,7 @@ from functools import cached_property
 
 from hin_neo4j.errors import UsageError, did_you_mean
 from hin_neo4j.paths.model import Direction, Hop, Place, Relation
-from hin_neo4j.paths.spelling import spell_name
+from hin_neo4j.paths.spelling import spell_name, unquoted
 
 
 class Schema(ABC):
@@ -79,7 +79,7 @@ class Schema(ABC):
 
     def label(self, word: str) -> str:
         """The one label that `word` stands for."""
-        labels = self.labels_for(word) or self.labels_for(word.removeprefix("`").removesuffix("`"))
+        labels = self.labels_for(word) or self.labels_for(unquoted(word))
         if len(labels) > 1:
             raise UsageError(f"{word} may be {' or '.join(map(spell_name, labels))}. Write the label out.")
         if not labels:

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 
 from hin_neo4j.paths.model import (
+    ANY,
     HAS,
     Comparison,
     Condition,
@@ -30,6 +31,11 @@ def spell_name(name: str) -> str:
     if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name) and name.lower() not in _KEYWORDS:
         return name
     return "`" + name.replace("`", "``") + "`"
+
+
+def unquoted(name: str) -> str:
+    name = name.strip()
+    return name[1:-1].replace("``", "`") if len(name) > 2 and name[0] == name[-1] == "`" else name
 
 
 def spell_value(value: Value) -> str:
@@ -81,7 +87,7 @@ class Speller:
         return f"({text})" if isinstance(condition, Junction) else text
 
     def place(self, place: Place, variable: str = "") -> str:
-        return f"({self._element((place.label,), place.where, variable)})"
+        return f"({variable if place.label == ANY else self._element((place.label,), place.where, variable)})"
 
     def relation(self, relation: Relation, variable: str = "") -> str:
         left = "<-" if relation.direction is Direction.IN else "-"

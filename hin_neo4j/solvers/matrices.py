@@ -40,7 +40,12 @@ def as_hops(hops: Sequence[Any]) -> list[csr_array]:
 
 
 def reverse(hops: Sequence[csr_array]) -> list[csr_array]:
-    return [hop.T.tocsr() for hop in reversed(hops)]
+    return transposes(hops[::-1])
+
+
+def transposes(factors: Sequence[csr_array]) -> list[csr_array]:
+    """How factors act, in the same order, on states that are columns."""
+    return [factor.T.tocsr() for factor in factors]
 
 
 def with_data(matrix: csr_array, data: Vector) -> csr_array:
@@ -105,3 +110,45 @@ def best_first(scores: Vector, count: int | None = None) -> Indices:
         return np.argsort(-scores, kind="stable")
     candidates = np.flatnonzero(scores >= np.partition(scores, -count)[-count])
     return candidates[np.argsort(-scores[candidates], kind="stable")][:count]
+
+
+def positions_in_runs(groups: NDArray[Any]) -> Indices:
+    """For each entry, how many equal ones stand directly before it."""
+    position = np.arange(len(groups))
+    starts = np.where(np.diff(groups, prepend=-1) != 0, position, 0)
+    return position - np.maximum.accumulate(starts)
+
+
+def gather_ranges(starts: NDArray[Any], counts: NDArray[Any]) -> Indices:
+    """starts[0], starts[0] + 1, … for counts[0] entries, then the same for each next start."""
+    ends = np.cumsum(counts, dtype=np.int64)
+    positions: Indices = np.arange(counts.sum()) + np.repeat(starts - ends + counts, counts)
+    return positions
+
+
+def number_rows(columns: Sequence[NDArray[Any]]) -> tuple[Indices, Indices]:
+    """Number the distinct rows of a table in rising order. Gives each row's number, and a row for each number."""
+    keys = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        size = int(column.max(initial=0)) + 1
+        if int(keys.max(initial=0)) >= 2**62 // size:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * size + column
+    _, examples, numbers = np.unique(keys, return_index=True, return_inverse=True)
+    return numbers, examples
+
+
+def inverse_power_of_sums(matrix: csr_array, power: float) -> Vector:
+    """Each row's sum to the power of minus `power`, without overflow; 0 for an empty row."""
+    largest = reduce_rows(np.maximum, matrix, matrix.data)
+    sums = reduce_rows(np.add, matrix, matrix.data / per_entry(matrix, largest))
+    return ratio((sums > 0) * 1.0, largest**power) * ratio(1.0, sums**power)
+
+
+def scale(matrix: csr_array, rows: Vector, columns: Vector) -> csr_array:
+    return with_data(matrix, matrix.data * per_entry(matrix, rows) * columns[matrix.indices])
+
+
+def diagonal(values: Vector) -> csr_array:
+    filled = np.flatnonzero(values)
+    return csr_array((values[filled], (filled, filled)), shape=(len(values),) * 2)

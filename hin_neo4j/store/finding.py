@@ -10,15 +10,14 @@ from typing import Any
 import numpy as np
 
 from hin_neo4j.errors import UsageError, counted
-from hin_neo4j.paths.model import Place
+from hin_neo4j.paths.references import dotted, resolve_property
 from hin_neo4j.paths.spelling import spell_name
 from hin_neo4j.store.cypher import CHUNK, in_chunks, quote
 from hin_neo4j.store.database import Transaction
 from hin_neo4j.store.schema import LiveSchema
 from hin_neo4j.text import folded
 
-_NAME = r"`(?:[^`]|``)+`|[^.=`]+"
-_BY_PROPERTY = re.compile(rf"({_NAME})\.({_NAME})\s*=(.*)", re.DOTALL)
+_BY_PROPERTY = re.compile(r"((?:`[^`]*`|[^=`])+)=(.*)", re.DOTALL)
 _SHOWN = 10
 _NEAR_CANDIDATES = 20_000
 
@@ -59,15 +58,9 @@ class NodeFinder:
 
     def _by_property(self, text: str) -> tuple[str, str, str] | None:
         match = _BY_PROPERTY.fullmatch(text.strip())
-        if not match:
-            return None
-        word, key = (re.sub(r"^`|`$", "", name.strip()).replace("``", "`") for name in match.groups()[:2])
-        if not self._schema.labels_for(word):
+        if not match or not any(self._schema.labels_for(word) for word, _ in dotted(match[1])):
             return None  # a title such as "Vol. 2 = more"
-        label = self._schema.label(word)
-        if not self._schema.has_property(Place(label), key):
-            raise UsageError(self._schema.unknown_property(Place(label), key))
-        return label, key, match[3].strip()
+        return *resolve_property(match[1], self._schema, "A node"), match[2].strip()
 
     def _exactly(self, label: str, key: str, value: str) -> list[Found]:
         values: list[Any] = [value, _unquoted(value)]

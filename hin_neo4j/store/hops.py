@@ -82,7 +82,7 @@ class HopQueries:
     def _bad_weights(self, hop: Hop) -> UsageError:
         speller = CypherSpeller()
         pattern = speller.place(hop.source, "a") + speller.relation(hop.relation, "r") + speller.place(hop.target, "b")
-        names = [self._schema.display_property(place.label) for place in (hop.source, hop.target)]
+        names = [place.label and self._schema.display_property(place.label) for place in (hop.source, hop.target)]
         start, end = (f"{v}.{quote(key)}" if key else f"elementId({v})" for v, key in zip("ab", names, strict=True))
         offenders = (
             f"MATCH {pattern} WITH r, a, b, {_weight(speller, hop.relation)} AS w "

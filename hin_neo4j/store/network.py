@@ -92,6 +92,15 @@ def to_matrix(edges: Edges, rows: Numbering, columns: Numbering, what: object) -
     return matrix
 
 
+def flattened(edges: Iterable[Edges], nodes: Numbering) -> csr_array:
+    """Every relationship in both directions, whatever its type. A self-loop counts once."""
+    total = csr_array((len(nodes), len(nodes)))
+    for part in edges:
+        both = Edges.join([part, part.take(part.sources != part.targets).reversed()])
+        total = total + to_matrix(both, nodes, nodes, "the graph")
+    return total
+
+
 class Network:
     """A matrix for each hop. All places of one label share one numbering, so matrices chain and compare."""
 

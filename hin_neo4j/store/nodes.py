@@ -80,6 +80,10 @@ def read_nodes(tx: Transaction, schema: LiveSchema, label: str, ids: Ids) -> Nod
     return Nodes(label, ids, present, names, key, keys, digests, neighbours, frozenset(marked))
 
 
+def read_values(tx: Transaction, label: str, ids: Ids, key: str) -> list[Any]:
+    return list(_look_up(tx, label, ids, [_property(key)])[1][0])
+
+
 def still_there(tx: Transaction, nodes: Nodes) -> NDArray[np.bool_]:
     """For each node, whether its id still belongs to it."""
     same = np.zeros(len(nodes), np.bool_)

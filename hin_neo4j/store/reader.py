@@ -9,8 +9,8 @@ import numpy as np
 
 from hin_neo4j import progress
 from hin_neo4j.memory import Budget
-from hin_neo4j.paths.model import Hop, MetaPath, Place, Relation
-from hin_neo4j.store.cypher import CHUNK, CypherSpeller, batches, in_chunks
+from hin_neo4j.paths.model import ANY, Hop, MetaPath, Place, Relation
+from hin_neo4j.store.cypher import CHUNK, CypherSpeller, batches, in_chunks, quote
 from hin_neo4j.store.database import Transaction
 from hin_neo4j.store.emptiness import require_instance
 from hin_neo4j.store.finding import NodeFinder
@@ -18,7 +18,7 @@ from hin_neo4j.store.hops import HopQueries
 from hin_neo4j.store.ids import Ids
 from hin_neo4j.store.kinds import check_kinds
 from hin_neo4j.store.network import NO_IDS, Edges, Network, Numbering, locate
-from hin_neo4j.store.nodes import Nodes, read_nodes
+from hin_neo4j.store.nodes import Nodes, read_nodes, read_values
 from hin_neo4j.store.schema import LiveSchema
 
 BYTES_PER_RELATIONSHIP = 80  # as read, as a matrix each way, and as a solver's scaled copy
@@ -76,7 +76,7 @@ class GraphReader:
                 self._whole[hop] = self._shared.hops[hop]
                 continue
             self._whole[hop] = edges = Edges.join([edges for edges, _ in self.chunks(hop)])
-            if self._shared:
+            if self._shared and ANY not in (hop.source.label, hop.target.label):
                 self.nodes(hop.source.label, Numbering([edges.sources]).ids)
                 self.nodes(hop.target.label, Numbering([edges.targets]).ids)
                 self._shared.hops[hop] = edges
@@ -93,6 +93,16 @@ class GraphReader:
             for chunk in self.queries.chunks(hop, query):
                 advance(len(chunk[0]))
                 yield chunk
+
+    def edges_with(self, hop: Hop, keys: Sequence[str | None]) -> tuple[Edges, list[list[Any]]]:
+        """A whole hop, with each relationship's value of these properties (`[]` for none), or its type for None."""
+        chunks = list(self.chunks(hop, ["type(r)" if key is None else f"coalesce(r.{quote(key)}, [])" for key in keys]))
+        columns = [[value for _, further in chunks for value in further[number]] for number in range(len(keys))]
+        return Edges.join([edges for edges, _ in chunks]), columns
+
+    def values(self, label: str, ids: Ids, key: str) -> list[Any]:
+        """Each node's value of a property, or None."""
+        return read_values(self.tx, label, ids, key)
 
     def edges(self, hop: Hop) -> Edges:
         self.read([hop])
@@ -135,10 +145,29 @@ class GraphReader:
 
     def network(self) -> Network:
         """The matrices of all that was read, which the reader then lets go."""
-        edges = {hop: read for hop, (_, read) in self._partial.items() if hop.forward() not in self._whole}
-        edges |= self._whole
+        return Network(self.take_edges(), self._included)
+
+    def take_edges(self) -> dict[Hop, Edges]:
+        """All that was read, by forward hop. Of a hop read in part, each expanded node has all its edges."""
+        edges, nothing = self._whole, (NO_IDS, Edges.join([]))
+        for hop in dict.fromkeys(hop.forward() for hop in self._partial):
+            if hop not in edges:
+                covered, along = self._partial.get(hop, nothing)
+                against = self._partial.get(hop.reversed(), nothing)[1].reversed()
+                edges[hop] = Edges.join([along, against.take(~np.isin(against.sources, covered))])
         self._whole, self._partial = {}, {}
-        return Network(edges, self._included)
+        return edges
+
+    def expand_path(self, path: MetaPath, sources: Ids, steps: int | None = None) -> list[list[Ids]]:
+        """Read what these nodes reach along the path, or its first steps. Gives the nodes of each place."""
+        reached = [[sources]]
+        for index, step in enumerate(path.steps[:steps]):
+            arrivals: dict[int, Ids] = {}
+            for wire in step:
+                ids = self.expand(path.hop(index, wire), reached[-1][wire.source])
+                arrivals[wire.target] = np.intersect1d(arrivals[wire.target], ids) if wire.target in arrivals else ids
+            reached.append([arrivals[member] for member in sorted(arrivals)])
+        return reached
 
     def read_paths(self, *paths: MetaPath) -> Network:
         """The network of these whole paths, each of which must have an instance."""

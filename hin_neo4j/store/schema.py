@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
-from hin_neo4j.paths.model import Direction, Hop, Place, Relation
+from hin_neo4j.paths.model import ANY, Direction, Hop, Place, Relation
 from hin_neo4j.paths.schema import Schema
 from hin_neo4j.store.cypher import CypherSpeller, batches, quote
 from hin_neo4j.store.database import Transaction
@@ -79,6 +79,16 @@ class LiveSchema(Schema):
         speller = CypherSpeller()
         pattern = speller.place(hop.source) + speller.relation(hop.relation) + speller.place(hop.target)
         return int(self._tx.value(f"MATCH {pattern} RETURN count(*)", speller.parameters))
+
+    def type_hops(self) -> list[Hop]:
+        """Every relationship of the user's, once: a hop for each type, with labels only where all share them."""
+        hops = []
+        for type in sorted(set(self.types) - self.stored_types):
+            ends = [pair for pair, types in self._candidates.items() if type in types]
+            source = next((start for start, _ in sorted(ends) if self._all_start_at(type, start)), ANY)
+            target = next((end for _, end in sorted(ends) if self._all_end_at(type, end)), ANY)
+            hops.append(Hop(Place(source), Relation((type,), Direction.OUT), Place(target)))
+        return hops
 
     def implies_target_label(self, hop: Hop) -> bool:
         """Whether every relationship of the hop's types arrives at its target's label."""
@@ -157,7 +167,7 @@ class LiveSchema(Schema):
     def counts(self, hops: Iterable[Hop]) -> dict[str, dict[str, int]]:
         """The sizes of the labels and types that these hops use: a cheap sign of later change."""
         used = list(hops)
-        labels = {place.label for hop in used for place in (hop.source, hop.target)}
+        labels = {place.label for hop in used for place in (hop.source, hop.target)} - {ANY}
         return self.sizes(labels, {type for hop in used for type in hop.relation.types})
 
     def sizes(self, labels: Iterable[str], types: Iterable[str]) -> dict[str, dict[str, int]]:
@@ -201,7 +211,7 @@ def directed_links(hop: Hop) -> list[tuple[str, str, str]]:
 
 
 def _nodes(label: str | None) -> str:
-    return "()" if label is None else f"(:{quote(label)})"
+    return f"(:{quote(label)})" if label else "()"
 
 
 def _relationships(type: str, source: str | None = None, target: str | None = None) -> str:

@@ -8,14 +8,21 @@ from typing import Any
 from hin_neo4j.declared import declared_fields
 from hin_neo4j.errors import UsageError, did_you_mean
 from hin_neo4j.store.write.writer import WriteReport
+from hin_neo4j.tasks.corank import CorankOptions, corank
 from hin_neo4j.tasks.options import MethodOptions, WriteOptions
 from hin_neo4j.tasks.rank import RankOptions, rank
+from hin_neo4j.tasks.recommend import RecommendOptions, recommend
 from hin_neo4j.tasks.result import Result
 from hin_neo4j.tasks.run import Session
+from hin_neo4j.tasks.similar import SimilarOptions, similar
 
 METHODS: dict[str, tuple[type[MethodOptions], Callable[[Session, Any], Result]]] = {
     "rank": (RankOptions, rank),
+    "corank": (CorankOptions, corank),
+    "similar": (SimilarOptions, similar),
+    "recommend": (RecommendOptions, recommend),
 }
+_SEVERAL_PATHS = {"corank": "paths", "recommend": "guides"}  # for which `path` does as well
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,8 @@ class Job:
         command = str(given.pop("command"))
         if command not in METHODS:
             raise UsageError(f"`{command}` is not a method. {did_you_mean(command, METHODS, 'methods')}")
+        if command in _SEVERAL_PATHS and not isinstance(given.get("path", 0), int | float):
+            given.setdefault(_SEVERAL_PATHS[command], given.pop("path"))  # a number is the weight of `recommend`
         storing_keys = [field.name for field in declared_fields(WriteOptions)]
         storing = {key: given.pop(key) for key in storing_keys if key in given}
         options = METHODS[command][0].from_mapping(given, also=storing_keys)

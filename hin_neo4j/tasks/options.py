@@ -62,6 +62,13 @@ class IterationOptions(MethodOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
+class ParallelOptions(IterationOptions):
+    scheduler: Annotated[
+        str | object | None, Option("A Dask scheduler's address, to solve on its workers. In Python, also a Client.")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class WriteOptions(Options):
     write: Annotated[str | None, Option("Store the result in the graph, under this name.")] = None
     dry_run: Annotated[bool, Option("With --write: count what would be created, changed and removed.")] = False

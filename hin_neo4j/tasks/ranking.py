@@ -79,6 +79,9 @@ class Ranking(Result):
         """The best nodes of each end; all of them for None."""
         if count is not None and count < 1:
             raise UsageError(f"The count must be at least 1, not {count}.")
+        return self._top(count)
+
+    def _top(self, count: int | None) -> list[NodeRow]:
         return [row for end in self._ends for row in end.top(count)]
 
     def listings(self) -> list[Listing]:

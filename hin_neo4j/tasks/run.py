@@ -10,8 +10,9 @@ from typing import TypeVar
 from hin_neo4j import progress
 from hin_neo4j.errors import ConvergenceWarning, PathError, UsageError, counted
 from hin_neo4j.memory import Budget
-from hin_neo4j.paths.model import MetaPath, Weight
-from hin_neo4j.paths.resolve import resolve, resolve_weights
+from hin_neo4j.paths.model import Hop, MetaPath, Weight
+from hin_neo4j.paths.references import resolve_weights
+from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.solvers.iteration import Convergence
 from hin_neo4j.store.database import Database, Transaction
 from hin_neo4j.store.reader import GraphReader, SharedReads
@@ -33,7 +34,7 @@ class Run:
     def __init__(self, session: Session, command: str, options: ReadingOptions) -> None:
         self._session = session
         self._command = command
-        self._options = options
+        self.options = options
         self._graph: dict[str, dict[str, int]] = {}
         self._timings: dict[str, float] = {}
         self.budget = Budget.of(options.max_memory)
@@ -55,14 +56,20 @@ class Run:
             return self._session.database.read(transaction)
 
     def weights(self, reader: GraphReader) -> list[Weight]:
-        return resolve_weights(self._options.weight, self._options.default_weight, reader.schema)
+        return resolve_weights(self.options.weight, self.options.default_weight, reader.schema)
 
-    def resolve(self, reader: GraphReader, text: str) -> MetaPath:
-        return resolve(text, reader.schema).weighted(self.weights(reader))
+    def weighted(self, reader: GraphReader, hops: Sequence[Hop]) -> list[Hop]:
+        weights = self.weights(reader)
+        return [MetaPath.of(hop).weighted(weights).hops[0] for hop in hops]
 
-    def resolve_plain(self, reader: GraphReader, text: str, *, pruning: bool = False) -> MetaPath:
+    def resolve(self, reader: GraphReader, text: str, *, every_type: bool = False) -> MetaPath:
+        return resolve(text, reader.schema, every_type=every_type).weighted(self.weights(reader))
+
+    def resolve_plain(
+        self, reader: GraphReader, text: str, *, pruning: bool = False, every_type: bool = False
+    ) -> MetaPath:
         """A path of at least one hop, which is no meta-structure."""
-        path = self.resolve(reader, text)
+        path = self.resolve(reader, text, every_type=every_type)
         if not path.steps:
             label = path.source.label
             raise PathError(f"`{self._command}` needs a path of two labels or more. See `hin paths {label} {label}`.")
@@ -102,7 +109,7 @@ class Run:
             method=method,
             path="; ".join(typed) or None,
             patterns=[str(path) for path in paths],
-            parameters=self._options.parameters(),
+            parameters=self.options.parameters(),
             convergence=convergence,
             timings=self._timings,
             notes=self.notes,

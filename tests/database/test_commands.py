@@ -18,15 +18,24 @@ from tests.support.graph import HIN, scores_of
 def library(module_graph):
     module_graph.with_library().run(
         "CREATE (k:Key {name: 'k'}) WITH k UNWIND $names AS name CREATE (:Odd {name: name})-[:HAS]->(k)",
-        names=["=1+1", "[red]x[/red]", "\x1b[2Jgone\u202e", "Müller 李", "a,\"b\"\nc", *map(str, range(5000))],
+        names=["=1+1", "[red]x[/red]", "\x1b[2Jgone\u202e", "Müller 李", 'a,"b"\nc', *map(str, range(5000))],
     )
 
 
 def test_json_has_the_facts_and_the_rows(cli):
     answer = cli("rank", "APC", "--top", "2", "--alpha", "0.5", "--format", "json").json
-    assert (answer["method"], answer["parameters"]["alpha"], answer["convergence"]["converged"]) == ("hrank-as", 0.5, True)
+    assert (answer["method"], answer["parameters"]["alpha"], answer["convergence"]["converged"]) == (
+        "hrank-as",
+        0.5,
+        True,
+    )
     assert [list(row) for row in answer["rows"]] == [["label", "name", "score", "rank"]] * 4
-    assert [(row["label"], row["rank"]) for row in answer["rows"]] == [("Author", 1), ("Author", 2), ("Conference", 1), ("Conference", 2)]
+    assert [(row["label"], row["rank"]) for row in answer["rows"]] == [
+        ("Author", 1),
+        ("Author", 2),
+        ("Conference", 1),
+        ("Conference", 2),
+    ]
 
 
 def test_weights_reach_the_solver(hin):
@@ -53,13 +62,19 @@ def test_a_result_converts_after_the_connection_is_closed(server):
 
 
 def test_python_checks_options_as_the_command_line_does(hin):
-    for options, words in [({"alpah": 1}, "Did you mean alpha"), ({"top": "3"}, "whole number"), ({"alpha": 2}, "below 1")]:
+    for options, words in [
+        ({"alpah": 1}, "Did you mean alpha"),
+        ({"top": "3"}, "whole number"),
+        ({"alpha": 2}, "below 1"),
+    ]:
         with pytest.raises(hin_neo4j.UsageError, match=words):
             hin.rank("APA", **options)
 
 
 def test_the_users_own_driver_is_used_and_left_open(server):
-    with neo4j.GraphDatabase.driver(server.state.uri.replace("bolt", "neo4j"), auth=("neo4j", server.password)) as driver:
+    with neo4j.GraphDatabase.driver(
+        server.state.uri.replace("bolt", "neo4j"), auth=("neo4j", server.password)
+    ) as driver:
         with hin_neo4j.connect(driver) as hin:
             assert hin.rank("APA").rows[0].name == "Ann"
         assert driver.execute_query("RETURN 1").records[0][0] == 1
@@ -67,7 +82,13 @@ def test_the_users_own_driver_is_used_and_left_open(server):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_an_env_file_as_people_save_it(offline_cli, server, tmp_path, encoding):
-    lines = ["# Aura", f'export NEO4J_URI="{server.state.uri}"', "NEO4J_USERNAME = neo4j", f"NEO4J_PASSWORD='{server.password}'", "AURA_INSTANCEID=1"]
+    lines = [
+        "# Aura",
+        f'export NEO4J_URI="{server.state.uri}"',
+        "NEO4J_USERNAME = neo4j",
+        f"NEO4J_PASSWORD='{server.password}'",
+        "AURA_INSTANCEID=1",
+    ]
     (tmp_path / "aura.txt").write_bytes("\r\n".join(lines).encode(encoding))
     assert offline_cli("schema", "--env-file", tmp_path / "aura.txt").code == 0
 
@@ -98,7 +119,9 @@ def test_schema_paths_and_explain(cli, module_graph):
 def test_names_stay_text(cli):
     table = cli("rank", "OKO").out
     assert ("[red]x[/red]" in table, "\\x1b[2Jgone\\u202e" in table, "\x1b" in table) == (True, True, False)
-    names = [row["name"] for row in csv.DictReader(io.StringIO(cli("rank", "OKO", "--top", 9999, "--format", "csv").out))]
+    names = [
+        row["name"] for row in csv.DictReader(io.StringIO(cli("rank", "OKO", "--top", 9999, "--format", "csv").out))
+    ]
     assert {"'=1+1", 'a,"b"\nc', "Müller 李"} <= set(names)
 
 

@@ -38,9 +38,13 @@ def random_graph(graph, seed):
 
 def random_pattern(random):
     length = random.integers(1, 4)
-    nodes = [f"(n{i}:{random.choice(['A', 'B'])}{random.choice(['', '', f' WHERE n{i}.v > 0'])})" for i in range(length + 1)]
+    nodes = [
+        f"(n{i}:{random.choice(['A', 'B'])}{random.choice(['', '', f' WHERE n{i}.v > 0'])})" for i in range(length + 1)
+    ]
     arrows = [random.choice(["-{}->", "<-{}-", "-{}-"]) for _ in range(length)]
-    details = [f"[r{i}:{random.choice(['R', 'S', 'R|S'])}{random.choice(['', f' WHERE r{i}.w <> 2'])}]" for i in range(length)]
+    details = [
+        f"[r{i}:{random.choice(['R', 'S', 'R|S'])}{random.choice(['', f' WHERE r{i}.w <> 2'])}]" for i in range(length)
+    ]
     return nodes, [arrow.format(detail) for arrow, detail in zip(arrows, details, strict=True)]
 
 
@@ -50,7 +54,9 @@ def extract(database, text, weights=()):
         path = resolve(text, graph_reader.schema).weighted(weights)
         graph_reader.read(path.hops)
         network = graph_reader.network()
-        counts = np.linalg.multi_dot([*(m.toarray() for m in network.matrices(path)), np.eye(len(network.nodes[path.target.label]))])
+        counts = np.linalg.multi_dot(
+            [*(m.toarray() for m in network.matrices(path)), np.eye(len(network.nodes[path.target.label]))]
+        )
         sources, targets = (graph_reader.nodes(p.label, network.nodes[p.label].ids) for p in (path.source, path.target))
         return {(sources.name(i), targets.name(j)): counts[i, j] for i, j in zip(*counts.nonzero(), strict=True)}
 
@@ -68,8 +74,12 @@ def test_matrices_count_what_cypher_counts(graph, hin, monkeypatch, mode):
     for case in range(8):
         nodes, links = random_pattern(random)
         weighted = case % 2
-        matches = " ".join(f"MATCH {nodes[i] if not i else f'(n{i})'}{link}{nodes[i + 1]}" for i, link in enumerate(links))
-        weight = " * ".join(f"CASE type(r{i}) WHEN 'R' THEN r{i}.w ELSE 1 END" for i in range(len(links))) if weighted else 1
+        matches = " ".join(
+            f"MATCH {nodes[i] if not i else f'(n{i})'}{link}{nodes[i + 1]}" for i, link in enumerate(links)
+        )
+        weight = (
+            " * ".join(f"CASE type(r{i}) WHEN 'R' THEN r{i}.w ELSE 1 END" for i in range(len(links))) if weighted else 1
+        )
         counted = graph.run(f"{matches} RETURN n0.name, n{len(links)}.name, sum({weight})")
         text = "".join(node + link for node, link in zip(nodes, [*links, ""], strict=True))
         expected = {(source, target): count for source, target, count in counted if count}

@@ -84,7 +84,10 @@ class Graph:
         return operators(self.driver.execute_query(f"EXPLAIN {query}", parameters).summary.plan)
 
     def clear(self):
-        for kind, which in (("CONSTRAINT", "CONSTRAINTS YIELD name"), ("INDEX", "INDEXES YIELD name, type WHERE type <> 'LOOKUP'")):
+        for kind, which in (
+            ("CONSTRAINT", "CONSTRAINTS YIELD name"),
+            ("INDEX", "INDEXES YIELD name, type WHERE type <> 'LOOKUP'"),
+        ):
             for (name,) in self.run(f"SHOW {which} RETURN name"):
                 self.run(f"DROP {kind} {in_cypher(name)}")
         with self.driver.session() as session:

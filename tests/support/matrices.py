@@ -44,3 +44,28 @@ def instances(hops):
             for end in np.flatnonzero(hop[nodes[-1]])
         ]
     return walks
+
+
+def best_of(scores, k, sources=None, itself=False):
+    """What `top` must give for these scores: ties go to the lower target."""
+    pairs = []
+    for source in range(len(scores)) if sources is None else sources:
+        row = [
+            (target, score)
+            for target, score in enumerate(scores[source])
+            if score > 0 and not (itself and target == source)
+        ]
+        row.sort(key=lambda pair: (-float(f"{pair[1]:.10e}"), pair[0]))
+        pairs += [(source, *pair) for pair in row[:k]]
+    return pairs
+
+
+def assert_top(found, expected, tolerance=0.0):
+    assert list(zip(found.sources.tolist(), found.targets.tolist(), strict=True)) == [pair[:2] for pair in expected]
+    np.testing.assert_allclose(found.scores, [pair[2] for pair in expected], rtol=1e-10, atol=tolerance)
+
+
+def as_dense(scorer):
+    found, scores = scorer.top(scorer.shape[1]), np.zeros(scorer.shape)
+    scores[found.sources, found.targets] = found.scores
+    return scores

@@ -35,7 +35,12 @@ class FixedSchema(Schema):
 
 
 BIBLIOGRAPHY = FixedSchema(
-    [("Author", "WROTE", "Paper"), ("Paper", "AT", "Conference"), ("Paper", "ABOUT", "Term"), ("Paper", "CITES", "Paper")],
+    [
+        ("Author", "WROTE", "Paper"),
+        ("Paper", "AT", "Conference"),
+        ("Paper", "ABOUT", "Term"),
+        ("Paper", "CITES", "Paper"),
+    ],
     {"Paper": ["title", "area", "year", "day", "tags"], "WROTE": ["share"]},
 )
 MEDICINE = FixedSchema(

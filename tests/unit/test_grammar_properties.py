@@ -48,7 +48,9 @@ comparisons = st.one_of(
 
 
 def combined(terms):
-    return st.builds(Not, terms) | st.builds(joined, st.sampled_from(["AND", "OR"]), st.lists(terms, min_size=2, max_size=3))
+    return st.builds(Not, terms) | st.builds(
+        joined, st.sampled_from(["AND", "OR"]), st.lists(terms, min_size=2, max_size=3)
+    )
 
 
 relations = st.builds(
@@ -81,7 +83,20 @@ def meta_paths(draw):
 PIECES = [
     *"APCTG()[]{}<>-|,.:=!*\"'`\\ 0579“”‘’–→←≥",
     *["Author", "Paper", "Gene", "WROTE", "CITES", "area", "year", "(p:Paper", "-[r:", "]->", "<-[:", "APA", "|P."],
-    *[" WHERE ", " AND ", " OR ", " NOT ", " IN ", " IS NULL", "EXISTS {", "date(", '"2020-01-01"', "1e999", "null", "&&"],
+    *[
+        " WHERE ",
+        " AND ",
+        " OR ",
+        " NOT ",
+        " IN ",
+        " IS NULL",
+        "EXISTS {",
+        "date(",
+        '"2020-01-01"',
+        "1e999",
+        "null",
+        "&&",
+    ],
 ]
 any_text = st.text() | st.lists(st.sampled_from(PIECES), max_size=14).map("".join)
 

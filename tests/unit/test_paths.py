@@ -6,7 +6,8 @@ import pytest
 from hin_neo4j import PathError, UsageError
 from hin_neo4j.paths.candidates import paths_between, short_spellings
 from hin_neo4j.paths.model import Comparison, Direction, Pruning, Weight
-from hin_neo4j.paths.resolve import resolve, resolve_weights
+from hin_neo4j.paths.references import resolve_weights
+from hin_neo4j.paths.resolve import resolve
 from tests.support.schemas import BIBLIOGRAPHY, MEDICINE
 
 
@@ -25,7 +26,7 @@ def refusal(text, schema=BIBLIOGRAPHY):
     [
         'APA|P.area="DM"',
         "Author-Paper-Author | Paper.area == 'DM'",
-        "A-P-A|Paper.area=\"DM\"",
+        'A-P-A|Paper.area="DM"',
         '(:Author)-[:WROTE]->(p:Paper WHERE p.area = "DM")<-[:WROTE]-(:Author)',
         "(a:Author)-[:WROTE]->(p:Paper)<-[:WROTE]-(b:Author) WHERE 'DM' = p.area",
         '(:Author)-->(:Paper {area: "DM"})<--(:Author)',
@@ -61,7 +62,7 @@ def test_a_condition_in_a_pattern_holds_at_its_own_place():
         ("P.year<-1", "p.year < -1"),
         ("2010 < P.year", "p.year > 2010"),
         ("P.year in [1, 'two']", 'p.year IN [1, "two"]'),
-        ("P starts  with 'A\\'s'", "p.title STARTS WITH \"A's\""),
+        ("P starts  with 'A\\'s'", 'p.title STARTS WITH "A\'s"'),
         ("P.title contains “a – b”", 'p.title CONTAINS "a – b"'),
         ("P.day is not null", "p.day IS NOT NULL"),
         ("P.day > 2020-01-31", 'p.day > date("2020-01-31")'),
@@ -109,8 +110,13 @@ def test_pruning():
 
 @pytest.mark.parametrize(
     ("text", "schema", "count"),
-    [("CGD", MEDICINE, 3), ("Compound-Gene-Compound|C='x'", MEDICINE, 4), ("APPA", BIBLIOGRAPHY, 3),
-     ("Compound-`Side Effect`|Compound.G='x'", MEDICINE, 2), ("Cell-Gene-[:BINDS]-Compound|C='x'", MEDICINE, 2)],
+    [
+        ("CGD", MEDICINE, 3),
+        ("Compound-Gene-Compound|C='x'", MEDICINE, 4),
+        ("APPA", BIBLIOGRAPHY, 3),
+        ("Compound-`Side Effect`|Compound.G='x'", MEDICINE, 2),
+        ("Cell-Gene-[:BINDS]-Compound|C='x'", MEDICINE, 2),
+    ],
 )
 def test_ambiguity_lists_choices_that_can_be_pasted(text, schema, count):
     choices = [line.strip() for line in refusal(text, schema).splitlines()[1:]]
@@ -180,7 +186,9 @@ def test_weights():
             resolve_weights([name], None, BIBLIOGRAPHY)
 
 
-@pytest.mark.parametrize(("schema", "ends"), [(BIBLIOGRAPHY, ("Author", "Conference")), (MEDICINE, ("Cell", "Side Effect"))])
+@pytest.mark.parametrize(
+    ("schema", "ends"), [(BIBLIOGRAPHY, ("Author", "Conference")), (MEDICINE, ("Cell", "Side Effect"))]
+)
 def test_candidates_come_shortest_first_and_paste_back(schema, ends):
     found = list(islice(paths_between(schema, *ends, 5), 40))
     assert [len(one.steps) for one in found] == sorted(len(one.steps) for one in found)

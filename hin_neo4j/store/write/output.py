@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hin_neo4j.paths.model import Relation
+from hin_neo4j.solvers.matrices import positions_in_runs
 from hin_neo4j.store.database import Transaction
 from hin_neo4j.store.ids import Ids
 from hin_neo4j.store.nodes import Nodes, still_there
@@ -39,9 +40,7 @@ class Pairs:
 
     @property
     def ranks(self) -> Ids:
-        position = np.arange(len(self))
-        starts = np.where(np.diff(self.source_index, prepend=-1) != 0, position, 0)
-        return position - np.maximum.accumulate(starts) + 1
+        return positions_in_runs(self.source_index) + 1
 
     def take(self, selection: NDArray[np.bool_]) -> "Pairs":
         return replace(

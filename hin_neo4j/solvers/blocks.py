@@ -1,0 +1,47 @@
+"""Running one function over many blocks of work: here on threads, or wherever a `Runner` sends them."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from hin_neo4j.errors import UsageError
+from hin_neo4j.solvers.matrices import Indices, Vector
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+
+class Runner(Protocol):
+    def __call__(
+        self, function: Callable[[Shared, Item], Answer], shared: Shared, items: Sequence[Item]
+    ) -> Iterator[Answer]:
+        """`function(shared, item)` for each item, in order."""
+
+
+def thread_count() -> int:
+    """HIN_THREADS, or else the cores that this process may use."""
+    given = os.environ.get("HIN_THREADS")
+    if not given:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not given.isdecimal() or not int(given):
+        raise UsageError(f"HIN_THREADS must be a whole number above 0, not {given!r}.")
+    return int(given)
+
+
+def on_threads(function: Callable[[Shared, Item], Answer], shared: Shared, items: Sequence[Item]) -> Iterator[Answer]:
+    pool = ThreadPoolExecutor(thread_count())
+    try:
+        yield from pool.map(partial(function, shared), items)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def split(rows: Indices, costs: Vector, most: float) -> list[Indices]:
+    """Runs of rows that each cost about `most`, and hold at least one row."""
+    ends = np.cumsum(costs) // max(most, 1)
+    return [part for part in np.split(rows, np.flatnonzero(np.diff(ends)) + 1) if len(part)]

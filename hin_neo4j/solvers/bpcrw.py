@@ -1,0 +1,29 @@
+"""BPCRW, the biased path-constrained random walk (Lao and Cohen), as the RMSS paper states it.
+
+Each hop's row is divided by its sum to the power α, and the hops are multiplied. α = 1 is PCRW, the chance
+that a walk along the path ends at the target; α = 0 counts the instances.
+
+>>> import numpy as np
+>>> wrote = np.array([[1, 1], [1, 0], [0, 1]])
+>>> bpcrw([wrote, wrote.T], alpha=1).top(3, [0]).scores
+array([0.5 , 0.25, 0.25])
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from scipy.sparse import csr_array
+
+from hin_neo4j.errors import UsageError
+from hin_neo4j.solvers.matrices import as_hops, normalise_rows
+from hin_neo4j.solvers.product import ProductScorer
+
+
+def bpcrw(hops: Sequence[Any], *, alpha: float = 0.5) -> ProductScorer:
+    return ProductScorer.plain(biased(as_hops(hops), alpha))
+
+
+def biased(hops: Sequence[csr_array], alpha: float) -> list[csr_array]:
+    if not 0 <= alpha <= 1:
+        raise UsageError(f"alpha must lie between 0 and 1, not {alpha}.")
+    return [normalise_rows(hop, alpha) if alpha else hop for hop in hops]

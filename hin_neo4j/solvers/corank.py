@@ -1,0 +1,101 @@
+"""HRank-CO (Li, Shi, Yu and Chen) and MultiRank (Ng, Li and Ye): objects and relations, ranked together.
+
+Each mode of a tensor belongs to a space that has one vector of scores. A space's scores are the tensor,
+normalised along the space's first mode, times the scores of every other mode:
+
+    HRank-CO            x = F y z,   y = R x z,   z = T x y           three spaces of one mode each
+    MultiRank (2,1)     x = O x y,   y = R x x                        two object modes, one relation mode
+    MultiRank (p,q)     x = O x^(p-1) y^q,   y = R x^p y^(q-1)
+
+An empty fibre counts as uniform. It is never stored: the mass that is missing is spread evenly. Iteration
+stops when the L1 change of all vectors together is below the tolerance.
+
+>>> cited, citing, topic = [0, 0, 1], [1, 2, 2], [0, 0, 1]
+>>> objects, relations = multirank([cited, citing], [topic], [1, 1, 1]).scores
+>>> objects.round(3), relations.round(3)
+(array([0.503, 0.291, 0.207]), array([0.595, 0.405]))
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hin_neo4j.errors import UsageError
+from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, distance, iterate
+from hin_neo4j.solvers.matrices import Indices, Vector, number_rows, scatter
+
+
+@dataclass(frozen=True)
+class CoRank:
+    """A vector for each space. An index that has no entry scores 0, and the others sum to 1."""
+
+    scores: list[Vector]
+    convergence: Convergence
+
+
+class TransitionTensors:
+    """The tensor's entries, with their probabilities along the first mode of each space."""
+
+    def __init__(self, modes: Sequence[Any], counts: Any, spaces: Sequence[int]) -> None:
+        indices, values = [np.asarray(mode, np.int64) for mode in modes], np.asarray(counts, np.float64)
+        if len(indices) < 3 or any(mode.shape != values.shape or mode.min(initial=0) < 0 for mode in indices):
+            raise UsageError("A tensor needs three modes or more, each with an index of 0 or more for every count.")
+        if not (np.isfinite(values).all() and values.min(initial=0) >= 0 and values.any()):
+            raise UsageError("A tensor's counts must be finite and 0 or more, and one must be above 0.")
+        if not values.all():
+            indices, values = [mode[values > 0] for mode in indices], values[values > 0]
+        self.spaces = list(spaces)
+        self.present = []
+        for space in range(max(spaces) + 1):
+            own = [mode for mode, one in zip(indices, spaces, strict=True) if one == space]
+            self.present.append(np.bincount(np.concatenate(own)) > 0)
+        numbers = [(np.cumsum(present) - 1).astype(np.uint32) for present in self.present]
+        self.modes = [numbers[space][mode] for mode, space in zip(indices, spaces, strict=True)]
+        self.probabilities = [self._normalised(values, self.spaces.index(space)) for space in range(len(numbers))]
+
+    def _normalised(self, values: Vector, along: int) -> Vector:
+        fibres, examples = number_rows([mode for number, mode in enumerate(self.modes) if number != along])
+        largest = np.zeros(len(examples))
+        np.maximum.at(largest, fibres, values)
+        scaled = values / largest[fibres]
+        return scaled / np.bincount(fibres, scaled)[fibres]
+
+    def others(self, space: int) -> list[int]:
+        return [mode for mode in range(len(self.modes)) if mode != self.spaces.index(space)]
+
+    def next_scores(self, space: int, scores: Sequence[Vector]) -> Vector:
+        from hin_neo4j.solvers.kernels.tensors import contract
+
+        first, second, *further = ((self.modes[mode], scores[self.spaces[mode]]) for mode in self.others(space))
+        values, size = self.probabilities[space], len(scores[space])
+        for indices, vector in further:
+            values = values * vector[indices]
+        flow = contract(values, self.modes[self.spaces.index(space)], size, *first, *second)
+        missing = 1 - float(flow.sum())
+        # Rounding may leave a little too much, and each iteration would multiply that excess.
+        return flow + missing / size if missing >= 0 else flow / (1 - missing)
+
+    def step(self, scores: list[Vector]) -> tuple[list[Vector], float]:
+        updated = list(scores)
+        for space in range(len(scores)):
+            updated[space] = self.next_scores(space, updated)
+        return updated, sum(map(distance, scores, updated))
+
+    def uniform(self) -> list[Vector]:
+        return [np.full(size, 1 / size) for size in map(np.count_nonzero, self.present)]
+
+    def solve(self, tolerance: float = TOLERANCE, max_iterations: int = MAX_ITERATIONS) -> CoRank:
+        scores, convergence = iterate(self.step, self.uniform(), tolerance, max_iterations)
+        return CoRank(list(map(scatter, scores, self.present)), convergence)
+
+
+def hrank_co(sources: Indices, relations: Indices, targets: Indices, counts: Vector, **limits: Any) -> CoRank:
+    """Gives the scores of the sources, the relations and the targets. `limits`: tolerance, max_iterations."""
+    return TransitionTensors([sources, relations, targets], counts, [0, 1, 2]).solve(**limits)
+
+
+def multirank(objects: Sequence[Indices], relations: Sequence[Indices], counts: Vector, **limits: Any) -> CoRank:
+    """Of order (p, q), for p arrays of objects and q of relations. Score flows to the first of each."""
+    return TransitionTensors([*objects, *relations], counts, [0] * len(objects) + [1] * len(relations)).solve(**limits)

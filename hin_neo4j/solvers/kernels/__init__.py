@@ -1,0 +1,31 @@
+"""Numba kernels, compiled once and cached. They free the GIL, so that threads run them side by side.
+
+Importing Numba takes a third of a second, so solvers import these only when they run.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Array = NDArray[Any]
+Sparse = tuple[Array, Array, Array]  # a CSR matrix's row starts, columns and values
+
+
+def kernel(function: Function) -> Function:
+    return cast(Function, numba.njit(function, nogil=True, cache=True, error_model="numpy"))
+
+
+def raw(matrix: csr_array) -> Sparse:
+    """Always the same types, or a kernel would compile again. Unsigned indices spare a check for negatives."""
+    columns = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
+    return matrix.indptr.astype(np.uint64), writable(columns), writable(matrix.data)
+
+
+def writable(array: Array) -> Array:
+    """Arrays that came over a network may be read-only, which Numba counts as another type."""
+    return np.require(array, requirements=["C", "W"])

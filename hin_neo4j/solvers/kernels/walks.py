@@ -1,0 +1,95 @@
+"""Walks of many sources at once. A block of states has a row a node and a column a source."""
+
+import numpy as np
+
+from hin_neo4j.solvers.kernels import Array, Sparse, kernel
+
+
+@kernel
+def multiply(matrix: Sparse, block: Array) -> Array:
+    """matrix @ block. SciPy's is the same, but lacks this machine's vector instructions."""
+    starts, columns, values = matrix
+    result = np.zeros((len(starts) - 1, block.shape[1]))
+    for row in range(len(result)):
+        for at in range(starts[row], starts[row + 1]):
+            value, column = values[at], columns[at]
+            for source in range(block.shape[1]):
+                result[row, source] += value * block[column, source]
+    return result
+
+
+@kernel
+def sweep(matrix: Sparse, block: Array, inflow: Array) -> Array:
+    """One Gauss-Seidel pass of block = matrix @ block + inflow, in place. Gives each column's sum."""
+    starts, columns, values = matrix
+    width = block.shape[1]
+    arriving, sums = np.empty(width), np.zeros(width)
+    for row in range(len(block)):
+        for source in range(width):
+            arriving[source] = inflow[row, source]
+        for at in range(starts[row], starts[row + 1]):
+            value, column = values[at], columns[at]
+            for source in range(width):
+                arriving[source] += value * block[column, source]
+        for source in range(width):
+            block[row, source] = arriving[source]
+            sums[source] += arriving[source]
+    return sums
+
+
+@kernel
+def rescale(block: Array, factors: Array, previous: Array) -> float:
+    """Scale each column, and copy the block to `previous`. Gives the largest L1 change of a column."""
+    changes = np.zeros(block.shape[1])
+    for row in range(len(block)):
+        for source in range(block.shape[1]):
+            block[row, source] *= factors[source]
+            changes[source] += abs(block[row, source] - previous[row, source])
+            previous[row, source] = block[row, source]
+    return float(changes.max())
+
+
+@kernel
+def add_term(total: Array, weight: float, term: Array, previous: Array) -> float:
+    """total += weight * (term - previous). Gives the largest L1 change of a column."""
+    changes = np.zeros(total.shape[1])
+    for row in range(len(total)):
+        for source in range(total.shape[1]):
+            change = weight * (term[row, source] - previous[row, source])
+            total[row, source] += change
+            changes[source] += abs(change)
+    return float(changes.max())
+
+
+@kernel
+def simple_paths(hops: Sparse, offsets: Array, identities: Array, sources: Array, targets: int) -> Array:
+    """For each source and target, the summed weight of the instances that repeat no node.
+
+    `hops` are stacked, and place p's nodes begin at offsets[p], in its rows and in `identities`.
+    """
+    starts, columns, values = hops
+    length = len(offsets) - 1
+    sums = np.zeros((len(sources), targets))
+    on_path = np.zeros(identities.max() + 1, np.bool_)
+    nodes, cursors, weights = np.zeros(length, np.int64), np.zeros(length, np.uint64), np.ones(length)
+    for row in range(len(sources)):
+        depth, nodes[0], cursors[0] = 0, sources[row], starts[sources[row]]
+        on_path[identities[nodes[0]]] = True
+        while depth >= 0:
+            node, at = nodes[depth], cursors[depth]
+            if depth == length - 1:
+                for last in range(at, starts[node + 1]):
+                    if not on_path[identities[offsets[length] + columns[last]]]:
+                        sums[row, columns[last]] += weights[depth] * values[last]
+            if depth == length - 1 or at == starts[node + 1]:
+                on_path[identities[node]] = False
+                depth -= 1
+                continue
+            cursors[depth] += np.uint64(1)
+            following = offsets[depth + 1] + columns[at]
+            if not on_path[identities[following]]:
+                on_path[identities[following]] = True
+                depth += 1
+                nodes[depth], cursors[depth] = following, starts[following]
+                weights[depth] = weights[depth - 1] * values[at]
+    return sums

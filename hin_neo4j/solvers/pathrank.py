@@ -1,0 +1,169 @@
+"""PathRank (Lee, Park, Kahng and Lee): personalised PageRank whose walker may also follow path-guides.
+
+    r = w_trans Pᵀ r + w_path Σ_g w_g P_gᵀ r + w_restart t
+
+P walks the whole graph, P_g is a guide's product of normalised hops, and t is even over the query's nodes.
+Mass that cannot move goes back to t, so r sums to 1. The three weights are scaled to sum to 1. With
+w_path alone, r is one pass along the guides: PCRW.
+
+A block of queries is swept by Gauss-Seidel, and scaled to sum 1 after each pass, until the largest L1
+change is below the tolerance.
+
+>>> graph = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+>>> pathrank(graph, [], [[1, 0, 0]], path=0, trans=0.5, restart=0.5).top(3).scores.round(4)
+array([0.5833, 0.3333, 0.0833])
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from hin_neo4j.errors import UsageError
+from hin_neo4j.memory import Budget
+from hin_neo4j.solvers.chains import shortened
+from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, iterate
+from hin_neo4j.solvers.matrices import Indices, Vector, as_hops, as_matrix, normalise_rows, transposes, with_data
+from hin_neo4j.solvers.product import ProductScorer
+from hin_neo4j.solvers.scorer import DenseScorer
+
+Block = NDArray[np.float64]
+
+# The paper's, which sum to 1.05.
+RESTART, TRANS, PATH = 0.15, 0.25, 0.65
+
+
+@dataclass(frozen=True)
+class Guide:
+    """`sources` and `targets` place the first factor's rows and the last one's columns in the graph."""
+
+    factors: Sequence[csr_array]
+    sources: Indices
+    targets: Indices
+    weight: float = 1.0
+
+    def moving(self) -> Vector:
+        """For each of its sources, the share of its mass that reaches the guide's end."""
+        share = np.ones(len(self.targets))
+        for factor in reversed(self.factors):
+            share = factor @ share
+        return share
+
+
+def guide_factors(
+    hops: Sequence[Any], prunings: Sequence[tuple[int, int, int]] = (), budget: Budget | None = None
+) -> dict[tuple[int, int], csr_array]:
+    """The factors of P_g in order, by the places that each spans.
+
+    A pruning (start, end, λ) keeps the λ largest entries of each row between those places, normalised again.
+    """
+    factors = {(place, place + 1): normalise_rows(hop) for place, hop in enumerate(as_hops(hops))}
+    for start, end, keep in sorted(prunings, key=lambda part: part[1] - part[0]):
+        scorer = ProductScorer.plain([factors.pop(span) for span in sorted(factors) if start <= span[0] < end])
+        best = scorer.top(keep, budget=budget)
+        factors[start, end] = normalise_rows(csr_array((best.scores, (best.sources, best.targets)), shape=scorer.shape))
+    return dict(sorted(factors.items()))
+
+
+class PathRank(DenseScorer):
+    """Its sources are the queries, and its targets the nodes that were named as such."""
+
+    def __init__(
+        self,
+        walk: csr_array,
+        guides: Sequence[Guide],
+        queries: csr_array,
+        targets: Indices,
+        barred: csr_array | None,
+        limits: tuple[float, int],
+        one_pass: bool,
+    ) -> None:
+        self.shape = queries.shape[0], len(targets)
+        self.walk = walk  # w_trans P
+        self.guides = guides  # with w_path in their weights
+        widest = max((size for guide in guides for factor in guide.factors for size in factor.shape), default=0)
+        self.bytes_per_source = 8 * (4 * walk.shape[0] + 3 * widest)
+        self._queries, self._targets, self._barred = queries, targets, barred
+        self._limits, self._one_pass = limits, one_pass
+        self._arriving = walk.T.tocsr()
+        self._acting = [transposes(shortened(guide.factors, 1)) for guide in guides]
+        # What each node returns to the query: its restart, and all that cannot move.
+        self.returning = 1 - walk.sum(axis=1)
+        for guide in guides:
+            self.returning[guide.sources] -= guide.weight * guide.moving()
+        np.maximum(self.returning, 0, out=self.returning)
+
+    def ranks(self, rows: Indices) -> tuple[Block, Convergence | None]:
+        """r for each of these queries, as columns."""
+        from hin_neo4j.solvers.kernels import raw
+        from hin_neo4j.solvers.kernels.walks import multiply, rescale, sweep
+
+        query = self._queries[rows].tocoo()
+        ranks = np.ascontiguousarray(query.toarray().T)
+        previous, inflow, arriving = ranks.copy(), np.empty_like(ranks), raw(self._arriving)
+
+        def fill_inflow() -> None:
+            inflow.fill(0)
+            for guide, factors in zip(self.guides, self._acting, strict=True):
+                block = ranks[guide.sources] * guide.weight
+                for factor in factors:
+                    block = multiply(raw(factor), block)
+                inflow[guide.targets] += block
+            inflow[query.col, query.row] += query.data * np.einsum("n,nq->q", self.returning, ranks)[query.row]
+
+        def step(_: None) -> tuple[None, float]:
+            fill_inflow()
+            return None, rescale(ranks, 1 / sweep(arriving, ranks, inflow), previous)
+
+        if self._one_pass:
+            fill_inflow()
+            return inflow, None
+        return ranks, iterate(step, None, *self._limits)[1]
+
+    def dense_rows(self, rows: Indices) -> tuple[Block, Convergence | None]:
+        ranks, convergence = self.ranks(rows)
+        scores = ranks[self._targets].T
+        if self._barred is not None:
+            scores[self._barred[rows].nonzero()] = 0
+        return scores, convergence
+
+
+def pathrank(
+    graph: Any,
+    guides: Sequence[Guide],
+    queries: Any,
+    *,
+    targets: Indices | None = None,
+    barred: Any = None,
+    restart: float = RESTART,
+    trans: float = TRANS,
+    path: float = PATH,
+    tolerance: float = TOLERANCE,
+    max_iterations: int = MAX_ITERATIONS,
+) -> PathRank:
+    """`graph` is the square matrix of all relationships, and `queries` has a row of nodes for each query.
+
+    `barred`, queries by targets, marks what is not to be listed.
+    """
+    if min(restart, trans, path) < 0 or not trans + path > 0:
+        raise UsageError("The weights restart, trans and path must be 0 or more, and trans or path above 0.")
+    adjacency, teleport = as_matrix(graph, "The graph"), as_matrix(queries, "The queries")
+    if {*adjacency.shape} != {teleport.shape[1]} or not np.diff(teleport.indptr).all():
+        raise UsageError("The graph must be square, and each query must name at least one of its nodes.")
+    total, guide_total = restart + trans + path, sum(guide.weight for guide in guides)
+    if path and not guide_total > 0:
+        raise UsageError("A path weight above 0 needs a guide whose weight is above 0.")
+    walk = normalise_rows(adjacency) if trans else csr_array(adjacency.shape)
+    shares = [(guide, path / total * (guide.weight / guide_total)) for guide in guides if path and guide.weight]
+    return PathRank(
+        with_data(walk, walk.data * (trans / total)),
+        [Guide(guide.factors, guide.sources, guide.targets, share) for guide, share in shares],
+        normalise_rows(teleport),
+        np.arange(adjacency.shape[0]) if targets is None else targets,
+        None if barred is None else as_matrix(barred),
+        (tolerance, max_iterations),
+        one_pass=not (restart or trans),
+    )

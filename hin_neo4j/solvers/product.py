@@ -1,0 +1,83 @@
+"""Scores that are entries of a product of sparse factors, each divided by a term of its two ends."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hin_neo4j.memory import Budget
+from hin_neo4j.solvers.blocks import Runner, split, thread_count
+from hin_neo4j.solvers.chains import BLOCK_ENTRIES, balanced, row_bounds, rows_of, shortened, widest_rows
+from hin_neo4j.solvers.matrices import Indices, Vector, diagonal, gather_ranges, positions_in_runs
+from hin_neo4j.solvers.scorer import Scorer, Search, TopPairs
+
+_FEW_SOURCES = 16  # for these, preparing the factors costs more than it saves
+_BYTES_PER_ENTRY = 48
+_BLOCKS = 64  # enough to keep the threads even, and the progress bar moving
+
+
+class ProductScorer(Scorer):
+    """score(x, y) = (F1 F2 … Fn)[x, y] / (a[x] u[y] + b[x] v[y]). The product is never held."""
+
+    def __init__(self, factors: Sequence[csr_array], a: Vector, u: Vector, b: Vector, v: Vector) -> None:
+        self.factors = list(factors) if len(factors) > 1 else [diagonal(np.ones(len(a))), *factors]
+        self.shape = len(a), len(u)
+        self._a, self._u, self._b, self._v = a, u, b, v
+        self._exponents = np.zeros(len(a), np.int64)
+
+    @classmethod
+    def plain(cls, factors: Sequence[csr_array]) -> "ProductScorer":
+        """The product's own entries."""
+        moderate, exponents = balanced(factors)
+        sources, targets = factors[0].shape[0], factors[-1].shape[1]
+        scorer = cls(moderate, np.ones(sources), np.ones(targets), np.zeros(sources), np.zeros(targets))
+        scorer._exponents = exponents
+        return scorer
+
+    def most_pairs(self, rows: Indices, k: int) -> float:
+        return len(rows) * k if k <= 100 else float(np.minimum(row_bounds(self.factors)[rows], k).sum())
+
+    def blocks(self, rows: Indices, k: int, budget: Budget) -> list[Indices]:
+        costs = widest_rows(self.factors[:-1])[rows] + k
+        room = budget.limit / (4 * thread_count() * _BYTES_PER_ENTRY)
+        # Each block sets up arrays as long as the targets, so a very small one would waste its time.
+        return split(rows, costs, min(BLOCK_ENTRIES, room, max(costs.sum() / _BLOCKS, self.shape[1] / 10)))
+
+    def solve(self, rows: Indices, k: int, only: csr_array | None) -> TopPairs:
+        from hin_neo4j.solvers.kernels import raw, writable
+        from hin_neo4j.solvers.kernels.top import top_of_product
+
+        left, right = raw(rows_of(self.factors[:-1], rows)), raw(self.factors[-1])
+        terms = self._a[rows], self._b[rows], writable(self._u), writable(self._v)
+        best = top_of_product(left, right, *terms, raw(csr_array((0, 0)) if only is None else only), k)
+        return TopPairs.from_padded(rows, *best)
+
+    def search(self, rows: Indices, search: Search, budget: Budget, runner: Runner) -> TopPairs:
+        if len(rows) <= _FEW_SOURCES:
+            pairs = super().search(rows, search, budget, runner)
+        else:
+            pairs = self._search_distinct(rows, search, budget, runner)
+        with np.errstate(over="ignore"):
+            scores = np.ldexp(pairs.scores, self._exponents[pairs.sources].clip(-9999, 9999).astype(np.int32))
+        return replace(pairs, scores=scores).take(scores > 0)
+
+    def _search_distinct(self, rows: Indices, search: Search, budget: Budget, runner: Runner) -> TopPairs:
+        """Identical sources are solved once. Of identical targets, only the first k can ever be listed."""
+        from hin_neo4j.solvers.kernels import raw
+        from hin_neo4j.solvers.kernels.top import first_identical
+
+        factors = shortened(self.factors, 2)
+        models, targets = rows, np.arange(self.shape[1])
+        if search.only is None:
+            models = rows[first_identical(raw(factors[0][rows]), self._a[rows], self._b[rows])]
+            by_target = factors[-1].T.tocsr()
+            twins = first_identical(raw(by_target), self._u, self._v)
+            order = np.argsort(twins, kind="stable")
+            targets = np.sort(order[positions_in_runs(twins[order]) < search.k])
+            factors[-1] = by_target[targets].T.tocsr()
+        reduced = ProductScorer(factors, self._a, self._u[targets], self._b, self._v[targets])
+        found = Scorer.search(reduced, np.unique(models), replace(search, scorer=reduced), budget, runner)
+        counts = np.bincount(found.sources, minlength=self.shape[0])
+        copies = gather_ranges((np.cumsum(counts) - counts)[models], counts[models])
+        return TopPairs(np.repeat(rows, counts[models]), targets[found.targets[copies]], found.scores[copies])

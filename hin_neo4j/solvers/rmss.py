@@ -1,0 +1,185 @@
+"""RMSS (Zhou, Huang, Sun and Sun), which needs no path: it sums a part for each branch of the schema's tree.
+
+A part leads from the source label to a pivot by the hops F, and there recurs through a child by the hop W:
+
+    M = n(F1) … n(Fk) Σ_i (λ n(W Wᵀ))^i n(Fkᵀ) … n(F1ᵀ)          U = Σ weight M          s(x, y) = U[x, y] / U[x, x]
+
+For a branch of one hop (Eq. 7), F is that hop and W its reverse. n(W Wᵀ) is never formed: its row sums are
+W (Wᵀ 1). The series is summed on a block of sources, until its L1 change is below the tolerance.
+
+>>> at = np.array([[1, 1, 0], [0, 0, 1]])  # venues by papers
+>>> about = np.array([[1, 0], [0, 1], [0, 1]])  # papers by terms
+>>> rmss({(0,): at, (0, 1): about}).top(1, itself=[0, 1]).scores.round(4)
+array([0.1429, 0.3333])
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import block_array, csr_array
+from scipy.sparse.csgraph import connected_components
+
+from hin_neo4j.errors import UsageError
+from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, iterate
+from hin_neo4j.solvers.matrices import (
+    Indices,
+    Vector,
+    as_hops,
+    as_matrix,
+    normalise_rows,
+    on_instances,
+    per_entry,
+    ratio,
+    reduce_rows,
+    reverse,
+    submatrix,
+    transposes,
+    with_data,
+)
+from hin_neo4j.solvers.scorer import DenseScorer, slowest
+
+Branch = tuple[Hashable, ...]  # the way from the tree's root to one of its other nodes
+Block = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Part:
+    branch: Branch
+    weight: float  # 0 for a part that was dropped, because its matrix is diagonal
+    outward: list[csr_array]  # the factors from the sources to the pivot
+    recurrence: list[csr_array]  # the two factors of n(W Wᵀ)
+    inward: list[csr_array]
+
+
+class Rmss(DenseScorer):
+    def __init__(self, parts: list[Part], decay: float, tolerance: float, max_iterations: int) -> None:
+        self.parts = parts
+        self.shape = (parts[0].outward[0].shape[0],) * 2
+        self.bytes_per_source = 48 * max(max(f.shape) for part in parts for f in (*part.outward, *part.recurrence)) + 1
+        self._decay = decay
+        self._limits = tolerance, max_iterations
+        self._acting = [
+            (part.weight, transposes(part.outward), transposes(part.recurrence), transposes(part.inward))
+            for part in parts
+            if part.weight
+        ]
+
+    def sums(self, rows: Indices) -> tuple[Block, Convergence | None]:
+        """Rows of U."""
+        start = np.zeros((self.shape[0], len(rows)))
+        start[rows, np.arange(len(rows))] = 1
+        total, runs = np.zeros_like(start), []
+        for weight, outward, recurrence, inward in self._acting:
+            series, convergence = self._series(_through(outward, start), recurrence)
+            total += weight * _through(inward, series)
+            runs.append(convergence)
+        return total.T, slowest(runs)
+
+    def dense_rows(self, rows: Indices) -> tuple[Block, Convergence | None]:
+        sums, convergence = self.sums(rows)
+        return ratio(sums, sums[np.arange(len(rows)), rows, None]), convergence
+
+    def _series(self, first: Block, recurrence: Sequence[csr_array]) -> tuple[Block, Convergence]:
+        """Σ (λ S)^i first. What is left of it is taken as the last term's geometric tail, which saves steps."""
+        from hin_neo4j.solvers.kernels.walks import add_term
+
+        total = first / (1 - self._decay)
+
+        def step(state: tuple[Block, float]) -> tuple[tuple[Block, float], float]:
+            term, tail = _through(recurrence, state[0]), state[1] * self._decay
+            return (term, tail), add_term(total, tail, term, state[0])
+
+        _, convergence = iterate(step, (first, 1 / (1 - self._decay)), *self._limits)
+        return np.maximum(total, 0), convergence
+
+
+def _through(factors: Sequence[csr_array], block: Block) -> Block:
+    from hin_neo4j.solvers.kernels import raw
+    from hin_neo4j.solvers.kernels.walks import multiply
+
+    for factor in factors:
+        block = multiply(raw(factor), block)
+    return block
+
+
+def rmss(
+    tree: Mapping[Branch, Any],
+    *,
+    decay: float = 0.5,
+    strategy: Literal["global", "local"] = "global",
+    tolerance: float = TOLERANCE,
+    max_iterations: int = MAX_ITERATIONS,
+) -> Rmss:
+    """`tree` gives the last hop of each branch. A branch's parent is the branch without its last item."""
+    if not 0 < decay < 1:
+        raise UsageError(f"The decay must lie above 0 and below 1, not {decay}.")
+    if not tree or any(len(branch) > 1 and branch[:-1] not in tree for branch in tree):
+        raise UsageError("The tree needs at least one branch, and the parent of each.")
+    last_hops = {branch: as_matrix(matrix) for branch, matrix in tree.items()}
+    parts = []
+    for branch in tree:
+        steps = [branch[:end] for end in range(1, len(branch) + 1)]
+        hops = as_hops([last_hops[step] for step in steps])
+        to_pivot, to_child = (hops[:-1], hops[-1]) if len(hops) > 1 else (hops, hops[0].T.tocsr())
+        outward, inward = ([normalise_rows(hop) for hop in way] for way in (to_pivot, reverse(to_pivot)))
+        recurrence = _recurrence(to_child)
+        if _is_diagonal(to_pivot, to_child):
+            weight = 0.0
+        elif strategy == "global":
+            weight = _sum_of_entries(outward, inward, recurrence, decay)
+        else:
+            weight = float(np.prod([_share_of_children(last_hops, step) for step in steps]))
+        parts.append(Part(branch, weight, outward, recurrence, inward))
+    return Rmss(parts, decay, tolerance, max_iterations)
+
+
+def _recurrence(hop: csr_array) -> list[csr_array]:
+    """n(W Wᵀ) = n(W C) n(Wᵀ), where C holds W's column sums."""
+    column_sums = with_data(hop, hop.data / hop.data.max(initial=1e-300)).sum(axis=0)
+    onward = normalise_rows(hop)
+    weighted = with_data(onward, np.maximum(onward.data * column_sums[hop.indices], 5e-324))
+    return [normalise_rows(weighted), normalise_rows(hop.T.tocsr())]
+
+
+def _is_diagonal(to_pivot: Sequence[csr_array], to_child: csr_array) -> bool:
+    """Whether no two sources are joined, through pivots and their children."""
+    kept = [*on_instances(to_pivot), np.ones(to_child.shape[1], np.bool_)]
+    kept[-2] = np.ones_like(kept[-2])  # a pivot that no source reaches may still join two others
+    hops = [submatrix(hop, kept[place], kept[place + 1]) for place, hop in enumerate([*to_pivot, to_child])]
+    sizes = [int(mask.sum()) for mask in kept]
+    layers: list[list[Any]] = [[None] * len(sizes) for _ in sizes]
+    for place, size in enumerate(sizes):
+        layers[place][place] = csr_array((size, size))
+    for place, hop in enumerate(hops):
+        layers[place][place + 1] = hop
+    components = connected_components(block_array(layers, format="csr"), directed=False)[1]
+    return len(np.unique(components[: sizes[0]])) == sizes[0]
+
+
+def _sum_of_entries(
+    outward: Sequence[csr_array], inward: Sequence[csr_array], recurrence: Sequence[csr_array], decay: float
+) -> float:
+    """1ᵀ M 1, the global weight."""
+    leaving, returning = np.ones(outward[0].shape[0]), np.ones(outward[0].shape[0])
+    for hop in outward:
+        leaving = leaving @ hop
+    for hop in reversed(inward):
+        returning = hop @ returning
+
+    def step(state: tuple[Vector, float]) -> tuple[tuple[Vector, float], float]:
+        term = decay * (recurrence[0] @ (recurrence[1] @ state[0]))
+        return (term, state[1] + float(leaving @ term)), float(term.max(initial=0))
+
+    return iterate(step, (returning, float(leaving @ returning)), 1e-13, 100_000)[0][1]
+
+
+def _share_of_children(last_hops: Mapping[Branch, csr_array], branch: Branch) -> float:
+    """The local weight: over the parent's nodes that have children, the mean share of them on this branch."""
+    siblings = {other: hop for other, hop in last_hops.items() if other[:-1] == branch[:-1]}
+    largest = np.max([reduce_rows(np.maximum, hop, hop.data) for hop in siblings.values()], axis=0)
+    degrees = {other: reduce_rows(np.add, hop, hop.data / per_entry(hop, largest)) for other, hop in siblings.items()}
+    total = np.sum(list(degrees.values()), axis=0)
+    return float(ratio(degrees[branch], total).sum() / max(np.count_nonzero(total), 1))
