@@ -13,11 +13,15 @@ from hin_neo4j.errors import ConvergenceWarning, HinError, PathError, UsageError
 
 if TYPE_CHECKING:
     from hin_neo4j.client import Hin, connect
+    from hin_neo4j.tasks.clustering import Clustering
+    from hin_neo4j.tasks.coranking import CoRanking
     from hin_neo4j.tasks.matches import Matches
     from hin_neo4j.tasks.ranking import Ranking
     from hin_neo4j.tasks.result import Result
 
 __all__ = [
+    "Clustering",
+    "CoRanking",
     "ConvergenceWarning",
     "Hin",
     "HinError",
@@ -33,6 +37,8 @@ __all__ = [
 _MODULES = {
     "Hin": "client",
     "connect": "client",
+    "Clustering": "tasks.clustering",
+    "CoRanking": "tasks.coranking",
     "Matches": "tasks.matches",
     "Ranking": "tasks.ranking",
     "Result": "tasks.result",

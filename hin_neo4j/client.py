@@ -9,11 +9,18 @@ from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Self, TypeVar
 
 from hin_neo4j.declared import declared_fields
 from hin_neo4j.errors import UsageError, did_you_mean
+from hin_neo4j.evaluate.cluster import EvaluateClusterOptions, evaluate_cluster
+from hin_neo4j.evaluate.rank import EvaluateRankOptions, evaluate_rank
+from hin_neo4j.evaluate.recommend import EvaluateRecommendOptions, evaluate_recommend
+from hin_neo4j.evaluate.similar import EvaluateSimilarOptions, evaluate_similar
+from hin_neo4j.report.page import ReportOptions, report
 from hin_neo4j.store.address import find_address, given_settings
 from hin_neo4j.store.database import Database
+from hin_neo4j.tasks.cluster import ClusterOptions, cluster
 from hin_neo4j.tasks.corank import CorankOptions, corank
 from hin_neo4j.tasks.explain import ExplainOptions, explain
-from hin_neo4j.tasks.load import LoadOptions, load
+from hin_neo4j.tasks.jobs import RefreshOptions, RunOptions, refresh, run
+from hin_neo4j.tasks.load import LoadOptions, NetworkxOptions, load, load_networkx
 from hin_neo4j.tasks.options import Options
 from hin_neo4j.tasks.rank import RankOptions, rank
 from hin_neo4j.tasks.recommend import RecommendOptions, recommend
@@ -21,6 +28,8 @@ from hin_neo4j.tasks.results import DropOptions, ResultsOptions, ShowOptions, dr
 from hin_neo4j.tasks.run import Session
 from hin_neo4j.tasks.schema import PathsOptions, SchemaOptions, paths, schema
 from hin_neo4j.tasks.similar import SimilarOptions, similar
+from hin_neo4j.tasks.why import WhyOptions, why
+from hin_neo4j.tasks.worker import WorkerOptions, worker
 
 if TYPE_CHECKING:
     import neo4j
@@ -58,6 +67,7 @@ class Hin:
         self._session = Session(database)
 
     load = _command(LoadOptions, load)
+    load_networkx = _command(NetworkxOptions, load_networkx)
     paths = _command(PathsOptions, paths)
     schema = _command(SchemaOptions, schema)
     explain = _command(ExplainOptions, explain)
@@ -65,6 +75,16 @@ class Hin:
     corank = _command(CorankOptions, corank)
     similar = _command(SimilarOptions, similar)
     recommend = _command(RecommendOptions, recommend)
+    cluster = _command(ClusterOptions, cluster)
+    why = _command(WhyOptions, why)
+    run = _command(RunOptions, run)
+    refresh = _command(RefreshOptions, refresh)
+    worker = _command(WorkerOptions, worker)
+    report = _command(ReportOptions, report)
+    evaluate_rank = _command(EvaluateRankOptions, evaluate_rank)
+    evaluate_similar = _command(EvaluateSimilarOptions, evaluate_similar)
+    evaluate_cluster = _command(EvaluateClusterOptions, evaluate_cluster)
+    evaluate_recommend = _command(EvaluateRecommendOptions, evaluate_recommend)
     show = _command(ShowOptions, show)
     drop = _command(DropOptions, drop)
     results = _command(ResultsOptions, results)

@@ -9,14 +9,24 @@ from hin_neo4j.cli import terminal
 from hin_neo4j.cli.output import OutputOptions, describe_queries, print_answer, print_json
 from hin_neo4j.cli.signatures import ConnectionOptions, command
 from hin_neo4j.errors import counted
+from hin_neo4j.evaluate.cluster import EvaluateClusterOptions, evaluate_cluster
+from hin_neo4j.evaluate.rank import EvaluateRankOptions, evaluate_rank
+from hin_neo4j.evaluate.recommend import EvaluateRecommendOptions, evaluate_recommend
+from hin_neo4j.evaluate.similar import EvaluateSimilarOptions, evaluate_similar
+from hin_neo4j.report.page import ReportOptions
+from hin_neo4j.report.page import report as write_report
 from hin_neo4j.tasks import explain as explaining
+from hin_neo4j.tasks import jobs
 from hin_neo4j.tasks import load as loading
 from hin_neo4j.tasks import results as stored
 from hin_neo4j.tasks import schema as exploring
+from hin_neo4j.tasks import worker as serving
 from hin_neo4j.tasks.methods import METHODS, Job
 from hin_neo4j.tasks.options import MethodOptions, Options, WriteOptions
 from hin_neo4j.tasks.result import Shown
 from hin_neo4j.tasks.run import Session
+from hin_neo4j.tasks.why import WhyOptions
+from hin_neo4j.tasks.why import why as explain_score
 
 Command = Callable[..., int | None]
 
@@ -75,6 +85,17 @@ def _drop(options: stored.DropOptions, output: OutputOptions, connection: Connec
         print_json(vars(report))
 
 
+def _report(options: ReportOptions, connection: ConnectionOptions) -> None:
+    with connection.connect() as hin:
+        terminal.show(str(write_report(hin._session, options)))
+
+
+def _worker(options: serving.WorkerOptions, connection: ConnectionOptions) -> None:
+    with connection.connect() as hin, terminal.showing_log(serving.log):
+        terminal.say(f"Serving :HinRequest nodes in the database {hin._session.database.name}.")
+        terminal.say(f"Served {counted(serving.worker(hin._session, options), 'request')}.")
+
+
 load = printing(loading.LoadOptions, loading.load)
 schema = printing(exploring.SchemaOptions, exploring.schema)
 paths = printing(exploring.PathsOptions, exploring.paths)
@@ -83,6 +104,22 @@ rank = method("rank")
 corank = method("corank")
 similar = method("similar")
 recommend = method("recommend")
+cluster = method("cluster")
+why = printing(WhyOptions, explain_score, lambda reasons: f"See it in Browser:\n{reasons.browser_link}")
+report = command(_report, ReportOptions, ConnectionOptions)
+run = printing(jobs.RunOptions, jobs.run)
+refresh = printing(jobs.RefreshOptions, jobs.refresh)
+worker = command(_worker, serving.WorkerOptions, ConnectionOptions)
+
+evaluate = App(
+    name="evaluate",
+    help="Judge a method on your own graph, without changing it.\n\n"
+    "Example: hin evaluate cluster --k 4 --truth Paper.area",
+)
+evaluate.command(printing(EvaluateRankOptions, evaluate_rank), name="rank")
+evaluate.command(printing(EvaluateSimilarOptions, evaluate_similar), name="similar")
+evaluate.command(printing(EvaluateClusterOptions, evaluate_cluster), name="cluster")
+evaluate.command(printing(EvaluateRecommendOptions, evaluate_recommend), name="recommend")
 
 results = App(name="results", default_command=printing(stored.ResultsOptions, stored.results))
 results.command(printing(stored.ShowOptions, stored.show, _queries_of_result), name="show")

@@ -2,9 +2,9 @@
 
 import shlex
 from collections.abc import Mapping
+from dataclasses import replace
 
 from hin_neo4j.cli import terminal
-from hin_neo4j.cli.output import print_answer
 from hin_neo4j.cli.server import describe_browser
 from hin_neo4j.cli.signatures import ConnectionOptions, command
 from hin_neo4j.server.local import LocalServer
@@ -30,8 +30,9 @@ def _demo(options: DemoOptions, connection: ConnectionOptions) -> None:
         terminal.say(f"The sample is synthetic: {options.papers:,} invented papers, and their invented authors.")
         for question, values in JOBS:
             terminal.show(f"\n{question}\n$ {_command_line(values)}")
-            result, _ = Job.from_mapping({"top": _ROWS} | values).run(hin._session)
-            print_answer(result, "table")
+            result, _ = Job.from_mapping(values).run(hin._session)
+            for listing in result.listings():
+                terminal.show_listing(replace(listing, title=listing.title.split(". ")[0], rows=listing.rows[:_ROWS]))
         kept = [hin.show(str(values["write"])) for _, values in JOBS]
     terminal.show(f"\nThe scores are in the graph. Read them in Cypher:\n{kept[0].queries[0].cypher}")
     for one in kept:

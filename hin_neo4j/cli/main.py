@@ -34,9 +34,17 @@ _COMMANDS = {
         "corank": ("commands:corank", "Which objects matter, and which relations? (HRank-CO, MultiRank)"),
         "similar": ("commands:similar", "What is like this? (PathSim, HeteSim, RMSS and others)"),
         "recommend": ("commands:recommend", "What should this node see next? (PathRank)"),
+        "cluster": ("commands:cluster", "Which groups are there, and who leads each? (HeProjI)"),
+        "evaluate": ("commands:evaluate", "Judge a method on your own graph."),
     },
     "Stored results": {
         "results": ("commands:results", "List, show or drop stored results."),
+        "why": ("commands:why", "Explain a stored score by its path instances."),
+        "report": ("commands:report", "Write one HTML page about the schema and the results."),
+        "browser": ("browser:browser", "Write the style and the ready queries for Neo4j Browser."),
+        "run": ("commands:run", "Run the jobs in a file."),
+        "refresh": ("commands:refresh", "Compute stored results again."),
+        "worker": ("commands:worker", "Serve the requests that Cypher users create."),
     },
 }
 
@@ -106,6 +114,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     logging.getLogger("neo4j").addHandler(logging.NullHandler())  # its failures arrive as exceptions too
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as from `docker stop`: end as after Ctrl-C
     arguments = [_as_utf8(argument) for argument in sys.argv[1:]]
     if arguments and arguments[0] not in ("-h", "--help", "--version", "server"):
         import_driver_lightly()

@@ -1,5 +1,6 @@
 """Writing for people: tables and text to standard output, messages and progress to standard error."""
 
+import logging
 import shutil
 import sys
 import time
@@ -33,6 +34,23 @@ def show(text: str = "") -> None:
 
 def _safe(text: str) -> str:
     return "\n".join(map(printable, text.split("\n")))
+
+
+@contextmanager
+def showing_log(log: logging.Logger) -> Iterator[None]:
+    """A long-running command's log, as messages with the time."""
+
+    class Saying(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            say(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {record.getMessage()}")
+
+    handler = Saying()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
 
 
 def show_listing(listing: Listing) -> None:

@@ -10,7 +10,7 @@ from hin_neo4j.errors import UsageError
 from hin_neo4j.load.columns import items
 from hin_neo4j.load.entries import EntryReader, EntryRow
 from hin_neo4j.load.mapping import GraphMapping, NodeEntry, RelationshipEntry
-from hin_neo4j.load.plan import LabelPlan, LinkPlan, Plan
+from hin_neo4j.load.plan import LabelPlan, LinkPlan, Plan, refuse_if_stored
 from hin_neo4j.load.problems import Problems
 from hin_neo4j.load.readings import integer_key
 from hin_neo4j.load.staging import StagedRow, Staging, pack
@@ -66,7 +66,7 @@ class Checker:
         if (twin := reader.columns.pop(label.nodes.key, None)) and twin.index != reader.keys[0]:
             raise UsageError(f"{entry.file}: another column would overwrite the key `{label.nodes.key}`.")
         for name in (label.nodes.key, *reader.columns):
-            self._plan.refuse_if_stored(Holding("node_property", name, entry.label))
+            refuse_if_stored(self._plan.holdings, Holding("node_property", name, entry.label))
         number = len(self._readers)
         for row in self._rows(reader):
             spelling = row.cells[reader.keys[0]]
@@ -83,7 +83,7 @@ class Checker:
         ends = [entry.start.column, entry.end.column]
         reader = EntryReader(entry, ends, kind.known_properties, other_columns=not describes_nodes)
         for name in reader.columns:
-            self._plan.refuse_if_stored(Holding("relationship_property", name, entry.type))
+            refuse_if_stored(self._plan.holdings, Holding("relationship_property", name, entry.type))
         keys = None if entry.key is None else sorted(map(reader.property_of, entry.key))
         if kind.properties and keys != kind.keys:
             raise UsageError(f"The entries for {entry.type} must all have the same `key`.")

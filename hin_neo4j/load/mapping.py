@@ -13,7 +13,7 @@ from hin_neo4j.store.records import OWN_LABELS, OWN_TYPES
 from hin_neo4j.text import read_toml
 
 
-def _check_name(name: str, what: str) -> None:
+def check_name(name: str, what: str) -> None:
     if not name.strip() or "\0" in name:
         raise UsageError(f"`{what}` must be a name, not {name!r}.")
     if name in OWN_LABELS | OWN_TYPES:
@@ -34,7 +34,7 @@ class Entry(TableSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in self.rename.values():
-            _check_name(name, "rename")
+            check_name(name, "rename")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +45,8 @@ class NodeEntry(Entry):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_name(self.label, "label")
-        _check_name(self.key, "key")
+        check_name(self.label, "label")
+        check_name(self.key, "key")
 
     @property
     def key_property(self) -> str:
@@ -62,7 +62,7 @@ class End(Declared):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_name(self.label, "label")
+        check_name(self.label, "label")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +74,7 @@ class RelationshipEntry(Entry):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_name(self.type, "type")
+        check_name(self.type, "type")
 
 
 @dataclass(frozen=True)

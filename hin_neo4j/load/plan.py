@@ -1,5 +1,6 @@
 """What a mapping means for the graph that is there: each label's key, and each kind of relationship."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -68,8 +69,7 @@ class Plan:
                 known = self._schema.properties(Relation((link.type,), Direction.OUT)) if there else []
                 parallel = bool(known) and ingest.has_parallel(tx, start.nodes, link.type, end.nodes)
                 self.links[name] = LinkPlan(len(self.links), start, link.type, end, list(known), parallel)
-            if link.type in self._schema.stored_types:
-                raise UsageError(f"{link.type} is a stored result. Drop it first, or choose another type.")
+            refuse_if_stored(self.holdings, Holding("relationship", link.type, link.start.label))
 
     def _end(self, end: End) -> LabelPlan:
         """Without a [[nodes]] entry, an end goes by the graph's own key if there is one, or else by `name`."""
@@ -93,9 +93,12 @@ class Plan:
             raise UsageError(f"{label} is keyed by both `{first}` and `{key}`. Make them one with `rename`.")
         return self.labels[label]
 
-    def refuse_if_stored(self, holding: Holding) -> None:
-        if result := self.holdings.get(holding):
+
+def refuse_if_stored(holdings: Mapping[Holding, str], wanted: Holding) -> None:
+    """The next run of a result would replace whatever was loaded under its names."""
+    for holding, result in holdings.items():
+        if holding == wanted or (holding.kind == wanted.kind == "relationship" and holding.name == wanted.name):
             raise UsageError(
-                f"{holding.on}.{holding.name} belongs to the stored result {result}. "
-                f"Run `hin results drop {result}` first, or `rename` the column."
+                f"{wanted.name} on {wanted.on} belongs to the stored result {result}. "
+                f"Run `hin results drop {result}` first, or load it under another name."
             )

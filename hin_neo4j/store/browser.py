@@ -1,9 +1,13 @@
 """Links that open Neo4j Browser with a query in its editor."""
 
 import re
+from collections.abc import Iterable
 from urllib.parse import quote, urlsplit
 
+import numpy as np
+
 from hin_neo4j.errors import HinError
+from hin_neo4j.store import library
 from hin_neo4j.store.database import Database
 
 _HOSTED_BROWSER = "https://browser.neo4j.io/"
@@ -21,6 +25,18 @@ def browser_link(database: Database, cypher: str) -> str:
         server = urlsplit(address.uri)
         arguments = {"dbms": f"{server.scheme}://{address.username}@{server.netloc}"} | arguments
     return _browser(database) + "?" + "&".join(f"{key}={quote(value, safe='')}" for key, value in arguments.items())
+
+
+def drawing(database: Database, pairs: Iterable[tuple[int, int]], types: Iterable[str], longest: int) -> str:
+    """A query that draws what joins each pair of nodes, in at most `longest` relationships of these types."""
+    ends, id = [database.ids.decode(np.array(pair)) for pair in dict.fromkeys(pairs)], database.ids.function
+    along = "|".join(map(library.spell_name, sorted(types)))
+    return (
+        f"UNWIND {library.spell(ends)} AS pair\n"
+        f"MATCH (a) WHERE {id}(a) = pair[0] MATCH (b) WHERE {id}(b) = pair[1] AND b <> a\n"
+        f"CALL (a, b) {{ MATCH p = allShortestPaths((a)-[:{along}*..{longest}]-(b)) RETURN p LIMIT 3 }}\n"
+        "RETURN p"
+    )
 
 
 def _browser(database: Database) -> str:

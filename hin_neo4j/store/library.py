@@ -36,13 +36,13 @@ def fill(query: str, names: Mapping[str, str], values: Mapping[str, Any]) -> Rea
     body = "\n".join(line for line in lines if not line.startswith("//"))
     filled = re.sub(
         r"`(\w+)`|\$(\w+)",
-        lambda match: _name(names[match[1]]) if match[1] else spell(values[match[2]]),
+        lambda match: spell_name(names[match[1]]) if match[1] else spell(values[match[2]]),
         body,
     )
     return ReadyQuery(query, lines[0].removeprefix("// "), filled)
 
 
-def _name(name: str) -> str:
+def spell_name(name: str) -> str:
     """Cypher's keywords are fine as labels, types and properties, so only odd characters need backticks."""
     if re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
         return name

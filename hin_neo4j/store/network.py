@@ -80,6 +80,15 @@ def locate(wanted: Ids, among: Ids) -> Ids:
     return np.where(among[found] == wanted, found, -1)
 
 
+def locate_pairs(sources: Ids, targets: Ids, among_sources: Ids, among_targets: Ids) -> Ids:
+    numbers = Numbering([sources, targets, among_sources, among_targets])
+
+    def keys(first: Ids, second: Ids) -> Ids:
+        return numbers.of(first).astype(np.int64) * len(numbers) + numbers.of(second)
+
+    return locate(keys(sources, targets), keys(among_sources, among_targets))
+
+
 def to_matrix(edges: Edges, rows: Numbering, columns: Numbering, what: object) -> csr_array:
     """Parallel relationships add up, and a weight of 0 is no relationship."""
     weights = np.ones(len(edges)) if edges.weights is None else edges.weights

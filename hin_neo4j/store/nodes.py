@@ -80,6 +80,12 @@ def read_nodes(tx: Transaction, schema: LiveSchema, label: str, ids: Ids) -> Nod
     return Nodes(label, ids, present, names, key, keys, digests, neighbours, frozenset(marked))
 
 
+def read_labels(tx: Transaction, ids: Ids) -> list[str | None]:
+    """Each node's first label."""
+    query = f"UNWIND $ids AS id OPTIONAL MATCH (n) WHERE {tx.ids.function}(n) = id RETURN head(labels(n))"
+    return tx.column(query, {"ids": tx.ids.decode(ids)})
+
+
 def read_values(tx: Transaction, label: str, ids: Ids, key: str) -> list[Any]:
     return list(_look_up(tx, label, ids, [_property(key)])[1][0])
 

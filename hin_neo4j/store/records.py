@@ -42,13 +42,16 @@ class Record:
                 ) from None
         return Record(str(stored.get("name")), properties)
 
-    @property
-    def holdings(self) -> list[Holding]:
+    def require_known_format(self) -> None:
         if self.properties.get("format", FORMAT) != FORMAT:
             raise UsageError(
                 f"The result {self.name} has format {self.properties['format']}, from a newer hin_neo4j. "
                 "Upgrade to work on this graph."
             )
+
+    @property
+    def holdings(self) -> list[Holding]:
+        self.require_known_format()
         return [Holding(**holding) for holding in self.properties.get("holds", [])]
 
     @property

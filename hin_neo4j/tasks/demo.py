@@ -24,6 +24,16 @@ _LABELS = ("Author", "Paper", "Conference", "Term")
 JOBS: list[tuple[str, dict[str, object]]] = [
     ("Who matters most?", {"command": "rank", "path": "APA", "write": "influence"}),
     ("Who matters most in data mining?", {"command": "rank", "path": 'APA|P.area="DM"', "write": "dm_rank"}),
+    ("Which authors, and which fields?", {"command": "corank", "path": "APA", "by": "Paper.area", "write": "fields"}),
+    ("Who writes about the same things?", {"command": "similar", "path": "APTPA", "write": "SIMILAR"}),
+    (
+        "What should each author read?",
+        {"command": "recommend", "path": "[APA]20-Paper-[:CITES]->Paper", "write": "SHOULD_READ"},
+    ),
+    (
+        "Which communities are there?",
+        {"command": "cluster", "k": 4, "importance": "Paper.citations", "write": "community"},
+    ),
 ]
 
 

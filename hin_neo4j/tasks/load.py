@@ -9,6 +9,7 @@ from hin_neo4j.errors import UsageError
 from hin_neo4j.listing import Listing
 from hin_neo4j.load.loader import Loaded, load_mapping
 from hin_neo4j.load.mapping import read_mapping
+from hin_neo4j.load.networks import load_network
 from hin_neo4j.store import sample
 from hin_neo4j.store.database import Database
 from hin_neo4j.tasks.options import Options
@@ -59,6 +60,24 @@ def load(session: Session, options: LoadOptions) -> LoadReport:
         raise UsageError(f"{skipped} is one of the files to load. Choose another with --skipped.")
     skipping = options.skip_bad_rows or mapping.skip_bad_rows
     return LoadReport(*load_mapping(session.database, mapping, skipped if skipping else None))
+
+
+@dataclass(frozen=True)
+class NetworkxOptions(Options):
+    """Load a NetworkX graph. Attributes become properties, and a second load adds no duplicates."""
+
+    graph: Annotated[object, Option("Any kind of NetworkX graph. An undirected edge becomes one relationship.")]
+    _: KW_ONLY
+    label: Annotated[str, Option("The attribute that holds each node's label.")] = "label"
+    type: Annotated[str, Option("The attribute that holds each edge's relationship type.")] = "type"
+    key: Annotated[str, Option("The property that identifies a node: this attribute, or else the node itself.")] = "id"
+
+
+def load_networkx(session: Session, options: NetworkxOptions) -> LoadReport:
+    if not hasattr(options.graph, "is_multigraph"):
+        raise UsageError(f"load_networkx takes a NetworkX graph, not {options.graph!r:.60}.")
+    refuse_the_sample(session.database)
+    return LoadReport(load_network(session.database, options.graph, options.label, options.type, options.key), 0, [])
 
 
 def refuse_the_sample(database: Database) -> None:

@@ -54,15 +54,15 @@ class PairRow:
     rank: int
 
 
-def onto_hop(reader: GraphReader, word: str, source: str, target: str) -> Hop:
-    """The relationships that `--onto` names, as a hop from the sources to the targets."""
+def onto_hop(reader: GraphReader, word: str, source: str, target: str, option: str = "--onto") -> Hop:
+    """The relationships that the option names, as a hop from the sources to the targets."""
     type = resolve_type(word, reader.schema)
     if type in reader.schema.stored_types:
-        raise UsageError(f"--onto {type} names a stored result, which a re-run would replace. Name a type of yours.")
+        raise UsageError(f"{option} {type} names a stored result, which a re-run would replace. Name a type of yours.")
     for direction, (start, end) in ((Direction.OUT, (source, target)), (Direction.IN, (target, source))):
         if reader.schema.connects(start, type, end):
             return Hop(Place(source), Relation((type,), direction), Place(target))
-    raise UsageError(f"--onto {type}: no such relationship joins {source} and {target}. See `hin schema`.")
+    raise UsageError(f"{option} {type}: no such relationship joins {source} and {target}. See `hin schema`.")
 
 
 def as_pairs(found: TopPairs, sources: Nodes, targets: Nodes, onto: Hop | None) -> Pairs:

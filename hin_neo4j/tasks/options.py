@@ -1,8 +1,8 @@
 """The options that commands share. Declared once, they serve the command line, Python, jobs and requests."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Annotated, Any
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Self
 
 from hin_neo4j.declared import Declared, Option, declared_fields
 from hin_neo4j.errors import UsageError
@@ -44,6 +44,10 @@ class ReadingOptions(Options):
         if self.max_memory is not None:
             parse_size(self.max_memory)
 
+    def reading(self) -> dict[str, Any]:
+        """These options alone, to hand on to another command."""
+        return {field.attribute: getattr(self, field.attribute) for field in declared_fields(ReadingOptions)}
+
 
 @dataclass(frozen=True, kw_only=True)
 class MethodOptions(ReadingOptions):
@@ -51,6 +55,17 @@ class MethodOptions(ReadingOptions):
         int,
         Option("How many rows to show of each list. For pairs: to find, and store, for each source.", at_least=1),
     ] = 10
+
+    @property
+    def typed_paths(self) -> Sequence[str]:
+        """The paths that the user gave, under whatever name this method has for them."""
+        given = [getattr(self, field.attribute) for field in declared_fields(type(self)) if field.positional]
+        return [path for paths in given for path in ([paths] if isinstance(paths, str) else paths)]
+
+    def with_paths(self, paths: Sequence[str]) -> Self:
+        name = declared_fields(type(self))[0].attribute
+        changed: dict[str, Any] = {name: paths[0] if isinstance(getattr(self, name), str) else paths}
+        return replace(self, **changed)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.declared import Option
 from hin_neo4j.paths.model import MetaPath, Place
-from hin_neo4j.solvers.hrank import hrank
+from hin_neo4j.solvers.hrank import HRank, hrank
 from hin_neo4j.solvers.matrices import Mask
 from hin_neo4j.store.network import Network
 from hin_neo4j.store.nodes import Nodes
@@ -46,16 +46,8 @@ class RankInput:
 def rank(session: Session, options: RankOptions) -> Ranking:
     run = Run(session, "rank", options)
     given = run.read(lambda reader: read_for_rank(run, reader, options))
-    symmetric = given.path.is_symmetric
     with run.solving():
-        scores = hrank(
-            given.hops,
-            symmetric=symmetric,
-            masks=given.masks,
-            alpha=options.alpha,
-            tolerance=options.tolerance,
-            max_iterations=options.max_iterations,
-        )
+        scores = solve(given, options)
     ends = scored_ends(*zip(given.ends, (scores.source, scores.target), strict=False))
     for end in ends:
         if all_equal(end.scores):
@@ -64,8 +56,19 @@ def rank(session: Session, options: RankOptions) -> Ranking:
                 f"All {end.title} scores are equal, because {cause}. That happens when a path leads each node "
                 "back to itself, or when all have the same degree along it. Try another path, or --weight."
             )
-    method = "hrank-sy" if symmetric else "hrank-as"
+    method = "hrank-sy" if given.path.is_symmetric else "hrank-as"
     return Ranking(run.facts(method, [options.path], [given.path], scores.convergence), ends)
+
+
+def solve(given: RankInput, options: RankOptions) -> HRank:
+    return hrank(
+        given.hops,
+        symmetric=given.path.is_symmetric,
+        masks=given.masks,
+        alpha=options.alpha,
+        tolerance=options.tolerance,
+        max_iterations=options.max_iterations,
+    )
 
 
 def read_for_rank(run: Run, reader: GraphReader, options: RankOptions) -> RankInput:

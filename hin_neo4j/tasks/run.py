@@ -40,13 +40,13 @@ class Run:
         self.budget = Budget.of(options.max_memory)
         self.notes: list[str] = []
 
-    def read(self, work: Callable[[GraphReader], T]) -> T:
+    def read(self, work: Callable[[GraphReader], T], *, every_weight_used: bool = True) -> T:
         """All of a run's reading, in one read-only transaction: ids are only sure to hold within one."""
 
         def transaction(tx: Transaction) -> T:
             reader = GraphReader(tx, self.budget, self._session.shared)
             read = work(reader)
-            for weight in self.weights(reader):
+            for weight in self.weights(reader) if every_weight_used else ():
                 if not any(weight in hop.relation.weights for hop in reader.hops_read):
                     raise UsageError(f"--weight names {weight.type}, which this run does not follow. Leave it out.")
             self._graph = reader.schema.counts(reader.hops_read)

@@ -7,16 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hin_neo4j.paths.model import Direction
-from hin_neo4j.store.cypher import CHUNK, collected, in_chunks, quote
+from hin_neo4j.store import stored
+from hin_neo4j.store.cypher import quote
 from hin_neo4j.store.database import Transaction
-from hin_neo4j.store.ids import Ids
-from hin_neo4j.store.network import NO_IDS, Numbering, locate
+from hin_neo4j.store.network import NO_IDS, locate, locate_pairs
 from hin_neo4j.store.records import Holding
 from hin_neo4j.store.write.changes import VERBS, Change
 from hin_neo4j.store.write.output import NodeValues, Output, Pairs
-
-_OURS = "r.rank IS NOT NULL AND r.score IS NOT NULL"  # a relationship that the user adds to our type stays
-_BIG_SCAN = 5 * CHUNK
 
 
 def differences(tx: Transaction, held: Sequence[Holding], output: Output) -> list[Change]:
@@ -28,8 +25,7 @@ def differences(tx: Transaction, held: Sequence[Holding], output: Output) -> lis
         changes += differ.node_property(name, labels, [part for part in output.node_values if part.property == name])
     pairs = output.pairs
     if any(holding.kind == "relationship" for holding in holdings):
-        labels = [holding.on for holding in held if holding.kind == "relationship"]
-        changes += differ.relationships(labels, None if pairs is None or pairs.onto else pairs)
+        changes += differ.relationships(None if pairs is None or pairs.onto else pairs)
     for type in sorted({holding.on for holding in holdings if holding.kind == "relationship_property"}):
         wanted = pairs is not None and pairs.onto is not None and pairs.onto.types == (type,)
         changes += differ.relationship_property(type, pairs if wanted else None)
@@ -46,9 +42,7 @@ class _Differ:
         key, seek = quote(name), f"WHERE {self._id}(n) = $nodes[i]"
         stored_ids, stored_values = NO_IDS, np.empty(0, object)
         for label in labels:
-            anchor = f"MATCH (a:{quote(label)}) WHERE a.{key} IS NOT NULL"
-            query = in_chunks(anchor, "", [f"{self._id}(a)", f"coalesce(a.{key}, '')"])
-            (ids,), (values,) = self._read(query, CHUNK, 1, 1)
+            ids, values = stored.node_values(self._tx, label, name)
             new = ~np.isin(ids, stored_ids)  # a node with several labels counts once
             stored_ids, stored_values = (
                 np.concatenate([stored_ids, ids[new]]),
@@ -69,18 +63,16 @@ class _Differ:
             create, ends = f"{match} SET n.{key} = $values[i]", [(part.nodes, created)]
             yield Change("created", create, {"nodes": ids[created]}, {"values": part.values[created]}, ends)
 
-    def relationships(self, labels: Sequence[str], pairs: Pairs | None) -> Iterator[Change]:
+    def relationships(self, pairs: Pairs | None) -> Iterator[Change]:
         type = quote(self._name)
-        (ids, starts, ends), (scores, ranks) = self._read_relationships(
-            self._name, labels, _OURS, ["coalesce(r.score, '')", "coalesce(r.rank, '')"]
-        )
-        seek = f"MATCH ()-[r:{type}]->() WHERE {self._id}(r) = $links[i] AND {_OURS}"
+        (ids, starts, ends), (scores, ranks) = stored.links(self._tx, self._name)
+        seek = f"MATCH ()-[r:{type}]->() WHERE {self._id}(r) = $links[i] AND {stored.OURS}"
         if pairs is None:
             yield Change("removed", f"{seek} DELETE r", {"links": ids})
             return
         sources, targets = pairs.sources.ids[pairs.source_index], pairs.targets.ids[pairs.target_index]
         at, wanted = (
-            _locate_pairs(sources, targets, starts, ends),
+            locate_pairs(sources, targets, starts, ends),
             {"scores": pairs.scores, "ranks": pairs.ranks},
         )
         yield Change("removed", f"{seek} DELETE r", {"links": np.delete(ids, at[at >= 0])})
@@ -105,15 +97,15 @@ class _Differ:
     def relationship_property(self, type: str, pairs: Pairs | None) -> Iterator[Change]:
         key = quote(self._name)
         where = f"r.{key} IS NOT NULL" if pairs is None else "true"
-        (ids, starts, ends), (values,) = self._read_relationships(type, None, where, [f"coalesce(r.{key}, [])"])
-        stored = np.array([value != [] for value in values], np.bool_)
+        (ids, starts, ends), (values,) = stored.relationships(self._tx, type, where, [self._name])
+        filled = np.array([value != [] for value in values], np.bool_)
         seek = f"MATCH (a)-[r:{quote(type)}]->(b) WHERE {self._id}(r) = $links[i]"
         at = np.full(len(ids), -1)
         if pairs is not None and pairs.onto is not None:
             sources, targets = pairs.sources.ids[pairs.source_index], pairs.targets.ids[pairs.target_index]
             along = (starts, ends) if pairs.onto.direction is Direction.OUT else (ends, starts)
-            at = _locate_pairs(*along, sources, targets)
-            changed, created = stored & (at >= 0), ~stored & (at >= 0)
+            at = locate_pairs(*along, sources, targets)
+            changed, created = filled & (at >= 0), ~filled & (at >= 0)
             changed[changed] = _differ(values[changed], pairs.scores[at[changed]])
             update = f"{seek} AND r.{key} IS NOT NULL SET r.{key} = $scores[i]"
             yield Change("changed", update, {"links": ids[changed]}, {"scores": pairs.scores[at[changed]]})
@@ -127,57 +119,24 @@ class _Differ:
                     (pairs.targets, pairs.target_index[at[created]]),
                 ],
             )
-        yield Change("removed", f"{seek} REMOVE r.{key}", {"links": ids[stored & (at < 0)]})
+        yield Change("removed", f"{seek} REMOVE r.{key}", {"links": ids[filled & (at < 0)]})
 
     def relations(self, wanted: Sequence[dict[str, Any]]) -> Iterator[Change]:
         """The :HinPath nodes, each known by its mode and rank."""
         record, name = "(:HinResult {name: $name})-[:HIN_PATH]->", {"name": self._name}
         rows = self._tx.rows(f"MATCH {record}(p:HinPath) RETURN {self._id}(p), properties(p)", name)
-        ids, stored = self._tx.ids.encode([id for id, _ in rows]), [properties for _, properties in rows]
-        places = {(one.get("mode"), one.get("rank")): number for number, one in enumerate(stored)}
+        ids, before = self._tx.ids.encode([id for id, _ in rows]), [properties for _, properties in rows]
+        places = {(one.get("mode"), one.get("rank")): number for number, one in enumerate(before)}
         at = np.array([places.get((one["mode"], one["rank"]), -1) for one in wanted], np.int64)
         values = np.fromiter(wanted, object, len(wanted))
-        changed = np.array([old >= 0 and stored[old] != one for old, one in zip(at, wanted, strict=True)], np.bool_)
+        changed = np.array([old >= 0 and before[old] != one for old, one in zip(at, wanted, strict=True)], np.bool_)
         seek = f"MATCH (p:HinPath) WHERE {self._id}(p) = $nodes[i]"
         yield Change("removed", f"{seek} DETACH DELETE p", {"nodes": np.delete(ids, at[at >= 0])})
         yield Change("changed", f"{seek} SET p = $values[i]", {"nodes": ids[at[changed]]}, {"values": values[changed]})
         create = "MATCH (r:HinResult {name: $name}) CREATE (r)-[:HIN_PATH]->(p:HinPath) SET p = $values[i]"
         yield Change("created", create, {}, {"values": values[at < 0]}, constants=name)
 
-    def _read_relationships(
-        self, type: str, labels: Sequence[str] | None, where: str, values: Sequence[str]
-    ) -> tuple[list[Ids], list[NDArray[np.object_]]]:
-        """Their ids, start ids and end ids, and the values. With no `labels` held, there are none."""
-        count = 0 if labels == [] else self._tx.value(f"MATCH ()-[:{quote(type)}]->() RETURN count(*)")
-        match = f"MATCH (a)-[r:{quote(type)}]->(b) WHERE {where if count else 'false'}"
-        columns = [*(f"{self._id}({variable})" for variable in "rab"), *values]
-        if count <= _BIG_SCAN:
-            return self._read(f"{match} {collected(columns)}", 0, 3, len(values))
-        starts = f"MATCH (a)-[:{quote(type)}]->() WITH DISTINCT a"
-        step = max(1, CHUNK * self._tx.value(f"{starts} RETURN count(*)") // count)
-        return self._read(in_chunks(starts, match, columns), step, 3, len(values))
 
-    def _read(self, query: str, step: int, ids: int, values: int) -> tuple[list[Ids], list[NDArray[np.object_]]]:
-        """A query's lists, joined: first those of ids, then those of values."""
-        columns: list[list[NDArray[Any]]] = [
-            [NO_IDS if at < ids else np.empty(0, object)] for at in range(ids + values)
-        ]
-        for row in self._tx.stream(query, {"step": step}):
-            for at, read in enumerate(row):
-                columns[at].append(self._tx.ids.encode(read) if at < ids else np.fromiter(read, object, len(read)))
-        joined = [np.concatenate(column) for column in columns]
-        return joined[:ids], joined[ids:]
-
-
-def _differ(stored: NDArray[np.object_], wanted: NDArray[Any]) -> NDArray[np.bool_]:
-    pairs = zip(stored.tolist(), wanted.tolist(), strict=True)
+def _differ(before: NDArray[np.object_], wanted: NDArray[Any]) -> NDArray[np.bool_]:
+    pairs = zip(before.tolist(), wanted.tolist(), strict=True)
     return np.fromiter((old != new or type(old) is not type(new) for old, new in pairs), np.bool_, len(wanted))
-
-
-def _locate_pairs(sources: Ids, targets: Ids, among_sources: Ids, among_targets: Ids) -> Ids:
-    numbers = Numbering([sources, targets, among_sources, among_targets])
-
-    def keys(first: Ids, second: Ids) -> Ids:
-        return numbers.of(first).astype(np.int64) * len(numbers) + numbers.of(second)
-
-    return locate(keys(sources, targets), keys(among_sources, among_targets))

@@ -1,0 +1,1 @@
+"""Judging a method on the user's own graph, which it never changes."""

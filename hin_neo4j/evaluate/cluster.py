@@ -1,0 +1,96 @@
+"""`hin evaluate cluster`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated, Any
+
+import numpy as np
+
+from hin_neo4j.declared import Option
+from hin_neo4j.errors import UsageError
+from hin_neo4j.evaluate.baselines import netclus, normalised_cut
+from hin_neo4j.evaluate.metrics import clustering_metrics
+from hin_neo4j.evaluate.report import Evaluation
+from hin_neo4j.evaluate.subjects import facts_of, find_subject, node_scores
+from hin_neo4j.evaluate.truth import TruthOptions, read_truths
+from hin_neo4j.paths.trees import leaving
+from hin_neo4j.store.ids import Ids
+from hin_neo4j.store.network import Network, Numbering, flattened, locate
+from hin_neo4j.store.reader import GraphReader
+from hin_neo4j.tasks.cluster import ClusterOptions, cluster
+from hin_neo4j.tasks.run import Run, Session
+
+Partition = dict[str, tuple[Ids, Any]]  # by label: nodes, and their clusters
+
+
+@dataclass(frozen=True)
+class EvaluateClusterOptions(TruthOptions):
+    """Judge clusters against known classes, beside NCut and NetClus.
+
+    Example: hin evaluate cluster --k 4 --truth Paper.area
+    """
+
+    result: Annotated[str | object | None, Option("A stored result's name. In Python, also a result.")] = None
+    _: KW_ONLY
+    k: Annotated[int | None, Option("Cluster for the occasion, into this many.", at_least=2, at_most=1000)] = None
+    labels: Annotated[str | Sequence[str], Option("With --k: the labels to use, as A,B,C.")] = ()
+    seed: Annotated[int, Option("The seed of the baselines, and of a run with --k.", at_least=0, below=2**63)] = 0
+    alone: Annotated[bool, Option("Leave out the baselines.")] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.result is None) == (self.k is None):
+            raise UsageError("Give either a stored result's name, or --k.")
+
+
+def evaluate_cluster(session: Session, options: EvaluateClusterOptions) -> Evaluation:
+    def make(name: str) -> Any:
+        if options.k is None:
+            raise UsageError(f"There is no stored result {name}. See `hin results`, or give --k.")
+        return cluster(
+            session, ClusterOptions(k=options.k, labels=options.labels, seed=options.seed, **options.reading())
+        )
+
+    subject, run = find_subject(session, options.result, ("cluster",), make), Run(session, "evaluate", options)
+    made = facts_of(subject)
+
+    def read(reader: GraphReader) -> Any:
+        truths = read_truths(reader, options, made["labels"], run.notes)
+        partitions = {"heproji": {truth.label: node_scores(reader.tx, subject, truth.label) for truth in truths}}
+        return truths, partitions | ({} if options.alone else _baselines(run, reader, made, options.seed))
+
+    truths, partitions = run.read(read, every_weight_used=False)
+    rows = []
+    for truth in truths:
+        judged = np.isin(truth.ids, partitions["heproji"][truth.label][0])
+        if not judged.any():
+            raise UsageError(f"No {truth.label} node has both a cluster and a class.")
+        for method, partition in partitions.items():
+            if truth.label in partition:
+                ids, clusters = partition[truth.label]
+                found = np.append(clusters, -1)[locate(truth.ids[judged], ids)].astype(np.int64)
+                metrics = clustering_metrics(found, truth.classes({})[judged])
+                rows.append({"method": method, "label": truth.label, "nodes": len(found), **metrics})
+    return Evaluation("", rows, {"k": made["parameters"]["k"]}, run.notes)
+
+
+def _baselines(run: Run, reader: GraphReader, made: Mapping[str, Any], seed: int) -> dict[str, Partition]:
+    """NCut sees no labels. NetClus sees the first pivot's star, without relationships within the pivot."""
+    k, centre, hops = (
+        made["parameters"]["k"],
+        made["sequence"][0],
+        run.weighted(reader, reader.schema.hops(made["labels"])),
+    )
+    reader.read(hops)
+    edges = reader.take_edges()
+    nodes = Numbering(end for read in edges.values() for end in (read.sources, read.targets))
+    cut = normalised_cut(flattened(edges.values(), nodes), k, seed)
+    partitions: dict[str, Partition] = {"ncut": dict.fromkeys(made["labels"], (nodes.ids, cut))}
+    network = Network(edges, {})
+    if star := [hop for hop in leaving(centre, hops) if hop.target.label != centre]:
+        found = netclus([network.matrix(hop) for hop in star], k, seed)
+        labels = [centre, *(hop.target.label for hop in star)]
+        partitions["netclus"] = {
+            label: (network.nodes[label].ids, own) for label, own in zip(labels, found, strict=True)
+        }
+    return partitions

@@ -1,0 +1,1 @@
+"""`hin report`: one HTML page, which loads nothing from anywhere."""

@@ -1,0 +1,76 @@
+"""The page: the schema, and a section for each stored result."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+from hin_neo4j.declared import Option
+from hin_neo4j.errors import UsageError
+from hin_neo4j.listing import cell_text
+from hin_neo4j.report.charts import safe, schema_drawing
+from hin_neo4j.report.sections import Section
+from hin_neo4j.store.records import Record
+from hin_neo4j.tasks.options import Options
+from hin_neo4j.tasks.results import ResultsOptions, ShowOptions, results, show
+from hin_neo4j.tasks.run import Session
+from hin_neo4j.tasks.schema import SchemaOptions, schema
+
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+
+@dataclass(frozen=True)
+class ReportOptions(Options):
+    """Write one self-contained HTML page about the schema and the stored results.
+
+    Example: hin report --output report.html
+    """
+
+    names: Annotated[str | Sequence[str], Option("The results to include. By default all.")] = ()
+    _: KW_ONLY
+    output: Annotated[str | Path, Option("The file to write.")] = "hin-report.html"
+    top: Annotated[int, Option("How many leaders to show.", at_least=1, at_most=1000)] = 10
+
+
+def report(session: Session, options: ReportOptions) -> Path:
+    names = list(options.names) or [row.name for row in results(session, ResultsOptions()).rows]
+    graph, title = schema(session, SchemaOptions()), f"Results in the database {safe(session.database.name)}"
+    style = files("hin_neo4j.report").joinpath("style.css").read_text(encoding="utf-8")
+    contents = "".join(f'<a href="#result-{number}">{safe(name)}</a> ' for number, name in enumerate(names))
+    page = (
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f'<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        f"<style>{style}</style><h1>{title}</h1>"
+        f"<p>Made by hin_neo4j, {cell_text(datetime.datetime.now(datetime.UTC))}</p>"
+        f"<nav>{contents or 'Nothing is stored yet.'}</nav><h2>Schema</h2>{schema_drawing(graph)}"
+        f"<details><summary>Counts and properties</summary>{graph._repr_html_()}</details>"
+        + "".join(_section(session, name, number, options.top) for number, name in enumerate(names))
+        + "</html>\n"
+    )
+    file = Path(options.output)
+    try:
+        file.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise UsageError(f"Cannot write {file}: {error.strerror}. Choose another with --output.") from None
+    return file
+
+
+def _section(session: Session, name: str, number: int, top: int) -> str:
+    kept = show(session, ShowOptions(name))
+    made, record = kept.record, Record(name, kept.record)
+    along = f" along <code>{safe(made['path'])}</code>" if made.get("path") else ""
+    steps = f", {made['iterations']:,} iterations" if "iterations" in made else ""
+    link = f' <a href="{safe(kept.browser_link)}">See it in Browser</a>' if kept.browser_link else ""
+    warnings = [*made.get("notes", ()), *(f"The graph has changed. {change}." for change in kept.changes)]
+    if not record.is_complete:
+        warnings.append("Incomplete: a write is under way, or broke off. Run it again, or drop it.")
+    return (
+        f'<section><h2 id="result-{number}">{safe(name)}</h2>'
+        f"<p>{safe(made.get('method'))}{along}{steps}, {cell_text(made.get('updated_at'))}.{link}</p>"
+        + "".join(f'<p class="warning">{safe(warning)}</p>' for warning in warnings)
+        + (session.database.read(lambda tx: Section(tx, record, top).html()) if record.is_complete else "")
+        + "</section>"
+    )

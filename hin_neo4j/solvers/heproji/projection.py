@@ -1,0 +1,110 @@
+"""A network as a sequence of subnetworks, and the transfer of memberships between them."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hin_neo4j.errors import UsageError
+from hin_neo4j.solvers.heproji.subnetwork import Block, Estimate, Subnetwork, by_column, times
+from hin_neo4j.solvers.matrices import normalise_rows, ratio
+
+Links = Mapping[Hashable, Mapping[Hashable, csr_array]]  # by label, then by neighbouring label; both ways
+
+
+@dataclass(frozen=True)
+class State:
+    estimates: dict[Hashable, Estimate]  # by pivot
+    inherited: dict[Hashable, Block]  # each pivot's membership as another subnetwork last saw it
+
+    @property
+    def log_likelihood(self) -> float:
+        return sum(estimate.log_likelihood for estimate in self.estimates.values())
+
+
+def spreading(links: Links, start: Hashable) -> Iterator[tuple[Hashable, Hashable]]:
+    """Breadth first: each other label, after the label that it is reached from."""
+    order = [start]
+    for label in order:
+        for other in links[label]:
+            if other not in order:
+                order.append(other)
+                yield label, other
+
+
+def default_sequence(links: Links) -> list[Hashable]:
+    """The hubs, from the best connected outwards. A label with one neighbour learns little as a pivot."""
+
+    def standing(label: Hashable) -> tuple[int, int, int]:
+        matrices = list(links[label].values())
+        return len(matrices), sum(matrix.nnz for matrix in matrices), matrices[0].shape[0]
+
+    first = max(links, key=standing)
+    return [first, *(label for _, label in spreading(links, first) if len(links[label]) > 1)]
+
+
+class Projection:
+    def __init__(self, links: Links, sequence: Sequence[Hashable], smoothing: float, inherit: float) -> None:
+        covered = {label for pivot in sequence for label in (pivot, *links[pivot])}
+        if left_out := [str(label) for label in links if label not in covered]:
+            raise UsageError(f"No subnetwork of this sequence holds {', '.join(left_out)}. Add it, or a neighbour.")
+        self.links = links
+        self.sizes = {label: next(iter(own.values())).shape[0] for label, own in links.items()}
+        self.subnetworks = {
+            pivot: Subnetwork(
+                {label: matrix for label, matrix in links[pivot].items() if label != pivot},
+                links[pivot].get(pivot),
+                self.sizes[pivot],
+            )
+            for pivot in sequence
+        }
+        self._smoothing, self._inherit = smoothing, inherit
+
+    def begin(self, membership: Block) -> State:
+        """From a membership of the first pivot, which the others take from their neighbours."""
+        known = {next(iter(self.subnetworks)): membership}
+        for label, other in spreading(self.links, *known) if len(self.subnetworks) > 1 else ():
+            average = times(normalise_rows(self.links[other][label]), known[label])
+            known[other] = _or_else(average, np.full_like(average, 1 / membership.shape[1]))
+        return State({pivot: one.begin(known[pivot]) for pivot, one in self.subnetworks.items()}, {})
+
+    def step(self, state: State, inertia: float = 0.0) -> tuple[State, float]:
+        """A pass over each subnetwork. Its change is the mean L1 change of a pivotal node's membership."""
+        estimates, inherited, change = dict(state.estimates), dict(state.inherited), 0.0
+        for pivot, subnetwork in self.subnetworks.items():
+            before = membership = estimates[pivot].membership
+            if pivot in inherited:  # Eq. 4.16
+                membership = self._inherit * _or_else(inherited[pivot], before) + (1 - self._inherit) * before
+            estimates[pivot] = subnetwork.improve(estimates[pivot], membership, self._smoothing)
+            after = estimates[pivot].membership
+            if inertia:
+                after += inertia * (before - after)
+            change += float(np.abs(after - before).sum())
+            for label, averaging in zip(subnetwork.labels, subnetwork.averaging, strict=True):
+                if label in self.subnetworks:
+                    inherited[label] = times(averaging, after)
+        return State(estimates, inherited), change / sum(self.sizes[pivot] for pivot in self.subnetworks)
+
+    def outcome(self, state: State, label: Hashable) -> tuple[Block, Block]:
+        """A label's memberships and ranks: a hub's from its own subnetwork, another's from its pivots'."""
+        around = [pivot for pivot in self.links[label] if pivot != label and pivot in self.subnetworks]
+        if self.decides_itself(label):
+            return state.estimates[label].membership.copy(), self.subnetworks[label].visits(state.estimates[label])
+        sums, reach = [], []
+        for pivot in around:
+            subnetwork, estimate = self.subnetworks[pivot], state.estimates[pivot]
+            at = subnetwork.labels.index(label)
+            sums.append(subnetwork.links[at].T @ estimate.membership)  # Eq. 4.27
+            reach.append(estimate.reach[at])
+        total = np.sum(sums, axis=0)
+        return ratio(total, total.sum(axis=1, keepdims=True)), by_column(np.sum(reach, axis=0))
+
+    def decides_itself(self, label: Hashable) -> bool:
+        is_leaf = len(self.links[label]) == 1 and label != next(iter(self.subnetworks))
+        return label in self.subnetworks and not (is_leaf and set(self.links[label]) <= set(self.subnetworks))
+
+
+def _or_else(membership: Block, fallback: Block) -> Block:
+    """A node without neighbours in a subnetwork has a row of zeros there."""
+    return np.where((np.einsum("nk->n", membership) == 0)[:, None], fallback, membership)
