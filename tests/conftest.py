@@ -17,17 +17,30 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Every database test runs on both versions, except the slow ones that say `only_on`."""
+
+    def is_wanted(item):
+        marker = item.get_closest_marker("only_on")
+        return not marker or item.callspec.params["version"] == marker.args[0]
+
+    items[:] = filter(is_wanted, items)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def isolated_environment(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith("NEO4J_")]:
             patch.delenv(name)
+        # Most queries here run once, so Java's optimising compiler would only take a core away.
+        patch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
         patch.setenv("HIN_HOME", str(tmp_path_factory.mktemp("home")))
         yield
 
 
 @pytest.fixture(scope="session", params=[pytest.param(v, marks=pytest.mark.xdist_group(v)) for v in VERSIONS])
-def version(request):
+def version(request, isolated_environment):
     return request.param
 
 

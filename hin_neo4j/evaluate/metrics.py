@@ -62,7 +62,8 @@ def clustering_metrics(clusters: Indices, classes: Indices) -> dict[str, float]:
 
 
 def discount(ranks: NDArray[Any]) -> Vector:
-    return np.reciprocal(np.log2(1.0 + ranks), dtype=np.float64)
+    discounts: Vector = 1 / np.log2(1.0 + ranks)
+    return discounts
 
 
 def interval(values: Vector, groups: Indices, seed: int) -> tuple[float, float]:

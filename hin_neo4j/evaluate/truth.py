@@ -103,7 +103,7 @@ def _from_file(
         if found and values.setdefault(found[0], value) != value and column:
             raise UsageError(f"{table.place(line, key)}: {name!r} stands above with another value.")
     if not values:
-        raise UsageError(f"No row of {file} names a {' or '.join(labels)} node. Check --key and --label.")
+        raise UsageError(f"No row of {file} names any {' or '.join(labels)} node. Check --key and --label.")
     if unknown:
         notes.append(f"{counted(len(unknown), 'row')} of {file} named no {label}: {listing(unknown)}.")
     return Truth(

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, product
+from pathlib import Path
 from typing import Any
 
 from hin_neo4j import progress
@@ -31,12 +32,16 @@ class Checker:
         self._problems = problems
         self._readers: list[EntryReader] = []
         self._tallies: Counter[str] = Counter()
+        # A node's row that gave way is left out whole: it adds no relationships either.
+        self._left_out: set[tuple[Path, str | None, int]] = set()
 
     def check(self, mapping: GraphMapping) -> list[str]:
         """Leaves only sound rows in staging. Gives the notes."""
         for node in mapping.nodes:
             with progress.step(f"Reading {node.file.name}"):
                 self._stage_nodes(node)
+        for label in self._plan.labels.values():
+            self._drop_disagreeing("node_row", label.nodes.label, self._staging.repeated_nodes(label.number))
         node_files = {(node.file, node.sheet) for node in mapping.nodes}
         for link in mapping.relationships:
             with progress.step(f"Reading {link.file.name}"):
@@ -46,7 +51,6 @@ class Checker:
             for label in self._plan.labels.values():
                 if label.integer_keys is None:
                     label.integer_keys = all(integer_key(k) is not None for k in self._staging.keys(label.number))
-                self._drop_disagreeing("node_row", label.nodes.label, self._staging.repeated_nodes(label.number))
             for kind in self._plan.links.values():
                 self._drop_dangling(kind, 0, "start", kind.start)
                 self._drop_dangling(kind, 1, "finish", kind.end)
@@ -93,6 +97,8 @@ class Checker:
 
         def staged() -> Iterator[tuple[int, str, str, str, int, int, str]]:
             for row in self._rows(reader):
+                if (entry.file, entry.sheet, row.line) in self._left_out:
+                    continue
                 starts = items(row.cells[reader.keys[0]], entry.start.split)
                 finishes = items(row.cells[reader.keys[1]], entry.end.split)
                 if not (starts and finishes):
@@ -137,14 +143,17 @@ class Checker:
             for row in rows:
                 reader = self._readers[row.entry]
                 clash = next((k for k, v in row.properties.items() if seen.get(k, row).properties[k] != v), None)
-                if clash is None:
+                gives_way = reader.entry.repeats == "first" and (clash is not None or row.entry in entries)
+                if clash is None and not gives_way:
                     seen = dict.fromkeys(row.properties, row) | seen
                     if row.entry in entries:
                         self._tallies[f"Repeated {name} rows that were loaded once"] += 1
                     entries.add(row.entry)
                     continue
                 dropped.append(row.number)
-                if reader.entry.repeats == "first":
+                if isinstance(reader.entry, NodeEntry):
+                    self._left_out.add((reader.entry.file, reader.entry.sheet, row.line))
+                if clash is None or gives_way:
                     self._tallies[f"Repeated {name} rows that gave way to the first"] += 1
                     continue
                 first = seen[clash]

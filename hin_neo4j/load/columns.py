@@ -25,7 +25,9 @@ def items(cell: Cell, separator: str | None) -> Sequence[str]:
     """The values in a cell that may be a list."""
     if isinstance(cell, tuple):
         return cell
-    return [item for part in (cell.split(separator) if separator else [cell]) if (item := clean(part))]
+    if not separator:
+        return (cell,) if cell else ()
+    return [item for part in cell.split(separator) if (item := clean(part))]
 
 
 class Column:

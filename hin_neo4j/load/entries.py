@@ -73,7 +73,7 @@ class EntryReader:
                 if report_shape:
                     cause = f"{len(cells)} cells instead of {width}. Check its quotes, `delimiter` and `columns`"
                     problems.add("rows with too many or too few cells", table, line, cause)
-            elif all(cells[index] == value for index, value in self._filters):
+            elif not self._filters or all(cells[index] == value for index, value in self._filters):
                 matched = True
                 if (properties := self._properties(line, cells, problems)) is not None:
                     yield EntryRow(line, cells, properties)

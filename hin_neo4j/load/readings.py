@@ -32,6 +32,8 @@ def canonical_key(text: str) -> str:
 
 def integer_key(key: str) -> int | None:
     """A canonical key as an integer, if that loses nothing: not `007`, and not 20 digits."""
+    if len(key) < 19 and key.isdigit() and key.isascii():
+        return int(key) if key[0] != "0" or key == "0" else None
     if len(key) <= 20 and (match := _WHOLE.fullmatch(key)) and -(2**63) <= int(match[1]) < 2**63:
         return int(match[1])
     return None
@@ -47,6 +49,8 @@ def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:
 
 def _read_number(pattern: re.Pattern[str], text: str) -> int | float | None:
     """Leading zeros, phone numbers and integers beyond 64 bits are codes, not numbers."""
+    if text.isdigit() and text.isascii():  # most numbers, and no pattern is needed
+        return integer_key(text)
     match = pattern.fullmatch(text)
     if not match:
         return None

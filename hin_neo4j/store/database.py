@@ -43,6 +43,11 @@ class QueryError(HinError):
         self.code = error.code or ""
 
 
+# The driver lets a socket's own error through now and then.
+Failure = Neo4jError | DriverError | OSError | TryAgain
+_FAILURES = (Neo4jError, DriverError, OSError, TryAgain)
+
+
 class Transaction:
     def __init__(self, runner: neo4j.Transaction | neo4j.Session, ids: IntegerIds) -> None:
         self._runner = runner
@@ -108,7 +113,7 @@ class Database:
         try:
             with self._session(neo4j.WRITE_ACCESS) as session:
                 return Transaction(session, self.ids).rows(query, parameters)
-        except (Neo4jError, DriverError) as error:
+        except _FAILURES as error:
             raise self._named(error) from None
 
     def _introduce(self) -> None:
@@ -162,7 +167,7 @@ class Database:
             session.__exit__(asyncio.CancelledError, None, None)  # type: ignore[no-untyped-call]
             raise
         finally:
-            with suppress(Neo4jError, DriverError):
+            with suppress(*_FAILURES):
                 session.close()
 
     def _transact(self, work: Callable[[Transaction], T], access: str, timeout: float | None) -> T:
@@ -177,17 +182,17 @@ class Database:
         while True:
             try:
                 return attempt()
-            except (Neo4jError, DriverError, TryAgain) as error:
+            except _FAILURES as error:
                 deadline = deadline or time.monotonic() + RETRY_SECONDS
                 if not _is_passing(error) or time.monotonic() > deadline:
                     raise self._named(error) from None
             time.sleep(pause * random.uniform(0.5, 1.5))
             pause = min(2 * pause, 2.0)
 
-    def _named(self, error: Neo4jError | DriverError | TryAgain) -> HinError:
+    def _named(self, error: Failure) -> HinError:
         if isinstance(error, TryAgain):
             return error
-        if isinstance(error, DriverError):
+        if not isinstance(error, Neo4jError):
             return HinError(f"The connection to Neo4j was lost: {error}. Run the command again once it is back.")
         code = error.code or ""
         if code.endswith(("Security.Unauthorized", "AuthenticationRateLimit", "CredentialsExpired")):
@@ -207,8 +212,8 @@ class Database:
         return QueryError(error)
 
 
-def _is_passing(error: Neo4jError | DriverError | TryAgain) -> bool:
-    if isinstance(error, TryAgain | IncompleteCommit):
+def _is_passing(error: Failure) -> bool:
+    if isinstance(error, TryAgain | IncompleteCommit | OSError):
         return True
     code = (error.code or "") if isinstance(error, Neo4jError) else ""
     if any(part in code for part in _TOO_LARGE + _NO_RIGHT):

@@ -1,6 +1,7 @@
 """Looking at the test database, and at a command's outcome, without the product's own code."""
 
 import json
+import random
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -134,3 +135,20 @@ def scores_of(result):
 
 def links_of(result):
     return sorted((row.source, row.target, row.score, row.rank) for row in result.rows)
+
+
+def bibliography(graph, authors=120, seed=0):
+    """A random one, with a different name on every node, made without the loader."""
+    chance = random.Random(seed)
+    rows = [
+        [paper, chance.sample(range(authors), 3), chance.sample(range(authors // 4), 2)] for paper in range(2 * authors)
+    ]
+    for label in ("Author", "Term"):
+        graph.run(f"CREATE CONSTRAINT FOR (n:{label}) REQUIRE n.name IS UNIQUE")
+    graph.run(
+        "UNWIND $rows AS row CREATE (p:Paper {title: 'p' + row[0]}) "
+        "FOREACH (n IN row[1] | MERGE (a:Author {name: 'a' + n}) CREATE (a)-[:WROTE]->(p)) "
+        "FOREACH (n IN row[2] | MERGE (t:Term {name: 't' + n}) CREATE (p)-[:ABOUT]->(t))",
+        rows=rows,
+    )
+    return graph

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from hin_neo4j.server.local import VERSION, LocalServer
 
-VERSIONS = (VERSION, "5.26.30")
+VERSIONS = NEWEST, OLDEST = VERSION, "5.26.30"
 
 
 def free_ports(count):

@@ -41,8 +41,8 @@ class _Dialect:
     def rows(self) -> Iterator[Row]:
         """The rows that are not blank, past any lines to skip."""
         comments_allowed = self.settings.columns is not None  # above a header, they pass as a title
-        for line, cells in self._split():
-            row: list[Cell] = [clean(cell) for cell in cells]
+        for line, cells in self.split():
+            row: list[Cell] = list(map(clean, cells))
             if any(row) and not (comments_allowed and re.match(r"#(\s|$)", cells[0])):
                 comments_allowed = False
                 yield line, row
@@ -57,7 +57,7 @@ class _Dialect:
                 else:
                     yield line.rstrip("\x1a")
 
-    def _split(self) -> Iterator[tuple[int, list[str]]]:
+    def split(self) -> Iterator[tuple[int, list[str]]]:
         csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL))
         reader = csv.reader(
             self._lines(),
@@ -132,7 +132,7 @@ def _choose_dialect(settings: TableSettings, encoding: str, wanted: Sequence[str
 def _uses_quotes(dialect: _Dialect) -> bool:
     """Tab-separated files often have no quoting, and then a title may begin or end with a quote."""
     with suppress(_BrokenQuote):
-        if not any("\n" in cell for _, cells in dialect.rows() for cell in cells):
+        if not any("\n" in "".join(cells) for _, cells in dialect.split()):
             return True
         # A cell of several lines, or two stray quotes that swallow the whole rows between them?
         return len({len(cells) for _, cells in replace(dialect, quoted=False).rows()}) > 1

@@ -83,7 +83,7 @@ def _records(settings: TableSettings, items: Items, wanted: Sequence[str]) -> Ta
     return Table(settings.file, header, lambda: ((n, [spell(r.get(key)) for key in header]) for n, r in flat()))
 
 
-class _Utf8(io.RawIOBase):
+class _Utf8:
     """Text in any encoding, as the UTF-8 bytes that the JSON parser wants."""
 
     def __init__(self, read_text: Callable[[int], str]) -> None:

@@ -53,7 +53,8 @@ class Projection:
         self.sizes = {label: next(iter(own.values())).shape[0] for label, own in links.items()}
         self.subnetworks = {
             pivot: Subnetwork(
-                {label: matrix for label, matrix in links[pivot].items() if label != pivot},
+                # With no other label around it, a pivot's own neighbours support it: Eq. 4.23 alone fades to even.
+                {label: matrix for label, matrix in links[pivot].items() if label != pivot} or links[pivot],
                 links[pivot].get(pivot),
                 self.sizes[pivot],
             )

@@ -1,0 +1,100 @@
+"""Values that a separate plain implementation gave on the DBLP extract."""
+
+import pytest
+
+from tests.support.graph import load_example
+
+FALOUTSOS = "Christos Faloutsos"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def loaded(module_graph, hin):
+    return load_example(hin, "dblp")
+
+
+def test_counts(loaded, module_graph):
+    assert [row.created for row in loaded.rows] == [28_702, 28_569, 20, 13_575, 74_632, 28_569, 229_187]
+    assert module_graph.value("MATCH (t:Term {name: 'null'}) RETURN count(t)") == 1
+    assert module_graph.value("MATCH (p:Paper {id: 86268}) RETURN p.title").startswith('"GeoPlot": spatial')
+    assert module_graph.value("MATCH (p:Paper) WHERE NOT (p)<-[:WROTE]-() RETURN count(p)") == 86
+
+
+def spellings(end, area):
+    where = f' WHERE p.area = "{area}"' if area else ""
+    last = "<-[:WROTE]-(:Author)" if end == "Author" else "-[:PUBLISHED_IN]->(:Conference)"
+    return [
+        f"AP{end[0]}" + (f'|P.area="{area}"' if area else ""),
+        f"Author-Paper-{end}" + (f'|Paper.area="{area}"' if area else ""),
+        f"(:Author)-[:WROTE]->(p:Paper{where}){last}",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("end", "area", "authors", "leaders", "conferences"),
+    [
+        ("Author", None, 28_702, {"Philip S. Yu": 0.00115625, "Jiawei Han": 0.00100357, FALOUTSOS: 0.000889927}, {}),
+        ("Author", "DM", 5_794, {"Philip S. Yu": 0.00342665, "Jiawei Han": 0.00301943, FALOUTSOS: 0.00222585}, {}),
+        (
+            "Conference",
+            "DB",
+            8_395,
+            {"Surajit Chaudhuri": 0.00390301},
+            {"ICDE": 0.274709, "VLDB": 0.271892, "SIGMOD Conference": 0.249964, "PODS": 0.11033},
+        ),
+        (
+            "Conference",
+            "IR",
+            7_149,
+            {"W. Bruce Croft": 0.00554138},
+            {"SIGIR": 0.333747, "WWW": 0.261421, "CIKM": 0.249919},
+        ),
+    ],
+)
+def test_hrank_in_all_three_spellings(hin, end, area, authors, leaders, conferences):
+    for path in spellings(end, area):
+        rows = hin.rank(path).top(None)
+        assert sum(row.label == "Author" for row in rows) == authors
+        for label, expected in (("Author", leaders), ("Conference", conferences)):
+            best = [(row.name, float(f"{row.score:.6g}")) for row in rows if row.label == label][: len(expected)]
+            assert best == list(expected.items())
+
+
+def test_the_main_job(cli, module_graph):
+    assert cli("rank", 'APA|P.area="DM"', "--write", "dm_rank").code == 0
+    query = "MATCH (a:Author) WHERE a.dm_rank IS NOT NULL RETURN a.name, a.dm_rank ORDER BY a.dm_rank DESC LIMIT 1"
+    assert module_graph.run(query) == [("Philip S. Yu", pytest.approx(0.00342665, abs=5e-9))]
+
+
+def test_literal_puts_han_eighth(hin):
+    assert hin.rank('APA|P.area="DM"', literal=True).rows[7].name == "Jiawei Han"
+
+
+@pytest.mark.parametrize(
+    ("path", "source", "measure", "expected"),
+    [
+        (
+            "APCPA",
+            FALOUTSOS,
+            "pathsim",
+            {"Jiawei Han": 0.90578, "Rakesh Agrawal": 0.90086, "Hans-Peter Kriegel": 0.83914, "Jian Pei": 0.83134},
+        ),
+        ("APA", FALOUTSOS, "pcrw", {"Spiros Papadimitriou": 0.03177, "Jimeng Sun": 0.02305}),
+        ("APCPA", FALOUTSOS, "bpcrw", {"Philip S. Yu": 3.69075, "Jiawei Han": 3.18970}),
+        ("APC", FALOUTSOS, "hetesim", {"KDD": 0.06245, "VLDB": 0.04472, "SIGMOD Conference": 0.03618}),
+        ("Conference", "SIGMOD Conference", "rmss", {"VLDB": 0.12720, "ICDE": 0.10831}),
+    ],
+)
+def test_similarity_from_one_source_and_from_all(hin, path, source, measure, expected):
+    for sources in (source, ()):
+        table = hin.similar(path, measure=measure, from_=sources, top=len(expected)).to_pandas()
+        own = table[table.source == source]
+        assert list(zip(own.target, own.score.round(5), strict=True)) == list(expected.items())
+
+
+def test_rmss_finds_the_four_areas(hin):
+    assert hin.evaluate_similar("Conference", truth="Conference.area").rows[0].nmi == pytest.approx(1)
+
+
+def test_heproji_finds_the_four_areas(hin):
+    papers, conferences = hin.evaluate_cluster(k=4, truth=["Paper.area", "Conference.area"], alone=True).rows
+    assert (papers.accuracy >= 0.85, conferences.accuracy >= 0.9) == (True, True)

@@ -1,0 +1,39 @@
+"""Kill a writer at random points, many times over, and check what each kill leaves.
+
+python -m tools.soak 100
+"""
+
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+import neo4j
+
+import hin_neo4j
+from tests.support.graph import Graph, bibliography
+from tests.support.killing import NAME, kill_writers
+from tests.support.servers import running_server
+
+
+def main(kills: int) -> None:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        running_server(Path(folder), heap="512m") as server,
+        neo4j.GraphDatabase.driver(
+            server.state.uri, auth=("neo4j", server.password), notifications_min_severity="OFF"
+        ) as driver,
+        hin_neo4j.connect(driver) as hin,
+    ):
+        graph = bibliography(Graph(driver))
+        before, left, seed = graph.snapshot(), Counter[str](), 0
+        while left.total() < kills:  # a write may end before its kill comes
+            left.update(outcome for outcome, code in kill_writers(graph, hin, server, 10, seed) if code)
+            seed += 1
+        hin.drop(NAME)
+        assert graph.snapshot() == before
+    print(f"{left.total()} kills left {dict(left)}, and a drop then left the graph as it was.")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))
