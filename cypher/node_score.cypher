@@ -1,5 +1,5 @@
 // One node's score, rank and percentile.
-// :param {node: 'Basu Bavarpel'}
+// :param {node: 'Bavu Bavula'}
 MATCH (n:`Author` {`name`: $node}) WHERE n.`influence` IS NOT NULL
 WITH n, COUNT { (m:`Author` WHERE m.`influence` > n.`influence`) } AS above,
      COUNT { (m:`Author` WHERE m.`influence` IS NOT NULL) } AS scored

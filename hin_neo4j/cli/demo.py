@@ -32,6 +32,7 @@ def _demo(options: DemoOptions, connection: ConnectionOptions) -> None:
             terminal.show(f"\n{question}\n$ {_command_line(values)}")
             result, _ = Job.from_mapping(values).run(hin._session)
             for listing in result.listings():
+                terminal.show()
                 terminal.show_listing(replace(listing, title=listing.title.split(". ")[0], rows=listing.rows[:_ROWS]))
         kept = [hin.show(str(values["write"])) for _, values in JOBS]
     terminal.show(f"\nThe scores are in the graph. Read them in Cypher:\n{kept[0].queries[0].cypher}")

@@ -105,7 +105,7 @@ class Checker:
                     self._tallies[f"Rows of {entry.file.name} with a blank end, and so no {entry.type}"] += 1
                 if self._fits_index(reader, row, [*starts, *finishes]):
                     identity, properties = (
-                        pack([row.properties.get(k) for k in keys or ()]),
+                        pack(keys and [row.properties.get(k) for k in keys]),
                         pack(row.properties),
                     )
                     for start, finish in product(self._keys(kind.start, starts), self._keys(kind.end, finishes)):

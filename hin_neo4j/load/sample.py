@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,7 @@ _AREAS = {
     ),
 }
 _OPENINGS = ("Adaptive", "Scalable", "Robust", "Incremental", "Approximate", "Sparse", "Private", "Parallel")
+_KINDS = ("", "temporal", "distributed", "uncertain", "spatial", "streaming", "nested", "weighted", "multilingual")
 _JOINTS = ("for", "with", "from", "beyond", "without")
 _SYLLABLES = [start + end for start in "bdfklmnprstvz" for end in ("a", "el", "i", "on", "u", "ar")]
 _OWN_AREA = 0.88  # the chance that an author, term or citation of a paper comes from its area
@@ -61,7 +62,7 @@ def generate(papers: int = 2000, seed: int = 0) -> Bibliography:
     """About 12 relationships a paper. Authors, terms and citations follow power laws, so each has hubs."""
     random, areas = np.random.default_rng(seed), len(_AREAS)
     area = np.arange(papers) % areas  # every label's ids take turns by area
-    authors, terms = max(papers // 2 // areas, 2), max(papers // 10 // areas, 12)  # of each area
+    authors, terms = max(papers // 2 // areas, 2), max(papers // 12 // areas, 12)  # of each area
 
     def draw(owners: Indices, size: Any, skew: float) -> Indices:
         """For each paper in `owners`, one of `size` nodes an area. The first few are much the likeliest."""
@@ -143,10 +144,11 @@ def _person(number: int) -> str:
 
 
 def _term_names(size: int) -> list[str]:
-    """Each area's own words, and then those words with an invented one before them."""
+    """Each area's own words, then those with an adjective, and in a large sample with invented ones."""
     vocabularies = [words.split() for _, words in _AREAS.values()]
     plain = [words[position] for position in range(len(vocabularies[0])) for words in vocabularies]
-    names = (f"{_word(round, 2)} {word}" if round else word for round in count() for word in plain)
+    kinds = chain(_KINDS, (_word(number, 2) for number in count()))
+    names = (f"{kind} {word}".strip() for kind in kinds for word in plain)
     return [next(names) for _ in range(size)]
 
 

@@ -76,7 +76,8 @@ def test_refresh_follows_the_graph_and_keeps_a_paths_meaning(graph, hin, cli):
     hin.corank(["APA", "APTPA"]).write("z")
     assert [(row.changed, row.created) for row in hin.refresh().rows] == [(0, 0)] * 3
     graph.run(
-        "MATCH (a:Author {name: 'Loner'}), (p:Paper {title: 'One'}) CREATE (a)-[:WROTE {share: 1}]->(p), (a)-[:REVIEWED]->(p)"
+        "MATCH (a:Author {name: 'Loner'}), (p:Paper {title: 'One'}) "
+        "CREATE (a)-[:WROTE {share: 1}]->(p), (a)-[:REVIEWED]->(p)"
     )
     assert cli("refresh", "x", "--dry-run").code == 0
     assert "Loner" not in graph.scores("x")

@@ -12,7 +12,8 @@ def library(module_graph):
         "UNWIND range(0, 11) AS m CREATE (:Movie {title: 'm' + m, n: m}) WITH count(*) AS done "
         "UNWIND range(0, 11) AS u CREATE (user:User {name: 'u' + u}) WITH user, u "
         "MATCH (m:Movie) WHERE m.n / 6 = u / 6 "
-        "CREATE (user)-[:RATED {stars: 1 + (m.n + u) % 6, day: date('2020-01-01') + duration({days: (m.n + u) % 6})}]->(m) "
+        "CREATE (user)-[:RATED {stars: 1 + (m.n + u) % 6, "
+        "day: date('2020-01-01') + duration({days: (m.n + u) % 6})}]->(m) "
         "WITH * WHERE (m.n + u) % 6 = 5 CREATE (m)-[:TAGGED_BY]->(user)"
     )
 

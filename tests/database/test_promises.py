@@ -51,7 +51,7 @@ def test_the_users_names_are_refused_and_nothing_changes(graph, hin):
 def test_the_same_name_on_another_label_is_left_alone(graph, hin):
     years = graph.with_library().scores("year")
     hin.rank("APA").write("year")
-    with pytest.raises(UsageError, match="Paper.year is already"):
+    with pytest.raises(UsageError, match=r"Paper\.year is already"):
         hin.rank("PAP").write("year")
     hin.drop("year")
     assert graph.scores("year") == years
@@ -70,7 +70,8 @@ def test_another_results_names_are_refused(graph, hin):
 
 def test_ends_that_share_a_node_get_a_property_each(graph, hin):
     graph.run(
-        "CREATE (a:Actor:Director {name: 'a'})-[:IN]->(m:Movie {title: 'm'})<-[:MADE]-(a), (:Actor {name: 'b'})-[:IN]->(m)"
+        "CREATE (a:Actor:Director {name: 'a'})-[:IN]->(m:Movie {title: 'm'})<-[:MADE]-(a), "
+        "(:Actor {name: 'b'})-[:IN]->(m)"
     )
     hin.rank("Actor-[:IN]->Movie<-[:MADE]-Director").write("x")
     assert (graph.scores("x_source"), graph.scores("x_target")) == (pytest.approx({"a": 0.5, "b": 0.5}), {"a": 1})

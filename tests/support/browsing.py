@@ -34,7 +34,8 @@ def open_link(page, link, password):
 
 def drop_file(page, file):
     transfer = page.evaluate_handle(
-        "([name, bytes]) => { const t = new DataTransfer(); t.items.add(new File([new Uint8Array(bytes)], name)); return t }",
+        "([name, bytes]) => { const t = new DataTransfer(); "
+        "t.items.add(new File([new Uint8Array(bytes)], name)); return t }",
         [file.name, list(file.read_bytes())],
     )
     page.dispatch_event("[data-testid=stream]", "drop", {"dataTransfer": transfer})

@@ -93,6 +93,8 @@ class _Writer:
         name = self._output.name
         with progress.step(f"{'Dropping' if self._dropping else 'Storing'} {name}"):
             old = self._database.read(lambda tx: read_record(tx, name))
+            if old:
+                old.require_known_format()
             if self._dropping:  # first, so that no index outlives its record
                 indexes.align_indexes(self._database, self._output)
             if old or not self._dropping:
