@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint bench scale experiments
 
 install: .venv/server-installed
 
@@ -17,6 +17,16 @@ demo: .venv/server-installed
 
 test: .venv/dev-installed
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
+
+# These fill docs/performance.md and docs/experiments.md. HIN_DATA names the folder of public data sets.
+bench: .venv/bench-installed
+	$(BIN)/python -m benchmarks
+
+scale: .venv/bench-installed
+	$(BIN)/python -m benchmarks.scale
+
+experiments: .venv/bench-installed
+	$(BIN)/python -m benchmarks.experiments
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

@@ -17,13 +17,17 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--both-versions", action="store_true", help="run the slow database tests on both versions too")
+
+
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """Every database test runs on both versions, except the slow ones that say `only_on`."""
+def pytest_collection_modifyitems(config, items):
+    """Database tests run on both versions. To keep CI short, the slow ones take one each unless asked."""
 
     def is_wanted(item):
         marker = item.get_closest_marker("only_on")
-        return not marker or item.callspec.params["version"] == marker.args[0]
+        return not marker or config.getoption("--both-versions") or item.callspec.params["version"] == marker.args[0]
 
     items[:] = filter(is_wanted, items)
 
@@ -46,8 +50,9 @@ def version(request, isolated_environment):
 
 @pytest.fixture(scope="session")
 def server(version, tmp_path_factory):
-    """Its heap is small on purpose: everything must work on one."""
-    with running_server(tmp_path_factory.mktemp("neo4j") / "server", version, heap="512m") as local:
+    """Its heap is small on purpose, and its transactions smaller still: everything must work within them."""
+    home, settings = tmp_path_factory.mktemp("neo4j") / "server", {"db.memory.transaction.max": "48m"}
+    with running_server(home, version, heap="512m", settings=settings) as local:
         yield local
 
 

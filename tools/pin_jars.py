@@ -1,6 +1,7 @@
 """Pin the jars of a Neo4j version for the local server. Needs Maven.
 
     python tools/pin_jars.py 2026.08.1
+    python tools/pin_jars.py 5.26.30 2.13.9    # what that version of GDS adds, for the benchmarks
 
 Maven resolves the list, because lighter resolvers choose other versions than Neo4j was built with.
 """
@@ -12,7 +13,8 @@ import tempfile
 from pathlib import Path
 
 BROWSER_VERSION = "5.24.0"
-LISTS = Path(__file__).parent.parent / "hin_neo4j" / "server" / "jars"
+GDS_ARTIFACTS = ("proc", "proc-sysinfo", "opengds-extension", "open-model-catalog", "open-write-services")
+ROOT = Path(__file__).parent.parent
 
 
 def resolve(coordinates: list[str]) -> list[Path]:
@@ -48,4 +50,10 @@ def write_list(jars: list[Path], target: Path) -> None:
 if __name__ == "__main__":
     version = sys.argv[1]
     server = [f"org.neo4j:neo4j:{version}", f"org.neo4j.client:neo4j-browser:{BROWSER_VERSION}"]
-    write_list(resolve(server), LISTS / f"{version}.txt")
+    jars = resolve(server)
+    if len(sys.argv) == 2:
+        write_list(jars, ROOT / "hin_neo4j" / "server" / "jars" / f"{version}.txt")
+    else:
+        both = resolve([*server, *(f"org.neo4j.gds:{name}:{sys.argv[2]}" for name in GDS_ARTIFACTS)])
+        artifacts = {jar.parent.parent for jar in jars}
+        write_list([jar for jar in both if jar.parent.parent not in artifacts], ROOT / "benchmarks" / "gds-jars.txt")

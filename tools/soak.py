@@ -16,6 +16,14 @@ from tests.support.killing import NAME, kill_writers
 from tests.support.servers import running_server
 
 
+def overfill(graph: Graph, hin: hin_neo4j.Hin) -> None:
+    """More relationships than one transaction holds on this heap, with no smaller limit set."""
+    graph.run("CREATE (h:Hub) WITH h UNWIND range(1, 1000) AS i CREATE (:Node {name: toString(i)})-[:AT]->(h)")
+    report = hin.similar("NHN", top=1000).write("many")
+    assert report.created == graph.value("MATCH ()-[r:many]->() RETURN count(r)") == 1000 * 999
+    print(f"{report.created:,} relationships took {report.transactions} transactions on a heap of 512 MiB.")
+
+
 def main(kills: int) -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -32,6 +40,7 @@ def main(kills: int) -> None:
             seed += 1
         hin.drop(NAME)
         assert graph.snapshot() == before
+        overfill(graph, hin)
     print(f"{left.total()} kills left {dict(left)}, and a drop then left the graph as it was.")
 
 

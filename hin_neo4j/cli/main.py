@@ -49,8 +49,8 @@ _COMMANDS = {
 }
 
 
-def build_app(chosen: str | None = None) -> App:
-    """The `chosen` command gets its own full help; the others keep the summary above."""
+def build_app(*, listing: bool) -> App:
+    """When `listing` the commands, the summaries above stand in for their own help."""
     app = App(
         name="hin",
         help="Ranking, similarity, recommendation and clustering along meta-paths, for graphs in Neo4j.\n\n"
@@ -64,17 +64,18 @@ def build_app(chosen: str | None = None) -> App:
     for position, (title, commands) in enumerate(_COMMANDS.items()):
         group = Group(title, sort_key=position)
         for order, (name, (target, summary)) in enumerate(commands.items()):
-            described: dict[str, Any] = {} if name == chosen else {"help": summary}
+            described: dict[str, Any] = {"help": summary} if listing else {}
             app.command(f"hin_neo4j.cli.{target}", name=name, group=group, sort_key=order, **described)
     return app
 
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command, and give its exit code."""
+    app = build_app(listing=not arguments or arguments[0].startswith("-"))
     try:
         with progress.listening(terminal.ProgressDisplay().step), warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # the result's notes say it
-            code = build_app(next(iter(arguments), None))(list(arguments), print_error=False, exit_on_error=False)
+            code = app(list(arguments), print_error=False, exit_on_error=False)
         sys.stdout.flush()
     except CycloptsError as error:
         command = " ".join(["hin", *(error.command_chain or ())])

@@ -117,7 +117,7 @@ def test_schema_paths_and_explain(cli, module_graph):
 
 
 def test_names_stay_text(cli):
-    table = cli("rank", "OKO").out
+    table = cli("rank", "OKO", "--top", 9999).out
     assert ("[red]x[/red]" in table, "\\x1b[2Jgone\\u202e" in table, "\x1b" in table) == (True, True, False)
     names = [
         row["name"] for row in csv.DictReader(io.StringIO(cli("rank", "OKO", "--top", 9999, "--format", "csv").out))

@@ -3,6 +3,9 @@ import pytest
 
 from hin_neo4j import UsageError
 from hin_neo4j.tasks.recommend import WalkedGraph
+from tests.support.servers import OLDEST
+
+pytestmark = pytest.mark.only_on(OLDEST)
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -15,9 +15,11 @@ from hin_neo4j.store.write import changes, writer
 from tests.support.graph import bibliography, scores_of
 from tests.support.killing import NAME, content_of, kill_writers, solve, stored_content
 from tests.support.proxy import COMMIT, CuttingProxy
+from tests.support.servers import NEWEST, OLDEST
 
 
 @pytest.mark.parametrize(("signal_number", "rounds"), [(signal.SIGKILL, 3), (signal.SIGINT, 1)])
+@pytest.mark.only_on(OLDEST)
 def test_a_client_that_is_killed(graph, hin, server, monkeypatch, signal_number, rounds):
     monkeypatch.setattr(writer, "HEARTBEAT_SECONDS", 0.2)
     before = bibliography(graph).snapshot()
@@ -60,6 +62,7 @@ def test_a_connection_that_is_cut(graph, server, monkeypatch, batched, moment):
     assert (report.created, report.removed) == (len(result.rows), 40)
 
 
+@pytest.mark.only_on(NEWEST)
 def test_a_server_that_restarts_midway(graph, hin, server, monkeypatch):
     bibliography(graph, 40)
     monkeypatch.setattr(writer, "ONE_TRANSACTION", 10)
@@ -113,9 +116,9 @@ def test_a_deadlock(graph, hin, driver, monkeypatch):
     assert graph.scores("x") == scores_of(result)
 
 
-def test_batches_shrink_when_a_512_mib_heap_runs_short(graph, hin, monkeypatch):
+def test_batches_shrink_when_the_server_runs_short_of_memory(graph, hin, monkeypatch):
     graph.run(
-        "CREATE (h:Hub {name: 'h'}) WITH h UNWIND range(1, 800) AS i CREATE (:Node {name: toString(i)})-[:AT]->(h)"
+        "CREATE (h:Hub {name: 'h'}) WITH h UNWIND range(1, 330) AS i CREATE (:Node {name: toString(i)})-[:AT]->(h)"
     )
     monkeypatch.setattr(writer, "FIRST_BATCH", 10**6)
     commit, shortages = writer._Writer._commit, []
@@ -128,11 +131,11 @@ def test_batches_shrink_when_a_512_mib_heap_runs_short(graph, hin, monkeypatch):
             raise
 
     monkeypatch.setattr(writer._Writer, "_commit", watched)
-    report = hin.similar("NHN", top=800).write("x")
+    report = hin.similar("NHN", top=330).write("x")
     assert (len(shortages), "memory pool" in shortages[0].lower() or "allocation" in shortages[0]) == (2, True), (
         shortages
     )
-    assert report.created == graph.value("MATCH ()-[r:x]->() RETURN count(r)") == 800 * 799
+    assert report.created == graph.value("MATCH ()-[r:x]->() RETURN count(r)") == 330 * 329
     assert graph.record("x")["status"] == "complete"
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from hin_neo4j.store import ingest
 from tests.support.graph import ROOT
+from tests.support.servers import NEWEST, OLDEST
 
 MAPPING = """
 [[nodes]]
@@ -141,6 +142,7 @@ def test_an_interrupted_load_is_finished_by_the_next(graph, hin, files, monkeypa
     assert [row.created for row in hin.load(files()).rows] == [0, 0, 0, 0, 1]
 
 
+@pytest.mark.only_on(OLDEST)
 def test_ten_times_the_rows_take_about_the_same_memory(graph, hin, files, monkeypatch):
     monkeypatch.setattr(ingest, "_BATCH", 1000)
     peaks = []
@@ -153,6 +155,7 @@ def test_ten_times_the_rows_take_about_the_same_memory(graph, hin, files, monkey
     assert peaks[1] < 1.5 * peaks[0]
 
 
+@pytest.mark.only_on(NEWEST)
 def test_the_sample_and_the_users_data_never_mix(graph, hin, cli, files):
     hin.load(files())
     assert cli("demo").refused("holds other data")

@@ -10,7 +10,7 @@ import pytest
 import hin_neo4j
 from hin_neo4j.server.local import LocalServer
 from tests.support.graph import ROOT
-from tests.support.servers import free_ports
+from tests.support.servers import NEWEST, free_ports
 
 
 @pytest.fixture
@@ -20,6 +20,7 @@ def local(tmp_path, monkeypatch):
     LocalServer().stop()
 
 
+@pytest.mark.only_on(NEWEST)
 def test_the_life_of_a_local_server(local, offline_cli, version):
     bolt, http = free_ports(2)
     assert offline_cli("schema").refused("hin server start")

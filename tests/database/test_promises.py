@@ -84,12 +84,9 @@ def test_each_kind_replaces_the_last_and_a_drop_leaves_no_trace(graph, hin, requ
     before = graph.with_library().snapshot()
     for kind, make in KINDS.items():
         result = make(hin)
-        untouched, planned = graph.snapshot(), result.write("x", dry_run=True)
-        assert graph.snapshot() == untouched
         report = result.write("x")
-        assert counts(report) == counts(planned) != (0, 0, 0)
         assert (report.transactions > 1, graph.record("x")["status"]) == (batched, "complete")
-        assert counts(make(hin).write("x")) == (0, 0, 0)
+        assert counts((result if batched else make(hin)).write("x", dry_run=batched)) == (0, 0, 0) != counts(report)
         assert graph.links("x") == (links_of(result) if kind == "relationships" else [])
         assert bool(graph.scores("x")) == (kind in ("nodes", "relations", "clusters"))
         assert graph.value("MATCH ()-[r:WROTE]->() RETURN count(r.x)") == (7 if kind == "onto" else 0)
@@ -102,6 +99,8 @@ def test_a_rerun_writes_only_the_differences(graph, hin, monkeypatch):
     graph.with_library()
     hin.rank("APC").write("x")
     narrower = hin.rank('APA|P.area="DM"')
+    untouched = graph.snapshot()
+    assert (counts(narrower.write("x", dry_run=True)), graph.snapshot()) == ((0, 3, 3), untouched)
     assert counts(narrower.write("x")) == (0, 3, 3)
     assert graph.scores("x") == scores_of(narrower)
     monkeypatch.setattr(stored, "_BIG_SCAN", 1)
@@ -291,7 +290,7 @@ def test_names_and_values_stay_text(graph, hin, server, monkeypatch):
         assert result.write(name).created
         assert all(graph.run(query.cypher) for query in hin.show(name).queries)
         assert hin.why(name, f"{ODD}1").score > 0
-        assert hin.refresh().rows[0].status == "done"
         assert server.password not in str(graph.record(name)) + hin.show(name).browser_link
+    assert hin.refresh().rows[0].status == "done"
     hin.drop(name)
     assert graph.snapshot() == before

@@ -1,5 +1,9 @@
 import pytest
 
+from tests.support.servers import NEWEST
+
+pytestmark = pytest.mark.only_on(NEWEST)
+
 
 @pytest.fixture(scope="module", autouse=True)
 def library(module_graph):

@@ -3,8 +3,11 @@
 import pytest
 
 from tests.support.graph import load_example
+from tests.support.servers import NEWEST
 
 FALOUTSOS = "Christos Faloutsos"
+
+pytestmark = pytest.mark.only_on(NEWEST)
 
 
 @pytest.fixture(scope="module", autouse=True)

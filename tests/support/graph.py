@@ -62,7 +62,7 @@ class Outcome:
         """The user's mistake: exit code 2, nothing on standard output, and one message with these words."""
         assert (self.code, self.out, self.err.count("error: ")) == (2, "", 1), self.err
         for word in words:
-            assert word in self.err
+            assert word in self.err, self.err
         return True
 
 

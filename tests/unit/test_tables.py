@@ -69,6 +69,7 @@ FORMS = {
     "gzip": gzip.compress(CLEAN.encode()),
     "json": json.dumps(RECORDS, default=str, indent=1),
     "json, wrapped": json.dumps({"count": 3, "items": RECORDS}, default=str).encode("utf-16"),
+    "json with NaN": json.dumps([*RECORDS[:2], RECORDS[2] | {"price": float("nan")}], default=str),
     "json lines": "\n".join(json.dumps(record, default=str) for record in RECORDS),
     "parquet": parquet(),
     "excel": workbook(),
@@ -164,6 +165,13 @@ def test_what_is_unclear_is_named(read, content, settings, words):
     with pytest.raises(UsageError) as raised:
         read(content, **settings)
     assert all(word in str(raised.value) for word in words), raised.value
+
+
+def test_json_strings_are_whole_across_blocks(read):
+    records = [
+        {"id": str(number), "text": 'NaN \\"' * (number % 7) + ".", "gap": float("nan")} for number in range(9000)
+    ]
+    assert read(json.dumps(records)) == [(record["id"], {"text": record["text"]}) for record in records]
 
 
 def test_one_column_settles_another(read):

@@ -4,6 +4,7 @@ import datetime
 import io
 import json
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from itertools import islice
@@ -83,14 +84,28 @@ def _records(settings: TableSettings, items: Items, wanted: Sequence[str]) -> Ta
     return Table(settings.file, header, lambda: ((n, [spell(r.get(key)) for key in header]) for n, r in flat()))
 
 
-class _Utf8:
-    """Text in any encoding, as the UTF-8 bytes that the JSON parser wants."""
+class _StrictJson:
+    """Text in any encoding as UTF-8 bytes, with null for the NaN and Infinity that Python writes."""
+
+    _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|(?P<open>".*|-?[A-Za-z]*\Z)|(?P<odd>NaN|-?Infinity)', re.DOTALL)
 
     def __init__(self, read_text: Callable[[int], str]) -> None:
         self._read_text = read_text
+        self._unfinished = ""  # a string or word that the last block cut in two
 
     def read(self, size: int = -1) -> bytes:
-        return self._read_text(size).encode()
+        while block := self._read_text(size):
+            text, self._unfinished = self._unfinished + block, ""
+            if mended := self._TOKEN.sub(self._mend, text):
+                return mended.encode()
+        rest, self._unfinished = self._unfinished, ""
+        return rest.encode()
+
+    def _mend(self, token: re.Match[str]) -> str:
+        if token["open"] is not None:
+            self._unfinished += token["open"]
+            return ""
+        return "null" if token["odd"] else token[0]
 
 
 def read_json(settings: TableSettings, encoding: str, wanted: Sequence[str]) -> Table:
@@ -99,7 +114,7 @@ def read_json(settings: TableSettings, encoding: str, wanted: Sequence[str]) -> 
     def parsed(parser: Any, *prefix: str) -> Iterator[Any]:
         with open_text(settings.file, encoding) as text:
             try:
-                yield from parser(_Utf8(text.read), *prefix)
+                yield from parser(_StrictJson(text.read), *prefix)
             except (ijson.JSONError, UnicodeError) as error:
                 cause = " ".join(str(error).split()).removesuffix("(right here) ------^")
                 raise UsageError(f"{settings.file} is not valid JSON: {cause}") from None

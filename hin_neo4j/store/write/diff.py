@@ -19,7 +19,7 @@ from hin_neo4j.store.write.output import NodeValues, Output, Pairs
 def differences(tx: Transaction, held: Sequence[Holding], output: Output) -> list[Change]:
     """The changes that turn what is `held` into `output`, in the order in which to apply them."""
     differ, holdings = _Differ(tx, output.name), {*held, *output.holdings}
-    changes = list(differ.relations(output.relations))
+    changes = list(differ.relations(output.relations)) if held or output.relations else []
     for name in sorted({holding.name for holding in holdings if holding.kind == "node_property"}):
         labels = [holding.on for holding in held if (holding.kind, holding.name) == ("node_property", name)]
         changes += differ.node_property(name, labels, [part for part in output.node_values if part.property == name])

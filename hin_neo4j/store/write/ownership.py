@@ -23,7 +23,12 @@ def check_name(name: str) -> None:
 def check_ownership(tx: Transaction, output: Output) -> None:
     schema, name = LiveSchema(tx), output.name
     own = {holding for holding, result in schema.holdings.items() if result == name}
-    if name in schema.types and not any(holding.kind == "relationship" for holding in own):
+    # A type is listed for as long as an index names it, so its relationships must be counted.
+    if (
+        name in schema.types
+        and schema.relationship_count(name)
+        and not any(holding.kind == "relationship" for holding in own)
+    ):
         raise _taken(f"{name} is already a relationship type of yours")
     # The bare name counts on every label involved, even where the result stores it otherwise.
     bare = [Holding("node_property", name, nodes.label) for nodes in output.node_sets]

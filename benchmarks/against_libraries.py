@@ -1,0 +1,142 @@
+"""The solvers, beside other libraries and beside the time of reading the graph."""
+
+from collections.abc import Iterator
+
+import networkx
+import numpy as np
+from scipy.sparse import csr_array, csr_matrix
+from sknetwork.ranking import PageRank
+from sparse_dot_topn import sp_matmul_topn
+
+from benchmarks.harness import Bench, faster, seconds, within, yes
+from hin_neo4j.memory import Budget, format_size
+from hin_neo4j.paths.resolve import resolve
+from hin_neo4j.solvers.blocks import thread_count
+from hin_neo4j.solvers.corank import TransitionTensors
+from hin_neo4j.solvers.hrank import hrank
+from hin_neo4j.solvers.matrices import Vector, normalise_rows
+from hin_neo4j.solvers.pathsim import pathsim
+from hin_neo4j.store.database import Transaction
+from hin_neo4j.store.reader import GraphReader
+
+
+def hops_of(bench: Bench, text: str) -> list[csr_array]:
+    def read(tx: Transaction) -> list[csr_array]:
+        reader = GraphReader(tx, Budget.of(None))
+        path = resolve(text, reader.schema)
+        return reader.read_paths(path).matrices(path)
+
+    return bench.hin._session.database.read(read)
+
+
+def on_dblp(bench: Bench) -> Iterator[list[str]]:
+    yield _hrank(hops_of(bench, "APA"))
+    yield _top_k("APCPA", hops_of(bench, "APCPA"), 3)
+    yield _top_k("APTPA", hops_of(bench, "APTPA"), 1)
+
+    def read_all(tx: Transaction) -> None:
+        reader = GraphReader(tx, Budget.of(None))
+        reader.read(reader.schema.hops())
+        reader.network()
+
+    reading = seconds(lambda: bench.hin._session.database.read(read_all), 9, 3)
+    beside = "reading the graph into matrices"
+    yield within(
+        "RMSS of all conferences, read and solved",
+        beside,
+        seconds(lambda: bench.hin.similar("Conference"), 9),
+        reading,
+        2,
+    )
+    yield within("HeProjI, k = 4, read and solved", beside, seconds(lambda: bench.hin.cluster(k=4), 3), reading, 30)
+
+
+def peak_memory(bench: Bench) -> list[list[str]]:
+    peaks = {path: bench.alone("similar", path)["peak"] for path in ("APCPA", "APTPA")}
+    return [
+        [f"every author's top 10 by `{path}`", format_size(peak), "1 GiB", yes(peak < 2**30)]
+        for path, peak in peaks.items()
+    ]
+
+
+def _hrank(hops: list[csr_array]) -> list[str]:
+    exact = hrank(hops, symmetric=True, tolerance=1e-15).source
+    error = np.abs(hrank(hops, symmetric=True).source - exact).sum()
+    product = csr_matrix(normalise_rows(hops[0]) @ normalise_rows(hops[1]))
+
+    def theirs(iterations: int) -> Vector:
+        return PageRank(solver="piteration", n_iter=iterations, tol=0).fit_predict(product)
+
+    needed = next(count for count in range(20, 500) if np.abs(theirs(count) - exact).sum() <= error)
+    ours = seconds(lambda: hrank(hops, symmetric=True), 15)
+    beside = "scikit-network's PageRank on the ready product, to the same error"
+    return faster("HRank's solver on `APA`, to 1e-10", beside, ours, seconds(lambda: theirs(needed), 15), 2)
+
+
+def _top_k(name: str, hops: list[csr_array], target: float) -> list[str]:
+    half, everyone = csr_matrix(hops[0] @ hops[1]), np.arange(hops[0].shape[0])
+    back = half.T.tocsr()
+    ours = seconds(lambda: pathsim(hops).top(10, itself=everyone), 3)
+    theirs = seconds(lambda: sp_matmul_topn(half, back, top_n=10, n_threads=thread_count()), 3)
+    return faster(
+        f"PathSim's solver, all top 10 by `{name}`", "sparse_dot_topn's raw top 10 of the product", ours, theirs, target
+    )
+
+
+def tensor_iteration() -> list[str]:
+    random, entries = np.random.default_rng(0), 10_000_000
+    modes = [random.integers(size, size=entries) for size in (100_000, 100_000, 100)]
+    order = np.argsort(modes[1], kind="stable")  # by source, as a path's tensor comes
+    tensors = TransitionTensors([mode[order] for mode in modes], np.ones(entries), [0, 0, 1])
+    (i, j, k), (o, r), start = (
+        (mode.astype(np.intp) for mode in tensors.modes),
+        tensors.probabilities,
+        tensors.uniform(),
+    )
+
+    def with_bincount() -> list[Vector]:
+        x, y = start
+        x = np.bincount(i, o * x[j] * y[k], len(x))
+        x += (1 - x.sum()) / len(x)
+        y = np.bincount(k, r * x[i] * x[j], len(y))
+        return [x, y + (1 - y.sum()) / len(y)]
+
+    np.testing.assert_allclose(np.concatenate(tensors.step(start)[0]), np.concatenate(with_bincount()))
+    return faster(
+        "a MultiRank iteration, 10 million entries",
+        "NumPy's `bincount`",
+        seconds(lambda: tensors.step(start)),
+        seconds(with_bincount),
+        3,
+    )
+
+
+def on_movielens(bench: Bench) -> Iterator[list[str]]:
+    network = networkx.Graph()
+    network.add_weighted_edges_from(bench.graph.run("MATCH (a)-->(b) RETURN id(a), id(b), count(*)"))
+    users = [id for (id,) in bench.graph.run("MATCH (u:User) RETURN id(u) ORDER BY id(u)")]
+    last: dict[int, float] = {}
+
+    def theirs() -> None:
+        for user in users:  # NetworkX multiplies its tolerance by the number of nodes
+            last.update(networkx.pagerank(network, personalization={user: 1}, tol=1e-10 / len(network), max_iter=1000))
+
+    their_time = seconds(theirs, 1, 0)
+    as_pagerank = {"restart": 0.15, "trans": 0.85, "path": 0, "include_known": True}
+    found = bench.hin.recommend("UMUM", **as_pagerank).to_networkx()[users[-1]]
+    np.testing.assert_allclose([one["score"] for one in found.values()], [last[movie] for movie in found], atol=1e-9)
+    beside = "a loop of `networkx.pagerank`"
+    yield faster(
+        "PathRank as PageRank for 610 users, read and solved",
+        beside,
+        seconds(lambda: bench.hin.recommend("UMUM", **as_pagerank), 3),
+        their_time,
+        50,
+    )
+    yield faster(
+        "PathRank `UMUM` for 610 users, read and solved",
+        beside,
+        seconds(lambda: bench.hin.recommend("UMUM"), 3),
+        their_time,
+        50,
+    )

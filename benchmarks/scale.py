@@ -1,0 +1,125 @@
+"""`make scale`: the synthetic bibliography at growing sizes, on a server with a heap of 1 GiB.
+
+python -m benchmarks.scale [growth] [pairs] [largest]
+"""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow
+import pyarrow.csv
+
+from benchmarks.harness import PERFORMANCE, Bench, connected, fill, machine, table, yes
+from hin_neo4j.load.sample import generate
+from hin_neo4j.memory import format_size
+from hin_neo4j.server import download
+from hin_neo4j.server.local import VERSION
+from tests.support.servers import running_server
+
+RELATIONSHIPS_PER_PAPER = 12.2
+JOBS: dict[str, tuple[str, list[str], dict[str, Any]]] = {
+    "`rank APTPA`": ("rank", ["APTPA"], {}),
+    "`corank APA --by Paper.area`": ("corank", ["APA"], {"by": "Paper.area"}),
+    "`cluster --k 4`": ("cluster", [], {"k": 4}),
+}
+
+
+def import_arguments(relationships: int, folder: Path) -> list[str]:
+    """Write the graph for Neo4j's bulk importer, which is many times quicker than a load."""
+    bibliography, arguments = generate(int(relationships / RELATIONSHIPS_PER_PAPER)), []
+
+    def write(option: str, name: str, columns: dict[str, Any]) -> None:
+        pyarrow.csv.write_csv(pyarrow.table(columns), folder / f"{name}.csv")
+        arguments.append(f"--{option}={name}={folder / name}.csv")
+
+    for label, properties in bibliography.nodes.items():
+        typed = {key + (":long" if isinstance(values[0], int) else ""): values for key, values in properties.items()}
+        write("nodes", label, {f"id:ID({label})": np.arange(len(next(iter(properties.values()))))} | typed)
+    for (start, type, end), (starts, ends) in bibliography.links.items():
+        write("relationships", type, {f":START_ID({start})": starts, f":END_ID({end})": ends})
+    return ["database", "import", "full", "neo4j", "--overwrite-destination", "--id-type=integer", *arguments]
+
+
+@contextmanager
+def generated(relationships: int) -> Iterator[Bench]:
+    with tempfile.TemporaryDirectory() as folder, running_server(Path(folder, "server"), heap="1g") as server:
+        server.stop()
+        jars = download.fetch(download.pinned_jars(VERSION), download.cache_folder())
+        server.admin(jars, *import_arguments(relationships, Path(folder)))
+        server.start()
+        with connected(server) as bench:
+            for label in ("Author", "Paper", "Conference", "Term"):
+                bench.graph.run(f"CREATE CONSTRAINT FOR (n:{label}) REQUIRE n.id IS UNIQUE")
+            bench.graph.run("CALL db.awaitIndexes(3600)")
+            yield bench
+
+
+def measure(relationships: int) -> dict[str, dict[str, float]]:
+    with generated(relationships) as bench:
+        for _ in range(max(1, 5_000_000 // relationships)):  # warms the page cache and Java's compiler
+            bench.hin.rank("APTPA")
+            bench.hin.rank("Conference-Paper-[:CITES]->Paper")
+        found = {name: bench.alone(method, *paths, **options) for name, (method, paths, options) in JOBS.items()}
+        found["stored"] = bench.alone("rank", "APTPA", write="influence") | {
+            "read": bench.graph.value("RETURN COUNT { ()-[:WROTE]->() } + COUNT { ()-[:MENTIONS]->() }"),
+            "all": bench.graph.value("RETURN COUNT { ()-->() }"),
+            "authors": bench.graph.value("RETURN COUNT { (:Author) }"),
+        }
+    print(relationships, found, flush=True)
+    return found
+
+
+def storing(found: dict[str, float]) -> str:
+    each = found["above_idle"] / found["read"]
+    return (
+        f"Of {found['all']:,} relationships, `rank APTPA --write` reads {found['read']:,}. It peaks at {each:.0f} bytes "
+        f"above the idle process for each that it reads (target: under 100; met: {yes(each < 100)}), and stores the "
+        f"scores of about {found['authors']:,} authors in {found['write']:.3g} s."
+    )
+
+
+def growth() -> None:
+    small, large = measure(1_000_000), measure(10_000_000)
+    rows = []
+    for name in JOBS:
+        time, memory = (large[name][key] / small[name][key] for key in ("seconds", "above_idle"))
+        sizes = (f"{one[name]['seconds']:.3g} s, {format_size(one[name]['above_idle'])}" for one in (small, large))
+        rows.append([name, *sizes, f"{time:.1f}×", f"{memory:.1f}×", yes(max(time, memory) <= 12)])
+    columns = ("job, read and solved", "1 million", "10 million", "time", "memory", "within 12×")
+    fill(PERFORMANCE, "growth", f"On {machine()}.\n\n{table(columns, rows)}\n\n{storing(large['stored'])}")
+
+
+def pairs() -> None:
+    budget, jobs = "256M", {"`similar APA`": ("similar", "APA"), "`similar APTPA`": ("similar", "APTPA")}
+    jobs["`recommend APTP`"] = ("recommend", "APTP")
+    found: dict[str, list[dict[str, float]]] = {name: [] for name in jobs}
+    for relationships in (100_000, 400_000):
+        with generated(relationships) as bench:
+            for name, job in jobs.items():
+                bench.hin.rank("APTPA")
+                found[name].append(bench.alone(*job, max_memory=budget))
+    rows = [
+        [name, *(f"{one['seconds']:.3g} s, {format_size(one['above_idle'])}" for one in both)]
+        for name, both in found.items()
+    ]
+    fill(PERFORMANCE, "pairs", table((f"every source, with `--max-memory {budget}`", "100,000", "400,000"), rows))
+
+
+def largest() -> None:
+    found = measure(50_000_000)
+    rows = [[name, f"{found[name]['seconds']:.0f} s", format_size(found[name]["above_idle"])] for name in JOBS]
+    fill(
+        PERFORMANCE,
+        "largest",
+        f"{table(('job, read and solved', 'time', 'memory'), rows)}\n\n{storing(found['stored'])}",
+    )
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["growth", "pairs"]:
+        {"growth": growth, "pairs": pairs, "largest": largest}[part]()
