@@ -1,6 +1,7 @@
 """The solvers, beside other libraries and beside the time of reading the graph."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import networkx
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.sparse import csr_array, csr_matrix
 from sknetwork.ranking import PageRank
 from sparse_dot_topn import sp_matmul_topn
 
-from benchmarks.harness import Bench, faster, seconds, within, yes
+from benchmarks.harness import Bench, faster, seconds, side_by_side, within, yes
 from hin_neo4j.memory import Budget, format_size
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.solvers.blocks import thread_count
@@ -39,16 +40,10 @@ def on_dblp(bench: Bench) -> Iterator[list[str]]:
         reader.read(reader.schema.hops())
         reader.network()
 
-    reading = seconds(lambda: bench.hin._session.database.read(read_all), 9, 3)
-    beside = "reading the graph into matrices"
-    yield within(
-        "RMSS of all conferences, read and solved",
-        beside,
-        seconds(lambda: bench.hin.similar("Conference"), 9),
-        reading,
-        2,
-    )
-    yield within("HeProjI, k = 4, read and solved", beside, seconds(lambda: bench.hin.cluster(k=4), 3), reading, 30)
+    beside, reading = "reading the graph into matrices", partial(bench.hin._session.database.read, read_all)
+    rmss, clusters = partial(bench.hin.similar, "Conference"), partial(bench.hin.cluster, k=4)
+    yield within("RMSS of all conferences, read and solved", beside, *side_by_side(rmss, reading, 15, 3), 2)
+    yield within("HeProjI, k = 4, read and solved", beside, *side_by_side(clusters, reading, 3), 30)
 
 
 def peak_memory(bench: Bench) -> list[list[str]]:
@@ -68,16 +63,19 @@ def _hrank(hops: list[csr_array]) -> list[str]:
         return PageRank(solver="piteration", n_iter=iterations, tol=0).fit_predict(product)
 
     needed = next(count for count in range(20, 500) if np.abs(theirs(count) - exact).sum() <= error)
-    ours = seconds(lambda: hrank(hops, symmetric=True), 15)
+    times = side_by_side(lambda: hrank(hops, symmetric=True), lambda: theirs(needed), 31)
     beside = "scikit-network's PageRank on the ready product, to the same error"
-    return faster("HRank's solver on `APA`, to 1e-10", beside, ours, seconds(lambda: theirs(needed), 15), 2)
+    return faster("HRank's solver on `APA`, to 1e-10", beside, *times, 2)
 
 
 def _top_k(name: str, hops: list[csr_array], target: float) -> list[str]:
     half, everyone = csr_matrix(hops[0] @ hops[1]), np.arange(hops[0].shape[0])
     back = half.T.tocsr()
-    ours = seconds(lambda: pathsim(hops).top(10, itself=everyone), 3)
-    theirs = seconds(lambda: sp_matmul_topn(half, back, top_n=10, n_threads=thread_count()), 3)
+    ours, theirs = side_by_side(
+        lambda: pathsim(hops).top(10, itself=everyone),
+        lambda: sp_matmul_topn(half, back, top_n=10, n_threads=thread_count()),
+        3,
+    )
     return faster(
         f"PathSim's solver, all top 10 by `{name}`", "sparse_dot_topn's raw top 10 of the product", ours, theirs, target
     )
@@ -105,8 +103,7 @@ def tensor_iteration() -> list[str]:
     return faster(
         "a MultiRank iteration, 10 million entries",
         "NumPy's `bincount`",
-        seconds(lambda: tensors.step(start)),
-        seconds(with_bincount),
+        *side_by_side(lambda: tensors.step(start), with_bincount, 9),
         3,
     )
 

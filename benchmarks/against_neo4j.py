@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import Bench, faster, seconds, within
+from benchmarks.harness import Bench, faster, seconds, side_by_side, within
 from hin_neo4j.memory import Budget
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.server import download
@@ -77,20 +77,21 @@ def gds(bench: Bench, projection: str, algorithm: str, **parameters: Any) -> lis
 def rows(bench: Bench) -> Iterator[list[str]]:
     yield _extraction(bench)
     yield _one_source(bench)
-    yield _ranking(bench, "APA", COAUTHORS, 5, 5)
-    yield _ranking(bench, 'APCPA|P.area="DM"', SAME_VENUE, 50, 1)
+    yield _setting_scores(bench)
+    yield _ranking(bench, "APA", COAUTHORS, 5, 7)
+    yield _ranking(bench, 'APCPA|P.area="DM"', SAME_VENUE, 50, 3)
     yield from _similarity(bench)
 
 
-def _ranking(bench: Bench, path: str, projection: str, target: float, their_runs: int) -> list[str]:
+def _ranking(bench: Bench, path: str, projection: str, target: float, runs: int) -> list[str]:
     alphas = cycle([0.8499, 0.85])  # so that each run changes every stored score
 
     def ours() -> None:
         report = bench.hin.rank(path, alpha=next(alphas)).write("ours")
         assert report.created + report.changed > 5000
 
-    our_time = seconds(ours, runs=9, warm=5)
-    their_time = seconds(lambda: gds(bench, projection, PAGERANK, alpha=0.85), runs=their_runs)
+    seconds(ours, runs=4)
+    our_time, their_time = side_by_side(ours, lambda: gds(bench, projection, PAGERANK, alpha=0.85), runs)
     mine, theirs = np.transpose(bench.graph.run("MATCH (a:Author) WHERE a.ours IS NOT NULL RETURN a.ours, a.theirs"))
     np.testing.assert_allclose(mine, theirs / theirs.sum(), rtol=1e-3)
     bench.graph.run("MATCH (a:Author) REMOVE a.theirs")
@@ -98,6 +99,17 @@ def _ranking(bench: Bench, path: str, projection: str, target: float, their_runs
     return faster(
         f"rank `{path}`, to changed stored scores", "GDS: project, PageRank, write", our_time, their_time, target
     )
+
+
+def _setting_scores(bench: Bench) -> list[str]:
+    """How much of a stored ranking is the server's own time: nothing is read, solved or sent for the second."""
+    alphas = cycle([0.8499, 0.85])
+    rewrite = "MATCH (a:Author) SET a.ours = rand()"
+    times = side_by_side(
+        lambda: bench.hin.rank("APA", alpha=next(alphas)).write("ours"), lambda: bench.graph.run(rewrite), 9, 5
+    )
+    bench.hin.drop("ours")
+    return within("rank `APA`, to changed stored scores", "the server setting 28,702 indexed values", *times, None)
 
 
 def _similarity(bench: Bench) -> Iterator[list[str]]:
@@ -152,7 +164,7 @@ def _one_source(bench: Bench) -> list[str]:
         return bench.graph.run(PATHSIM, name=name)
 
     np.testing.assert_allclose([row.score for row in ours()], [score for _, score in theirs()])
-    return faster("PathSim `APCPA` from one author", "tuned Cypher", seconds(ours, 9, 5), seconds(theirs, 9, 5), 1)
+    return faster("PathSim `APCPA` from one author", "tuned Cypher", *side_by_side(ours, theirs, 15, 5), 1)
 
 
 def _extraction(bench: Bench) -> list[str]:
@@ -161,10 +173,7 @@ def _extraction(bench: Bench) -> list[str]:
         reader.read_paths(resolve("Paper-Term", reader.schema))
 
     scan = "MATCH (p:Paper)-[:MENTIONS]->(t:Term) RETURN sum(id(p) + id(t))"
-    ours, theirs = (
-        seconds(lambda: bench.hin._session.database.read(read), 15, 5),
-        seconds(lambda: bench.graph.run(scan), 15, 5),
-    )
+    ours, theirs = side_by_side(lambda: bench.hin._session.database.read(read), lambda: bench.graph.run(scan), 21, 5)
     return within("one hop (229,187 relationships) into CSR", "the server scanning it for one sum", ours, theirs, 1.5)
 
 

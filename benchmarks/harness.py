@@ -82,13 +82,23 @@ def seconds(
     return statistics.median(times[warm:])
 
 
+def side_by_side(
+    ours: Callable[[], object], theirs: Callable[[], object], runs: int, warm: int = 1
+) -> tuple[float, float]:
+    """The two medians. They take turns, so that a busy moment of the machine falls on both."""
+    times = [(seconds(ours, 1, 0), seconds(theirs, 1, 0)) for _ in range(warm + runs)][warm:]
+    return statistics.median(one for one, _ in times), statistics.median(other for _, other in times)
+
+
 def faster(job: str, beside: str, ours: float, theirs: float, target: float) -> list[str]:
     """A row for a target of being so many times as fast."""
     return _row(job, beside, ours, theirs, f"{theirs / ours:.3g}× as fast", f"{target:g}×", theirs / ours >= target)
 
 
-def within(job: str, beside: str, ours: float, theirs: float, target: float) -> list[str]:
-    """A row for a target of taking at most so many times as long."""
+def within(job: str, beside: str, ours: float, theirs: float, target: float | None) -> list[str]:
+    """A row for a target of taking at most so many times as long, or for a mere comparison."""
+    if target is None:
+        return [*_row(job, beside, ours, theirs, f"{ours / theirs:.3g}× as long", "", True)[:-1], ""]
     return _row(
         job, beside, ours, theirs, f"{ours / theirs:.3g}× as long", f"at most {target:g}×", ours / theirs <= target
     )
@@ -111,7 +121,8 @@ def table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 
 def machine() -> str:
     memory = round(psutil.virtual_memory().total / 2**30)
-    return f"{thread_count()} cores, {memory} GiB, {platform.system()} {platform.machine()}, Python {platform.python_version()}"
+    system = f"{platform.system()} {platform.machine()}"
+    return f"{thread_count()} cores, {memory} GiB, {system}, Python {platform.python_version()}"
 
 
 def fill(page: Path, section: str, text: str) -> None:

@@ -22,7 +22,8 @@ from hin_neo4j.server.local import VERSION
 from tests.support.servers import running_server
 
 RELATIONSHIPS_PER_PAPER = 12.2
-JOBS: dict[str, tuple[str, list[str], dict[str, Any]]] = {
+Jobs = dict[str, tuple[str, list[str], dict[str, Any]]]
+JOBS: Jobs = {
     "`rank APTPA`": ("rank", ["APTPA"], {}),
     "`corank APA --by Paper.area`": ("corank", ["APA"], {"by": "Paper.area"}),
     "`cluster --k 4`": ("cluster", [], {"k": 4}),
@@ -59,12 +60,12 @@ def generated(relationships: int) -> Iterator[Bench]:
             yield bench
 
 
-def measure(relationships: int) -> dict[str, dict[str, float]]:
+def measure(relationships: int, jobs: Jobs = JOBS) -> dict[str, dict[str, float]]:
     with generated(relationships) as bench:
         for _ in range(max(1, 5_000_000 // relationships)):  # warms the page cache and Java's compiler
             bench.hin.rank("APTPA")
             bench.hin.rank("Conference-Paper-[:CITES]->Paper")
-        found = {name: bench.alone(method, *paths, **options) for name, (method, paths, options) in JOBS.items()}
+        found = {name: bench.alone(method, *paths, **options) for name, (method, paths, options) in jobs.items()}
         found["stored"] = bench.alone("rank", "APTPA", write="influence") | {
             "read": bench.graph.value("RETURN COUNT { ()-[:WROTE]->() } + COUNT { ()-[:MENTIONS]->() }"),
             "all": bench.graph.value("RETURN COUNT { ()-->() }"),
@@ -77,9 +78,9 @@ def measure(relationships: int) -> dict[str, dict[str, float]]:
 def storing(found: dict[str, float]) -> str:
     each = found["above_idle"] / found["read"]
     return (
-        f"Of {found['all']:,} relationships, `rank APTPA --write` reads {found['read']:,}. It peaks at {each:.0f} bytes "
-        f"above the idle process for each that it reads (target: under 100; met: {yes(each < 100)}), and stores the "
-        f"scores of about {found['authors']:,} authors in {found['write']:.3g} s."
+        f"Of {found['all']:,} relationships, `rank APTPA --write` reads {found['read']:,}. It peaks at "
+        f"{each:.0f} bytes above the idle process for each that it reads (target: under 100; met: {yes(each < 100)}), "
+        f"and stores the scores of about {found['authors']:,} authors in {found['write']:.3g} s."
     )
 
 
@@ -111,8 +112,10 @@ def pairs() -> None:
 
 
 def largest() -> None:
-    found = measure(50_000_000)
-    rows = [[name, f"{found[name]['seconds']:.0f} s", format_size(found[name]["above_idle"])] for name in JOBS]
+    jobs = {name: job for name, job in JOBS.items() if job[0] != "cluster"}
+    jobs["`cluster --k 4 --starts 1`"] = ("cluster", [], {"k": 4, "starts": 1})
+    found = measure(50_000_000, jobs)
+    rows = [[name, f"{found[name]['seconds']:.0f} s", format_size(found[name]["above_idle"])] for name in jobs]
     fill(
         PERFORMANCE,
         "largest",

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import secrets
+import shutil
 import socket
 import subprocess
 import time
@@ -126,7 +127,7 @@ class LocalServer:
             jars = download.fetch(download.pinned_jars(state.version), download.cache_folder())
             with progress.step(f"Starting Neo4j {state.version}"):
                 self._prepare(state, jars)
-                self._await_started(self._launch(state, [*self._plugins, *jars]))
+                self._await_started(self._launch(state, [*sorted(self.home.glob("plugins/*.jar")), *jars]))
         return True
 
     def stop(self) -> bool:
@@ -148,8 +149,10 @@ class LocalServer:
         from hin_neo4j.server import java
 
         # Without a `web` folder, the server never looks for Browser in its jars.
-        for folder in ("conf", "logs", "web"):
+        for folder in ("conf", "logs", "plugins", "web"):
             (self.home / folder).mkdir(exist_ok=True)
+        for plugin in self._plugins:
+            shutil.copy(plugin, self.home / "plugins")
         settings = java.configuration(state.version, state.bolt_port, state.http_port, self._settings)
         (self.home / "conf" / "neo4j.conf").write_text(settings, encoding="utf-8")
         if self.password_file.exists():

@@ -13,7 +13,7 @@ is below the tolerance.
 array([0.475 , 0.2625, 0.2625])
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +21,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hin_neo4j.errors import PathError, UsageError
-from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, distance, iterate
+from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, distance, iterate, momentum_constants
 from hin_neo4j.solvers.matrices import (
     Mask,
     Vector,
@@ -84,8 +84,29 @@ def hrank(
 
     sources, targets = kept[0].sum(), kept[-1].sum()
     start = np.full(sources, 1 / sources), np.full(targets, 1 / targets)
-    (x, y), convergence = iterate(step, start, tolerance, max_iterations)
+    if symmetric and len(matrices) == 2 and masks is None:
+        x, convergence = _with_momentum(lambda x: surf(x, forward_walk), start[0], alpha, tolerance, max_iterations)
+        y = x
+    else:
+        (x, y), convergence = iterate(step, start, tolerance, max_iterations)
     return HRank(scatter(x, kept[0]), scatter(y, kept[-1]), convergence)
+
+
+def _with_momentum(
+    surf: Callable[[Vector], Vector], start: Vector, alpha: float, tolerance: float, max_iterations: int
+) -> tuple[Vector, Convergence]:
+    """The same fixed point in a quarter of the steps, for a path that goes out and straight back."""
+    stride, momentum = momentum_constants(alpha)
+
+    def step(state: tuple[Vector, Vector, Vector]) -> tuple[tuple[Vector, Vector, Vector], float]:
+        x, velocity, _ = state
+        surfed = surf(x)
+        change = surfed - x
+        velocity = momentum * velocity + stride * change
+        return (x + velocity, velocity, surfed), float(np.abs(change).sum())
+
+    (_, _, scores), convergence = iterate(step, (start, np.zeros_like(start), start), tolerance, max_iterations)
+    return np.maximum(scores, (1 - alpha) / len(start)), convergence  # an unfinished run may have overshot
 
 
 def kept_nodes(hops: Sequence[csr_array], masks: Sequence[Mask] | None) -> list[Mask]:

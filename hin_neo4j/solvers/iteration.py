@@ -1,5 +1,6 @@
 """Iterating to a fixed point, with one stopping rule for every solver."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -37,6 +38,15 @@ def iterate(
         state, change = step(state)
         history.append(change)
     return state, Convergence(history[-1] < tolerance, len(history), history[-1], tolerance, tuple(history))
+
+
+def momentum_constants(damping: float) -> tuple[float, float]:
+    """Polyak's stride and momentum for x = damping · x M + c, where M goes out along a hop and straight back.
+
+    Such an M has real eigenvalues between 0 and 1, and for those these constants are the best.
+    """
+    root = math.sqrt(1 - damping)
+    return 4 / (1 + root) ** 2, ((1 - root) / (1 + root)) ** 2
 
 
 def distance(first: Vector, second: Vector) -> float:

@@ -67,6 +67,8 @@ def reduce_rows(operation: np.ufunc, matrix: csr_array, data: Vector) -> Vector:
 
 def normalise_rows(matrix: csr_array, power: float = 1.0) -> csr_array:
     """Each row divided by its sum to this power. With 1 that is n(X), whose non-zero rows sum to 1."""
+    if power == 1 and matrix.data.min(initial=1) > 1e-150 and matrix.data.max(initial=1) < 1e150:
+        return with_data(matrix, matrix.data / per_entry(matrix, matrix @ np.ones(matrix.shape[1])))
     # Dividing by the largest entry first keeps the sum of huge weights finite.
     largest = reduce_rows(np.maximum, matrix, matrix.data)
     data = matrix.data / per_entry(matrix, largest)

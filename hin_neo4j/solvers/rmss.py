@@ -5,7 +5,7 @@ A part leads from the source label to a pivot by the hops F, and there recurs th
     M = n(F1) … n(Fk) Σ_i (λ n(W Wᵀ))^i n(Fkᵀ) … n(F1ᵀ)          U = Σ weight M          s(x, y) = U[x, y] / U[x, x]
 
 For a branch of one hop (Eq. 7), F is that hop and W its reverse. n(W Wᵀ) is never formed: its row sums are
-W (Wᵀ 1). The series is summed on a block of sources, until its L1 change is below the tolerance.
+W (Wᵀ 1). The series is summed on a block of sources, with momentum, until its L1 change is below the tolerance.
 
 >>> at = np.array([[1, 1, 0], [0, 0, 1]])  # venues by papers
 >>> about = np.array([[1, 0], [0, 1], [0, 1]])  # papers by terms
@@ -23,7 +23,7 @@ from scipy.sparse import block_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, iterate
+from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, iterate, momentum_constants
 from hin_neo4j.solvers.matrices import (
     Indices,
     Vector,
@@ -83,16 +83,15 @@ class Rmss(DenseScorer):
         return ratio(sums, sums[np.arange(len(rows)), rows, None]), convergence
 
     def _series(self, first: Block, recurrence: Sequence[csr_array]) -> tuple[Block, Convergence]:
-        """Σ (λ S)^i first. What is left of it is taken as the last term's geometric tail, which saves steps."""
-        from hin_neo4j.solvers.kernels.walks import add_term
+        """Σ (λ S)^i first, which is the fixed point of total = first + λ S total."""
+        from hin_neo4j.solvers.kernels.walks import accelerate
 
-        total = first / (1 - self._decay)
+        total, velocity, constants = first / (1 - self._decay), np.zeros_like(first), momentum_constants(self._decay)
 
-        def step(state: tuple[Block, float]) -> tuple[tuple[Block, float], float]:
-            term, tail = _through(recurrence, state[0]), state[1] * self._decay
-            return (term, tail), add_term(total, tail, term, state[0])
+        def step(_: None) -> tuple[None, float]:
+            return None, accelerate(total, velocity, first, self._decay, _through(recurrence, total), *constants)
 
-        _, convergence = iterate(step, (first, 1 / (1 - self._decay)), *self._limits)
+        _, convergence = iterate(step, None, *self._limits)
         return np.maximum(total, 0), convergence
 
 
@@ -169,11 +168,14 @@ def _sum_of_entries(
     for hop in reversed(inward):
         returning = hop @ returning
 
-    def step(state: tuple[Vector, float]) -> tuple[tuple[Vector, float], float]:
-        term = decay * (recurrence[0] @ (recurrence[1] @ state[0]))
-        return (term, state[1] + float(leaving @ term)), float(term.max(initial=0))
+    def step(state: tuple[Vector, float, float]) -> tuple[tuple[Vector, float, float], float]:
+        last, tail, total = state  # the total includes the last term's geometric tail
+        term = recurrence[0] @ (recurrence[1] @ last)
+        change = tail * decay * (term - last)
+        return (term, tail * decay, total + float((leaving * change).sum())), float(np.abs(change).max(initial=0))
 
-    return iterate(step, (returning, float(leaving @ returning)), 1e-13, 100_000)[0][1]
+    first = returning, 1 / (1 - decay), float((leaving * returning).sum()) / (1 - decay)
+    return iterate(step, first, 1e-13, 100_000)[0][2]
 
 
 def _share_of_children(last_hops: Mapping[Branch, csr_array], branch: Branch) -> float:

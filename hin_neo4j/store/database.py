@@ -48,13 +48,28 @@ Failure = Neo4jError | DriverError | OSError | TryAgain
 _FAILURES = (Neo4jError, DriverError, OSError, TryAgain)
 
 
+class _Unlogged(list[Any]):
+    """The driver spells out all parameters for its debug log, even with that off: a tenth of a write's time."""
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} values>"
+
+
 class Transaction:
     def __init__(self, runner: neo4j.Transaction | neo4j.Session, ids: IntegerIds) -> None:
         self._runner = runner
         self.ids = ids
 
     def stream(self, query: str, parameters: Parameters | None = None) -> Iterator[neo4j.Record]:
-        return iter(self._runner.run(query, dict(parameters or {})))
+        return iter(
+            self._runner.run(
+                query,
+                {
+                    name: _Unlogged(value) if type(value) is list else value
+                    for name, value in (parameters or {}).items()
+                },
+            )
+        )
 
     def rows(self, query: str, parameters: Parameters | None = None) -> list[neo4j.Record]:
         return list(self.stream(query, parameters))

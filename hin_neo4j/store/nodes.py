@@ -17,8 +17,10 @@ from numpy.typing import NDArray
 from hin_neo4j.store.cypher import CHUNK, batches, quote
 from hin_neo4j.store.database import Transaction
 from hin_neo4j.store.ids import Ids
+from hin_neo4j.store.network import locate
 from hin_neo4j.store.schema import LiveSchema
 
+_FEW = 1000
 _KEYLESS_BATCH = 20_000
 # Lists are left out of a mark: they are rarely what tells nodes apart, and embeddings are large.
 _PROPERTIES = "[k IN keys(n) WHERE {} AND NOT n[k] IS :: LIST<ANY> | [k, n[k]]]"
@@ -62,7 +64,7 @@ class Nodes:
 
 def read_nodes(tx: Transaction, schema: LiveSchema, label: str, ids: Ids) -> Nodes:
     display, key = schema.display_property(label), next(iter(schema.unique_keys(label)), None)
-    present, (names, keys) = _look_up(tx, label, ids, [_property(display), _property(key)])
+    present, (names, keys) = _read_properties(tx, label, ids, [display, key])
     digests, neighbours = np.zeros(len(ids), np.uint64), np.empty(len(ids), object)
     marked: set[str] = set()
     keyless = np.flatnonzero(present & _is_none(keys))
@@ -87,15 +89,15 @@ def read_labels(tx: Transaction, ids: Ids) -> list[str | None]:
 
 
 def read_values(tx: Transaction, label: str, ids: Ids, key: str) -> list[Any]:
-    return list(_look_up(tx, label, ids, [_property(key)])[1][0])
+    return list(_read_properties(tx, label, ids, [key])[1][0])
 
 
 def still_there(tx: Transaction, nodes: Nodes) -> NDArray[np.bool_]:
     """For each node, whether its id still belongs to it."""
     same = np.zeros(len(nodes), np.bool_)
     has_key = ~_is_none(nodes.keys)
-    _, (keys,) = _look_up(tx, nodes.label, nodes.ids[has_key], [_property(nodes.key_property)])
-    same[has_key] = [now == then for now, then in zip(keys, nodes.keys[has_key], strict=True)]
+    _, (keys,) = _read_properties(tx, nodes.label, nodes.ids[has_key], [nodes.key_property])
+    same[has_key] = keys == nodes.keys[has_key]
     keyless = np.flatnonzero(nodes.present & ~has_key)
     linked = f"$neighbours[i] IS NULL OR EXISTS {{ MATCH (n)--(m) WHERE {tx.ids.function}(m) = $neighbours[i] }}"
     for part in batches(len(keyless), _KEYLESS_BATCH):
@@ -108,25 +110,47 @@ def still_there(tx: Transaction, nodes: Nodes) -> NDArray[np.bool_]:
     return same
 
 
+def _read_properties(
+    tx: Transaction, label: str, ids: Ids, keys: Sequence[str | None]
+) -> tuple[NDArray[np.bool_], list[NDArray[np.object_]]]:
+    """Like `_look_up`. For most of a label, one scan is twice as quick as a seek for each node."""
+    values, nodes = [_property(key) for key in keys], f"MATCH (n:{quote(label)})"
+    if not (len(ids) > _FEW and tx.value(f"{nodes} RETURN count(*)") <= min(2 * len(ids), CHUNK)):
+        return _look_up(tx, label, ids, values)
+    # With one property, a node that lacks it might as well be gone, and an index can answer alone.
+    only = f"WHERE {values[0]} IS NOT NULL" if len(keys) == 1 else ""
+    found, *lists = tx.rows(f"{nodes} {only} RETURN collect({tx.ids.function}(n)), {_lists(values)}")[0]
+    at = locate(ids, tx.ids.encode(found))
+    return at >= 0, [_column([*read, None])[at] for read in lists]
+
+
 def _look_up(
     tx: Transaction, label: str, ids: Ids, values: Sequence[str], parameters: dict[str, Any] | None = None
 ) -> tuple[NDArray[np.bool_], list[NDArray[np.object_]]]:
     """Which of the ids are nodes `n` of this label, and each value for them (None for the others)."""
-    # `collect` drops nulls, so a null travels as an empty list, which no value here can be mistaken for.
-    lists = ", ".join(f"collect(coalesce({value}, [])) AS c{number}" for number, value in enumerate(values))
     query = (
         f"UNWIND range(0, size($ids) - 1) AS i MATCH (n:{quote(label)}) WHERE {tx.ids.function}(n) = $ids[i] "
-        f"RETURN collect(i), {lists}"
+        f"RETURN collect(i), {_lists(values)}"
     )
     present = np.zeros(len(ids), np.bool_)
     columns = [np.empty(len(ids), object) for _ in values]
     for part in batches(len(ids), CHUNK // 2):
-        found, *lists_read = tx.rows(query, {"ids": tx.ids.decode(ids[part]), **(parameters or {})})[0]
+        found, *lists = tx.rows(query, {"ids": tx.ids.decode(ids[part]), **(parameters or {})})[0]
         at = np.array(found, np.int64) + part.start
         present[at] = True
-        for column, read in zip(columns, lists_read, strict=True):
-            column[at] = np.fromiter((None if value == [] else value for value in read), object, len(read))
+        for column, read in zip(columns, lists, strict=True):
+            column[at] = _column(read)
     return present, columns
+
+
+def _lists(values: Sequence[str]) -> str:
+    """`collect` drops nulls, so a null travels as an empty list, which no value here can be mistaken for."""
+    return ", ".join(f"collect(coalesce({value}, [])) AS c{number}" for number, value in enumerate(values))
+
+
+def _column(read: list[Any]) -> NDArray[np.object_]:
+    values = [None if value == [] else value for value in read] if [] in read else read
+    return np.fromiter(values, object, len(read))
 
 
 def _property(key: str | None) -> str:
@@ -134,7 +158,7 @@ def _property(key: str | None) -> str:
 
 
 def _is_none(values: NDArray[np.object_]) -> NDArray[np.bool_]:
-    return np.fromiter((value is None for value in values), np.bool_, len(values))
+    return np.array([value is None for value in values.tolist()], np.bool_)
 
 
 def _digests(properties: Iterable[Any]) -> NDArray[np.uint64]:

@@ -69,6 +69,7 @@ def test_matrices_count_what_cypher_counts(graph, hin, monkeypatch, mode):
     random_graph(graph, len(mode))
     if mode == "chunked":
         monkeypatch.setattr(hops, "CHUNK", 7)
+        monkeypatch.setattr("hin_neo4j.store.nodes._FEW", 0)
     if mode == "element ids":
         monkeypatch.setattr(database, "ids", ElementIds())
     for case in range(8):

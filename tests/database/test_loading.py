@@ -94,7 +94,9 @@ def test_a_later_mapping_links_to_nodes_in_the_graph_by_their_key(graph, hin, cl
 
 
 def test_bad_rows_stop_the_load_unless_they_are_skipped_to_a_file(graph, cli, files, tmp_path):
-    mapping = files(movies=MOVIES + "1,=Heat II,Crime\n4,Too,many,cells\n,Nameless,\n", ratings=RATINGS + "3,99,1,\n")
+    mapping = files(
+        movies=MOVIES + "1,=Heat II,Crime|Drama\n4,Too,many,cells\n,Nameless,\n", ratings=RATINGS + "3,99,1,\n"
+    )
     before = graph.snapshot()
     assert cli("load", mapping).refused(
         "too many or too few cells: 1",
@@ -107,7 +109,7 @@ def test_bad_rows_stop_the_load_unless_they_are_skipped_to_a_file(graph, cli, fi
     with (tmp_path / "mapping.skipped.csv").open() as stream:
         skipped = [[line, *cells] for _, line, _, *cells in csv.reader(stream)][1:]
     assert skipped == [
-        ["5", "1", "'=Heat II", "Crime"],
+        ["5", "1", "'=Heat II", "Crime|Drama"],
         ["6", "4", "Too", "many", "cells"],
         ["7", "", "Nameless", ""],
         ["5", "3", "99", "1", ""],

@@ -162,7 +162,8 @@ def replace_by_a_stranger(graph, name, properties):
 @pytest.mark.parametrize(
     ("keyed", "stranger"), [(True, {"name": "Stranger"}), (False, {"name": "Stranger"}), (False, {"name": "Bob"})]
 )
-def test_no_score_lands_on_a_stranger(graph, hin, keyed, stranger):
+def test_no_score_lands_on_a_stranger(graph, hin, monkeypatch, keyed, stranger):
+    monkeypatch.setattr("hin_neo4j.store.nodes._FEW", 3)  # so that authors are scanned, and conferences sought
     graph.with_library()
     if keyed:
         graph.run("CREATE CONSTRAINT FOR (a:Author) REQUIRE a.name IS UNIQUE")

@@ -50,15 +50,18 @@ def rescale(block: Array, factors: Array, previous: Array) -> float:
 
 
 @kernel
-def add_term(total: Array, weight: float, term: Array, previous: Array) -> float:
-    """total += weight * (term - previous). Gives the largest L1 change of a column."""
-    changes = np.zeros(total.shape[1])
-    for row in range(len(total)):
-        for source in range(total.shape[1]):
-            change = weight * (term[row, source] - previous[row, source])
-            total[row, source] += change
-            changes[source] += abs(change)
-    return float(changes.max())
+def accelerate(
+    block: Array, velocity: Array, inflow: Array, decay: float, moved: Array, stride: float, momentum: float
+) -> float:
+    """A step towards block = inflow + decay * moved, in place. Gives the largest L1 gap of a column."""
+    gaps = np.zeros(block.shape[1])
+    for row in range(len(block)):
+        for source in range(block.shape[1]):
+            gap = inflow[row, source] + decay * moved[row, source] - block[row, source]
+            velocity[row, source] = momentum * velocity[row, source] + stride * gap
+            block[row, source] += velocity[row, source]
+            gaps[source] += abs(gap)
+    return float(gaps.max())
 
 
 @kernel
