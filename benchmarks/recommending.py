@@ -56,7 +56,8 @@ def recommending(running: Bench) -> None:
     text = (
         f"Of {len(tried)} settings, the validation split chose the guides {chosen}, with "
         f"{', '.join(f'{name} {weight:g}' for name, weight in weights.items())}. "
-        f"Its recall@10 there was {max(recalls):.3f}. On the test split it is {recall:.3f} (target: {TARGET}; met: {yes(recall >= TARGET)}).\n\n"
+        f"Its recall@10 there was {max(recalls):.3f}. On the test split it is {recall:.3f} "
+        f"(target: {TARGET}; met: {yes(recall >= TARGET)}).\n\n"
     )
     columns = ("method", "recall@5", "@10", "@20", "95% interval at 10", "nDCG@10")
     fill(EXPERIMENTS, "recommending", text + table(columns, rows))
