@@ -1,20 +1,36 @@
-"""`make bench`: every comparison in one run, on one server."""
+"""`make bench`: every comparison in one run, on one server.
+
+python -m benchmarks [processes] [jobs] [solvers]
+"""
+
+import sys
 
 from benchmarks import against_libraries, against_neo4j, workers
-from benchmarks.harness import PERFORMANCE, RATIO_COLUMNS, bench, fill, machine, table
+from benchmarks.harness import PERFORMANCE, RATIO_COLUMNS, Bench, bench, fill, machine, table
+
+
+def processes(running: Bench) -> None:
+    memory = against_libraries.peak_memory(running)
+    fill(PERFORMANCE, "memory", table(("job", "the process's peak", "target", "met"), memory))
+    fill(PERFORMANCE, "commands", table(("command", "time"), against_neo4j.whole_commands(running)))
+    columns = ("job, read and solved", "one worker", "two workers", "speed-up")
+    fill(PERFORMANCE, "workers", table(columns, workers.rows(running)))
+
+
+def jobs(running: Bench) -> None:
+    fill(PERFORMANCE, "jobs", f"On {machine()}.\n\n{table(RATIO_COLUMNS, list(against_neo4j.rows(running)))}")
+
+
+def solvers(running: Bench) -> None:
+    rows = list(against_libraries.on_dblp(running))
+    running.load("movielens")
+    rows += [*against_libraries.on_movielens(running), against_libraries.tensor_iteration()]
+    fill(PERFORMANCE, "solvers", table(RATIO_COLUMNS, rows))
+
 
 if __name__ == "__main__":
-    with bench(**against_neo4j.server_options()) as running:
-        running.load("dblp")
-        solvers = list(against_libraries.on_dblp(running))
-        memory, speed_ups = against_libraries.peak_memory(running), workers.rows(running)
-        commands = against_neo4j.whole_commands(running)
-        running.hin.drop("influence")
-        jobs = list(against_neo4j.rows(running))
-        running.load("movielens")
-        solvers += [*against_libraries.on_movielens(running), against_libraries.tensor_iteration()]
-    fill(PERFORMANCE, "jobs", f"On {machine()}.\n\n{table(RATIO_COLUMNS, jobs)}")
-    fill(PERFORMANCE, "solvers", table(RATIO_COLUMNS, solvers))
-    fill(PERFORMANCE, "memory", table(("job", "the process's peak", "target", "met"), memory))
-    fill(PERFORMANCE, "commands", table(("command", "time"), commands))
-    fill(PERFORMANCE, "workers", table(("job, read and solved", "one worker", "two workers", "speed-up"), speed_ups))
+    parts = {"processes": processes, "jobs": jobs, "solvers": solvers}
+    with bench(**against_neo4j.server_options()) as opened:
+        for part in sys.argv[1:] or parts:
+            opened.load("dblp")  # afresh, since a part stores results and adds papers
+            parts[part](opened)

@@ -127,9 +127,9 @@ def machine() -> str:
 
 def fill(page: Path, section: str, text: str) -> None:
     """Replace what stands between a section's two markers."""
-    pattern = re.compile(rf"(?<=<!-- {section} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    filled, count = pattern.subn(lambda _: text + "\n", page.read_text(encoding="utf-8"))
+    print(text, flush=True)
+    pattern = re.compile(rf"(<!-- {section} -->\n).*?(<!-- end -->)", re.DOTALL)
+    filled, count = pattern.subn(lambda found: f"{found[1]}{text}\n{found[2]}", page.read_text(encoding="utf-8"))
     if count != 1:
         raise SystemExit(f"{page} has no place for {section}.")
     page.write_text(filled, encoding="utf-8")
-    print(text, flush=True)
