@@ -68,6 +68,10 @@ def guide_factors(
     return dict(sorted(factors.items()))
 
 
+def _entries(factors: Sequence[csr_array]) -> int:
+    return sum(factor.nnz for factor in factors)
+
+
 class PathRank(DenseScorer):
     """Its sources are the queries, and its targets the nodes that were named as such."""
 
@@ -89,7 +93,9 @@ class PathRank(DenseScorer):
         self._queries, self._targets, self._barred = queries, targets, barred
         self._limits, self._one_pass = limits, one_pass
         self._arriving = walk.T.tocsr()
-        self._acting = [transposes(shortened(guide.factors, 1)) for guide in guides]
+        self._acting = [transposes(min(guide.factors, shortened(guide.factors, 1), key=_entries)) for guide in guides]
+        self._guided = np.unique(np.concatenate([np.empty(0, np.int64), *(guide.targets for guide in guides)]))
+        self._unguided = np.setdiff1d(np.arange(walk.shape[0]), self._guided)
         # What each node returns to the query: its restart, and all that cannot move.
         self.returning = 1 - walk.sum(axis=1)
         for guide in guides:
@@ -105,21 +111,27 @@ class PathRank(DenseScorer):
         ranks = np.ascontiguousarray(query.toarray().T)
         previous, inflow, arriving = ranks.copy(), np.empty_like(ranks), raw(self._arriving)
 
-        def fill_inflow() -> None:
+        def return_to_query() -> None:
             inflow.fill(0)
+            inflow[query.col, query.row] = query.data * np.einsum("n,nq->q", self.returning, ranks)[query.row]
+
+        def follow_guides() -> None:
             for guide, factors in zip(self.guides, self._acting, strict=True):
                 block = ranks[guide.sources] * guide.weight
                 for factor in factors:
                     block = multiply(raw(factor), block)
                 inflow[guide.targets] += block
-            inflow[query.col, query.row] += query.data * np.einsum("n,nq->q", self.returning, ranks)[query.row]
 
         def step(_: None) -> tuple[None, float]:
-            fill_inflow()
-            return None, rescale(ranks, 1 / sweep(arriving, ranks, inflow), previous)
+            return_to_query()
+            sums = sweep(arriving, ranks, inflow, self._unguided)
+            follow_guides()  # from fresh ranks, or the mass would swing between the guides' two ends
+            sums += sweep(arriving, ranks, inflow, self._guided)
+            return None, rescale(ranks, 1 / sums, previous)
 
         if self._one_pass:
-            fill_inflow()
+            return_to_query()
+            follow_guides()
             return inflow, None
         return ranks, iterate(step, None, *self._limits)[1]
 

@@ -65,3 +65,12 @@ def test_with_a_guide_alone_it_is_pcrw(seed):
     hops = [rated, rated.T, rated]
     scorer = pathrank(graph, [guide(hops, USERS, MOVIES)], np.eye(15)[USERS], targets=MOVIES, restart=0, trans=0)
     np.testing.assert_allclose(as_dense(scorer), as_dense(bpcrw(hops, alpha=1)), atol=1e-14)
+
+
+def test_mass_does_not_swing_between_a_guides_two_ends():
+    rated = (np.random.default_rng(0).random((20, 30)) < 0.3).astype(float)
+    graph = np.block([[np.zeros((20, 20)), rated], [rated.T, np.zeros((30, 30))]])
+    along = guide([rated, rated.T, rated], np.arange(20), np.arange(20, 50))
+    _, convergence = pathrank(graph, [along], np.eye(50)[:20]).ranks(np.arange(20))
+    assert convergence.converged
+    assert convergence.iterations <= 20  # with the guides fed from the last pass, it takes about 60

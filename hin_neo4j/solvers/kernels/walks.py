@@ -19,12 +19,12 @@ def multiply(matrix: Sparse, block: Array) -> Array:
 
 
 @kernel
-def sweep(matrix: Sparse, block: Array, inflow: Array) -> Array:
-    """One Gauss-Seidel pass of block = matrix @ block + inflow, in place. Gives each column's sum."""
+def sweep(matrix: Sparse, block: Array, inflow: Array, rows: Array) -> Array:
+    """A Gauss-Seidel pass of block = matrix @ block + inflow over these rows, in place. Gives their column sums."""
     starts, columns, values = matrix
     width = block.shape[1]
     arriving, sums = np.empty(width), np.zeros(width)
-    for row in range(len(block)):
+    for row in rows:
         for source in range(width):
             arriving[source] = inflow[row, source]
         for at in range(starts[row], starts[row + 1]):
