@@ -23,8 +23,8 @@ from tests.support.servers import running_server
 
 RELATIONSHIPS_PER_PAPER = 12.2
 Jobs = dict[str, tuple[str, list[str], dict[str, Any]]]
+RANK = "`rank APTPA`"
 JOBS: Jobs = {
-    "`rank APTPA`": ("rank", ["APTPA"], {}),
     "`corank APA --by Paper.area`": ("corank", ["APA"], {"by": "Paper.area"}),
     "`cluster --k 4`": ("cluster", [], {"k": 4}),
 }
@@ -60,18 +60,19 @@ def generated(relationships: int) -> Iterator[Bench]:
             yield bench
 
 
-def measure(relationships: int, jobs: Jobs = JOBS) -> dict[str, dict[str, float]]:
+def measure(relationships: int, warm_runs: int, jobs: Jobs = JOBS) -> dict[str, dict[str, float]]:
     with generated(relationships) as bench:
-        for _ in range(max(1, 5_000_000 // relationships)):  # warms the page cache and Java's compiler
+        for _ in range(warm_runs):  # for the page cache and Java's compiler
             bench.hin.rank("APTPA")
-            bench.hin.rank("Conference-Paper-[:CITES]->Paper")
-        found = {name: bench.alone(method, *paths, **options) for name, (method, paths, options) in jobs.items()}
-        found["stored"] = bench.alone("rank", "APTPA", write="influence") | {
+        stored = bench.alone("rank", "APTPA", write="influence") | {
             "read": bench.graph.value("RETURN COUNT { ()-[:WROTE]->() } + COUNT { ()-[:MENTIONS]->() }"),
             "all": bench.graph.value("RETURN COUNT { ()-->() }"),
             "authors": bench.graph.value("RETURN COUNT { (:Author) }"),
         }
-    print(relationships, found, flush=True)
+        found = {RANK: stored}
+        for name, (method, paths, options) in jobs.items():
+            print(relationships, found, flush=True)
+            found[name] = bench.alone(method, *paths, **options)
     return found
 
 
@@ -85,14 +86,14 @@ def storing(found: dict[str, float]) -> str:
 
 
 def growth() -> None:
-    small, large = measure(1_000_000), measure(10_000_000)
+    small, large = measure(1_000_000, 5), measure(10_000_000, 1)
     rows = []
-    for name in JOBS:
+    for name in small:
         time, memory = (large[name][key] / small[name][key] for key in ("seconds", "above_idle"))
         sizes = (f"{one[name]['seconds']:.3g} s, {format_size(one[name]['above_idle'])}" for one in (small, large))
         rows.append([name, *sizes, f"{time:.1f}×", f"{memory:.1f}×", yes(max(time, memory) <= 12)])
     columns = ("job, read and solved", "1 million", "10 million", "time", "memory", "within 12×")
-    fill(PERFORMANCE, "growth", f"On {machine()}.\n\n{table(columns, rows)}\n\n{storing(large['stored'])}")
+    fill(PERFORMANCE, "growth", f"On {machine()}.\n\n{table(columns, rows)}\n\n{storing(large[RANK])}")
 
 
 def pairs() -> None:
@@ -114,12 +115,12 @@ def pairs() -> None:
 def largest() -> None:
     jobs = {name: job for name, job in JOBS.items() if job[0] != "cluster"}
     jobs["`cluster --k 4 --starts 1`"] = ("cluster", [], {"k": 4, "starts": 1})
-    found = measure(50_000_000, jobs)
-    rows = [[name, f"{found[name]['seconds']:.0f} s", format_size(found[name]["above_idle"])] for name in jobs]
+    found = measure(50_000_000, 0, jobs)
+    rows = [[name, f"{found[name]['seconds']:.0f} s", format_size(found[name]["above_idle"])] for name in found]
     fill(
         PERFORMANCE,
         "largest",
-        f"{table(('job, read and solved', 'time', 'memory'), rows)}\n\n{storing(found['stored'])}",
+        f"{table(('job, read and solved', 'time', 'memory'), rows)}\n\n{storing(found[RANK])}",
     )
 
 

@@ -7,23 +7,32 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import hin_neo4j
 from benchmarks.harness import bench
+from hin_neo4j.server.local import LocalServer
 from tests.support.browsing import chromium_page, drop_file, open_link
 from tests.support.graph import HIN, ROOT
 
+
+def take_pictures(server: LocalServer) -> None:
+    with (
+        hin_neo4j.connect(server.state.uri, password=server.password) as hin,
+        tempfile.TemporaryDirectory() as folder,
+        chromium_page(1200, 1000) as page,
+    ):
+        open_link(page, str(hin.show("community").browser_link), server.password)
+        drop_file(page, ROOT / "cypher" / "style.grass")
+        page.locator("[title=Fullscreen]").first.click()
+        page.wait_for_timeout(3000)  # for the layout to settle
+        page.click("[aria-label=zoom-to-fit]")
+        page.wait_for_timeout(1000)
+        page.screenshot(path=ROOT / "docs" / "browser.png")
+        page.goto(hin.report(["influence", "community"], output=Path(folder, "report.html")).as_uri())
+        top = {"x": 0, "y": 0, "width": 1200, "height": 1350}
+        page.screenshot(path=ROOT / "docs" / "report.png", full_page=True, clip=top)
+
+
 if __name__ == "__main__":
-    with bench() as running, tempfile.TemporaryDirectory() as folder:
+    with bench() as running:
         subprocess.run([*HIN, "demo"], env=running.environment, check=True, capture_output=True)
-        report = running.hin.report(["influence", "community"], output=Path(folder, "report.html"))
-        with chromium_page(1200, 1000) as page:
-            open_link(page, str(running.hin.show("community").browser_link), running.server.password)
-            drop_file(page, ROOT / "cypher" / "style.grass")
-            page.locator("[title=Fullscreen]").first.click()
-            page.wait_for_timeout(3000)
-            page.click("[aria-label=zoom-to-fit]")
-            page.wait_for_timeout(1000)
-            page.screenshot(path=ROOT / "docs" / "browser.png")
-            page.goto(report.as_uri())
-            page.screenshot(
-                path=ROOT / "docs" / "report.png", full_page=True, clip={"x": 0, "y": 0, "width": 1200, "height": 1350}
-            )
+        take_pictures(running.server)
