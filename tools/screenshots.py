@@ -22,9 +22,10 @@ def take_pictures(server: LocalServer) -> None:
     ):
         open_link(page, str(hin.show("community").browser_link), server.password)
         drop_file(page, ROOT / "cypher" / "style.grass")
-        page.locator("[title=Fullscreen]").first.click()
+        page.wait_for_selector("text=text-color-internal")
+        page.locator("[title=Fullscreen]").nth(1).dispatch_event("click")  # the style's own frame is first
         page.wait_for_timeout(3000)  # for the layout to settle
-        page.click("[aria-label=zoom-to-fit]")
+        page.dispatch_event("[aria-label=zoom-to-fit]", "click")
         page.wait_for_timeout(1000)
         page.screenshot(path=ROOT / "docs" / "browser.png")
         page.goto(hin.report(["influence", "community"], output=Path(folder, "report.html")).as_uri())
