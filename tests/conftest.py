@@ -1,6 +1,7 @@
 """Real servers of the tests' own, on free ports. Nothing here ever reaches the environment's database."""
 
 import os
+import signal
 
 import neo4j
 import pytest
@@ -41,6 +42,12 @@ def isolated_environment(tmp_path_factory):
         patch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
         patch.setenv("HIN_HOME", str(tmp_path_factory.mktemp("home")))
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def hearing_ctrl_c():
+    """A shell starts background jobs with Ctrl-C ignored, and their children inherit that."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session", params=[pytest.param(v, marks=pytest.mark.xdist_group(v)) for v in VERSIONS])
