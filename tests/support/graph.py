@@ -92,8 +92,8 @@ class Graph:
             for (name,) in self.run(f"SHOW {which} RETURN name"):
                 self.run(f"DROP {kind} {in_cypher(name)}")
         with self.driver.session() as session:
-            session.run("MATCH ()-[r]->() CALL (r) { DELETE r } IN TRANSACTIONS OF 20000 ROWS").consume()
-            session.run("MATCH (n) CALL (n) { DELETE n } IN TRANSACTIONS OF 20000 ROWS").consume()
+            session.run("MATCH ()-[r]->() CALL (r) { DELETE r } IN TRANSACTIONS OF 3000 ROWS").consume()
+            session.run("MATCH (n) CALL (n) { DELETE n } IN TRANSACTIONS OF 3000 ROWS").consume()
         return self
 
     def with_library(self):
