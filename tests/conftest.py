@@ -28,7 +28,9 @@ def pytest_collection_modifyitems(config, items):
 
     def is_wanted(item):
         marker = item.get_closest_marker("only_on")
-        return not marker or config.getoption("--both-versions") or item.callspec.params["version"] == marker.args[0]
+        if not marker or "version" not in item.fixturenames or config.getoption("--both-versions"):
+            return True
+        return item.callspec.params["version"] == marker.args[0]
 
     items[:] = filter(is_wanted, items)
 

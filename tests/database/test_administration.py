@@ -12,6 +12,9 @@ from hin_neo4j.store import requests
 from hin_neo4j.store.reader import GraphReader
 from hin_neo4j.tasks.methods import Job
 from tests.support.graph import HIN, links_of, scores_of
+from tests.support.servers import OLDEST
+
+pytestmark = pytest.mark.only_on(OLDEST)
 
 JOBS = """
 [[jobs]]

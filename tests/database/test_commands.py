@@ -12,6 +12,9 @@ import pytest
 import hin_neo4j
 from hin_neo4j.solvers.hrank import hrank
 from tests.support.graph import HIN, scores_of
+from tests.support.servers import NEWEST
+
+pytestmark = pytest.mark.only_on(NEWEST)
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -37,6 +37,7 @@ def test_ctrl_c_exits_with_one_line(graph, cli, monkeypatch):
 
 @pytest.mark.parametrize("batched", [False, True])
 @pytest.mark.parametrize("moment", ["just after a commit", "anywhere"])
+@pytest.mark.only_on(NEWEST)
 def test_a_connection_that_is_cut(graph, server, monkeypatch, batched, moment):
     bibliography(graph, 40)
     monkeypatch.setattr(writer, "ONE_TRANSACTION", 10 if batched else 10**6)
@@ -116,6 +117,7 @@ def test_a_deadlock(graph, hin, driver, monkeypatch):
     assert graph.scores("x") == scores_of(result)
 
 
+@pytest.mark.only_on(OLDEST)
 def test_batches_shrink_when_the_server_runs_short_of_memory(graph, hin, monkeypatch):
     graph.run(
         "CREATE (h:Hub {name: 'h'}) WITH h UNWIND range(1, 330) AS i CREATE (:Node {name: toString(i)})-[:AT]->(h)"
@@ -139,6 +141,7 @@ def test_batches_shrink_when_the_server_runs_short_of_memory(graph, hin, monkeyp
     assert graph.record("x")["status"] == "complete"
 
 
+@pytest.mark.only_on(NEWEST)
 def test_another_client_creates_and_deletes_throughout(graph, hin):
     bibliography(graph)
     stop, deadline = threading.Event(), time.monotonic() + 120

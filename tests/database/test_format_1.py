@@ -4,6 +4,9 @@ import pytest
 
 from hin_neo4j import UsageError
 from tests.support.graph import ROOT
+from tests.support.servers import NEWEST
+
+pytestmark = pytest.mark.only_on(NEWEST)
 
 NAMES = ["SHOULD_READ", "SIMILAR", "cited", "community", "fields", "influence", "typical"]
 

@@ -8,6 +8,8 @@ from hin_neo4j.store import ingest
 from tests.support.graph import ROOT
 from tests.support.servers import NEWEST, OLDEST
 
+pytestmark = pytest.mark.only_on(OLDEST)
+
 MAPPING = """
 [[nodes]]
 file = "movies.csv"
@@ -144,7 +146,6 @@ def test_an_interrupted_load_is_finished_by_the_next(graph, hin, files, monkeypa
     assert [row.created for row in hin.load(files()).rows] == [0, 0, 0, 0, 1]
 
 
-@pytest.mark.only_on(OLDEST)
 def test_ten_times_the_rows_take_about_the_same_memory(graph, hin, files, monkeypatch):
     monkeypatch.setattr(ingest, "_BATCH", 1000)
     peaks = []
