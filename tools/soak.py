@@ -38,6 +38,7 @@ def main(kills: int) -> None:
         while left.total() < kills:  # a write may end before its kill comes
             left.update(outcome for outcome, code in kill_writers(graph, hin, server, 10, seed) if code)
             seed += 1
+            print(f"{left.total()} of {kills} kills", flush=True)
         hin.drop(NAME)
         assert graph.snapshot() == before
         overfill(graph, hin)
