@@ -1,6 +1,6 @@
 """`make scale`: the synthetic bibliography at growing sizes, on a server with a heap of 1 GiB.
 
-python -m benchmarks.scale [growth] [pairs] [largest]
+python -m benchmarks.scale [growth] [clustering] [pairs] [largest]
 """
 
 import sys
@@ -96,6 +96,16 @@ def growth() -> None:
     fill(PERFORMANCE, "growth", f"On {machine()}.\n\n{table(columns, rows)}\n\n{storing(large[RANK])}")
 
 
+def clustering() -> None:
+    """The smaller step of growth, for the slowest job."""
+    rows = []
+    for relationships in (100_000, 1_000_000):
+        with generated(relationships) as bench:
+            found = bench.alone("cluster", k=4)
+        rows.append([f"{relationships:,}", f"{found['seconds']:.3g} s", format_size(found["above_idle"])])
+    fill(PERFORMANCE, "clustering", table(("`cluster --k 4`, by relationships", "time", "memory"), rows))
+
+
 def pairs() -> None:
     budget, jobs = "256M", {"`similar APA`": ("similar", "APA"), "`similar APTPA`": ("similar", "APTPA")}
     jobs["`recommend APTP`"] = ("recommend", "APTP")
@@ -125,5 +135,5 @@ def largest() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["growth", "pairs"]:
-        {"growth": growth, "pairs": pairs, "largest": largest}[part]()
+    for part in sys.argv[1:] or ["growth", "clustering", "pairs"]:
+        {"growth": growth, "clustering": clustering, "pairs": pairs, "largest": largest}[part]()
