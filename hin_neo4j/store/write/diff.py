@@ -87,11 +87,12 @@ class _Differ:
         )
         yield Change(
             "created",
-            f"MATCH (a) WHERE {self._id}(a) = $starts[i] MATCH (b) WHERE {self._id}(b) = $ends[i] "
+            f"MATCH (b) WHERE {self._id}(b) = $ends[i] "
             f"CREATE (a)-[:{type} {{score: $scores[i], rank: $ranks[i]}}]->(b)",
-            {"starts": sources[created], "ends": targets[created]},
+            {"ends": targets[created]},
             {name: values[created] for name, values in wanted.items()},
             [(pairs.sources, pairs.source_index[created]), (pairs.targets, pairs.target_index[created])],
+            starts=sources[created],
         )
 
     def relationship_property(self, type: str, pairs: Pairs | None) -> Iterator[Change]:

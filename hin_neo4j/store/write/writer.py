@@ -19,6 +19,7 @@ from hin_neo4j import progress
 from hin_neo4j.errors import HinError, UsageError
 from hin_neo4j.store.database import Database, TooLarge, Transaction, TryAgain
 from hin_neo4j.store.ids import Ids
+from hin_neo4j.store.network import Numbering
 from hin_neo4j.store.records import FORMAT, Record, describe_holdings, encode, read_record
 from hin_neo4j.store.write import indexes
 from hin_neo4j.store.write.changes import Change
@@ -223,7 +224,6 @@ class _Writer:
         if self._dropping:
             tx.rows("MATCH (r:HinResult {name: $name}) DETACH DELETE r", {"name": name})
             return
-        scored = np.concatenate([np.empty(0, np.int64), *(part.nodes.ids for part in stored.node_values)])
         properties = stored.described | {
             "name": name,
             "format": FORMAT,
@@ -231,7 +231,7 @@ class _Writer:
             "run": self._run,
             "holds": describe_holdings(stored.holdings),
             "size": stored.size,
-            "nodes": len(np.unique(scored)),
+            "nodes": len(Numbering(part.nodes.ids for part in stored.node_values)),
             "pairs": len(stored.pairs or ()),
             "skipped": len(self._gone),
         }
