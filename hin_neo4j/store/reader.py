@@ -109,9 +109,9 @@ class GraphReader:
         return self._whole[hop] if hop in self._whole else self._whole[hop.reversed()].reversed()
 
     def expand(self, hop: Hop, sources: Ids) -> Ids:
-        """Read at least the hop's relationships from these nodes, and give the nodes that they reach."""
+        """Read at least the hop's relationships from these distinct nodes, and give the nodes that they reach."""
         covered, edges = self._partial.get(hop, (NO_IDS, Edges.join([])))
-        new = np.setdiff1d(sources, covered)
+        new = sources[~np.isin(sources, covered)]
         most = max(_SEEK_SHARE * self.schema.node_count(hop.source.label), 100)
         if hop.forward() in self._whole or self._shared or len(new) > most:
             edges = self.edges(hop)

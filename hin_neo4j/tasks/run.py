@@ -86,9 +86,12 @@ class Run:
 
     @contextmanager
     def _timed(self, phase: str) -> Iterator[None]:
-        started = time.perf_counter()
+        """A phase within another counts for itself alone."""
+        started, counted_before = time.perf_counter(), sum(self._timings.values())
+        self._timings.setdefault(phase, 0.0)
         yield
-        self._timings[phase] = self._timings.get(phase, 0.0) + time.perf_counter() - started
+        within = sum(self._timings.values()) - counted_before
+        self._timings[phase] += time.perf_counter() - started - within
 
     def facts(
         self,

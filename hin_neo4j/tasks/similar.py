@@ -11,17 +11,19 @@ from hin_neo4j.errors import PathError, UsageError
 from hin_neo4j.memory import Budget
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.paths.trees import chosen_labels, spanning_tree
+from hin_neo4j.solvers.blocks import Runner
 from hin_neo4j.solvers.bpcrw import bpcrw
 from hin_neo4j.solvers.bscse import Step, bscse
 from hin_neo4j.solvers.dwpc import dwpc
 from hin_neo4j.solvers.hetesim import hetesim
 from hin_neo4j.solvers.pathsim import pathsim
 from hin_neo4j.solvers.rmss import Rmss, rmss
-from hin_neo4j.solvers.scorer import Scorer
+from hin_neo4j.solvers.scorer import Scorer, TopPairs
 from hin_neo4j.store.ids import Ids
-from hin_neo4j.store.network import Edges, Network, locate
+from hin_neo4j.store.network import Edges, Network, Numbering, locate
 from hin_neo4j.store.nodes import Nodes
 from hin_neo4j.store.reader import GraphReader
+from hin_neo4j.store.write.output import Pairs
 from hin_neo4j.tasks.matches import Matches, PairOptions, as_pairs, notes_on, onto_hop, pairs_matrix
 from hin_neo4j.tasks.run import Run, Session
 from hin_neo4j.tasks.scheduler import runner_for
@@ -69,37 +71,81 @@ class SimilarInput:
     path: MetaPath
     tree: list[tuple[Hop, ...]]  # for RMSS
     network: Network
-    sources: Nodes
-    targets: Nodes
+    sources: Ids
+    targets: Ids
     asked: Ids | None  # the rows of --from
     onto: tuple[Hop, Edges] | None
+
+
+@dataclass(frozen=True)
+class _Solved:
+    given: SimilarInput
+    scorer: Scorer
+    found: TopPairs
 
 
 def similar(session: Session, options: SimilarOptions) -> Matches:
     run = Run(session, "similar", options)
     with runner_for(options.scheduler) as runner:
-        given = run.read(lambda reader: read_for_similar(run, reader, options))
-        run.options, sources, targets = given.options, given.sources, given.targets
-        with run.solving():
-            scorer, k, only = scorer_for(given, run.budget), options.top, None
-            if given.onto:
-                edges, k = given.onto[1], max(len(targets), 1)
-                only = pairs_matrix(
-                    locate(edges.sources, sources.ids), locate(edges.targets, targets.ids), scorer.shape
-                )
-            itself = locate(sources.ids, targets.ids)
-            found = scorer.top(k, given.asked, itself=itself, only=only, budget=run.budget, runner=runner)
-    pairs = as_pairs(found, sources, targets, given.onto and given.onto[0])
-    run.notes += notes_on(pairs, len(sources if given.asked is None else given.asked))
+        solved, pairs = (_from_named if options.named else _from_every_source)(run, options, runner)
+    given, run.options = solved.given, solved.given.options
+    run.notes += notes_on(pairs, len(given.sources if given.asked is None else given.asked))
     if given.options.measure == "pathsim" and len(given.path.steps) % 2:
         run.notes.append(
             "On a path of odd length, PathSim has no score for two nodes that never lead back to themselves, "
             "and may pass 1. --measure hetesim suits such a path."
         )
-    details = {"parts": _parts(scorer, given.tree)} if isinstance(scorer, Rmss) else {}
-    return Matches(
-        run.facts(str(given.options.measure), [options.path], [given.path], found.convergence), pairs, details
+    details = {"parts": _parts(solved.scorer, given.tree)} if isinstance(solved.scorer, Rmss) else {}
+    facts = run.facts(str(given.options.measure), [options.path], [given.path], solved.found.convergence)
+    return Matches(facts, pairs, details)
+
+
+def _from_every_source(run: Run, options: SimilarOptions, runner: Runner) -> tuple[_Solved, Pairs]:
+    def read(reader: GraphReader) -> tuple[SimilarInput, tuple[Nodes, Nodes]]:
+        given = read_for_similar(run, reader, options)
+        return given, _read_ends(reader, given.path, given.sources, given.targets)
+
+    given, ends = run.read(read)
+    solved = _solve(run, given, runner)
+    return solved, as_pairs(solved.found, *ends, given.onto and given.onto[0])
+
+
+def _from_named(run: Run, options: SimilarOptions, runner: Runner) -> tuple[_Solved, Pairs]:
+    """A few sources are solved within the transaction, which then reads the names of their pairs alone."""
+
+    def read(reader: GraphReader) -> tuple[_Solved, Pairs]:
+        given = read_for_similar(run, reader, options)
+        solved = _solve(run, given, runner)
+        starts, ends = given.sources[solved.found.sources], given.targets[solved.found.targets]
+        sources, targets = _read_ends(reader, given.path, starts, ends)
+        found = replace(solved.found, sources=locate(starts, sources.ids), targets=locate(ends, targets.ids))
+        return solved, as_pairs(found, sources, targets, given.onto and given.onto[0])
+
+    return run.read(read)
+
+
+def _read_ends(reader: GraphReader, path: MetaPath, sources: Ids, targets: Ids) -> tuple[Nodes, Nodes]:
+    """Each in the order of its ids. Ends of one label share one set."""
+    if path.source.label == path.target.label:
+        both = reader.nodes(path.source.label, Numbering([sources, targets]).ids)
+        return both, both
+    return (
+        reader.nodes(path.source.label, Numbering([sources]).ids),
+        reader.nodes(path.target.label, Numbering([targets]).ids),
     )
+
+
+def _solve(run: Run, given: SimilarInput, runner: Runner) -> _Solved:
+    with run.solving():
+        scorer, k, only = scorer_for(given, run.budget), given.options.top, None
+        if given.onto:
+            edges, k = given.onto[1], max(len(given.targets), 1)
+            only = pairs_matrix(
+                locate(edges.sources, given.sources), locate(edges.targets, given.targets), scorer.shape
+            )
+        itself = locate(given.sources, given.targets)
+        found = scorer.top(k, given.asked, itself=itself, only=only, budget=run.budget, runner=runner)
+    return _Solved(given, scorer, found)
 
 
 def scorer_for(given: SimilarInput, budget: Budget) -> Scorer:
@@ -148,10 +194,10 @@ def read_for_similar(run: Run, reader: GraphReader, options: SimilarOptions) -> 
         network = reader.network()
     else:
         network = reader.read_paths(path)
-    nodes = {label: reader.nodes(label, network.nodes[label].ids) for label in {source, target}}
-    rows = None if asked is None else locate(asked, nodes[source].ids)
+    sources, targets = network.nodes[source].ids, network.nodes[target].ids
+    rows = None if asked is None else locate(asked, sources)
     both = (onto, onto_edges) if onto and onto_edges is not None else None
-    return SimilarInput(options, path, tree, network, nodes[source], nodes[target], rows, both)
+    return SimilarInput(options, path, tree, network, sources, targets, rows, both)
 
 
 def _read_neighbourhood(reader: GraphReader, path: MetaPath, sources: Ids, measure: str) -> bool:

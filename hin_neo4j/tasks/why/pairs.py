@@ -18,8 +18,8 @@ from hin_neo4j.solvers.rmss import Rmss
 from hin_neo4j.solvers.scorer import Scorer
 from hin_neo4j.store import stored
 from hin_neo4j.store.finding import Found
+from hin_neo4j.store.ids import Ids
 from hin_neo4j.store.network import Network, locate
-from hin_neo4j.store.nodes import Nodes
 from hin_neo4j.store.reader import GraphReader
 from hin_neo4j.store.records import Record
 from hin_neo4j.tasks import recommend, similar
@@ -51,9 +51,9 @@ class PairQuestion:
             raise UsageError(f"{self.record.name} lists nothing for {self.source}. Name a second node.")
         return source, target, scores.get(target.id)
 
-    def scored(self, scorer: Scorer, row: int, target: Found, targets: Nodes) -> tuple[int, float]:
+    def scored(self, scorer: Scorer, row: int, target: Found, targets: Ids) -> tuple[int, float]:
         """The target's column, and its score as the graph stands now."""
-        column = locate(np.array([target.id]), targets.ids)
+        column = locate(np.array([target.id]), targets)
         scores = scorer.top(1, [row], only=pairs_matrix(np.array([row]), column, scorer.shape)).scores
         if not len(scores):
             raise UsageError(f"Their score in {self.record.name} is 0: nothing that it follows joins these two nodes.")
@@ -63,7 +63,7 @@ class PairQuestion:
 def why_similar(run: Run, options: similar.SimilarOptions, question: PairQuestion) -> Breakdown:
     asking = replace(options, from_=question.source, onto=None)
     (source, target, kept), given = run.read(lambda r: (question.find(r), similar.read_for_similar(run, r, asking)))
-    scorer, row = similar.scorer_for(given, run.budget), int(locate(np.array([source.id]), given.sources.ids)[0])
+    scorer, row = similar.scorer_for(given, run.budget), int(locate(np.array([source.id]), given.sources)[0])
     column, score = question.scored(scorer, row, target, given.targets)
     if isinstance(scorer, Rmss):
         families = _recurrences(given, scorer, row, column)
@@ -129,7 +129,7 @@ def why_recommended(run: Run, options: recommend.RecommendOptions, question: Pai
     if source.id != given.owners[0].id:
         raise UsageError(f"{question.record.name} was made for {given.title} only.")
     model, queries, scorer = recommend.scorer_for(given, asking, run.budget)
-    column, score = question.scored(scorer, 0, target, given.targets)
+    column, score = question.scored(scorer, 0, target, given.targets.ids)
     # All of r comes from the query: r = c (t + A t + A² t + …), where c is the mass that returns to it.
     start = queries.toarray()[0] / queries.sum()
     start *= float(scorer.returning @ scorer.ranks(np.array([0]))[0][:, 0]) if options.restart or options.trans else 1
