@@ -36,7 +36,8 @@ def main(method: str, arguments: list[object], options: dict[str, object], write
         if write:
             result.write(write)
         done.set()
-    return {"seconds": solved - started, "write": time.perf_counter() - solved, "peak": peak, "above_idle": peak - idle}
+    times = result.timings | {"seconds": solved - started, "write": time.perf_counter() - solved}
+    return times | {"peak": peak, "above_idle": peak - idle}
 
 
 if __name__ == "__main__":

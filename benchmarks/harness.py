@@ -46,10 +46,12 @@ class Bench:
         return inherited | {"NEO4J_URI": self.server.state.uri, "NEO4J_PASSWORD": self.server.password}
 
     def alone(self, method: str, *arguments: Any, write: str | None = None, **options: Any) -> dict[str, float]:
-        """Run a method in a fresh process: its seconds, and its peak bytes in all and above the idle process."""
+        """Run a method in a fresh process: its seconds by phase, and its peak bytes in all and above idle."""
         request = json.dumps([method, arguments, options, write])
         command = [sys.executable, "-m", "benchmarks.alone", request]
-        return dict(json.loads(subprocess.check_output(command, env=self.environment, cwd=ROOT)))
+        found = dict(json.loads(subprocess.check_output(command, env=self.environment, cwd=ROOT)))
+        print(method, *arguments, found, flush=True)
+        return found
 
 
 @contextmanager

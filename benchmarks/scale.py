@@ -1,6 +1,6 @@
 """`make scale`: the synthetic bibliography at growing sizes, on a server with a heap of 1 GiB.
 
-python -m benchmarks.scale [growth] [clustering] [pairs] [largest]
+python -m benchmarks.scale [growth] [pairs] [largest]
 """
 
 import sys
@@ -65,21 +65,18 @@ def measure(relationships: int, warm_runs: int, jobs: Jobs = JOBS) -> dict[str, 
         for _ in range(warm_runs):  # for the page cache and Java's compiler
             bench.hin.rank("APTPA")
         stored = bench.alone("rank", "APTPA", write="influence") | {
-            "read": bench.graph.value("RETURN COUNT { ()-[:WROTE]->() } + COUNT { ()-[:MENTIONS]->() }"),
+            "on_path": bench.graph.value("RETURN COUNT { ()-[:WROTE]->() } + COUNT { ()-[:MENTIONS]->() }"),
             "all": bench.graph.value("RETURN COUNT { ()-->() }"),
             "authors": bench.graph.value("RETURN COUNT { (:Author) }"),
         }
-        found = {RANK: stored}
-        for name, (method, paths, options) in jobs.items():
-            print(relationships, found, flush=True)
-            found[name] = bench.alone(method, *paths, **options)
-    return found
+        others = {name: bench.alone(method, *paths, **options) for name, (method, paths, options) in jobs.items()}
+    return {RANK: stored} | others
 
 
 def storing(found: dict[str, float]) -> str:
-    each = found["above_idle"] / found["read"]
+    each = found["above_idle"] / found["on_path"]
     return (
-        f"Of {found['all']:,} relationships, `rank APTPA --write` reads {found['read']:,}. It peaks at "
+        f"Of {found['all']:,} relationships, `rank APTPA --write` reads {found['on_path']:,}. It peaks at "
         f"{each:.0f} bytes above the idle process for each that it reads (target: under 100; met: {yes(each < 100)}), "
         f"and stores the scores of about {found['authors']:,} authors in {found['write']:.3g} s."
     )
@@ -96,44 +93,35 @@ def growth() -> None:
     fill(PERFORMANCE, "growth", f"On {machine()}.\n\n{table(columns, rows)}\n\n{storing(large[RANK])}")
 
 
-def clustering() -> None:
-    """The smaller step of growth, for the slowest job."""
-    rows = []
-    for relationships in (100_000, 1_000_000):
-        with generated(relationships) as bench:
-            found = bench.alone("cluster", k=4)
-        rows.append([f"{relationships:,}", f"{found['seconds']:.3g} s", format_size(found["above_idle"])])
-    fill(PERFORMANCE, "clustering", table(("`cluster --k 4`, by relationships", "time", "memory"), rows))
-
-
 def pairs() -> None:
-    budget, jobs = "256M", {"`similar APA`": ("similar", "APA"), "`similar APTPA`": ("similar", "APTPA")}
-    jobs["`recommend APTP`"] = ("recommend", "APTP")
-    found: dict[str, list[dict[str, float]]] = {name: [] for name in jobs}
+    budget, jobs = "256M", [("similar", "APA"), ("similar", "APTPA"), ("recommend", "APTP")]
+    sizes = []
     for relationships in (100_000, 400_000):
         with generated(relationships) as bench:
-            for name, job in jobs.items():
-                bench.hin.rank("APTPA")
-                found[name].append(bench.alone(*job, max_memory=budget))
+            sizes.append([bench.alone(*job, max_memory=budget) for job in jobs])
     rows = [
-        [name, *(f"{one['seconds']:.3g} s, {format_size(one['above_idle'])}" for one in both)]
-        for name, both in found.items()
+        [
+            f"`{' '.join(job)}`",
+            *(f"{one['solve']:.3g} s, {format_size(one['above_idle'])}" for one in (small, large)),
+            f"{large['solve'] / small['solve']:.1f}×",
+        ]
+        for job, small, large in zip(jobs, *sizes, strict=True)
     ]
-    fill(PERFORMANCE, "pairs", table((f"every source, with `--max-memory {budget}`", "100,000", "400,000"), rows))
+    columns = (f"solving every source, with `--max-memory {budget}`", "100,000", "400,000", "time")
+    fill(PERFORMANCE, "pairs", table(columns, rows))
 
 
 def largest() -> None:
     jobs = {name: job for name, job in JOBS.items() if job[0] != "cluster"}
     jobs["`cluster --k 4 --starts 1`"] = ("cluster", [], {"k": 4, "starts": 1})
     found = measure(50_000_000, 0, jobs)
-    rows = [[name, f"{found[name]['seconds']:.0f} s", format_size(found[name]["above_idle"])] for name in found]
-    fill(
-        PERFORMANCE,
-        "largest",
-        f"{table(('job, read and solved', 'time', 'memory'), rows)}\n\n{storing(found[RANK])}",
-    )
+    rows = [
+        [name, f"{one['read']:.0f} s", f"{one['solve']:.0f} s", format_size(one["above_idle"])]
+        for name, one in found.items()
+    ]
+    fill(PERFORMANCE, "largest", f"{table(('job', 'reading', 'solving', 'memory'), rows)}\n\n{storing(found[RANK])}")
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["growth", "clustering", "pairs"]:
-        {"growth": growth, "clustering": clustering, "pairs": pairs, "largest": largest}[part]()
+    for part in sys.argv[1:] or ["growth", "pairs"]:
+        {"growth": growth, "pairs": pairs, "largest": largest}[part]()
