@@ -30,6 +30,7 @@ def format_size(size: float) -> str:
 @dataclass(frozen=True)
 class Budget:
     limit: int
+    held: int = 0  # by what was read, and stays while the work runs
 
     @staticmethod
     def of(max_memory: str | int | None) -> "Budget":
@@ -40,9 +41,13 @@ class Budget:
         free = min([psutil.virtual_memory().available, *(int(limit) for limit in limits if limit.isdigit())])
         return Budget(int(free * _DEFAULT_SHARE))
 
+    @property
+    def room(self) -> int:
+        return self.limit - self.held
+
     def require(self, size: float, work: str) -> None:
-        if size > self.limit:
+        if size > self.room:
             raise UsageError(
-                f"{work} needs an estimated {format_size(size)} of memory, and the budget is "
+                f"{work} needs an estimated {format_size(self.held + size)} of memory, and the budget is "
                 f"{format_size(self.limit)}. Narrow it with a condition, or raise --max-memory."
             )

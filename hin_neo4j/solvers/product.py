@@ -40,7 +40,7 @@ class ProductScorer(Scorer):
 
     def blocks(self, rows: Indices, k: int, budget: Budget) -> list[Indices]:
         costs = widest_rows(self.factors[:-1])[rows] + k
-        room = budget.limit / (4 * thread_count() * _BYTES_PER_ENTRY)
+        room = budget.room / (4 * thread_count() * _BYTES_PER_ENTRY)
         # Each block sets up arrays as long as the targets, so a very small one would waste its time.
         return split(rows, costs, min(BLOCK_ENTRIES, room, max(costs.sum() / _BLOCKS, self.shape[1] / 10)))
 

@@ -145,5 +145,5 @@ class DenseScorer(Scorer):
         budget.require(2 * thread_count() * self.bytes_per_source, "One source on each thread")
         # A block iterates until its slowest source is done. So its size must not follow the number of
         # threads, or the last digits of the scores would.
-        size = min(_DENSE_BLOCK, max(len(rows) // 2, 1), budget.limit // (2 * thread_count() * self.bytes_per_source))
+        size = min(_DENSE_BLOCK, max(len(rows) // 2, 1), budget.room // (2 * thread_count() * self.bytes_per_source))
         return [rows[start : start + size] for start in range(0, len(rows), size)]

@@ -80,12 +80,12 @@ class _Walkers:
 def count_instances(steps: Sequence[Step], budget: Budget) -> Tensor:
     """Memory follows the entries. They are estimated first, and on the way there walkers go in blocks."""
     steps = [step for plain, run in groupby(steps, lambda step: not step.values) for step in _merged(list(run), plain)]
-    origins, block = np.unique(steps[0].sources), min(_BLOCK_ENTRIES, budget.limit / BYTES_PER_ENTRY / 4)
+    origins, block = np.unique(steps[0].sources), min(_BLOCK_ENTRIES, budget.room / BYTES_PER_ENTRY / 4)
 
     def require(entries: float) -> None:
         budget.require(BYTES_PER_ENTRY * entries, f"A tensor of about {entries:,.0f} entries")
 
-    if BYTES_PER_ENTRY * _count_walks(steps) > budget.limit:
+    if BYTES_PER_ENTRY * _count_walks(steps) > budget.room:
         sample = np.sort(np.random.default_rng(0).permutation(origins)[:_SAMPLED_SOURCES])
         found = sum(len(part.counts) for part in _walk(_Walkers.starting_at(sample), steps, block))
         require(found * len(origins) / len(sample))

@@ -49,6 +49,7 @@ class GraphReader:
         self.finder = NodeFinder(tx, self.schema)
         self.queries = HopQueries(tx, self.schema)
         self.hops_read: set[Hop] = set()
+        self.bytes_read = 0  # an estimate, for the whole hops and the nodes
         self._shared = shared
         self._whole: dict[Hop, Edges] = {}
         self._partial: dict[Hop, tuple[Ids, Edges]] = {}  # the source nodes covered, and all their edges
@@ -74,11 +75,12 @@ class GraphReader:
             if self._shared and hop in self._shared.hops:
                 self._shared.reused += 1
                 self._whole[hop] = self._shared.hops[hop]
+                self.bytes_read += BYTES_PER_RELATIONSHIP * len(self._whole[hop])
                 continue
             self._whole[hop] = edges = Edges.join([edges for edges, _ in self.chunks(hop)])
             if self._shared and ANY not in (hop.source.label, hop.target.label):
-                self.nodes(hop.source.label, Numbering([edges.sources]).ids)
-                self.nodes(hop.target.label, Numbering([edges.targets]).ids)
+                self._shared_nodes(self._shared, hop.source.label, Numbering([edges.sources]).ids)
+                self._shared_nodes(self._shared, hop.target.label, Numbering([edges.targets]).ids)
                 self._shared.hops[hop] = edges
 
     def require_room(self, hops: Sequence[Hop]) -> None:
@@ -92,6 +94,7 @@ class GraphReader:
         with progress.step(f"Reading {'|'.join(hop.relation.types)}", self.schema.hop_bound(hop)) as advance:
             for chunk in self.queries.chunks(hop, query):
                 advance(len(chunk[0]))
+                self.bytes_read += BYTES_PER_RELATIONSHIP * len(chunk[0])
                 yield chunk
 
     def edges_with(self, hop: Hop, keys: Sequence[str | None]) -> tuple[Edges, list[list[Any]]]:
@@ -179,9 +182,15 @@ class GraphReader:
 
     def nodes(self, label: str, ids: Ids) -> Nodes:
         """Their names and marks, in the order of `ids`."""
+        self.bytes_read += BYTES_PER_NODE * len(ids)
         if self._shared is None:
             return read_nodes(self.tx, self.schema, label, ids)
-        known = self._shared.nodes.get(label) or read_nodes(self.tx, self.schema, label, NO_IDS)
-        if len(new := np.setdiff1d(ids, known.ids)):
-            known = self._shared.nodes[label] = known.join(read_nodes(self.tx, self.schema, label, new))
+        known = self._shared_nodes(self._shared, label, ids)
         return known.take(locate(ids, known.ids))
+
+    def _shared_nodes(self, shared: SharedReads, label: str, ids: Ids) -> Nodes:
+        """The label's shared nodes, with these among them."""
+        known = shared.nodes.get(label) or read_nodes(self.tx, self.schema, label, NO_IDS)
+        if len(new := np.setdiff1d(ids, known.ids)):
+            known = shared.nodes[label] = known.join(read_nodes(self.tx, self.schema, label, new))
+        return known

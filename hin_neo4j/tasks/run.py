@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from hin_neo4j import progress
@@ -43,17 +43,19 @@ class Run:
     def read(self, work: Callable[[GraphReader], T], *, every_weight_used: bool = True) -> T:
         """All of a run's reading, in one read-only transaction: ids are only sure to hold within one."""
 
-        def transaction(tx: Transaction) -> T:
+        def transaction(tx: Transaction) -> tuple[T, int]:
             reader = GraphReader(tx, self.budget, self._session.shared)
             read = work(reader)
             for weight in self.weights(reader) if every_weight_used else ():
                 if not any(weight in hop.relation.weights for hop in reader.hops_read):
                     raise UsageError(f"--weight names {weight.type}, which this run does not follow. Leave it out.")
             self._graph = reader.schema.counts(reader.hops_read)
-            return read
+            return read, reader.bytes_read
 
         with self._timed("read"):
-            return self._session.database.read(transaction)
+            read, size = self._session.database.read(transaction)
+        self.budget = replace(self.budget, held=size)
+        return read
 
     def weights(self, reader: GraphReader) -> list[Weight]:
         return resolve_weights(self.options.weight, self.options.default_weight, reader.schema)

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from hin_neo4j import UsageError
 from hin_neo4j.memory import Budget
 from hin_neo4j.paths.model import Weight
 from hin_neo4j.paths.resolve import resolve
@@ -136,3 +137,12 @@ def test_storing_works_without_the_id_function(graph, hin, monkeypatch, queries)
     hin.rank("APA").write("x")
     assert graph.scores("x") == pytest.approx(expected)
     assert not any("id(" in query for query, _ in queries)
+
+
+def test_the_pairs_must_fit_in_the_budget_beside_what_was_read(graph, hin):
+    graph.with_library()
+    assert hin.explain("APA").estimated_bytes < 2500
+    # 7 relationships and 4 names take 1,200 bytes, and 16 pairs 1,536.
+    with pytest.raises(UsageError, match=r"16 pairs .* 2\.7 KiB of memory, and the budget is 2\.4 KiB"):
+        hin.similar("APA", max_memory=2500)
+    assert hin.similar("APA", max_memory=2736).rows == hin.similar("APA").rows
