@@ -17,7 +17,7 @@ from hin_neo4j.store.network import locate
 from hin_neo4j.store.nodes import Nodes
 from hin_neo4j.store.records import Holding, read_record
 from hin_neo4j.store.write.output import NodeValues, Output
-from hin_neo4j.tasks.ranking import NodeRow, add_nodes, new_graph
+from hin_neo4j.tasks.ranking import NodeRow, add_nodes, check_count, new_graph
 from hin_neo4j.tasks.result import Facts, Result, data_frame
 
 if TYPE_CHECKING:
@@ -80,6 +80,7 @@ class Clustering(Result):
 
     def top(self, count: int | None = 10) -> list[ClusterRow]:
         """Each cluster's best nodes of each label; all of them for None."""
+        check_count(count)
         return [row for _, _, row in self._ranked(count)]
 
     @property

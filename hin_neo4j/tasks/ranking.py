@@ -64,6 +64,11 @@ def scored_ends(*ends: tuple[Nodes, Vector]) -> list[Scored]:
     return [Scored(*end, role if overlap else None) for end, role in zip(kept, ("source", "target"), strict=False)]
 
 
+def check_count(count: int | None) -> None:
+    if count is not None and count < 1:
+        raise UsageError(f"The count must be at least 1, not {count}.")
+
+
 class Ranking(Result):
     """Scores of the nodes at a path's ends."""
 
@@ -77,8 +82,7 @@ class Ranking(Result):
 
     def top(self, count: int | None = 10) -> list[NodeRow]:
         """The best nodes of each end; all of them for None."""
-        if count is not None and count < 1:
-            raise UsageError(f"The count must be at least 1, not {count}.")
+        check_count(count)
         return self._top(count)
 
     def _top(self, count: int | None) -> list[NodeRow]:

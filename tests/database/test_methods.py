@@ -195,5 +195,6 @@ def test_conversions(hin):
     assert len(clusters.to_networkx()) == len(clusters.to_pandas()) == 16
     assert set(hin.corank("APC", by="Term").to_pandas()["role"]) == {"object", "relation"}
     assert "<td" in matches._repr_html_()
-    with pytest.raises(UsageError, match="at least 1"):
-        hin.rank("APA").top(0)
+    for result in (hin.rank("APA"), hin.cluster(k=2)):
+        with pytest.raises(UsageError, match="at least 1"):
+            result.top(-1)
