@@ -1,14 +1,18 @@
-"""`make experiments`: the papers' experiments, on the public data that stands in for theirs."""
+"""`make experiments`: the papers' experiments, on the public data that stands in for theirs.
+
+python -m benchmarks.experiments [dblp] [clusters] [coranking] [recommending]
+"""
 
 import sys
 import tempfile
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import EXPERIMENTS, Bench, bench, fill, table, yes
+from benchmarks.harness import EXPERIMENTS, Bench, bench, fill, seconds, table, yes
 from benchmarks.recommending import recommending
 from hin_neo4j import CoRanking, Ranking, Result
 
@@ -43,32 +47,21 @@ def hrank(running: Bench) -> None:
 
 
 def similarity(running: Bench) -> None:
-    runs: list[tuple[str, str, dict[str, Any]]] = [
-        ("RMSS, global", "Conference", {}),
-        ("RMSS, local", "Conference", {"strategy": "local"}),
-        ("PathSim `CPAPC`", "CPAPC", {}),
-        ("PathSim `CPTPC`", "CPTPC", {}),
-        ("BPCRW `CPAPC`", "CPAPC", {"measure": "bpcrw"}),
-        ("BSCSE `CP(A,T)PC`", "CP(A,T)PC", {}),
+    runs: list[tuple[str, str, dict[str, Any], str]] = [
+        ("RMSS, global", "Conference", {}, "14,547 s"),
+        ("RMSS, local", "Conference", {"strategy": "local"}, "15,068 s"),
+        ("PathSim `CPAPC`", "CPAPC", {}, "230 s"),
+        ("PathSim `CPTPC`", "CPTPC", {}, "230 s"),
+        ("BPCRW `CPAPC`", "CPAPC", {"measure": "bpcrw"}, "10 s"),
+        ("BSCSE `CP(A,T)PC`", "CP(A,T)PC", {}, "10,306 s"),
     ]
-    printed, rows = (
-        {
-            "RMSS, global": "14,547 s",
-            "RMSS, local": "15,068 s",
-            "PathSim": "230 s",
-            "BPCRW": "10 s",
-            "BSCSE": "10,306 s",
-        },
-        [],
-    )
-    for name, path, options in runs:
-        result = running.hin.similar(path, top=20, **options)
-        (judged,) = running.hin.evaluate_similar(result, truth="Conference.area", top=4).rows
-        theirs = printed.get(name) or printed[name.split()[0]]
-        rows.append([name, f"{judged.nmi:.3f}", f"{judged.ndcg:.3f}", theirs, f"{sum(result.timings.values()):.2f} s"])
-    fill(
-        EXPERIMENTS, "similarity", table(("measure", "our NMI", "our nDCG at 4", "the paper's time", "our time"), rows)
-    )
+    rows = []
+    for name, path, options, printed_time in runs:
+        solve = partial(running.hin.similar, path, top=20, **options)
+        (judged,) = running.hin.evaluate_similar(solve(), truth="Conference.area", top=4).rows
+        rows.append([name, f"{judged.nmi:.3f}", f"{judged.ndcg:.3f}", printed_time, f"{seconds(solve):.2f} s"])
+    columns = ("measure", "our NMI", "our nDCG at 4", "the paper's time", "our time")
+    fill(EXPERIMENTS, "similarity", table(columns, rows))
 
 
 def clustering(running: Bench, data: str, targets: dict[str, float | None], **options: Any) -> list[list[str]]:
@@ -97,10 +90,14 @@ def clustering(running: Bench, data: str, targets: dict[str, float | None], **op
     return rows
 
 
-def on_dblp_and_cora(running: Bench) -> None:
+def on_dblp(running: Bench) -> None:
     running.load("dblp")
     hrank(running)
     similarity(running)
+
+
+def clusters(running: Bench) -> None:
+    running.load("dblp")
     rows = clustering(running, "DBLP, four areas", {"Paper.area": 0.85, "Conference.area": 0.9}, k=4)
     running.graph.run("MATCH (n:Paper|Conference {area: 'AI'}) DETACH DELETE n")
     rows += clustering(running, "DBLP, DB, DM and IR", {"Paper.area": 0.9, "Conference.area": 1.0}, k=3)
@@ -133,7 +130,7 @@ def co_ranking(running: Bench) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"dblp": on_dblp_and_cora, "coranking": co_ranking, "recommending": recommending}
+    parts = {"dblp": on_dblp, "clusters": clusters, "coranking": co_ranking, "recommending": recommending}
     with bench(heap="2g") as opened:
         for part in sys.argv[1:] or parts:
             parts[part](opened)
