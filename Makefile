@@ -9,7 +9,7 @@ install: .venv/server-installed
 	$(PYTHON) -m venv .venv
 
 .venv/%-installed: pyproject.toml | .venv/bin/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
 	@touch $@
 
 demo: .venv/server-installed

@@ -40,8 +40,9 @@ def isolated_environment(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith("NEO4J_")]:
             patch.delenv(name)
-        # Most queries here run once, so Java's optimising compiler would only take a core away.
-        patch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
+        # Most queries here run once, on a small heap. Java's optimising compiler and its concurrent
+        # collector would only take a core away. This variable wins over the server's own options.
+        patch.setenv("_JAVA_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:-UseG1GC -XX:+UseSerialGC")
         patch.setenv("HIN_HOME", str(tmp_path_factory.mktemp("home")))
         yield
 

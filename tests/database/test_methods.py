@@ -131,6 +131,7 @@ def test_every_way_to_split_gives_the_same_co_ranking(hin):
         ("APA", ["Paper.area", "Term"], 8, {"DM", "DB", "graphs", "joins"}),
     ],
 )
+@pytest.mark.filterwarnings("ignore::hin_neo4j.ConvergenceWarning")  # two detached groups converge slowly
 def test_splits(hin, path, by, entries, relations):
     result = hin.corank(path, by=by)
     rows = result.top(None)

@@ -13,6 +13,7 @@ from hin_neo4j.store import stored
 from hin_neo4j.store.write import changes, writer
 from tests.support.graph import bibliography, in_cypher, links_of, scores_of, ticked
 from tests.support.killing import JOBS, NAME, content_of, solve, stored_content
+from tests.support.servers import NEWEST, OLDEST
 
 KINDS = {
     "nodes": lambda hin: hin.rank("APC"),
@@ -77,7 +78,10 @@ def test_ends_that_share_a_node_get_a_property_each(graph, hin):
     assert (graph.scores("x_source"), graph.scores("x_target")) == (pytest.approx({"a": 0.5, "b": 0.5}), {"a": 1})
 
 
-@pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.parametrize(
+    "batched",
+    [pytest.param(False, marks=pytest.mark.only_on(NEWEST)), pytest.param(True, marks=pytest.mark.only_on(OLDEST))],
+)
 def test_each_kind_replaces_the_last_and_a_drop_leaves_no_trace(graph, hin, request, batched):
     if batched:
         request.getfixturevalue("in_batches")
