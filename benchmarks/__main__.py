@@ -19,6 +19,7 @@ def processes(running: Bench) -> None:
 
 def jobs(running: Bench) -> None:
     fill(PERFORMANCE, "jobs", f"On {machine()}.\n\n{table(RATIO_COLUMNS, list(against_neo4j.rows(running)))}")
+    fill(PERFORMANCE, "waiting", table(("job", "spent waiting for the server"), against_neo4j.server_shares(running)))
 
 
 def solvers(running: Bench) -> None:

@@ -3,13 +3,14 @@
 import shlex
 import subprocess
 from collections.abc import Iterator
+from functools import partial
 from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import Bench, faster, seconds, side_by_side, within
+from benchmarks.harness import Bench, faster, seconds, side_by_side, waiting_share, within
 from hin_neo4j.memory import Budget
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.server import download
@@ -19,6 +20,7 @@ from hin_neo4j.store.reader import GraphReader
 from tests.support.graph import HIN
 from tests.support.servers import OLDEST
 
+DATA_MINING = 'APCPA|P.area="DM"'
 # The weights make PageRank's step from a to b that of the path, so the scores agree with HRank's.
 COAUTHORS = """
 MATCH (p:Paper) WITH [(a)-[:WROTE]->(p) | a] AS authors
@@ -79,8 +81,25 @@ def rows(bench: Bench) -> Iterator[list[str]]:
     yield _one_source(bench)
     yield _setting_scores(bench)
     yield _ranking(bench, "APA", COAUTHORS, 5, 7)
-    yield _ranking(bench, 'APCPA|P.area="DM"', SAME_VENUE, 50, 3)
+    yield _ranking(bench, DATA_MINING, SAME_VENUE, 50, 3)
     yield from _similarity(bench)
+
+
+def server_shares(bench: Bench) -> list[list[str]]:
+    """How much of each job that stores is spent waiting for the server's answers."""
+    alphas, shares = cycle([0.8499, 0.85]), {}
+
+    def rank(path: str) -> None:
+        bench.hin.rank(path, alpha=next(alphas)).write("ours")
+
+    for path in ("APA", DATA_MINING):
+        seconds(partial(rank, path), 5)
+        shares[f"rank `{path}`, to changed stored scores"] = waiting_share(partial(rank, path), 10)
+    bench.hin.drop("ours")
+    bench.hin.drop("OURS")
+    first_store = waiting_share(lambda: bench.hin.similar("APCPA").write("OURS"), 1)
+    shares["every author's top 10 by `APCPA`, stored for the first time"] = first_store
+    return [[job, f"{share:.0%}"] for job, share in shares.items()]
 
 
 def _ranking(bench: Bench, path: str, projection: str, target: float, runs: int) -> list[str]:

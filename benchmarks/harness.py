@@ -92,6 +92,14 @@ def side_by_side(
     return statistics.median(one for one, _ in times), statistics.median(other for _, other in times)
 
 
+def waiting_share(work: Callable[[], object], runs: int) -> float:
+    """The share of some runs' time in which this process did not use a processor."""
+    started, busy = time.perf_counter(), time.process_time()
+    for _ in range(runs):
+        work()
+    return 1 - (time.process_time() - busy) / (time.perf_counter() - started)
+
+
 def faster(job: str, beside: str, ours: float, theirs: float, target: float) -> list[str]:
     """A row for a target of being so many times as fast."""
     return _row(job, beside, ours, theirs, f"{theirs / ours:.3g}× as fast", f"{target:g}×", theirs / ours >= target)
