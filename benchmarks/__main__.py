@@ -13,8 +13,7 @@ def processes(running: Bench) -> None:
     memory = against_libraries.peak_memory(running)
     fill(PERFORMANCE, "memory", table(("job", "the process's peak", "target", "met"), memory))
     fill(PERFORMANCE, "commands", table(("command", "time"), against_neo4j.whole_commands(running)))
-    columns = ("job, read and solved", "one worker", "two workers", "speed-up")
-    fill(PERFORMANCE, "workers", table(columns, workers.rows(running)))
+    fill(PERFORMANCE, "workers", table(workers.COLUMNS, workers.rows(running)))
 
 
 def jobs(running: Bench) -> None:

@@ -41,8 +41,9 @@ class Bench:
 
     @property
     def environment(self) -> dict[str, str]:
-        """For a process of its own, which no other NEO4J_ variable may lead elsewhere."""
-        inherited = {key: value for key, value in os.environ.items() if not key.startswith("NEO4J_")}
+        """For a process of its own, which keeps its bytecode, and which no NEO4J_ variable may lead elsewhere."""
+        left_out = ("NEO4J_", "PYTHONDONTWRITEBYTECODE")
+        inherited = {key: value for key, value in os.environ.items() if not key.startswith(left_out)}
         return inherited | {"NEO4J_URI": self.server.state.uri, "NEO4J_PASSWORD": self.server.password}
 
     def alone(self, method: str, *arguments: Any, write: str | None = None, **options: Any) -> dict[str, float]:

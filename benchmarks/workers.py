@@ -1,10 +1,12 @@
 """Two Dask workers beside one, each a process with one thread."""
 
-from functools import partial
+from statistics import median
 
 from distributed import Client, LocalCluster
 
-from benchmarks.harness import Bench, seconds
+from benchmarks.harness import Bench
+
+COLUMNS = ("job", "solving on one worker", "on two", "speed-up", "with the reading")
 
 
 def rows(bench: Bench) -> list[list[str]]:
@@ -13,10 +15,19 @@ def rows(bench: Bench) -> list[list[str]]:
         "`recommend CPAPA`": lambda client: bench.hin.recommend("CPAPA", scheduler=client),
         "`cluster --k 4`": lambda client: bench.hin.cluster(k=4, scheduler=client),
     }
-    times: dict[str, list[float]] = {name: [] for name in jobs}
-    for count in (1, 2):
-        options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
-        with LocalCluster(n_workers=count, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
-            for name, job in jobs.items():
-                times[name].append(seconds(partial(job, client), 3))
-    return [[name, f"{one:.3g} s", f"{two:.3g} s", f"{one / two:.2f}×"] for name, (one, two) in times.items()]
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    found = []
+    with (
+        LocalCluster(n_workers=1, **options) as small,
+        LocalCluster(n_workers=2, **options) as large,
+        Client(small, set_as_default=False) as one,
+        Client(large, set_as_default=False) as two,
+    ):
+        for name, job in jobs.items():
+            # They take turns, so that a busy moment of the machine falls on both. The first turn warms up.
+            turns = [[job(client).timings for client in (one, two)] for _ in range(4)][1:]
+            solving = [median(run["solve"] for run in runs) for runs in zip(*turns, strict=True)]
+            whole = [median(sum(run.values()) for run in runs) for runs in zip(*turns, strict=True)]
+            speed_ups = (f"{slow / fast:.2f}×" for slow, fast in (solving, whole))
+            found.append([name, *(f"{time:.3g} s" for time in solving), *speed_ups])
+    return found
