@@ -34,6 +34,9 @@ def thread_count() -> int:
 
 
 def on_threads(function: Callable[[Shared, Item], Answer], shared: Shared, items: Sequence[Item]) -> Iterator[Answer]:
+    if len(items) == 1:  # starting a thread would cost a small job more than its work
+        yield function(shared, items[0])
+        return
     pool = ThreadPoolExecutor(thread_count())
     try:
         yield from pool.map(partial(function, shared), items)

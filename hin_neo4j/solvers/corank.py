@@ -18,13 +18,17 @@ stops when the L1 change of all vectors together is below the tolerance.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.solvers.blocks import on_threads
 from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, distance, iterate
 from hin_neo4j.solvers.matrices import Indices, Vector, number_rows, scatter
+
+_PART_ENTRIES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -66,16 +70,24 @@ class TransitionTensors:
         return [mode for mode in range(len(self.modes)) if mode != self.spaces.index(space)]
 
     def next_scores(self, space: int, scores: Sequence[Vector]) -> Vector:
-        from hin_neo4j.solvers.kernels.tensors import contract
-
-        first, second, *further = ((self.modes[mode], scores[self.spaces[mode]]) for mode in self.others(space))
-        values, size = self.probabilities[space], len(scores[space])
-        for indices, vector in further:
-            values = values * vector[indices]
-        flow = contract(values, self.modes[self.spaces.index(space)], size, *first, *second)
+        entries, size = len(self.probabilities[space]), len(scores[space])
+        # Each part fills a vector of its own. Their length does not follow the threads, or the last digits would.
+        length = max(_PART_ENTRIES, 8 * size)
+        parts = [slice(start, start + length) for start in range(0, entries, length)]
+        flow: Vector = reduce(np.add, on_threads(partial(self._flow, space), scores, parts))
         missing = 1 - float(flow.sum())
         # Rounding may leave a little too much, and each iteration would multiply that excess.
         return flow + missing / size if missing >= 0 else flow / (1 - missing)
+
+    def _flow(self, space: int, scores: Sequence[Vector], part: slice) -> Vector:
+        """What these entries bring to the space."""
+        from hin_neo4j.solvers.kernels.tensors import contract
+
+        first, second, *further = ((self.modes[mode][part], scores[self.spaces[mode]]) for mode in self.others(space))
+        values = self.probabilities[space][part]
+        for indices, vector in further:
+            values = values * vector[indices]
+        return contract(values, self.modes[self.spaces.index(space)][part], len(scores[space]), *first, *second)
 
     def step(self, scores: list[Vector]) -> tuple[list[Vector], float]:
         updated = list(scores)

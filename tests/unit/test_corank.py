@@ -30,8 +30,8 @@ def dense_step(tensor, spaces, scores):
     return scores
 
 
-@given(seeds, st.sampled_from(SPACES))
-def test_each_iteration_equals_the_dense_one(seed, spaces):
+@given(seeds, st.sampled_from(SPACES), st.sampled_from([1, 10**6]))
+def test_each_iteration_equals_the_dense_one(seed, spaces, part_entries):
     random = np.random.default_rng(seed)
     sizes = random.integers(1, 5, 3)
     shape = [sizes[space] for space in spaces]
@@ -42,7 +42,9 @@ def test_each_iteration_equals_the_dense_one(seed, spaces):
     expected = sparse.uniform()
     for _ in range(6):
         expected = dense_step(tensor[np.ix_(*kept)], spaces, expected)
-    for found, wanted in zip(sparse.solve(1e-300, 6).scores, expected, strict=True):
+    with mock.patch("hin_neo4j.solvers.corank._PART_ENTRIES", part_entries):
+        solved = sparse.solve(1e-300, 6)
+    for found, wanted in zip(solved.scores, expected, strict=True):
         assert found.sum() == pytest.approx(1)
         np.testing.assert_allclose(np.sort(found)[-len(wanted) :], np.sort(wanted), atol=1e-12)
         np.testing.assert_allclose(found[found > 1e-9], wanted[wanted > 1e-9], atol=1e-12)
