@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.linalg import svds
 
 from hin_neo4j.solvers.heproji.starts import k_means, singular_vectors
 from hin_neo4j.solvers.heproji.subnetwork import Block, by_column
@@ -33,6 +32,8 @@ def neighbourhood(history: csr_array, neighbours: int = 25) -> Recommender:
 
 
 def pure_svd(history: csr_array, factors: int) -> Recommender:
+    from scipy.sparse.linalg import svds
+
     items: Block
     if factors < min(history.shape) - 1:
         items = svds(history, factors, rng=np.random.default_rng(0))[2]

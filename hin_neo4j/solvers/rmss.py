@@ -20,7 +20,6 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import block_array, csr_array
-from scipy.sparse.csgraph import connected_components
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, iterate, momentum_constants
@@ -145,6 +144,8 @@ def _recurrence(hop: csr_array) -> list[csr_array]:
 
 def _is_diagonal(to_pivot: Sequence[csr_array], to_child: csr_array) -> bool:
     """Whether no two sources are joined, through pivots and their children."""
+    from scipy.sparse.csgraph import connected_components
+
     kept = [*on_instances(to_pivot), np.ones(to_child.shape[1], np.bool_)]
     kept[-2] = np.ones_like(kept[-2])  # a pivot that no source reaches may still join two others
     hops = [submatrix(hop, kept[place], kept[place + 1]) for place, hop in enumerate([*to_pivot, to_child])]

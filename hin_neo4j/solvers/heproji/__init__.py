@@ -20,7 +20,6 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
-from threadpoolctl import threadpool_limits
 
 from hin_neo4j import progress
 from hin_neo4j.errors import UsageError
@@ -97,8 +96,7 @@ def heproji(
         raise UsageError(f"k must lie between 2 and the {projection.sizes[first]:,} linked {first} nodes, not {k}.")
     own = [_with_self(matrix) if label == first else matrix for label, matrix in links[first].items()]
     own = [with_data(matrix, matrix.data / matrix.data.max()) for matrix in own]
-    with threadpool_limits(1):  # BLAS sums in another order on more threads
-        problem = _Problem(projection, k, seed, own, embedding(own, 2 * k, np.random.default_rng(seed)))
+    problem = _Problem(projection, k, seed, own, embedding(own, 2 * k, np.random.default_rng(seed)))
     best, likelihoods = _likeliest(problem, starts, runner)
     state, convergence = _converge(projection, best, tolerance, max_iterations)
     outcomes = {label: projection.outcome(state, label) for label in links}

@@ -5,10 +5,8 @@ from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy.cluster.vq import kmeans2, vq
 from scipy.sparse import csr_array, hstack
-from scipy.sparse.linalg import ArpackNoConvergence, svds
-from scipy.special import xlogy
+from threadpoolctl import threadpool_limits
 
 from hin_neo4j.solvers.heproji.subnetwork import Block
 from hin_neo4j.solvers.matrices import Indices, ratio, scale
@@ -31,17 +29,23 @@ def embedding(links: Sequence[csr_array], dimensions: int, random: np.random.Gen
 
 def singular_vectors(matrix: csr_array, dimensions: int, random: np.random.Generator) -> Block:
     """The leading left ones."""
-    if min(matrix.shape) <= dimensions + 1 or matrix.shape[0] * matrix.shape[1] <= _DENSE_ENTRIES:
-        return np.linalg.svd(matrix.toarray(), full_matrices=False)[0][:, :dimensions]
-    try:
-        vectors, values, _ = svds(matrix, dimensions, v0=random.random(min(matrix.shape)), tol=1e-3, maxiter=100)
-    except ArpackNoConvergence:  # no direction stands out, so any is as good a start
-        return random.normal(size=(matrix.shape[0], dimensions))
+    from scipy.sparse.linalg import ArpackNoConvergence, svds
+
+    # BLAS sums in another order on more threads. The limit holds only for libraries that are loaded by now.
+    with threadpool_limits(1):
+        if min(matrix.shape) <= dimensions + 1 or matrix.shape[0] * matrix.shape[1] <= _DENSE_ENTRIES:
+            return np.linalg.svd(matrix.toarray(), full_matrices=False)[0][:, :dimensions]
+        try:
+            vectors, values, _ = svds(matrix, dimensions, v0=random.random(min(matrix.shape)), tol=1e-3, maxiter=100)
+        except ArpackNoConvergence:  # no direction stands out, so any is as good a start
+            return random.normal(size=(matrix.shape[0], dimensions))
     return np.ascontiguousarray(vectors[:, np.argsort(-values)])
 
 
 def k_means(points: Block, clusters: int, random: np.random.Generator) -> Indices:
     """Of the points' directions: the best of a few tries, on a sample."""
+    from scipy.cluster.vq import kmeans2, vq
+
     points = ratio(points, np.linalg.norm(points, axis=1, keepdims=True)) + 1e-9 * random.random(points.shape)
     sample = points[random.permutation(len(points))[:_KMEANS_ROWS]]
     with warnings.catch_warnings():
@@ -60,6 +64,8 @@ def softened(labels: Indices, clusters: int) -> Block:
 
 def merged(membership: Block, links: Sequence[csr_array], choice: int) -> Block:
     """With two clusters made one: the pair whose neighbours are most alike, or the `choice`-th after it."""
+    from scipy.special import xlogy
+
     counts = [matrix.T @ membership for matrix in links]
 
     def fit(group: list[int]) -> float:
