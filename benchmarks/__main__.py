@@ -1,6 +1,6 @@
 """`make bench`: every comparison in one run, on one server.
 
-python -m benchmarks [processes] [jobs] [solvers]
+python -m benchmarks [processes] [jobs] [solvers] [pathrank]
 """
 
 import sys
@@ -22,15 +22,17 @@ def jobs(running: Bench) -> None:
 
 
 def solvers(running: Bench) -> None:
-    rows = list(against_libraries.on_dblp(running))
-    running.load("movielens")
-    rows += [*against_libraries.on_movielens(running), against_libraries.tensor_iteration()]
+    rows = [*against_libraries.on_dblp(running), against_libraries.tensor_iteration()]
     fill(PERFORMANCE, "solvers", table(RATIO_COLUMNS, rows))
 
 
+def pathrank(running: Bench) -> None:
+    fill(PERFORMANCE, "pathrank", table(RATIO_COLUMNS, list(against_libraries.on_movielens(running))))
+
+
 if __name__ == "__main__":
-    parts = {"processes": processes, "jobs": jobs, "solvers": solvers}
+    parts = {"processes": processes, "jobs": jobs, "solvers": solvers, "pathrank": pathrank}
     with bench(**against_neo4j.server_options()) as opened:
         for part in sys.argv[1:] or parts:
-            opened.load("dblp")  # afresh, since a part stores results and adds papers
+            opened.load("movielens" if part == "pathrank" else "dblp")  # afresh: a part stores results, and adds papers
             parts[part](opened)

@@ -102,7 +102,7 @@ def tensor_iteration() -> list[str]:
     np.testing.assert_allclose(np.concatenate(tensors.step(start)[0]), np.concatenate(with_bincount()))
     return faster(
         "a MultiRank iteration, 10 million entries",
-        "NumPy's `bincount`",
+        "NumPy's `bincount`, which has one thread",
         *side_by_side(lambda: tensors.step(start), with_bincount, 9),
         3,
     )

@@ -12,8 +12,8 @@ COLUMNS = ("job", "solving on one worker", "on two", "speed-up", "with the readi
 def rows(bench: Bench) -> list[list[str]]:
     jobs = {
         "`similar APTPA`": lambda client: bench.hin.similar("APTPA", scheduler=client),
-        "`recommend CPAPA`": lambda client: bench.hin.recommend("CPAPA", scheduler=client),
         "`cluster --k 4`": lambda client: bench.hin.cluster(k=4, scheduler=client),
+        "`recommend UMUM`, on MovieLens": lambda client: bench.hin.recommend("UMUM", scheduler=client),
     }
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     found = []
@@ -24,6 +24,8 @@ def rows(bench: Bench) -> list[list[str]]:
         Client(large, set_as_default=False) as two,
     ):
         for name, job in jobs.items():
+            if "MovieLens" in name:
+                bench.load("movielens")
             # They take turns, so that a busy moment of the machine falls on both. The first turn warms up.
             turns = [[job(client).timings for client in (one, two)] for _ in range(4)][1:]
             solving = [median(run["solve"] for run in runs) for runs in zip(*turns, strict=True)]
