@@ -72,12 +72,18 @@ class Reasons(Shown):
         return self.reasons
 
     def listings(self) -> list[Listing]:
-        rows = [(f"{row.share:6.1%}", row.contribution, row.kind, row.path) for row in self.reasons]
+        rows = [(_percent(row.share), row.contribution, row.kind, row.path) for row in self.reasons]
         title = f"{self.name} of {' to '.join(self.nodes)}: {self.score:.6g}"
         return [Listing(title, ("share", "contribution", "kind", "path"), rows)]
 
     def to_dict(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "reasons"} | super().to_dict()
+
+
+def _percent(share: float) -> str:
+    """With two digits at least: one instance among thousands has a small share, but not 0."""
+    decimals = 1 - math.floor(math.log10(100 * share)) if 1e-9 < share < 0.01 else 1
+    return f"{share:.{decimals}%}".rjust(decimals + 5)
 
 
 def why(session: Session, options: WhyOptions) -> Reasons:
