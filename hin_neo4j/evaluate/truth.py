@@ -117,7 +117,7 @@ def _rows(table: Table, key: int, column: Column | None) -> list[tuple[int, str,
     for place, (line, cells) in enumerate(table.rows(), 1):
         if len(cells) != len(table.header):
             raise UsageError(
-                f"{table.place(line)}: {len(cells)} cells instead of {len(table.header)}. Check its quotes."
+                f"{table.place(line)}: {counted(len(cells), 'cell')} instead of {len(table.header)}. Check its quotes."
             )
         if (value := column.value(cells[column.index]) if column else place) is not None:
             rows.append((line, str(cells[key]), value))

@@ -31,6 +31,7 @@ class Checker:
         self._staging = staging
         self._problems = problems
         self._readers: list[EntryReader] = []
+        self._notes: list[str] = []
         self._tallies: Counter[str] = Counter()
         # A node's row that gave way is left out whole: it adds no relationships either.
         self._left_out: set[tuple[Path, str | None, int]] = set()
@@ -50,13 +51,13 @@ class Checker:
             self._staging.index_links()
             for label in self._plan.labels.values():
                 if label.integer_keys is None:
-                    label.integer_keys = all(integer_key(k) is not None for k in self._staging.keys(label.number))
+                    self._settle_key_type(label)
             for kind in self._plan.links.values():
                 self._drop_dangling(kind, 0, "start", kind.start)
                 self._drop_dangling(kind, 1, "finish", kind.end)
                 self._settle_keys(kind)
                 self._drop_disagreeing("link_row", kind.type, self._staging.repeated_links(kind.number))
-        notes = [note for reader in self._readers for note in reader.notes]
+        notes = [note for reader in self._readers for note in reader.notes] + self._notes
         return list(dict.fromkeys(notes + [f"{what}: {count:,}." for what, count in self._tallies.items()]))
 
     def _rows(self, reader: EntryReader) -> Iterator[EntryRow]:
@@ -126,6 +127,16 @@ class Checker:
         cause = f"a key is over the limit of {MAX_KEY:,} characters"
         self._problems.add("keys that are too long", reader.table, row.line, cause)
         return False
+
+    def _settle_key_type(self, label: LabelPlan) -> None:
+        """A lone word among whole numbers, as in a row of totals, turns them all into text: say so."""
+        words = list(islice((key for key in self._staging.keys(label.number) if integer_key(key) is None), 2))
+        label.integer_keys = not words
+        if len(words) == 1 and self._staging.node_count(label.number) > 2:
+            self._notes.append(
+                f"The {label.nodes.label} key {words[0]!r:.60} is the only one that is not a whole number, so all are "
+                "stored as text. Check whether its row belongs in the file."
+            )
 
     def _settle_keys(self, kind: LinkPlan) -> None:
         """Where no pair of nodes is joined twice, the pair is the key and a second load updates it."""

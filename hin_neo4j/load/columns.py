@@ -1,12 +1,13 @@
 """A column's type: the one reading that fits all of its cells. Where two fit and differ, the user says."""
 
 import datetime
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, Literal
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.load.readings import READINGS, TEXT, Reading
-from hin_neo4j.load.tables.table import Cell, Table, TableSettings, clean
+from hin_neo4j.load.tables.table import SAMPLE_ROWS, Cell, Table, TableSettings, clean
 
 ColumnType = Literal["text", "string", "integer", "int", "float", "boolean", "date", "datetime"]
 
@@ -48,10 +49,13 @@ class Column:
         self._types: dict[Reading, set[str]] = {reading: set() for reading in self._fitting}
         self._doubts: dict[Reading, tuple[int, str]] = {}  # a cell that it reads unlike the first that fits
         self._fitted = self._missing = 0
-        self._spoiler: tuple[int, str, str] | None = None
+        self._spoiler: tuple[int, str] | None = None  # the cell that left no reading but text
+        self._first_kinds: Counter[str] = Counter()  # of the first values, each taken by itself
 
     def see(self, line: int, cell: Cell) -> None:
         self._is_list |= isinstance(cell, tuple)
+        if self._first_kinds.total() < SAMPLE_ROWS:
+            self._first_kinds.update(_kind_of(t) for t in items(cell, self._separator) if t.lower() not in _MISSING)
         for text in items(cell, self._separator) if self._fitting else ():
             if text.lower() in _MISSING:
                 self._missing += 1
@@ -60,7 +64,7 @@ class Column:
             if not values:
                 if self._fixed:
                     continue  # a bad row, which `value` reports
-                self._spoiler = (line, text, self._fitting[0].kind)
+                self._spoiler = self._spoiler or (line, text)
             self._fitted += bool(values)
             self._fitting = list(values)
             for reading, value in values.items():
@@ -77,11 +81,7 @@ class Column:
         """Choose the reading. Gives a note on anything that the user might not expect."""
         name = self._table.header[self.index]
         if not self._fitting or not (self._fitted or self._fixed):
-            if self._spoiler and self._fitted > 1:
-                line, text, kind = self._spoiler
-                place = self._table.place(line, self.index)
-                return f"{place}: {text!r:.60} is not a {kind} like those above, so all stay text. See `types`."
-            return None
+            return self._why_text()
         self._reading = self._choose(evidence)
         types = self._types[self._reading]
         if "zoned" in types and len(types) > 1:
@@ -89,6 +89,15 @@ class Column:
         if self._missing:
             return f"{self._table.file}, column `{name}`: {self._missing:,} cells such as NA were left empty."
         return None
+
+    def _why_text(self) -> str | None:
+        """A note, where one cell keeps a column of numbers or dates from being read as such."""
+        ((kind, count),) = self._first_kinds.most_common(1) or [(TEXT.kind, 0)]
+        if not self._spoiler or kind == TEXT.kind or count < 2:
+            return None
+        line, text = self._spoiler
+        fault = "is not written like the cells above" if _kind_of(text) == kind else f"is not a {kind} like the others"
+        return f"{self._table.place(line, self.index)}: {text!r:.60} {fault}, so all stay text. See `types`."
 
     def _choose(self, evidence: set[Reading]) -> Reading:
         first, *others = self._fitting
@@ -143,6 +152,10 @@ class Column:
             if self._fixed == "date" and len(text) == 8 and (day := self._reading.read(_dashed(text))):
                 return day
         raise BadCell(f"{text!r:.60} is not of the type {self._fixed}")
+
+
+def _kind_of(text: str) -> str:
+    return next(reading.kind for reading in (*READINGS, TEXT) if reading.read(text) is not None)
 
 
 def _dashed(digits: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hin_neo4j.errors import UsageError
+from hin_neo4j.errors import UsageError, counted
 from hin_neo4j.load.columns import BadCell, Column, settle_types
 from hin_neo4j.load.mapping import Entry
 from hin_neo4j.load.problems import Problems
@@ -71,7 +71,9 @@ class EntryReader:
         for line, cells in table.rows():
             if len(cells) != width:
                 if report_shape:
-                    cause = f"{len(cells)} cells instead of {width}. Check its quotes, `delimiter` and `columns`"
+                    cause = (
+                        f"{counted(len(cells), 'cell')} instead of {width}. Check its quotes, `delimiter` and `columns`"
+                    )
                     problems.add("rows with too many or too few cells", table, line, cause)
             elif not self._filters or all(cells[index] == value for index, value in self._filters):
                 matched = True

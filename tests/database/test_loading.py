@@ -79,6 +79,13 @@ def test_rows_that_differ_become_parallel_relationships_once(graph, hin, files):
     assert ratings(graph)[:3] == [(1, 1, 2.0), (1, 1, 4.5), (1, 12, 3.0)]
 
 
+def test_a_stray_cell_that_turns_numbers_into_text_is_named(graph, hin, files):
+    movies = "movieId,genres,title,budget\n1,,1984,#DIV/0!\n2,,Heat,10\n12,,Up,20\nTotal,,,30\n"
+    cell, key = (note for note in hin.load(files(movies=movies)).notes if "text" in note)
+    assert "line 2, column `budget`: '#DIV/0!' is not a number" in cell
+    assert "The Movie key 'Total' is the only one" in key
+
+
 def test_keys_stay_themselves(graph, hin, files):
     keys = ["007", "7", "1e5", "12345678901234567890", "12345678901234567891", "null", "NA", "é"]
     movies = "movieId,genres\n" + "".join(f"{key},\n" for key in keys)
