@@ -19,20 +19,25 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--both-versions", action="store_true", help="run the slow database tests on both versions too")
+    parser.addoption("--everything", action="store_true", help="run the long tests, and all tests on both versions")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """Database tests run on both versions. To keep CI short, the slow ones take one each unless asked."""
+    """Database tests run on both versions. To keep CI short, slow ones take one each, and long ones skip."""
+    if config.getoption("--everything"):
+        return
 
     def is_wanted(item):
         marker = item.get_closest_marker("only_on")
-        if not marker or "version" not in item.fixturenames or config.getoption("--both-versions"):
+        if not marker or "version" not in item.fixturenames:
             return True
         return item.callspec.params["version"] == marker.args[0]
 
     items[:] = filter(is_wanted, items)
+    for item in items:
+        if item.get_closest_marker("long"):
+            item.add_marker(pytest.mark.skip(reason="it loads a large data set: give --everything"))
 
 
 @pytest.fixture(scope="session", autouse=True)

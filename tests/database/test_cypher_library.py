@@ -7,6 +7,9 @@ import pytest
 from hin_neo4j.store.library import FOLDER
 from hin_neo4j.tasks.demo import JOBS, DemoOptions, load_sample
 from hin_neo4j.tasks.methods import Job
+from tests.support.servers import NEWEST
+
+pytestmark = pytest.mark.only_on(NEWEST)
 
 QUERIES = sorted(FOLDER.glob("*.cypher"))
 

@@ -141,7 +141,7 @@ def test_batches_shrink_when_the_server_runs_short_of_memory(graph, hin, monkeyp
     assert graph.record("x")["status"] == "complete"
 
 
-@pytest.mark.only_on(NEWEST)
+@pytest.mark.only_on(OLDEST)
 def test_another_client_creates_and_deletes_throughout(graph, hin):
     bibliography(graph)
     stop, deadline = threading.Event(), time.monotonic() + 120

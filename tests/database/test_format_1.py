@@ -4,9 +4,9 @@ import pytest
 
 from hin_neo4j import UsageError
 from tests.support.graph import ROOT
-from tests.support.servers import NEWEST
+from tests.support.servers import OLDEST
 
-pytestmark = pytest.mark.only_on(NEWEST)
+pytestmark = pytest.mark.only_on(OLDEST)
 
 NAMES = ["SHOULD_READ", "SIMILAR", "cited", "community", "fields", "influence", "typical"]
 

@@ -1,8 +1,8 @@
 import pytest
 
-from tests.support.servers import NEWEST
+from tests.support.servers import OLDEST
 
-pytestmark = pytest.mark.only_on(NEWEST)
+pytestmark = pytest.mark.only_on(OLDEST)
 
 
 @pytest.fixture(scope="module", autouse=True)
