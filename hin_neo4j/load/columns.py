@@ -50,12 +50,12 @@ class Column:
         self._doubts: dict[Reading, tuple[int, str]] = {}  # a cell that it reads unlike the first that fits
         self._fitted = self._missing = 0
         self._spoiler: tuple[int, str] | None = None  # the cell that left no reading but text
-        self._first_kinds: Counter[str] = Counter()  # of the first values, each taken by itself
+        self._first_values: list[str] = []  # they tell what a spoilt column was meant to hold
 
     def see(self, line: int, cell: Cell) -> None:
         self._is_list |= isinstance(cell, tuple)
-        if self._first_kinds.total() < SAMPLE_ROWS:
-            self._first_kinds.update(_kind_of(t) for t in items(cell, self._separator) if t.lower() not in _MISSING)
+        if len(self._first_values) < SAMPLE_ROWS:
+            self._first_values += (text for text in items(cell, self._separator) if text.lower() not in _MISSING)
         for text in items(cell, self._separator) if self._fitting else ():
             if text.lower() in _MISSING:
                 self._missing += 1
@@ -92,8 +92,10 @@ class Column:
 
     def _why_text(self) -> str | None:
         """A note, where one cell keeps a column of numbers or dates from being read as such."""
-        ((kind, count),) = self._first_kinds.most_common(1) or [(TEXT.kind, 0)]
-        if not self._spoiler or kind == TEXT.kind or count < 2:
+        if not self._spoiler:
+            return None
+        ((kind, count),) = Counter(map(_kind_of, self._first_values)).most_common(1)
+        if kind == TEXT.kind or count < 2:
             return None
         line, text = self._spoiler
         fault = "is not written like the cells above" if _kind_of(text) == kind else f"is not a {kind} like the others"
