@@ -197,5 +197,6 @@ def test_conversions(hin):
     assert set(hin.corank("APC", by="Term").to_pandas()["role"]) == {"object", "relation"}
     assert "<td" in matches._repr_html_()
     for result in (hin.rank("APA"), hin.cluster(k=2)):
-        with pytest.raises(UsageError, match="at least 1"):
-            result.top(-1)
+        for count in (0, -1):
+            with pytest.raises(UsageError, match="at least 1"):
+                result.top(count)
