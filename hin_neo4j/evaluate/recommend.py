@@ -17,9 +17,8 @@ from hin_neo4j.evaluate.metrics import discount, interval
 from hin_neo4j.evaluate.report import Evaluation
 from hin_neo4j.paths.model import Hop, MetaPath, Neighbour, Place, Relation, leaves
 from hin_neo4j.paths.references import require_property
-from hin_neo4j.solvers.blocks import on_threads
+from hin_neo4j.solvers.blocks import batches, on_threads
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector
-from hin_neo4j.store.cypher import batches
 from hin_neo4j.store.network import Edges, locate
 from hin_neo4j.store.reader import GraphReader
 from hin_neo4j.tasks.matches import onto_hop, pairs_matrix

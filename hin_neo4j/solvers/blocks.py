@@ -44,6 +44,10 @@ def on_threads(function: Callable[[Shared, Item], Answer], shared: Shared, items
         pool.shutdown(cancel_futures=True)
 
 
+def batches(count: int, size: int) -> Iterator[slice]:
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
 def split(rows: Indices, costs: Vector, most: float) -> list[Indices]:
     """Runs of rows that each cost about `most`, and hold at least one row."""
     ends = np.cumsum(costs) // max(most, 1)

@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.solvers.blocks import on_threads
+from hin_neo4j.solvers.blocks import batches, on_threads
 from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, distance, iterate
 from hin_neo4j.solvers.matrices import Indices, Vector, number_rows, scatter
 
@@ -72,8 +72,7 @@ class TransitionTensors:
     def next_scores(self, space: int, scores: Sequence[Vector]) -> Vector:
         entries, size = len(self.probabilities[space]), len(scores[space])
         # Each part fills a vector of its own. Their length does not follow the threads, or the last digits would.
-        length = max(_PART_ENTRIES, 8 * size)
-        parts = [slice(start, start + length) for start in range(0, entries, length)]
+        parts = list(batches(entries, max(_PART_ENTRIES, 8 * size)))
         flow: Vector = reduce(np.add, on_threads(partial(self._flow, space), scores, parts))
         missing = 1 - float(flow.sum())
         # Rounding may leave a little too much, and each iteration would multiply that excess.

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from hin_neo4j import progress
 from hin_neo4j.errors import UsageError
 from hin_neo4j.memory import Budget
-from hin_neo4j.solvers.blocks import Runner, on_threads, thread_count
+from hin_neo4j.solvers.blocks import Runner, batches, on_threads, thread_count
 from hin_neo4j.solvers.iteration import Convergence
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector, as_matrix, positions_in_runs
 
@@ -146,4 +146,4 @@ class DenseScorer(Scorer):
         # A block iterates until its slowest source is done. So its size must not follow the number of
         # threads, or the last digits of the scores would.
         size = min(_DENSE_BLOCK, max(len(rows) // 2, 1), budget.room // (2 * thread_count() * self.bytes_per_source))
-        return [rows[start : start + size] for start in range(0, len(rows), size)]
+        return [rows[part] for part in batches(len(rows), size)]

@@ -1,6 +1,6 @@
 """Building Cypher: names are quoted, values are parameters, and rows come back as bounded lists."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,10 +19,6 @@ def literal(text: str) -> str:
     """Text as a Cypher string, for queries that are printed for people to run."""
     plain = (c if c.isprintable() or ord(c) > 0xFFFF else f"\\u{ord(c):04X}" for c in text.replace("\\", "\\\\"))
     return "'" + "".join(plain).replace("'", "\\'") + "'"
-
-
-def batches(count: int, size: int = CHUNK) -> Iterator[slice]:
-    return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hin_neo4j.store.cypher import CHUNK, batches, quote
+from hin_neo4j.solvers.blocks import batches
+from hin_neo4j.store.cypher import CHUNK, quote
 from hin_neo4j.store.database import Transaction
 from hin_neo4j.store.ids import Ids
 from hin_neo4j.store.network import locate

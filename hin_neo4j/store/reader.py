@@ -10,7 +10,8 @@ import numpy as np
 from hin_neo4j import progress
 from hin_neo4j.memory import Budget
 from hin_neo4j.paths.model import ANY, Hop, MetaPath, Place, Relation
-from hin_neo4j.store.cypher import CHUNK, CypherSpeller, batches, in_chunks, quote
+from hin_neo4j.solvers.blocks import batches
+from hin_neo4j.store.cypher import CHUNK, CypherSpeller, in_chunks, quote
 from hin_neo4j.store.database import Transaction
 from hin_neo4j.store.emptiness import require_instance
 from hin_neo4j.store.finding import NodeFinder

@@ -6,7 +6,8 @@ from functools import cached_property
 
 from hin_neo4j.paths.model import ANY, Direction, Hop, Place, Relation
 from hin_neo4j.paths.schema import Schema
-from hin_neo4j.store.cypher import CypherSpeller, batches, quote
+from hin_neo4j.solvers.blocks import batches
+from hin_neo4j.store.cypher import CypherSpeller, quote
 from hin_neo4j.store.database import Transaction
 from hin_neo4j.store.records import OWN_LABELS, OWN_TYPES, Holding, read_records
 

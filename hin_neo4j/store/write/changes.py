@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from hin_neo4j.store.cypher import batches
+from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.store.database import Transaction
 from hin_neo4j.store.ids import Ids
 from hin_neo4j.store.nodes import Nodes, still_there
