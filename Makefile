@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench scale experiments
+.PHONY: install demo test quick lint bench scale experiments
 
 install: .venv/server-installed
 
@@ -17,6 +17,9 @@ demo: .venv/server-installed
 
 test: .venv/dev-installed
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
+
+quick: .venv/dev-installed
+	$(BIN)/pytest --numprocesses 2 -m 'not slow' $(ARGS)
 
 # These fill docs/performance.md and docs/experiments.md. HIN_DATA names the folder of public data sets.
 bench: .venv/bench-installed

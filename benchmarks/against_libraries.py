@@ -10,15 +10,15 @@ from sknetwork.ranking import PageRank
 from sparse_dot_topn import sp_matmul_topn
 
 from benchmarks.harness import Bench, faster, seconds, side_by_side, within, yes
-from hin_neo4j.memory import Budget, format_size
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.solvers.blocks import thread_count
 from hin_neo4j.solvers.corank import TransitionTensors
 from hin_neo4j.solvers.hrank import hrank
 from hin_neo4j.solvers.matrices import Vector, normalise_rows
 from hin_neo4j.solvers.pathsim import pathsim
-from hin_neo4j.store.database import Transaction
-from hin_neo4j.store.reader import GraphReader
+from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.support.memory import Budget, format_size
 
 
 def hops_of(bench: Bench, text: str) -> list[csr_array]:

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import Bench, faster, seconds, side_by_side, waiting_share, within
-from hin_neo4j.memory import Budget
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.server import download
 from hin_neo4j.solvers.blocks import thread_count
-from hin_neo4j.store.database import Transaction
-from hin_neo4j.store.reader import GraphReader
-from tests.support.graph import HIN
-from tests.support.servers import OLDEST
+from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.support.memory import Budget
+from tests.helpers.graph import HIN
+from tests.helpers.servers import OLDEST
 
 DATA_MINING = 'APCPA|P.area="DM"'
 # The weights make PageRank's step from a to b that of the path, so the scores agree with HRank's.

@@ -21,8 +21,8 @@ import psutil
 import hin_neo4j
 from hin_neo4j.server.local import LocalServer
 from hin_neo4j.solvers.blocks import thread_count
-from tests.support.graph import DATA, ROOT, Graph
-from tests.support.servers import running_server
+from tests.helpers.graph import DATA, ROOT, Graph
+from tests.helpers.servers import running_server
 
 PERFORMANCE, EXPERIMENTS = ROOT / "docs" / "performance.md", ROOT / "docs" / "experiments.md"
 RATIO_COLUMNS = ("job", "beside", "ours", "theirs", "ratio", "target", "met")

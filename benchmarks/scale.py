@@ -16,10 +16,10 @@ import pyarrow.csv
 
 from benchmarks.harness import PERFORMANCE, Bench, connected, fill, machine, table, yes
 from hin_neo4j.load.sample import generate
-from hin_neo4j.memory import format_size
 from hin_neo4j.server import download
 from hin_neo4j.server.local import VERSION
-from tests.support.servers import running_server
+from hin_neo4j.support.memory import format_size
+from tests.helpers.servers import running_server
 
 RELATIONSHIPS_PER_PAPER = 12.2
 Jobs = dict[str, tuple[str, list[str], dict[str, Any]]]

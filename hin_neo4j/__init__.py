@@ -13,11 +13,11 @@ from hin_neo4j.errors import ConvergenceWarning, HinError, PathError, UsageError
 
 if TYPE_CHECKING:
     from hin_neo4j.client import Hin, connect
-    from hin_neo4j.tasks.clustering import Clustering
-    from hin_neo4j.tasks.coranking import CoRanking
-    from hin_neo4j.tasks.matches import Matches
-    from hin_neo4j.tasks.ranking import Ranking
-    from hin_neo4j.tasks.result import Result
+    from hin_neo4j.results.base import Result
+    from hin_neo4j.results.clusters import Clustering
+    from hin_neo4j.results.nodes import Ranking
+    from hin_neo4j.results.pairs import Matches
+    from hin_neo4j.results.relations import CoRanking
 
 __all__ = [
     "Clustering",
@@ -37,11 +37,11 @@ __all__ = [
 _MODULES = {
     "Hin": "client",
     "connect": "client",
-    "Clustering": "tasks.clustering",
-    "CoRanking": "tasks.coranking",
-    "Matches": "tasks.matches",
-    "Ranking": "tasks.ranking",
-    "Result": "tasks.result",
+    "Clustering": "results.clusters",
+    "CoRanking": "results.relations",
+    "Matches": "results.pairs",
+    "Ranking": "results.nodes",
+    "Result": "results.base",
 }
 
 

@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, settings
 
 import hin_neo4j
 from hin_neo4j.cli.main import run
-from tests.support.graph import Graph, Outcome
-from tests.support.servers import VERSIONS, running_server
+from tests.helpers.graph import Graph, Outcome
+from tests.helpers.servers import VERSIONS, running_server
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -18,15 +18,9 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def pytest_addoption(parser):
-    parser.addoption("--everything", action="store_true", help="run the long tests, and all tests on both versions")
-
-
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """Database tests run on both versions. To keep CI short, slow ones take one each, and long ones skip."""
-    if config.getoption("--everything"):
-        return
+    """Database tests run on both versions of the server, unless they say that the version does not matter."""
 
     def is_wanted(item):
         marker = item.get_closest_marker("only_on")
@@ -36,8 +30,8 @@ def pytest_collection_modifyitems(config, items):
 
     items[:] = filter(is_wanted, items)
     for item in items:
-        if item.get_closest_marker("long"):
-            item.add_marker(pytest.mark.skip(reason="it loads a large data set: give --everything"))
+        if "version" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session", autouse=True)

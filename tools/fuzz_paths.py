@@ -7,7 +7,7 @@ import sys
 
 from hypothesis import HealthCheck, given, settings
 
-from tests.unit.test_grammar_properties import any_text, damaged_paths, meta_paths, path_or_our_error, round_trip
+from tests.paths.test_grammar_properties import any_text, damaged_paths, meta_paths, path_or_our_error, round_trip
 
 if __name__ == "__main__":
     long_run = settings(max_examples=int(sys.argv[1]), deadline=None, suppress_health_check=list(HealthCheck))

@@ -10,8 +10,8 @@ from pathlib import Path
 import hin_neo4j
 from benchmarks.harness import bench
 from hin_neo4j.server.local import LocalServer
-from tests.support.browsing import chromium_page, drop_file, open_link
-from tests.support.graph import HIN, ROOT
+from tests.helpers.browsing import chromium_page, drop_file, open_link
+from tests.helpers.graph import HIN, ROOT
 
 
 def take_pictures(server: LocalServer) -> None:

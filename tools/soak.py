@@ -11,9 +11,9 @@ from pathlib import Path
 import neo4j
 
 import hin_neo4j
-from tests.support.graph import Graph, bibliography
-from tests.support.killing import NAME, kill_writers
-from tests.support.servers import running_server
+from tests.helpers.graph import Graph, bibliography
+from tests.helpers.killing import NAME, kill_writers
+from tests.helpers.servers import running_server
 
 
 def overfill(graph: Graph, hin: hin_neo4j.Hin) -> None:

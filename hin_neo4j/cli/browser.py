@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 from hin_neo4j.cli import terminal
 from hin_neo4j.errors import UsageError
-from hin_neo4j.store.library import FOLDER
+from hin_neo4j.store.catalogue.library import FOLDER
 
 
 def browser(*, output: Annotated[Path, Parameter(help="The folder to write them to.")] = Path()) -> None:

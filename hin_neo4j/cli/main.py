@@ -13,38 +13,31 @@ from typing import Any
 
 from cyclopts import App, CycloptsError, Group, Parameter
 
-from hin_neo4j import progress
+from hin_neo4j import client
 from hin_neo4j.cli import terminal
 from hin_neo4j.errors import ConvergenceWarning, HinError, UsageError
+from hin_neo4j.methods import Methods
+from hin_neo4j.running.commands import Table, commands_of
+from hin_neo4j.support import progress
 
-# Each is imported only when it runs, so that `hin --help` is instant.
-_COMMANDS = {
+
+def _from_table(*tables: type[Table]) -> dict[str, tuple[str, str]]:
+    lines = (line for table in tables for line in commands_of(table).values() if line.summary)
+    return {word: (f"commands:{word}", line.summary) for line in lines for word in str(line.words).split()[:1]}
+
+
+# By heading and word: where each is, and its summary. Each is imported only when it runs.
+COMMANDS = {
     "Getting started": {
         "demo": ("demo:demo", "Load a synthetic sample into the local server, and run every method."),
         "server": ("server:app", "Start, stop or inspect the local Neo4j."),
-        "load": ("commands:load", "Load files into the graph."),
+        **_from_table(client.Loading),
     },
-    "Exploring": {
-        "schema": ("commands:schema", "Show the labels and relationships, with counts and letters."),
-        "paths": ("commands:paths", "List the paths between two labels."),
-        "explain": ("commands:explain", "Show how a path resolves, and what reading it takes."),
-    },
-    "Methods": {
-        "rank": ("commands:rank", "Who matters most along this path? (HRank)"),
-        "corank": ("commands:corank", "Which objects matter, and which relations? (HRank-CO, MultiRank)"),
-        "similar": ("commands:similar", "What is like this? (PathSim, HeteSim, RMSS and others)"),
-        "recommend": ("commands:recommend", "What should this node see next? (PathRank)"),
-        "cluster": ("commands:cluster", "Which groups are there, and who leads each? (HeProjI)"),
-        "evaluate": ("commands:evaluate", "Judge a method on your own graph."),
-    },
+    "Exploring": _from_table(client.Exploring),
+    "Methods": _from_table(Methods, client.Judging),
     "Stored results": {
-        "results": ("commands:results", "List, show or drop stored results."),
-        "why": ("commands:why", "Explain a stored score by its path instances."),
-        "report": ("commands:report", "Write one HTML page about the schema and the results."),
+        **_from_table(client.Keeping),
         "browser": ("browser:browser", "Write the style and the ready queries for Neo4j Browser."),
-        "run": ("commands:run", "Run the jobs in a file."),
-        "refresh": ("commands:refresh", "Compute stored results again."),
-        "worker": ("commands:worker", "Serve the requests that Cypher users create."),
     },
 }
 
@@ -61,7 +54,7 @@ def build_app(*, listing: bool) -> App:
         result_action="return_value",
         suppress_keyboard_interrupt=False,
     )
-    for position, (title, commands) in enumerate(_COMMANDS.items()):
+    for position, (title, commands) in enumerate(COMMANDS.items()):
         group = Group(title, sort_key=position)
         for order, (name, (target, summary)) in enumerate(commands.items()):
             described: dict[str, Any] = {"help": summary} if listing else {}

@@ -10,13 +10,13 @@ from dataclasses import asdict, dataclass
 from typing import Annotated, Any, Literal
 
 from hin_neo4j.cli import terminal
-from hin_neo4j.declared import Option
 from hin_neo4j.errors import counted
-from hin_neo4j.store.library import ReadyQuery
+from hin_neo4j.results.base import Shown
+from hin_neo4j.running.options import Options
+from hin_neo4j.store.catalogue.library import ReadyQuery
 from hin_neo4j.store.write.writer import WriteReport
-from hin_neo4j.tasks.options import Options
-from hin_neo4j.tasks.result import Shown
-from hin_neo4j.text import printable, spreadsheet_safe
+from hin_neo4j.support.declared import Option
+from hin_neo4j.support.text import printable, spreadsheet_safe
 
 
 @dataclass(frozen=True, kw_only=True)

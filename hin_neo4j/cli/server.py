@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 from cyclopts import App, Parameter
 
 from hin_neo4j.cli import terminal
-from hin_neo4j.listing import Listing
 from hin_neo4j.server.local import USERNAME, LocalServer
+from hin_neo4j.support.listing import Listing
 
 app = App(name="server", help="Start, stop or inspect the local Neo4j.\n\nExample: hin server start")
 

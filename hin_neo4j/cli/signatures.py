@@ -9,9 +9,9 @@ from typing import Annotated, Any, get_args, get_origin
 
 from cyclopts import Group, Parameter
 
-from hin_neo4j.client import Hin, connect
-from hin_neo4j.declared import Field, Option, alternatives, declared_fields
-from hin_neo4j.tasks.options import Options
+from hin_neo4j.running.options import Options
+from hin_neo4j.running.session import Session, open_session
+from hin_neo4j.support.declared import Field, Option, alternatives, declared_fields
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,8 +24,8 @@ class ConnectionOptions(Options):
     database: Annotated[str | None, Option("By default NEO4J_DATABASE, or else the user's home database.")] = None
     env_file: Annotated[Path | None, Option("A file that sets those variables, such as Aura's credentials.")] = None
 
-    def connect(self) -> Hin:
-        return connect(**vars(self))
+    def open(self) -> Session:
+        return open_session(**vars(self))
 
 
 def command(function: Callable[..., int | None], *kinds: type[Options]) -> Callable[..., int | None]:

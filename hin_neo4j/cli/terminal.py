@@ -1,18 +1,19 @@
 """Writing for people: tables and text to standard output, messages and progress to standard error."""
 
 import logging
+import os
 import shutil
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 from rich.cells import cell_len, set_cell_size
 
-from hin_neo4j.listing import Listing, cell_text
-from hin_neo4j.progress import Advance
-from hin_neo4j.text import printable
+from hin_neo4j.support.listing import Listing, cell_text
+from hin_neo4j.support.progress import Advance
+from hin_neo4j.support.text import printable
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -30,6 +31,28 @@ def say(message: str) -> None:
 def show(text: str = "") -> None:
     """Data, on standard output."""
     print(_safe(text))
+
+
+def link(text: str, url: str | None, stream: TextIO | None = None) -> None:
+    """A short text to click, where the terminal can show one. Anywhere else, the text and then the URL."""
+    stream = stream or sys.stdout
+    if url and stream.isatty() and _shows_links(os.environ):
+        print(f"\x1b]8;;{printable(url)}\x1b\\\x1b[4m{printable(text)}\x1b[0m\x1b]8;;\x1b\\", file=stream)
+    elif url:
+        print(_safe(f"{text}:\n{url}"), file=stream)
+
+
+def _shows_links(environment: Mapping[str, str]) -> bool:
+    """A terminal cannot be asked, and one without links would lose the URL. So only the known ones count."""
+    if forced := environment.get("FORCE_HYPERLINK"):
+        return forced != "0"
+    if environment.get("TERM", "").startswith(("screen", "tmux", "dumb")):  # they inherit the signs, and drop links
+        return False
+    return (
+        any(name in environment for name in ("WT_SESSION", "VTE_VERSION", "KITTY_WINDOW_ID"))
+        or environment.get("TERM_PROGRAM") in ("iTerm.app", "WezTerm", "vscode", "ghostty")
+        or environment.get("TERM") in ("alacritty", "foot", "xterm-kitty", "xterm-ghostty")
+    )
 
 
 def _safe(text: str) -> str:

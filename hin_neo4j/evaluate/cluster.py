@@ -6,19 +6,21 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from hin_neo4j.declared import Option
 from hin_neo4j.errors import UsageError
 from hin_neo4j.evaluate.baselines import netclus, normalised_cut
 from hin_neo4j.evaluate.metrics import clustering_metrics
 from hin_neo4j.evaluate.report import Evaluation
 from hin_neo4j.evaluate.subjects import facts_of, find_subject, node_scores
 from hin_neo4j.evaluate.truth import TruthOptions, read_truths
+from hin_neo4j.methods.cluster import ClusterOptions, cluster
 from hin_neo4j.paths.trees import leaving
-from hin_neo4j.store.ids import Ids
-from hin_neo4j.store.network import Network, Numbering, flattened, locate
-from hin_neo4j.store.reader import GraphReader
-from hin_neo4j.tasks.cluster import ClusterOptions, cluster
-from hin_neo4j.tasks.run import Run, Session
+from hin_neo4j.running.commands import task
+from hin_neo4j.running.run import Run
+from hin_neo4j.running.session import Session
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read.network import Network, Numbering, flattened, locate
+from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.support.declared import Option
 
 Partition = dict[str, tuple[Ids, Any]]  # by label: nodes, and their clusters
 
@@ -43,6 +45,7 @@ class EvaluateClusterOptions(TruthOptions):
             raise UsageError("Give either a stored result's name, or --k.")
 
 
+@task(EvaluateClusterOptions)
 def evaluate_cluster(session: Session, options: EvaluateClusterOptions) -> Evaluation:
     def make(name: str) -> Any:
         if options.k is None:

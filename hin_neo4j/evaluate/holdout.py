@@ -7,8 +7,8 @@ import numpy as np
 
 from hin_neo4j.errors import UsageError, counted
 from hin_neo4j.solvers.matrices import Mask, Vector, positions_in_runs
-from hin_neo4j.store.ids import Ids
-from hin_neo4j.store.network import Edges, locate_pairs
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read.network import Edges, locate_pairs
 
 
 @dataclass(frozen=True)

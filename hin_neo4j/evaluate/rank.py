@@ -6,19 +6,21 @@ from typing import Annotated, Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from hin_neo4j.declared import Option
 from hin_neo4j.errors import UsageError
 from hin_neo4j.evaluate.metrics import ranking_metrics
 from hin_neo4j.evaluate.report import Evaluation
 from hin_neo4j.evaluate.subjects import facts_of, find_subject, node_scores
 from hin_neo4j.evaluate.truth import TruthOptions, read_truths
+from hin_neo4j.methods.rank import RankOptions, rank
+from hin_neo4j.running.commands import task
+from hin_neo4j.running.run import Run
+from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.hrank import hrank
 from hin_neo4j.solvers.matrices import Vector
-from hin_neo4j.store.ids import Ids
-from hin_neo4j.store.network import Numbering, flattened, locate
-from hin_neo4j.store.reader import GraphReader
-from hin_neo4j.tasks.rank import RankOptions, rank
-from hin_neo4j.tasks.run import Run, Session
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read.network import Numbering, flattened, locate
+from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.support.declared import Option
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class EvaluateRankOptions(TruthOptions):
     top: Annotated[int, Option("The length of the lists that Distance, nDCG and F1 compare.", at_least=2)] = 10
 
 
+@task(EvaluateRankOptions)
 def evaluate_rank(session: Session, options: EvaluateRankOptions) -> Evaluation:
     subject = find_subject(
         session, options.result, ("rank", "corank"), lambda path: rank(session, RankOptions(path, **options.reading()))

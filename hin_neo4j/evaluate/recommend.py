@@ -8,22 +8,25 @@ from typing import Annotated, Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from hin_neo4j import progress
-from hin_neo4j.declared import Option
 from hin_neo4j.errors import UsageError
 from hin_neo4j.evaluate import baselines
 from hin_neo4j.evaluate.holdout import History, as_ratings, as_times, rank_among, without
 from hin_neo4j.evaluate.metrics import discount, interval
 from hin_neo4j.evaluate.report import Evaluation
-from hin_neo4j.paths.model import Hop, MetaPath, Neighbour, Place, Relation, leaves
+from hin_neo4j.methods.pairing import onto_hop, pairs_matrix
+from hin_neo4j.methods.recommend import GuideOptions, WalkedGraph, read_walked_graph
+from hin_neo4j.paths.elements import Neighbour, Place, Relation, leaves
+from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.paths.references import require_property
+from hin_neo4j.running.commands import task
+from hin_neo4j.running.run import Run
+from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.blocks import batches, on_threads
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector
-from hin_neo4j.store.network import Edges, locate
-from hin_neo4j.store.reader import GraphReader
-from hin_neo4j.tasks.matches import onto_hop, pairs_matrix
-from hin_neo4j.tasks.recommend import GuideOptions, WalkedGraph, read_walked_graph
-from hin_neo4j.tasks.run import Run, Session
+from hin_neo4j.store.read.network import Edges, locate
+from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.support import progress
+from hin_neo4j.support.declared import Option
 
 _BLOCK = 32
 
@@ -77,6 +80,7 @@ class _Cases:
         return ranks
 
 
+@task(EvaluateRecommendOptions)
 def evaluate_recommend(session: Session, options: EvaluateRecommendOptions) -> Evaluation:
     run = Run(session, "evaluate recommend", options)
     walked, history = run.read(lambda reader: _read(run, reader, options))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
-from hin_neo4j.listing import Listing
-from hin_neo4j.tasks.result import Shown
+from hin_neo4j.results.base import Shown
+from hin_neo4j.support.listing import Listing
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,19 @@ from typing import Annotated, Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from hin_neo4j.declared import Option
 from hin_neo4j.errors import UsageError
 from hin_neo4j.evaluate.metrics import clustering_metrics, discount
 from hin_neo4j.evaluate.report import Evaluation
 from hin_neo4j.evaluate.subjects import facts_of, find_subject, pair_scores
 from hin_neo4j.evaluate.truth import TruthOptions, read_truths
+from hin_neo4j.methods.similar import Measure, SimilarOptions, similar
+from hin_neo4j.running.commands import task
+from hin_neo4j.running.run import Run
+from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.matrices import Indices, Vector, positions_in_runs, reduce_rows
-from hin_neo4j.store.network import Numbering, locate
-from hin_neo4j.store.reader import GraphReader
-from hin_neo4j.tasks.run import Run, Session
-from hin_neo4j.tasks.similar import Measure, SimilarOptions, similar
+from hin_neo4j.store.read.network import Numbering, locate
+from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.support.declared import Option
 
 _LISTED = 50  # targets a source, for k-means, where the run is made for the occasion
 _KMEANS_STARTS = 50
@@ -37,6 +39,7 @@ class EvaluateSimilarOptions(TruthOptions):
     seed: Annotated[int, Option("The seed of k-means.", at_least=0, below=2**32)] = 0
 
 
+@task(EvaluateSimilarOptions)
 def evaluate_similar(session: Session, options: EvaluateSimilarOptions) -> Evaluation:
     def make(path: str) -> Any:
         return similar(

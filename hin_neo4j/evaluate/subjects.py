@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.results.base import Result
+from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.matrices import Vector
-from hin_neo4j.store import stored
-from hin_neo4j.store.database import Transaction
-from hin_neo4j.store.ids import Ids
-from hin_neo4j.store.records import Record, read_record
-from hin_neo4j.store.schema import LiveSchema
+from hin_neo4j.store.catalogue.records import Record, read_record
+from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read import stored
 from hin_neo4j.store.write.output import Output
-from hin_neo4j.tasks.result import Result
-from hin_neo4j.tasks.run import Session
 
 NAME = "judged"  # under which a result that is not stored lays out its values
 

@@ -8,19 +8,19 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from hin_neo4j.declared import Option
 from hin_neo4j.errors import UsageError, counted, listing
 from hin_neo4j.load.columns import Column, settle_types
 from hin_neo4j.load.readings import canonical_key
 from hin_neo4j.load.tables.formats import open_table
 from hin_neo4j.load.tables.table import Table, TableSettings, clean, plain
-from hin_neo4j.paths.model import Place
+from hin_neo4j.paths.elements import Place
 from hin_neo4j.paths.references import dotted, resolve_property
-from hin_neo4j.store import stored
-from hin_neo4j.store.ids import Ids
-from hin_neo4j.store.reader import GraphReader
-from hin_neo4j.tasks.options import ReadingOptions
-from hin_neo4j.text import folded
+from hin_neo4j.running.options import ReadingOptions
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read import stored
+from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.support.declared import Option
+from hin_neo4j.support.text import folded
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,6 @@ from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
-from hin_neo4j import progress
 from hin_neo4j.errors import UsageError
 from hin_neo4j.load.columns import items
 from hin_neo4j.load.entries import EntryReader, EntryRow
@@ -15,9 +14,10 @@ from hin_neo4j.load.plan import LabelPlan, LinkPlan, Plan, refuse_if_stored
 from hin_neo4j.load.problems import Problems
 from hin_neo4j.load.readings import integer_key
 from hin_neo4j.load.staging import StagedRow, Staging, pack
-from hin_neo4j.store import ingest
-from hin_neo4j.store.database import Database
-from hin_neo4j.store.records import Holding
+from hin_neo4j.store.catalogue.records import Holding
+from hin_neo4j.store.connection.database import Database
+from hin_neo4j.store.write import ingest
+from hin_neo4j.support import progress
 
 MAX_KEY = 2_000  # characters: an index entry holds about 8 kB
 _LOOKUP_BATCH = 10_000

@@ -5,15 +5,15 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from hin_neo4j import progress
 from hin_neo4j.errors import UsageError
 from hin_neo4j.load.checking import Checker
 from hin_neo4j.load.mapping import GraphMapping
 from hin_neo4j.load.plan import Plan
 from hin_neo4j.load.problems import Problems
 from hin_neo4j.load.staging import Staging
-from hin_neo4j.store import ingest
-from hin_neo4j.store.database import Database
+from hin_neo4j.store.connection.database import Database
+from hin_neo4j.store.write import ingest
+from hin_neo4j.support import progress
 
 
 @dataclass(frozen=True)

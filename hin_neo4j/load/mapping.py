@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Literal, TypeVar
 
-from hin_neo4j.declared import Declared, Option
 from hin_neo4j.errors import UsageError
 from hin_neo4j.load.columns import ColumnType
 from hin_neo4j.load.tables.table import TableSettings
-from hin_neo4j.store.records import OWN_LABELS, OWN_TYPES
-from hin_neo4j.text import read_toml
+from hin_neo4j.store.catalogue.records import OWN_LABELS, OWN_TYPES
+from hin_neo4j.support.declared import Declared, Option
+from hin_neo4j.support.text import read_toml
 
 
 def check_name(name: str, what: str) -> None:

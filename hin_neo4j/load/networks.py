@@ -10,10 +10,10 @@ from hin_neo4j.errors import UsageError
 from hin_neo4j.load.loader import Loaded
 from hin_neo4j.load.mapping import check_name
 from hin_neo4j.load.plan import refuse_if_stored
-from hin_neo4j.store import ingest
-from hin_neo4j.store.database import Database
-from hin_neo4j.store.records import Holding
-from hin_neo4j.store.schema import LiveSchema
+from hin_neo4j.store.catalogue.records import Holding
+from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.store.connection.database import Database
+from hin_neo4j.store.write import ingest
 
 _SCALARS = (str, bool, int, float, datetime.date, datetime.time)
 

@@ -7,11 +7,11 @@ from typing import Any
 from hin_neo4j.errors import UsageError
 from hin_neo4j.load.mapping import End, GraphMapping
 from hin_neo4j.load.readings import canonical_key, integer_key
-from hin_neo4j.paths.model import Direction, Place, Relation
-from hin_neo4j.store import ingest
-from hin_neo4j.store.database import Transaction
-from hin_neo4j.store.records import Holding
-from hin_neo4j.store.schema import LiveSchema
+from hin_neo4j.paths.elements import Direction, Place, Relation
+from hin_neo4j.store.catalogue.records import Holding
+from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.write import ingest
 
 
 @dataclass

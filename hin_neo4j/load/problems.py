@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.load.tables.table import Table
-from hin_neo4j.text import printable, spreadsheet_safe
+from hin_neo4j.support.text import printable, spreadsheet_safe
 
 _SHOWN = 5
 

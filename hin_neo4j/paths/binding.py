@@ -4,18 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from hin_neo4j.paths.elements import Comparison, Condition, HasLabel, Neighbour, Not, Place, Relation, all_of, joined
 from hin_neo4j.paths.fitting import Fitter, ambiguity
-from hin_neo4j.paths.model import (
-    Comparison,
-    Condition,
-    HasLabel,
-    Neighbour,
-    Not,
-    Place,
-    Relation,
-    all_of,
-    joined,
-)
 from hin_neo4j.paths.spelling import Speller, spell_name
 from hin_neo4j.paths.syntax import Exists, Expression, LabelTest, Link, Logic, Name, Node, Test
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from hin_neo4j.paths.model import Hop, MetaPath, Place
+from hin_neo4j.paths.elements import Place
+from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.paths.schema import Schema
 from hin_neo4j.paths.spelling import spell_name
 

@@ -4,7 +4,8 @@ import re
 from dataclasses import replace
 
 from hin_neo4j.errors import PathError
-from hin_neo4j.paths.model import Direction, Hop, Place, Relation
+from hin_neo4j.paths.elements import Direction, Place, Relation
+from hin_neo4j.paths.model import Hop
 from hin_neo4j.paths.parser import MAX_HOPS
 from hin_neo4j.paths.schema import Schema
 from hin_neo4j.paths.spelling import spell_name

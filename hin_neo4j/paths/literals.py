@@ -4,7 +4,7 @@ import datetime
 import math
 import re
 
-from hin_neo4j.paths.model import Scalar
+from hin_neo4j.paths.elements import Scalar
 
 _ESCAPES = {"n": "\n", "r": "\r", "t": "\t", "b": "\b", "f": "\f", "\\": "\\", '"': '"', "'": "'"}
 

@@ -1,124 +1,12 @@
-"""What a resolved path is made of. All of it is immutable, and equal meanings compare equal."""
+"""A resolved path and its hops. All of it is immutable, and equal meanings compare equal."""
 
 from __future__ import annotations
 
-import datetime
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from enum import Enum
-from typing import Literal
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
-Scalar = str | int | float | bool | datetime.date | datetime.datetime
-Value = Scalar | tuple[Scalar, ...] | None
-
-HAS = "HAS"  # the operator of `value IN x.list`
-ANY = ""  # as a place's label: any node at all
-
-
-class Direction(Enum):
-    OUT = "->"
-    IN = "<-"
-    BOTH = "-"
-
-    def reversed(self) -> Direction:
-        return {Direction.OUT: Direction.IN, Direction.IN: Direction.OUT}.get(self, self)
-
-
-@dataclass(frozen=True)
-class Comparison:
-    property: str
-    operator: str  # as Cypher spells it, or HAS
-    value: Value = field(default=None, compare=False)
-    _exact_value: str = field(init=False, repr=False)  # Python's 1 == True is not Cypher's
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "_exact_value", repr(self.value))
-
-
-@dataclass(frozen=True)
-class HasLabel:
-    label: str
-
-
-@dataclass(frozen=True)
-class Neighbour:
-    """Holds for a node that has at least one such neighbour."""
-
-    relation: Relation
-    place: Place
-
-
-@dataclass(frozen=True)
-class Not:
-    term: Condition
-
-
-@dataclass(frozen=True)
-class Junction:
-    operator: Literal["AND", "OR"]
-    terms: tuple[Condition, ...]
-
-
-Condition = Comparison | HasLabel | Neighbour | Not | Junction
-
-
-def conjuncts(condition: Condition | None) -> tuple[Condition, ...]:
-    """The parts of a condition that must all hold."""
-    if isinstance(condition, Junction) and condition.operator == "AND":
-        return condition.terms
-    return () if condition is None else (condition,)
-
-
-def joined(operator: Literal["AND", "OR"], terms: Iterable[Condition]) -> Condition:
-    """Flattened and in a fixed order, so that the order of writing does not spoil a path's symmetry."""
-    flat: set[Condition] = set()
-    for term in terms:
-        flat.update(term.terms if isinstance(term, Junction) and term.operator == operator else [term])
-    return flat.pop() if len(flat) == 1 else Junction(operator, tuple(sorted(flat, key=repr)))
-
-
-def all_of(terms: Iterable[Condition | None]) -> Condition | None:
-    given = [term for term in terms if term is not None]
-    return joined("AND", given) if given else None
-
-
-def leaves(condition: Condition | None) -> Iterator[Comparison | HasLabel | Neighbour]:
-    """The single tests in a condition."""
-    if isinstance(condition, Junction):
-        for term in condition.terms:
-            yield from leaves(term)
-    elif isinstance(condition, Not):
-        yield from leaves(condition.term)
-    elif condition is not None:
-        yield condition
-
-
-@dataclass(frozen=True)
-class Place:
-    """The nodes that may stand at one position of a path."""
-
-    label: str
-    where: Condition | None = None
-
-
-@dataclass(frozen=True)
-class Weight:
-    type: str
-    property: str
-    default: float | None = None
-
-
-@dataclass(frozen=True)
-class Relation:
-    """The relationships that may join two places."""
-
-    types: tuple[str, ...]
-    direction: Direction
-    where: Condition | None = None
-    weights: tuple[Weight, ...] = ()
-
-    def reversed(self) -> Relation:
-        return replace(self, direction=self.direction.reversed())
+from hin_neo4j.paths.elements import Direction, Place, Relation, Weight
+from hin_neo4j.paths.spelling import Speller
 
 
 @dataclass(frozen=True)
@@ -230,6 +118,26 @@ class MetaPath:
         return replace(self, steps=tuple(tuple(map(weigh, step)) for step in self.steps))
 
     def __str__(self) -> str:
-        from hin_neo4j.paths.spelling import Speller
+        speller, parts = Speller(), []
+        for index, layer in enumerate(self.layers):
+            if index:
+                plain = len(layer) == len(self.layers[index - 1]) == 1
+                parts.append(speller.relation(self.steps[index - 1][0].relation) if plain else "-")
+            parts += ["[" for part in self.prunings if part.start == index]
+            parts.append(speller.place(layer[0]) if len(layer) == 1 else self._spelt_layer(speller, index))
+            ending = (part for part in self.prunings if part.end == index)
+            parts += [f"]{part.keep}" for part in sorted(ending, key=lambda part: -part.start)]
+        return "".join(parts)
 
-        return Speller().path(self)
+    def _spelt_layer(self, speller: Speller, index: int) -> str:
+        """Each member carries its relations to a single place before or after the layer."""
+        members = []
+        for member, place in enumerate(self.layers[index]):
+            before = after = ""
+            if len(self.layers[index - 1]) == 1:
+                before = speller.relation(self.steps[index - 1][member].relation)
+            node = speller.place(place)
+            if len(self.layers[index + 1]) == 1:
+                after = speller.relation(self.steps[index][member].relation)
+            members.append(before + node + after)
+        return "(" + ", ".join(members) + ")"

@@ -10,8 +10,9 @@ from typing import Literal, cast
 from lark import Lark, Token, Transformer, UnexpectedInput, UnexpectedToken, v_args
 
 from hin_neo4j.errors import PathError
+from hin_neo4j.paths.elements import HAS, Direction, Scalar, Value
 from hin_neo4j.paths.literals import read_number, read_string, read_temporal
-from hin_neo4j.paths.model import HAS, Direction, Pruning, Scalar, Value
+from hin_neo4j.paths.model import Pruning
 from hin_neo4j.paths.syntax import (
     Chain,
     Exists,

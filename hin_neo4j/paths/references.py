@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.paths.model import Direction, Place, Relation, Weight
+from hin_neo4j.paths.elements import Direction, Place, Relation, Weight
 from hin_neo4j.paths.schema import Schema
 from hin_neo4j.paths.spelling import spell_name, unquoted
 

@@ -7,8 +7,9 @@ from itertools import islice, product
 
 from hin_neo4j.errors import PathError
 from hin_neo4j.paths.binding import Slot, bind
+from hin_neo4j.paths.elements import Place
 from hin_neo4j.paths.fitting import Fitter, ambiguity
-from hin_neo4j.paths.model import MetaPath, Place, Pruning, Wire
+from hin_neo4j.paths.model import MetaPath, Pruning, Wire
 from hin_neo4j.paths.parser import parse
 from hin_neo4j.paths.schema import Schema
 from hin_neo4j.paths.syntax import Chain, Link, Member, Written

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from hin_neo4j.errors import UsageError, did_you_mean
-from hin_neo4j.paths.model import Direction, Hop, Place, Relation
+from hin_neo4j.paths.elements import Direction, Place, Relation
+from hin_neo4j.paths.model import Hop
 from hin_neo4j.paths.spelling import spell_name, unquoted
 
 

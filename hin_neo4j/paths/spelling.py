@@ -1,11 +1,11 @@
-"""Writing paths and conditions as patterns, which the grammar reads back."""
+"""Writing places, relations and conditions as patterns, which the grammar reads back."""
 
 import datetime
 import json
 import re
 from collections import Counter
 
-from hin_neo4j.paths.model import (
+from hin_neo4j.paths.elements import (
     ANY,
     HAS,
     Comparison,
@@ -13,7 +13,6 @@ from hin_neo4j.paths.model import (
     Direction,
     HasLabel,
     Junction,
-    MetaPath,
     Neighbour,
     Not,
     Place,
@@ -100,28 +99,3 @@ class Speller:
             return variable + kind
         variable = variable or self.variable(names[0])
         return f"{variable}{kind} WHERE {self.condition(where, variable)}"
-
-    def path(self, path: MetaPath) -> str:
-        parts = []
-        for index, layer in enumerate(path.layers):
-            if index:
-                plain = len(layer) == len(path.layers[index - 1]) == 1
-                parts.append(self.relation(path.steps[index - 1][0].relation) if plain else "-")
-            parts += ["[" for part in path.prunings if part.start == index]
-            parts.append(self.place(layer[0]) if len(layer) == 1 else self._layer(path, index))
-            ending = (part for part in path.prunings if part.end == index)
-            parts += [f"]{part.keep}" for part in sorted(ending, key=lambda part: -part.start)]
-        return "".join(parts)
-
-    def _layer(self, path: MetaPath, index: int) -> str:
-        """Each member carries its relations to a single place before or after the layer."""
-        members = []
-        for member, place in enumerate(path.layers[index]):
-            before = after = ""
-            if len(path.layers[index - 1]) == 1:
-                before = self.relation(path.steps[index - 1][member].relation)
-            node = self.place(place)
-            if len(path.layers[index + 1]) == 1:
-                after = self.relation(path.steps[index][member].relation)
-            members.append(before + node + after)
-        return "(" + ", ".join(members) + ")"

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from hin_neo4j.errors import PathError, UsageError
+from hin_neo4j.paths.elements import Place
 from hin_neo4j.paths.fitting import ambiguity
-from hin_neo4j.paths.model import Hop, MetaPath, Place
+from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.paths.references import dotted, require_property
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.paths.schema import Schema

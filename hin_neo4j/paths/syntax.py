@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hin_neo4j.errors import PathError
-from hin_neo4j.paths.model import Direction, Pruning, Value
+from hin_neo4j.paths.elements import Direction, Value
+from hin_neo4j.paths.model import Pruning
 
 _SHOWN_AROUND = 60
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.paths.model import Direction, Hop, Place
+from hin_neo4j.paths.elements import Direction, Place
+from hin_neo4j.paths.model import Hop
 from hin_neo4j.paths.schema import Schema
 
 

@@ -8,8 +8,8 @@ from html import escape
 import numpy as np
 
 from hin_neo4j.solvers.matrices import Vector
-from hin_neo4j.tasks.schema import GraphSchema
-from hin_neo4j.text import printable
+from hin_neo4j.store.catalogue.overview import Overview
+from hin_neo4j.support.text import printable
 
 _WIDTH, _HEIGHT, _LEFT, _BOTTOM = 420, 170, 52, 24
 _BINS = 30
@@ -66,7 +66,7 @@ def convergence(history: Sequence[float]) -> str:
     return _chart("Change at each iteration (logarithmic axis)", line, ("1", str(len(history))), ends)
 
 
-def schema_drawing(schema: GraphSchema) -> str:
+def schema_drawing(schema: Overview) -> str:
     """Labels on a ring, with an arrow for each pair that relationships join."""
     count = len(schema.labels)
     ring = max(130, 26 * count) if count > 1 else 0

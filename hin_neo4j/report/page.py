@@ -7,16 +7,18 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
 
-from hin_neo4j.declared import Option
 from hin_neo4j.errors import UsageError
-from hin_neo4j.listing import cell_text
 from hin_neo4j.report.charts import safe, schema_drawing
 from hin_neo4j.report.sections import Section
-from hin_neo4j.store.records import Record
-from hin_neo4j.tasks.options import Options
-from hin_neo4j.tasks.results import ResultsOptions, ShowOptions, results, show
-from hin_neo4j.tasks.run import Session
-from hin_neo4j.tasks.schema import SchemaOptions, schema
+from hin_neo4j.running.commands import task
+from hin_neo4j.running.options import Options
+from hin_neo4j.running.session import Session
+from hin_neo4j.store.catalogue.overview import overview
+from hin_neo4j.store.catalogue.records import read_records
+from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.store.catalogue.standing import standing_of
+from hin_neo4j.support.declared import Option
+from hin_neo4j.support.listing import cell_text
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
@@ -34,9 +36,11 @@ class ReportOptions(Options):
     top: Annotated[int, Option("How many leaders to show.", at_least=1, at_most=1000)] = 10
 
 
+@task(ReportOptions)
 def report(session: Session, options: ReportOptions) -> Path:
-    names = list(options.names) or [row.name for row in results(session, ResultsOptions()).rows]
-    graph, title = schema(session, SchemaOptions()), f"Results in the database {safe(session.database.name)}"
+    names = list(options.names) or [record.name for record in session.database.read(read_records)]
+    graph = session.database.read(lambda tx: overview(LiveSchema(tx)))
+    title = f"Results in the database {safe(session.database.name)}"
     style = files("hin_neo4j.report").joinpath("style.css").read_text(encoding="utf-8")
     contents = "".join(f'<a href="#result-{number}">{safe(name)}</a> ' for number, name in enumerate(names))
     page = (
@@ -46,7 +50,7 @@ def report(session: Session, options: ReportOptions) -> Path:
         f"<style>{style}</style><h1>{title}</h1>"
         f"<p>Made by hin_neo4j, {cell_text(datetime.datetime.now(datetime.UTC))}</p>"
         f"<nav>{contents or 'Nothing is stored yet.'}</nav><h2>Schema</h2>{schema_drawing(graph)}"
-        f"<details><summary>Counts and properties</summary>{graph._repr_html_()}</details>"
+        f"<details><summary>Counts and properties</summary>{''.join(one.html() for one in graph.listings())}</details>"
         + "".join(_section(session, name, number, options.top) for number, name in enumerate(names))
         + "</html>\n"
     )
@@ -59,8 +63,8 @@ def report(session: Session, options: ReportOptions) -> Path:
 
 
 def _section(session: Session, name: str, number: int, top: int) -> str:
-    kept = show(session, ShowOptions(name))
-    made, record = kept.record, Record(name, kept.record)
+    kept = standing_of(session.database, name)
+    made, record = kept.record.properties, kept.record
     along = f" along <code>{safe(made['path'])}</code>" if made.get("path") else ""
     steps = f", {made['iterations']:,} iterations" if "iterations" in made else ""
     link = f' <a href="{safe(kept.browser_link)}">See it in Browser</a>' if kept.browser_link else ""

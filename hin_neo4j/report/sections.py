@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from hin_neo4j.listing import Listing
 from hin_neo4j.report import charts
+from hin_neo4j.results.clusters import cluster_listings
 from hin_neo4j.solvers.matrices import Vector, best_first
-from hin_neo4j.store import stored
-from hin_neo4j.store.database import Transaction
-from hin_neo4j.store.ids import Ids
-from hin_neo4j.store.network import locate
-from hin_neo4j.store.nodes import read_nodes
-from hin_neo4j.store.records import Holding, Record
-from hin_neo4j.store.schema import LiveSchema
-from hin_neo4j.tasks.clustering import cluster_listings
+from hin_neo4j.store.catalogue.records import Holding, Record
+from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read import stored
+from hin_neo4j.store.read.network import locate
+from hin_neo4j.store.read.nodes import read_nodes
+from hin_neo4j.support.listing import Listing
 
 _CLUSTER_LEADERS = 5
 

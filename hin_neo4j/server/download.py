@@ -11,9 +11,9 @@ from threading import Event
 
 import platformdirs
 
-from hin_neo4j import progress
 from hin_neo4j.errors import UsageError
-from hin_neo4j.extras import needs
+from hin_neo4j.support import progress
+from hin_neo4j.support.extras import needs
 
 with needs("server", "The local server"):
     import requests

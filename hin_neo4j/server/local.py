@@ -15,8 +15,8 @@ from pathlib import Path
 import platformdirs
 import psutil
 
-from hin_neo4j import progress
 from hin_neo4j.errors import HinError, UsageError
+from hin_neo4j.support import progress
 
 VERSION = "2026.08.1"
 USERNAME = "neo4j"

@@ -18,7 +18,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.memory import Budget
 from hin_neo4j.solvers.bpcrw import biased
 from hin_neo4j.solvers.matrices import (
     Indices,
@@ -28,6 +27,7 @@ from hin_neo4j.solvers.matrices import (
     number_rows,
 )
 from hin_neo4j.solvers.product import ProductScorer
+from hin_neo4j.support.memory import Budget
 
 Step = Mapping[tuple[int, int], Any]  # a matrix for each wire, by its members' positions in the two layers
 Layer = list[Indices]  # its tuples: an array of nodes for each member

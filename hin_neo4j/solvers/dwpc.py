@@ -20,10 +20,10 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.memory import Budget
 from hin_neo4j.solvers.matrices import Indices, as_hops, inverse_power_of_sums, scale, with_data
 from hin_neo4j.solvers.product import ProductScorer
 from hin_neo4j.solvers.scorer import DenseScorer, Scorer
+from hin_neo4j.support.memory import Budget
 
 MAX_WALKS = 5e10  # some minutes
 

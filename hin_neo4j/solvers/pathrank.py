@@ -23,12 +23,12 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.memory import Budget
 from hin_neo4j.solvers.chains import shortened
 from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, iterate
 from hin_neo4j.solvers.matrices import Indices, Vector, as_hops, as_matrix, normalise_rows, transposes, with_data
 from hin_neo4j.solvers.product import ProductScorer
 from hin_neo4j.solvers.scorer import DenseScorer
+from hin_neo4j.support.memory import Budget
 
 Block = NDArray[np.float64]
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from hin_neo4j.memory import Budget
 from hin_neo4j.solvers.blocks import Runner, split, thread_count
 from hin_neo4j.solvers.chains import BLOCK_ENTRIES, balanced, row_bounds, rows_of, shortened, widest_rows
 from hin_neo4j.solvers.matrices import Indices, Vector, diagonal, gather_ranges, positions_in_runs
 from hin_neo4j.solvers.scorer import Scorer, Search, TopPairs
+from hin_neo4j.support.memory import Budget
 
 _FEW_SOURCES = 16  # for these, preparing the factors costs more than it saves
 _BYTES_PER_ENTRY = 48

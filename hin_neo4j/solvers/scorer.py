@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from hin_neo4j import progress
 from hin_neo4j.errors import UsageError
-from hin_neo4j.memory import Budget
 from hin_neo4j.solvers.blocks import Runner, batches, on_threads, thread_count
 from hin_neo4j.solvers.iteration import Convergence
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector, as_matrix, positions_in_runs
+from hin_neo4j.support import progress
+from hin_neo4j.support.memory import Budget
 
 BYTES_PER_PAIR = 96  # as found, as expanded, and as compared with what is stored
 _DENSE_BLOCK = 32  # sources: wide enough for vector instructions, and narrow enough for the cache

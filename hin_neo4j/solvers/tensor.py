@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.memory import Budget
 from hin_neo4j.solvers.blocks import split
 from hin_neo4j.solvers.chains import row_bounds, shortened
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector, number_rows
+from hin_neo4j.support.memory import Budget
 
 BYTES_PER_ENTRY = 120  # at the peak, while a mode's fibres are sorted
 _SAMPLED_SOURCES = 100

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.support.graph import load_example
-from tests.support.servers import NEWEST
+from tests.helpers.graph import load_example
+from tests.helpers.servers import NEWEST
 
 FALOUTSOS = "Christos Faloutsos"
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from tests.support.graph import ROOT, load_example, public_data
-from tests.support.servers import OLDEST
+from tests.helpers.graph import ROOT, load_example, public_data
+from tests.helpers.servers import OLDEST
 
 pytestmark = pytest.mark.only_on(OLDEST)
 
@@ -63,7 +63,6 @@ def test_fao_trade(graph, hin):
     assert leaders(result, "TRADES.product", 2) == [("Crude_materials", 0.011018), ("Coffee_green", 0.0102304)]
 
 
-@pytest.mark.long
 def test_vispub_and_multiranks_experiments(graph, hin):
     loaded = counts(load_example(hin, "vispub"))
     assert [loaded[name] for name in ("Paper", "Author", "CITES")] == [2_752, 4_888, 9_993]
@@ -73,7 +72,6 @@ def test_vispub_and_multiranks_experiments(graph, hin):
         assert graph.value("MATCH (a:Author) RETURN sum(a[$name])", name=name) == pytest.approx(1)
 
 
-@pytest.mark.long
 def test_cora(graph, hin, tmp_path):
     loaded = counts(load_example(hin, "cora", skipped=tmp_path / "skipped.csv"))
     assert [loaded[name] for name in ("Paper", "Author", "Term", "CITES", "MENTIONS")] == [
@@ -87,7 +85,6 @@ def test_cora(graph, hin, tmp_path):
     assert graph.value("MATCH (p)-[:CITES]->(p) RETURN count(p)") == 1_934
 
 
-@pytest.mark.long
 def test_movielens(graph, hin):
     loaded = counts(load_example(hin, "movielens"))
     assert [loaded[name] for name in ("Movie", "User", "RATED", "TAGGED")] == [9_742, 610, 100_836, 3_683]
@@ -97,7 +94,6 @@ def test_movielens(graph, hin):
     assert (len(rows), {(row.source, row.target) for row in rows} & known) == (3 * 610, set())
 
 
-@pytest.mark.long
 def test_hetionet_and_dwpc_against_hetmatpy(graph, hin):
     from hetmatpy.degree_weight import dwpc
     from hetnetpy.hetnet import Graph, MetaGraph

@@ -10,7 +10,7 @@ from typing import TextIO
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.load.tables.table import open_bytes
-from hin_neo4j.text import marked_encoding
+from hin_neo4j.support.text import marked_encoding
 
 _BLOCK = 1 << 20
 _UNDECODED = re.compile("[\udc80-\udcff]")

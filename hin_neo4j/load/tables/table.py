@@ -11,8 +11,8 @@ from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Annotated, BinaryIO, Literal, cast
 
-from hin_neo4j.declared import Declared, Option
 from hin_neo4j.errors import UsageError, did_you_mean
+from hin_neo4j.support.declared import Declared, Option
 
 MAX_CELL = 1_000_000  # characters
 SAMPLE_ROWS = 200

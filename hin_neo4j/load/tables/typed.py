@@ -13,7 +13,6 @@ from typing import Any
 import ijson
 
 from hin_neo4j.errors import UsageError, did_you_mean, listing
-from hin_neo4j.extras import needs
 from hin_neo4j.load.tables.encodings import open_text
 from hin_neo4j.load.tables.table import (
     SAMPLE_ROWS,
@@ -26,6 +25,7 @@ from hin_neo4j.load.tables.table import (
     grid_table,
     open_bytes,
 )
+from hin_neo4j.support.extras import needs
 
 Items = Callable[[], Iterator[tuple[int, Any]]]
 

@@ -21,7 +21,6 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from hin_neo4j import progress
 from hin_neo4j.errors import UsageError
 from hin_neo4j.solvers.blocks import Runner, on_threads
 from hin_neo4j.solvers.heproji.projection import Links, Projection, State, default_sequence, spreading
@@ -29,6 +28,7 @@ from hin_neo4j.solvers.heproji.starts import embedding, k_means, merged, softene
 from hin_neo4j.solvers.heproji.subnetwork import Block, by_column
 from hin_neo4j.solvers.iteration import MAX_ITERATIONS, Convergence, iterate
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector, as_matrix, diagonal, normalise_rows, submatrix, with_data
+from hin_neo4j.support import progress
 
 SMOOTHING, INHERIT, STARTS, TOLERANCE = 0.9, 0.3, 8, 1e-5
 

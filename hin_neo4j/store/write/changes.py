@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hin_neo4j.solvers.blocks import batches
-from hin_neo4j.store.database import Transaction
-from hin_neo4j.store.ids import Ids
-from hin_neo4j.store.nodes import Nodes, still_there
+from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read.nodes import Nodes
 
 # The order of applying them. Creations come last, so that a removal or change, which finds its
 # mark by id, never meets something of ours that has just taken over that id.
@@ -58,7 +58,7 @@ class Change:
         gone: list[int] = []
         for nodes, positions in self.ends:
             distinct, inverse = np.unique(positions[rows], return_inverse=True)
-            there = still_there(tx, nodes.take(distinct))
+            there = nodes.take(distinct).still_there(tx)
             gone += nodes.ids[distinct[~there]].tolist()
             rows = rows[there[inverse]]
         return rows, gone

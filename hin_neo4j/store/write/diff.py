@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hin_neo4j.paths.model import Direction
-from hin_neo4j.store import stored
-from hin_neo4j.store.cypher import quote
-from hin_neo4j.store.database import Transaction
-from hin_neo4j.store.network import NO_IDS, locate, locate_pairs
-from hin_neo4j.store.records import Holding
+from hin_neo4j.paths.elements import Direction
+from hin_neo4j.store.catalogue.records import Holding
+from hin_neo4j.store.connection.cypher import quote
+from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.read import stored
+from hin_neo4j.store.read.network import NO_IDS, locate, locate_pairs
 from hin_neo4j.store.write.changes import VERBS, Change
 from hin_neo4j.store.write.output import NodeValues, Output, Pairs
 

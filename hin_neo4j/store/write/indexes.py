@@ -2,8 +2,8 @@
 
 import hashlib
 
-from hin_neo4j.store.cypher import quote
-from hin_neo4j.store.database import Database, Transaction
+from hin_neo4j.store.connection.cypher import quote
+from hin_neo4j.store.connection.database import Database, Transaction
 from hin_neo4j.store.write.output import Output
 
 _CONSTRAINT = "hin_result_name"

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hin_neo4j.paths.model import Relation
+from hin_neo4j.paths.elements import Relation
 from hin_neo4j.solvers.matrices import positions_in_runs
-from hin_neo4j.store.database import Transaction
-from hin_neo4j.store.ids import Ids
-from hin_neo4j.store.nodes import Nodes, still_there
-from hin_neo4j.store.records import Holding
+from hin_neo4j.store.catalogue.records import Holding
+from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read.nodes import Nodes
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Output:
 
     def without_the_gone(self, tx: Transaction) -> tuple["Output", Ids]:
         """What is left for nodes that are still themselves, and the ids of the others."""
-        there = {id(nodes): still_there(tx, nodes) for nodes in self.node_sets}
+        there = {id(nodes): nodes.still_there(tx) for nodes in self.node_sets}
         gone = [nodes.ids[~there[id(nodes)]] for nodes in self.node_sets]
         node_values = [
             NodeValues(part.nodes.take(kept), part.property, part.values[kept])

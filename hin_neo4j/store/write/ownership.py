@@ -1,11 +1,11 @@
 """Refusing a name that would touch the user's own data, or another result's."""
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.paths.model import Direction, Place, Relation
-from hin_neo4j.store.cypher import quote
-from hin_neo4j.store.database import Transaction
-from hin_neo4j.store.records import OWN_TYPES, Holding
-from hin_neo4j.store.schema import LiveSchema
+from hin_neo4j.paths.elements import Direction, Place, Relation
+from hin_neo4j.store.catalogue.records import OWN_TYPES, Holding
+from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.store.connection.cypher import quote
+from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.write.output import Output
 
 MAX_NAME = 200

@@ -15,17 +15,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hin_neo4j import progress
 from hin_neo4j.errors import HinError, UsageError
-from hin_neo4j.store.database import Database, TooLarge, Transaction, TryAgain
-from hin_neo4j.store.ids import Ids
-from hin_neo4j.store.network import Numbering
-from hin_neo4j.store.records import FORMAT, Record, describe_holdings, encode, read_record
+from hin_neo4j.store.catalogue.records import FORMAT, Record, describe_holdings, encode, read_record
+from hin_neo4j.store.connection.database import Database, TooLarge, Transaction, TryAgain
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read.network import Numbering
 from hin_neo4j.store.write import indexes
 from hin_neo4j.store.write.changes import Change
 from hin_neo4j.store.write.diff import differences
 from hin_neo4j.store.write.output import Output
 from hin_neo4j.store.write.ownership import check_name, check_ownership
+from hin_neo4j.support import progress
 
 T = TypeVar("T")
 

@@ -1,0 +1,186 @@
+"""`hin run` and `hin refresh`: several jobs, which share their reads and fail alone."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from hin_neo4j.admin.job import Job
+from hin_neo4j.errors import HinError, UsageError, counted, did_you_mean
+from hin_neo4j.paths.parser import parse
+from hin_neo4j.paths.references import resolve_weights
+from hin_neo4j.paths.resolve import resolve
+from hin_neo4j.paths.trees import chosen_labels
+from hin_neo4j.results.base import Shown
+from hin_neo4j.running.commands import task
+from hin_neo4j.running.options import Options
+from hin_neo4j.running.session import Session
+from hin_neo4j.store.catalogue.records import find_record, read_records
+from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.read.reader import SharedReads
+from hin_neo4j.support import progress
+from hin_neo4j.support.declared import Option
+from hin_neo4j.support.listing import Listing
+from hin_neo4j.support.memory import parse_size
+from hin_neo4j.support.text import read_toml
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatchOptions(Options):
+    dry_run: Annotated[bool, Option("Count what each job would create, change and remove.")] = False
+    max_memory: Annotated[str | int | None, Option("The memory budget of a job that sets none, such as 4G.")] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.max_memory is not None:
+            parse_size(self.max_memory)
+
+
+@dataclass(frozen=True)
+class RunOptions(BatchOptions):
+    """Run the jobs in a file. Exits with 0 if all were done, 1 if some failed, and 2 if none was started.
+
+    Example: hin run examples/jobs.toml
+    """
+
+    jobs: Annotated[str | Path, Option("A TOML file of [[jobs]], whose keys are the commands' options.")]
+
+
+@dataclass(frozen=True)
+class RefreshOptions(BatchOptions):
+    """Compute stored results again, as their records say they were made.
+
+    Example: hin refresh influence
+    """
+
+    names: Annotated[str | Sequence[str], Option("The results. By default all.")] = ()
+
+
+@dataclass(frozen=True)
+class JobRow:
+    job: int
+    name: str | None
+    status: str  # done or failed
+    created: int | None = None
+    changed: int | None = None
+    removed: int | None = None
+    seconds: float = 0.0
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class JobsReport(Shown):
+    jobs: list[JobRow]
+    notes: list[str]
+    reads_shared: int
+    unstored: list[Listing]  # the top rows of jobs that have no `write`
+
+    @property
+    def rows(self) -> list[JobRow]:
+        return self.jobs
+
+    @property
+    def failed(self) -> int:
+        return sum(row.status == "failed" for row in self.jobs)
+
+    @property
+    def exit_code(self) -> int:
+        return 1 if self.failed else 0
+
+    def listings(self) -> list[Listing]:
+        title = f"{counted(len(self.jobs), 'job')}: {len(self.jobs) - self.failed} done, {self.failed} failed"
+        return [*self.unstored, Listing.of(title, JobRow, self.jobs)]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"failed": self.failed, "reads_shared": self.reads_shared, "notes": self.notes} | super().to_dict()
+
+
+@task(RunOptions)
+def run(session: Session, options: RunOptions) -> JobsReport:
+    file = Path(options.jobs)
+    content = read_toml(file)
+    for key in content.keys() - {"jobs"}:
+        raise UsageError(f"{file}: unknown key `{key}`. {did_you_mean(key, ['jobs'], 'keys')}")
+    tables = content.get("jobs")
+    if not (isinstance(tables, list) and tables and all(isinstance(table, dict) for table in tables)):
+        raise UsageError(f"{file} has no jobs. Begin each with a line [[jobs]].")
+    jobs = session.database.read(lambda tx: _checked(LiveSchema(tx), tables, file))
+    return _run_all(session, [(job.storing.write, partial(replace, job)) for job in jobs], options)
+
+
+@task(RefreshOptions)
+def refresh(session: Session, options: RefreshOptions) -> JobsReport:
+    def names(tx: Transaction) -> list[str]:
+        records = [find_record(tx, name) for name in dict.fromkeys(options.names)] or read_records(tx)
+        # Oldest first: a result can only have been built on an older one.
+        return [record.name for record in sorted(records, key=lambda record: str(record.properties.get("created_at")))]
+
+    def job(name: str) -> Job:
+        return session.database.read(lambda tx: Job.from_record(find_record(tx, name), LiveSchema(tx)))
+
+    return _run_all(session, [(name, partial(job, name)) for name in session.database.read(names)], options)
+
+
+def _checked(schema: LiveSchema, tables: Sequence[dict[str, Any]], file: Path) -> list[Job]:
+    jobs: list[Job] = []
+    problems = []
+    for number, table in enumerate(tables, 1):
+        try:
+            job = Job.from_mapping(table)
+            earlier = [name for other in jobs if (name := other.storing.write)]
+            if job.storing.write in earlier:
+                raise UsageError(f"an earlier job writes {job.storing.write} too. Give each its own name.")
+            jobs.append(job)
+            _check_names(job, schema, earlier)
+        except UsageError as error:
+            problems.append(f"\njob {number}: {error}")
+    if problems:
+        raise UsageError(f"{file}: no job was run, because of these.{''.join(problems)}")
+    return jobs
+
+
+def _check_names(job: Job, schema: LiveSchema, earlier: Sequence[str]) -> None:
+    """What mentions an earlier job's result cannot be looked up yet."""
+
+    def checkable(texts: Sequence[str]) -> list[str]:
+        return [text for text in texts if not any(name in text for name in earlier)]
+
+    for path in job.options.typed_paths:
+        parse(path)
+    for path in checkable(job.options.typed_paths):
+        resolve(path, schema, every_type="type" in getattr(job.options, "by", ()))
+    resolve_weights(checkable(job.options.weight), None, schema)
+    chosen_labels(schema, getattr(job.options, "labels", ()))
+
+
+def _run_all(
+    session: Session, jobs: Sequence[tuple[str | None, Callable[[], Job]]], options: BatchOptions
+) -> JobsReport:
+    shared = SharedReads()
+    sharing, rows, notes, unstored = Session(session.database, shared), [], [], []
+    for number, (name, make) in enumerate(jobs, 1):
+        started, title = time.perf_counter(), name or f"job {number}"
+        try:
+            with progress.step(f"Running {title}"):
+                job = make()
+                job = replace(
+                    job, options=replace(job.options, max_memory=job.options.max_memory or options.max_memory)
+                )
+                if options.dry_run and name:
+                    job = replace(job, storing=replace(job.storing, dry_run=True))
+                result, written = job.run(sharing)
+        except (HinError, MemoryError) as error:
+            row = JobRow(number, name, "failed", error=str(error) or "This machine ran out of memory.")
+            notes.append(f"{title} failed: {row.error}")
+        else:
+            notes += [f"{title}: {note}" for note in result.notes]
+            row = JobRow(number, name, "done")
+            if written:
+                row = replace(row, created=written.created, changed=written.changed, removed=written.removed)
+            else:
+                unstored += result.listings()
+        rows.append(replace(row, seconds=round(time.perf_counter() - started, 2)))
+    return JobsReport(rows, notes + ["Dry run: nothing was written."] * options.dry_run, shared.reused, unstored)

@@ -1,0 +1,152 @@
+"""`hin results`: what is stored, how it was made, and dropping it."""
+
+import datetime
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
+
+from hin_neo4j.errors import UsageError
+from hin_neo4j.results.base import Shown
+from hin_neo4j.running.commands import task
+from hin_neo4j.running.options import Options
+from hin_neo4j.running.session import Session
+from hin_neo4j.store.catalogue.library import ReadyQuery
+from hin_neo4j.store.catalogue.records import Record, find_record, read_records
+from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.store.catalogue.standing import changes_since, standing_of
+from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.write import writer
+from hin_neo4j.support.declared import Option
+from hin_neo4j.support.listing import Listing, cell_text
+
+_BOOKKEEPING = frozenset({"run", "heartbeat", "done", "size", "history"})
+
+
+@dataclass(frozen=True)
+class ResultsOptions(Options):
+    """List the stored results, and whether the graph has changed since each was made.
+
+    Example: hin results
+    """
+
+
+@dataclass(frozen=True)
+class ShowOptions(Options):
+    """Show how a stored result was made, with queries that read it and a Browser link.
+
+    Example: hin results show influence
+    """
+
+    name: Annotated[str, Option("The result's name.")]
+
+
+@dataclass(frozen=True)
+class DropOptions(Options):
+    """Remove a stored result: its scores, indexes and record.
+
+    Example: hin results drop influence
+    """
+
+    name: Annotated[str, Option("The result's name.")]
+
+
+@dataclass(frozen=True)
+class ResultRow:
+    name: str
+    method: str | None
+    status: str | None
+    nodes: int | None
+    pairs: int | None
+    updated_at: datetime.datetime | None
+    graph_changed: bool
+    path: str | None
+
+
+@dataclass(frozen=True)
+class StoredResults(Shown):
+    results: list[ResultRow]
+    notes: list[str]
+
+    @property
+    def rows(self) -> list[ResultRow]:
+        return self.results
+
+    def listings(self) -> list[Listing]:
+        return [Listing.of("", ResultRow, self.results)] if self.results else []
+
+
+@dataclass(frozen=True)
+class StoredResult(Shown):
+    """`record` is the `:HinResult` node. `changes` are the counts that differ from when it was made."""
+
+    summary: ResultRow
+    record: dict[str, Any]
+    changes: list[str]
+    queries: list[ReadyQuery]
+    browser_link: str | None
+
+    @property
+    def rows(self) -> list[ResultRow]:
+        return [self.summary]
+
+    def listings(self) -> list[Listing]:
+        shown = {key: value for key, value in self.record.items() if key not in (*_BOOKKEEPING, "graph")}
+        shown["holds"] = [f"{one['kind']} {one['name']} on {one['on']}" for one in shown.get("holds", ())]
+        shown["graph since"] = self.changes or "the same counts; edits that keep them cannot be seen"
+        for key in ("parameters", "timings"):
+            shown[key] = [f"{k}={cell_text(v)}" for k, v in shown.get(key, {}).items() if v not in (None, [])]
+        return [Listing("", ("", ""), [(key, cell_text(value)) for key, value in shown.items() if value != []])]
+
+    def to_dict(self) -> dict[str, Any]:
+        record = {key: value for key, value in self.record.items() if key not in _BOOKKEEPING}
+        facts = {
+            "graph_changed": bool(self.changes),
+            "changes": self.changes,
+            "browser_link": self.browser_link,
+        }
+        return record | facts | {"queries": [asdict(query) for query in self.queries]} | super().to_dict()
+
+
+@task(ResultsOptions)
+def results(session: Session, options: ResultsOptions) -> StoredResults:
+    def read(tx: Transaction) -> list[ResultRow]:
+        schema = LiveSchema(tx)
+        return [_summary(record, changes_since(schema, record)) for record in read_records(tx)]
+
+    rows = session.database.read(read)
+    notes = [
+        f"{row.name} is incomplete: a write is under way, or broke off. Run it again, or drop it."
+        for row in rows
+        if row.status != "complete"
+    ]
+    return StoredResults(rows, notes if rows else ["Nothing is stored. Add --write NAME to a method."])
+
+
+@task(ShowOptions)
+def show(session: Session, options: ShowOptions) -> StoredResult:
+    now = standing_of(session.database, options.name)
+    summary = _summary(now.record, now.changes)
+    return StoredResult(summary, now.record.properties, now.changes, now.queries, now.browser_link)
+
+
+@task(DropOptions)
+def drop(session: Session, options: DropOptions) -> writer.WriteReport:
+    try:
+        session.database.read(lambda tx: find_record(tx, options.name))
+    except UsageError:
+        writer.drop(session.database, options.name)  # clears what a first write left, if it was killed
+        raise
+    return writer.drop(session.database, options.name)
+
+
+def _summary(record: Record, changes: list[str]) -> ResultRow:
+    get = record.properties.get
+    return ResultRow(
+        record.name,
+        get("method"),
+        get("status"),
+        get("nodes"),
+        get("pairs"),
+        get("updated_at"),
+        bool(changes),
+        get("path"),
+    )

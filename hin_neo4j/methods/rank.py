@@ -1,0 +1,90 @@
+"""`hin rank`: HRank-SY on a symmetric path, HRank-AS on any other."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated
+
+from scipy.sparse import csr_array
+
+from hin_neo4j.paths.elements import Place
+from hin_neo4j.paths.model import MetaPath
+from hin_neo4j.results.base import all_equal
+from hin_neo4j.results.nodes import Ranking, scored_ends
+from hin_neo4j.running.commands import task
+from hin_neo4j.running.options import IterationOptions
+from hin_neo4j.running.run import Run
+from hin_neo4j.running.session import Session
+from hin_neo4j.solvers.hrank import HRank, hrank
+from hin_neo4j.solvers.matrices import Mask
+from hin_neo4j.store.read.network import Network
+from hin_neo4j.store.read.nodes import Nodes
+from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.support.declared import Option
+
+
+@dataclass(frozen=True)
+class RankOptions(IterationOptions):
+    """Rank the nodes at a path's ends (HRank).
+
+    Example: hin rank 'APA|P.area="DM"' --write dm_rank
+    """
+
+    path: Annotated[str, Option("A path, such as APA or Author-Paper-Conference.")]
+    _: KW_ONLY
+    alpha: Annotated[float, Option("The chance of following the path, not restarting.", at_least=0, below=1)] = 0.85
+    literal: Annotated[
+        bool,
+        Option("Normalise before applying conditions, and restart over whole labels, as the paper prints it."),
+    ] = False
+
+
+@dataclass(frozen=True)
+class RankInput:
+    path: MetaPath
+    network: Network
+    hops: list[csr_array]
+    masks: list[Mask] | None
+    ends: list[Nodes]
+
+
+@task(RankOptions)
+def rank(session: Session, options: RankOptions) -> Ranking:
+    run = Run(session, "rank", options)
+    given = run.read(lambda reader: read_for_rank(run, reader, options))
+    with run.solving():
+        scores = solve(given, options)
+    ends = scored_ends(*zip(given.ends, (scores.source, scores.target), strict=False))
+    for end in ends:
+        if all_equal(end.scores):
+            cause = "--alpha is 0" if not options.alpha else "the walk brings each node as much as any other"
+            run.notes.append(
+                f"All {end.title} scores are equal, because {cause}. That happens when a path leads each node "
+                "back to itself, or when all have the same degree along it. Try another path, or --weight."
+            )
+    method = "hrank-sy" if given.path.is_symmetric else "hrank-as"
+    return Ranking(run.facts(method, [options.path], [given.path], scores.convergence), ends)
+
+
+def solve(given: RankInput, options: RankOptions) -> HRank:
+    return hrank(
+        given.hops,
+        symmetric=given.path.is_symmetric,
+        masks=given.masks,
+        alpha=options.alpha,
+        tolerance=options.tolerance,
+        max_iterations=options.max_iterations,
+    )
+
+
+def read_for_rank(run: Run, reader: GraphReader, options: RankOptions) -> RankInput:
+    path = run.resolve_plain(reader, options.path)
+    network, walked, masks = reader.read_paths(path), path, None
+    if options.literal:
+        walked = MetaPath.of(*(hop.unconstrained() for hop in path.hops))
+        for label in {path.source.label, path.target.label}:
+            reader.include(label, reader.matching(Place(label)))
+        network = reader.read_paths(walked)
+        by_place = {place: network.mask(place.label, reader.matching(place)) for place in set(path.places)}
+        masks = [by_place[place] for place in path.places]
+    labels = [path.source.label] if path.is_symmetric else [path.source.label, path.target.label]
+    nodes = {label: reader.nodes(label, network.nodes[label].ids) for label in set(labels)}
+    return RankInput(path, network, network.matrices(walked), masks, [nodes[label] for label in labels])

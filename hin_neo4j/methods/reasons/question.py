@@ -1,0 +1,64 @@
+"""What `hin why` was asked, and the nodes that it means."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hin_neo4j.errors import UsageError
+from hin_neo4j.methods.pairing import pairs_matrix
+from hin_neo4j.solvers.scorer import Scorer
+from hin_neo4j.store.catalogue.records import Record
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read import stored
+from hin_neo4j.store.read.finding import Found
+from hin_neo4j.store.read.network import locate
+from hin_neo4j.store.read.reader import GraphReader
+
+
+@dataclass(frozen=True)
+class Question:
+    record: Record
+    node: str
+    other: str | None  # of a pair; by default, the first node's best
+    top: int
+    end: str | None
+
+    def find_node(self, reader: GraphReader) -> tuple[Found, Any]:
+        """The node, and its stored score."""
+        if self.other is not None:
+            raise UsageError(f"{self.record.name} scores single nodes, not pairs. Name one node.")
+        found = reader.finder.find(self.node, self.record.properties["labels"])
+        held = [one.name for one in self.record.holdings if one.on == found.label]
+        wanted = (f"{self.record.name}{suffix}" for suffix in (f"_{self.end}", "", "_target", "_source"))
+        key = next((name for name in wanted if name in held), self.record.name)
+        return found, reader.values(found.label, np.array([found.id]), key)[0]
+
+    def is_target(self, found: Found, source_label: str, target_label: str) -> bool:
+        if found.label not in (source_label, target_label):
+            raise UsageError(f"{self.node} is a relation of {self.record.name}. Ask about one of its objects.")
+        return found.label == target_label and not (self.end == "source" and found.label == source_label)
+
+    def unscored(self) -> UsageError:
+        return UsageError(f"{self.node} has no score in {self.record.name}: no instance of the path ends there.")
+
+    def find_pair(self, reader: GraphReader) -> tuple[Found, Found, object]:
+        """The two nodes, and their stored score."""
+        labels, (holding,) = self.record.properties["labels"], self.record.holdings
+        source = reader.finder.find(self.node, labels[:1])
+        scores = stored.scores_from(reader.tx, holding, source.id)
+        if self.other is not None:
+            target = reader.finder.find(self.other, labels[-1:])
+        elif scores:
+            target = Found(labels[-1], max(scores, key=scores.__getitem__))
+        else:
+            raise UsageError(f"{self.record.name} lists nothing for {self.node}. Name a second node.")
+        return source, target, scores.get(target.id)
+
+    def scored(self, scorer: Scorer, row: int, target: Found, targets: Ids) -> tuple[int, float]:
+        """The target's column, and its score as the graph stands now."""
+        column = locate(np.array([target.id]), targets)
+        scores = scorer.top(1, [row], only=pairs_matrix(np.array([row]), column, scorer.shape)).scores
+        if not len(scores):
+            raise UsageError(f"Their score in {self.record.name} is 0: nothing that it follows joins these two nodes.")
+        return int(column[0]), float(scores[0])

@@ -1,0 +1,46 @@
+"""Why an item is recommended."""
+
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from hin_neo4j.errors import UsageError
+from hin_neo4j.methods import recommend
+from hin_neo4j.methods.reasons.contributions import Breakdown, from_anywhere, heaviest_of, levels_of
+from hin_neo4j.methods.reasons.question import Question
+from hin_neo4j.running.run import Run
+from hin_neo4j.solvers.pathrank import guide_factors
+from hin_neo4j.store.read.network import locate
+
+_WALK_STEPS = 3  # of the graph walk, that are searched for instances
+
+
+def breakdown(run: Run, options: recommend.RecommendOptions, question: Question) -> Breakdown:
+    asking = replace(options, from_=options.from_ or question.node, onto=None, include_known=True)
+    (source, target, kept), given = run.read(
+        lambda r: (question.find_pair(r), recommend.read_for_recommend(run, r, asking))
+    )
+    if source.id != given.owners[0].id:
+        raise UsageError(f"{question.record.name} was made for {given.title} only.")
+    model, queries, scorer = recommend.scorer_for(given, asking, run.budget)
+    column, score = question.scored(scorer, 0, target, given.targets.ids)
+    # All of r comes from the query: r = c (t + A t + A² t + …), where c is the mass that returns to it.
+    start = queries.toarray()[0] / queries.sum()
+    start *= float(scorer.returning @ scorer.ranks(np.array([0]))[0][:, 0]) if options.restart or options.trans else 1
+    everyone, end = [("", model.nodes.ids)], int(model.targets[column])
+    families = [
+        from_anywhere(start, [scorer.walk] * n, [everyone] * (n + 1), end, "graph walk")
+        for n in range(1, _WALK_STEPS + 1)
+    ]
+    share, gap = options.path / (options.restart + options.trans + options.path) / sum(options.guide_weights), 1
+    for text, path, guide in zip(options.guides, given.walked.paths, model.guides, strict=True):
+        spans = list(guide_factors(model.network.matrices(path), list(map(astuple, path.prunings)), run.budget))
+        levels = levels_of(model.network, [path.source, *(path.places[last] for _, last in spans)])
+        arrival = int(locate(np.array([end]), guide.targets)[0])
+        families.append(
+            from_anywhere(share * guide.weight * start[guide.sources], guide.factors, levels, arrival, text)
+        )
+        gap = max(gap, *(last - first for first, last in spans))
+    searched = sum(family.total() for family in families)
+    instances, rest = heaviest_of([one for f in families for one in f.heaviest(question.top)], question.top, searched)
+    return Breakdown([source, target], score, kept, instances, rest | {"longer and mixed walks": score - searched}, gap)

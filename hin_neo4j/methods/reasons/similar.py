@@ -1,0 +1,82 @@
+"""Why two nodes are similar."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hin_neo4j.methods import similar
+from hin_neo4j.methods.reasons.contributions import Breakdown, Family, Level, heaviest_of, levels_of
+from hin_neo4j.methods.reasons.question import Question
+from hin_neo4j.running.run import Run
+from hin_neo4j.solvers.bpcrw import biased
+from hin_neo4j.solvers.bscse import layer_hops
+from hin_neo4j.solvers.dwpc import damped
+from hin_neo4j.solvers.hetesim import meeting_walks
+from hin_neo4j.solvers.matrices import as_hops, reverse
+from hin_neo4j.solvers.rmss import Rmss
+from hin_neo4j.store.read.network import locate
+from hin_neo4j.support.memory import Budget
+
+_RECURRENCES = 2  # of RMSS, that are searched for instances
+
+
+def breakdown(run: Run, options: similar.SimilarOptions, question: Question) -> Breakdown:
+    asking = replace(options, from_=question.node, onto=None)
+    (source, target, kept), given = run.read(
+        lambda r: (question.find_pair(r), similar.read_for_similar(run, r, asking))
+    )
+    scorer, row = similar.scorer_for(given, run.budget), int(locate(np.array([source.id]), given.sources)[0])
+    column, score = question.scored(scorer, row, target, given.targets)
+    if isinstance(scorer, Rmss):
+        families = _recurrences(given, scorer, row, column)
+        found = [instance for family in families for instance in family.heaviest(question.top)]
+        searched = sum(family.total() for family in families)
+        instances, rest = heaviest_of(found, question.top, searched)
+        return Breakdown([source, target], score, kept, instances, rest | {"longer recurrences": score - searched})
+    family = _along_path(given, row, column, run.budget)
+
+    def repeats_no_node(nodes: tuple[int, ...]) -> bool:
+        return len({layer[0].id for layer in family.layers(nodes)}) == len(nodes)
+
+    found = (
+        family.heaviest(question.top, repeats_no_node)
+        if options.measure == "dwpc"
+        else family.worth(score).heaviest(question.top)
+    )
+    return Breakdown([source, target], score, kept, *heaviest_of(found, question.top, score))
+
+
+def _along_path(given: similar.SimilarInput, row: int, column: int, budget: Budget) -> Family:
+    """Every measure along a path is a product of its hops, divided by something of the two ends alone."""
+    options, path, network = given.options, given.path, given.network
+    if options.measure == "bscse":
+        hops, layers = layer_hops(similar.wired(path, network), budget)
+        levels: list[Level] = [
+            [(place.label, network.nodes[place.label].ids[own]) for place, own in zip(places, tuples, strict=True)]
+            for places, tuples in zip(path.layers, layers, strict=True)
+        ]
+    else:
+        hops, levels = as_hops(network.matrices(path)), levels_of(network, list(path.places))
+    if options.measure == "hetesim":
+        left, middle, right = meeting_walks(hops)
+        middle = [left.pop() @ middle[0] @ right.pop()] if middle else []
+        hops = [*left, *middle, *reverse(right)]
+    elif options.measure == "dwpc":
+        hops = damped(hops, options.damping or 0)
+    elif options.measure != "pathsim":
+        hops = biased(hops, 1 if options.alpha is None else options.alpha)
+    return Family(hops, levels, row, column)
+
+
+def _recurrences(given: similar.SimilarInput, scorer: Rmss, row: int, column: int) -> list[Family]:
+    own, families = scorer.sums(np.array([row]))[0][0, row], []
+    for part, branch in zip(scorer.parts, given.tree, strict=True):
+        outward = [branch[0].source, *(hop.target for hop in branch[: len(part.outward)])]
+        child = branch[-1].target if len(branch) > 1 else branch[0].source
+        for times in range(_RECURRENCES + 1 if part.weight else 0):
+            factors = [*part.outward, *part.recurrence * times, *part.inward]
+            places = [*outward, *[child, outward[-1]] * times, *outward[-2::-1]]
+            scale = math.log(part.weight / own) + times * math.log(given.options.decay or 1)
+            families.append(Family(factors, levels_of(given.network, places), row, column, scale))
+    return families

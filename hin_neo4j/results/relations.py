@@ -1,0 +1,118 @@
+"""A result that scores objects and the relations between them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hin_neo4j.results.base import data_frame
+from hin_neo4j.results.nodes import NodeRow, Ranking, Scored
+from hin_neo4j.running.facts import Facts
+from hin_neo4j.solvers.matrices import Vector, best_first
+from hin_neo4j.store.read.nodes import Nodes
+from hin_neo4j.store.write.output import NodeValues, Output
+from hin_neo4j.support.listing import Listing
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True)
+class CoRow(NodeRow):
+    """An object or a relation. Real tensors are mostly empty, so scores lie close to uniform."""
+
+    times_uniform: float
+    role: str  # object, source, target or relation
+
+
+@dataclass(frozen=True)
+class Relations:
+    """The values of one relation mode, and their scores."""
+
+    title: str
+    paths: Sequence[str]
+    values: Sequence[Any]
+    scores: Vector
+    nodes: Nodes | None  # where the values are nodes
+
+    def top(self, count: int | None) -> list[CoRow]:
+        size = len(self.scores)
+        return [
+            CoRow(
+                self.title,
+                str(self.values[at]),
+                float(self.scores[at]),
+                rank,
+                float(self.scores[at] * size),
+                "relation",
+            )
+            for rank, at in enumerate(best_first(self.scores, count).tolist(), 1)
+        ]
+
+    def stored(self, mode: int, count: int | None = None) -> list[dict[str, Any]]:
+        """As the :HinPath nodes hold them."""
+        return [
+            {"path": self.paths[at], "value": self.values[at], "score": float(self.scores[at]), "rank": rank}
+            | {"by": self.title, "mode": mode}
+            for rank, at in enumerate(best_first(self.scores, count).tolist(), 1)
+        ]
+
+
+class CoRanking(Ranking):
+    """Scores of objects and relations. `rows` and `top` give the objects first."""
+
+    def __init__(self, facts: Facts, ends: Sequence[Scored], modes: Sequence[Relations], entries: int) -> None:
+        super().__init__(facts, ends)
+        self._modes = modes
+        self.entries = entries  #: the tensor's non-zeros
+
+    def _sections(self, count: int | None) -> list[tuple[str, list[CoRow]]]:
+        objects = [
+            (
+                f"{end.title}: {len(end.nodes):,} objects",
+                [
+                    CoRow(r.label, r.name, r.score, r.rank, r.score * len(end.nodes), end.end or "object")
+                    for r in end.top(count)
+                ],
+            )
+            for end in self._ends
+        ]
+        return objects + [(f"{mode.title}: {len(mode.scores):,} relations", mode.top(count)) for mode in self._modes]
+
+    def _top(self, count: int | None) -> list[NodeRow]:
+        return [row for _, rows in self._sections(count) for row in rows]
+
+    def listings(self) -> list[Listing]:
+        return [
+            Listing(
+                title,
+                ("rank", "name", "score", "x uniform"),
+                [(r.rank, r.name, r.score, r.times_uniform) for r in rows],
+            )
+            for title, rows in self._sections(self.parameters["top"])
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        relations = [one for n, mode in enumerate(self._modes, 1) for one in mode.stored(n, self.parameters["top"])]
+        return {"entries": self.entries, "relations": relations} | super().to_dict()
+
+    def to_numpy(self) -> Vector:
+        return np.array([row.score for row in self.top(None)])
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """Every object and relation, with its `role`."""
+        return data_frame([vars(row) for row in self.top(None)])
+
+    def _output(self, name: str) -> Output:
+        values = self._node_values(name)
+        for number, mode in enumerate(self._modes, 1):
+            if (nodes := mode.nodes) is not None:
+                # A node can be an object and a relation at once, and then needs a property for each.
+                taken = any(v.nodes.label == nodes.label or np.isin(nodes.ids, v.nodes.ids).any() for v in values)
+                suffix = "_relation" + (str(number) if number > 1 else "") if taken else ""
+                values.append(NodeValues(nodes, name + suffix, mode.scores))
+        relations = [one for number, mode in enumerate(self._modes, 1) for one in mode.stored(number)]
+        return Output(name, self._record(), values, relations=relations)

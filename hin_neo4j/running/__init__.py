@@ -1,0 +1,1 @@
+"""One run of a command: its options, its clock, its facts and its scheduler."""

@@ -1,0 +1,97 @@
+"""The options that commands share. Declared once, they serve the command line, Python, jobs and requests."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Self
+
+from hin_neo4j.errors import UsageError
+from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE
+from hin_neo4j.store.write.ownership import check_name
+from hin_neo4j.support.declared import Declared, Option, declared_fields
+from hin_neo4j.support.memory import parse_size
+
+# They say where and how a run happens, not what it computes, so no record or request holds them.
+MACHINE_OPTIONS = frozenset({"max_memory", "scheduler"})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Declared):
+    @staticmethod
+    def spell(name: str) -> str:
+        return "--" + name.replace("_", "-")
+
+    def parameters(self) -> dict[str, Any]:
+        """As `from_mapping` reads them, and as JSON holds them."""
+        fields = (field for field in declared_fields(type(self)) if field.name not in MACHINE_OPTIONS)
+        values = {field.name: getattr(self, field.attribute) for field in fields}
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingOptions(Options):
+    weight: Annotated[
+        str | Sequence[str], Option("A relationship's weight, as TYPE.property. Give it once for each type.")
+    ] = ()
+    default_weight: Annotated[float | None, Option("The weight where that property is missing.", at_least=0)] = None
+    max_memory: Annotated[
+        str | int | None, Option("The memory budget, such as 4G. By default, 80% of what is free.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.default_weight is not None and not self.weight:
+            raise UsageError("--default-weight goes with --weight TYPE.property.")
+        if self.max_memory is not None:
+            parse_size(self.max_memory)
+
+    def reading(self) -> dict[str, Any]:
+        """These options alone, to hand on to another command."""
+        return {field.attribute: getattr(self, field.attribute) for field in declared_fields(ReadingOptions)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodOptions(ReadingOptions):
+    top: Annotated[
+        int,
+        Option("How many rows to show of each list. For pairs: to find, and store, for each source.", at_least=1),
+    ] = 10
+
+    @property
+    def typed_paths(self) -> Sequence[str]:
+        """The paths that the user gave, under whatever name this method has for them."""
+        given = [getattr(self, field.attribute) for field in declared_fields(type(self)) if field.positional]
+        return [path for paths in given for path in ([paths] if isinstance(paths, str) else paths)]
+
+    def with_paths(self, paths: Sequence[str]) -> Self:
+        name = declared_fields(type(self))[0].attribute
+        changed: dict[str, Any] = {name: paths[0] if isinstance(getattr(self, name), str) else paths}
+        return replace(self, **changed)
+
+
+@dataclass(frozen=True, kw_only=True)
+class IterationOptions(MethodOptions):
+    tolerance: Annotated[float, Option("Stop when the L1 change is below this.", above=0, below=1)] = TOLERANCE
+    max_iterations: Annotated[int, Option("Give up after this many iterations.", at_least=1, at_most=1_000_000)] = (
+        MAX_ITERATIONS
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParallelOptions(IterationOptions):
+    scheduler: Annotated[
+        str | object | None, Option("A Dask scheduler's address, to solve on its workers. In Python, also a Client.")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class WriteOptions(Options):
+    write: Annotated[str | None, Option("Store the result in the graph, under this name.")] = None
+    dry_run: Annotated[bool, Option("With --write: count what would be created, changed and removed.")] = False
+    force: Annotated[bool, Option("With --write: store a run that did not converge.")] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.write is not None:
+            check_name(self.write)
+        elif self.dry_run or self.force:
+            raise UsageError(f"{'--dry-run' if self.dry_run else '--force'} goes with --write NAME.")

@@ -1,0 +1,38 @@
+"""What the commands of one connection share."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from hin_neo4j.errors import UsageError
+from hin_neo4j.store.connection.address import find_address, given_settings
+from hin_neo4j.store.connection.database import Database
+from hin_neo4j.store.read.reader import SharedReads
+
+
+@dataclass
+class Session:
+    database: Database
+    shared: SharedReads | None = None  # set while a list of jobs runs
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.database.close()
+
+
+def open_session(
+    uri: str | None = None,
+    username: str | None = None,
+    password: str | None = None,
+    database: str | None = None,
+    env_file: str | Path | None = None,
+    driver: Any = None,
+) -> Session:
+    if driver is None:
+        settings = given_settings(uri, username, password, database, Path(env_file) if env_file else None)
+        return Session(Database.open(find_address(*settings)))
+    if uri or username or password or env_file:
+        raise UsageError("A driver has its address and password already. Give only `database` beside it.")
+    return Session(Database(driver, database))

@@ -1,0 +1,1 @@
+"""Reaching Neo4j: its address, transactions, ids, and safe Cypher."""

@@ -1,0 +1,1 @@
+"""Reading the graph: hops into matrices, nodes by name, and stored scores."""

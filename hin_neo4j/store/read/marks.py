@@ -1,0 +1,95 @@
+"""The marks by which nodes are known again.
+
+Neo4j gives a deleted node's id, element id included, to a newcomer within a second. Ids hold only within
+one transaction, so the marks are read in the transaction that reads the hops, and checked in the one
+that writes. A node's mark is its unique key. A node without one is known by its properties and by one
+of its neighbours, so an edit makes it count as gone.
+"""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hin_neo4j.solvers.blocks import batches
+from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read.lookup import is_none, look_up, read_properties
+
+_KEYLESS_BATCH = 20_000
+# Lists are left out of a mark: they are rarely what tells nodes apart, and embeddings are large.
+_PROPERTIES = "[k IN keys(n) WHERE {} AND NOT n[k] IS :: LIST<ANY> | [k, n[k]]]"
+
+
+@dataclass(frozen=True)
+class Marks:
+    """The arrays are parallel to some nodes' ids."""
+
+    key_property: str | None
+    keys: NDArray[np.object_]  # None for a node without one
+    digests: NDArray[np.uint64]
+    neighbours: NDArray[np.object_]
+    properties: frozenset[str]
+
+    def take(self, selection: Ids | NDArray[np.bool_]) -> "Marks":
+        return replace(
+            self, keys=self.keys[selection], digests=self.digests[selection], neighbours=self.neighbours[selection]
+        )
+
+    def join(self, other: "Marks") -> "Marks":
+        arrays = (
+            np.concatenate([getattr(self, name), getattr(other, name)]) for name in ("keys", "digests", "neighbours")
+        )
+        keys, digests, neighbours = arrays
+        return Marks(self.key_property, keys, digests, neighbours, self.properties | other.properties)
+
+    def still_there(self, tx: Transaction, label: str, ids: Ids, present: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """For each node, whether its id still belongs to it."""
+        same = np.zeros(len(ids), np.bool_)
+        has_key = ~is_none(self.keys)
+        _, (keys,) = read_properties(tx, label, ids[has_key], [self.key_property])
+        same[has_key] = keys == self.keys[has_key]
+        keyless = np.flatnonzero(present & ~has_key)
+        linked = f"$neighbours[i] IS NULL OR EXISTS {{ MATCH (n)--(m) WHERE {tx.ids.function}(m) = $neighbours[i] }}"
+        for part in batches(len(keyless), _KEYLESS_BATCH):
+            at = keyless[part]
+            given = {"marked": sorted(self.properties), "neighbours": self.neighbours[at].tolist()}
+            _, (properties, links) = look_up(tx, label, ids[at], [_PROPERTIES.format("k IN $marked"), linked], given)
+            same[at] = links.astype(bool) & (_digests(properties) == self.digests[at])
+        return same
+
+
+def read_marks(
+    tx: Transaction,
+    schema: LiveSchema,
+    label: str,
+    ids: Ids,
+    present: NDArray[np.bool_],
+    key: str | None,
+    keys: NDArray[np.object_],
+) -> Marks:
+    """Clears `present` for a node that has vanished meanwhile."""
+    digests, neighbours = np.zeros(len(ids), np.uint64), np.empty(len(ids), object)
+    marked: set[str] = set()
+    keyless = np.flatnonzero(present & is_none(keys))
+    neighbour = (
+        f"head(COLLECT {{ MATCH (n)-[r]-(m) WHERE NOT type(r) IN $stored_types RETURN {tx.ids.function}(m) LIMIT 1 }})"
+    )
+    stored = {"stored_types": sorted(schema.stored_types), "stored": sorted(schema.stored_properties)}
+    for part in batches(len(keyless), _KEYLESS_BATCH):
+        at = keyless[part]
+        present[at], (properties, neighbours[at]) = look_up(
+            tx, label, ids[at], [_PROPERTIES.format("NOT k IN $stored"), neighbour], stored
+        )
+        digests[at] = _digests(properties)
+        marked.update(name for pairs in properties for name, _ in pairs or ())
+    return Marks(key, keys, digests, neighbours, frozenset(marked))
+
+
+def _digests(properties: Iterable[Any]) -> NDArray[np.uint64]:
+    texts = (ascii(sorted(pairs or (), key=lambda pair: pair[0])).encode() for pairs in properties)
+    return np.frombuffer(b"".join(hashlib.blake2b(text, digest_size=8).digest() for text in texts), np.uint64)

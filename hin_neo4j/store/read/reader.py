@@ -1,0 +1,198 @@
+"""Reading a graph for one run, within one transaction: hops into matrices, and nodes with their marks."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hin_neo4j.paths.elements import ANY, Place, Relation
+from hin_neo4j.paths.model import Hop, MetaPath
+from hin_neo4j.solvers.blocks import batches
+from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.store.connection.cypher import CHUNK, CypherSpeller, in_chunks, quote
+from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read.emptiness import require_instance
+from hin_neo4j.store.read.finding import NodeFinder
+from hin_neo4j.store.read.hops import HopQueries
+from hin_neo4j.store.read.network import NO_IDS, Edges, Network, Numbering, locate
+from hin_neo4j.store.read.nodes import Nodes, read_nodes, read_values
+from hin_neo4j.store.read.value_types import check_kinds
+from hin_neo4j.support import progress
+from hin_neo4j.support.memory import Budget
+
+BYTES_PER_RELATIONSHIP = 80  # as read, as a matrix each way, and as a solver's scaled copy
+BYTES_PER_NODE = 160  # its name, its mark and its scores
+# Past this share of a label, reading a whole hop is quicker than seeking its nodes one by one.
+_SEEK_SHARE = 0.25
+
+
+@dataclass
+class SharedReads:
+    """Hops that several runs share. Their nodes' marks come along, since ids alone outlive no transaction."""
+
+    hops: dict[Hop, Edges] = field(default_factory=dict)
+    nodes: dict[str, Nodes] = field(default_factory=dict)
+    reused: int = 0
+
+    def forget(self, result: str) -> None:
+        """Drop the hops that may depend on a result which has just been written."""
+        name = repr(result)[1:-1]
+        self.hops = {hop: edges for hop, edges in self.hops.items() if name not in repr(hop)}
+
+
+class GraphReader:
+    def __init__(self, tx: Transaction, budget: Budget, shared: SharedReads | None = None) -> None:
+        self.tx = tx
+        self.budget = budget
+        self.schema = LiveSchema(tx)
+        self.finder = NodeFinder(tx, self.schema)
+        self.queries = HopQueries(tx, self.schema)
+        self.hops_read: set[Hop] = set()
+        self.bytes_read = 0  # an estimate, for the whole hops and the nodes
+        self._shared = shared
+        self._whole: dict[Hop, Edges] = {}
+        self._partial: dict[Hop, tuple[Ids, Edges]] = {}  # the source nodes covered, and all their edges
+        self._included: dict[str, list[Ids]] = defaultdict(list)
+        self._checked: set[Place | Relation] = set()
+
+    def estimate(self, hops: Iterable[Hop], *, exact: bool = False) -> int:
+        """The memory for reading and solving these hops: by the count store's bound, or by counting."""
+        count = self.schema.exact_count if exact else self.schema.hop_bound
+        sizes = {hop: count(hop) for hop in {hop.forward() for hop in hops}}
+        nodes: dict[str, int] = defaultdict(int)
+        for hop, size in sizes.items():
+            for label in (hop.source.label, hop.target.label):
+                nodes[label] = min(nodes[label] + size, self.schema.node_count(label))
+        return BYTES_PER_RELATIONSHIP * sum(sizes.values()) + BYTES_PER_NODE * sum(nodes.values())
+
+    def read(self, hops: Iterable[Hop]) -> None:
+        """Read these hops whole. A hop and its reverse are read once."""
+        wanted = [hop for hop in dict.fromkeys(hop.forward() for hop in hops) if hop not in self._whole]
+        self.require_room([*self._whole, *wanted])
+        for hop in wanted:
+            self.check(hop)
+            if self._shared and hop in self._shared.hops:
+                self._shared.reused += 1
+                self._whole[hop] = self._shared.hops[hop]
+                self.bytes_read += BYTES_PER_RELATIONSHIP * len(self._whole[hop])
+                continue
+            self._whole[hop] = edges = Edges.join([edges for edges, _ in self.chunks(hop)])
+            if self._shared and ANY not in (hop.source.label, hop.target.label):
+                self._shared_nodes(self._shared, hop.source.label, Numbering([edges.sources]).ids)
+                self._shared_nodes(self._shared, hop.target.label, Numbering([edges.targets]).ids)
+                self._shared.hops[hop] = edges
+
+    def require_room(self, hops: Sequence[Hop]) -> None:
+        if self.estimate(hops) > self.budget.limit:
+            self.budget.require(self.estimate(hops, exact=True), "This graph")
+
+    def chunks(self, hop: Hop, further: Sequence[str] = ()) -> Iterator[tuple[Edges, list[list[Any]]]]:
+        """A whole hop, piece by piece, with `further` values of each relationship `r`. Nothing is kept."""
+        self.check(hop)
+        query = self.queries.whole(hop, further)
+        with progress.step(f"Reading {'|'.join(hop.relation.types)}", self.schema.hop_bound(hop)) as advance:
+            for chunk in self.queries.chunks(hop, query):
+                advance(len(chunk[0]))
+                self.bytes_read += BYTES_PER_RELATIONSHIP * len(chunk[0])
+                yield chunk
+
+    def edges_with(self, hop: Hop, keys: Sequence[str | None]) -> tuple[Edges, list[list[Any]]]:
+        """A whole hop, with each relationship's value of these properties (`[]` for none), or its type for None."""
+        chunks = list(self.chunks(hop, ["type(r)" if key is None else f"coalesce(r.{quote(key)}, [])" for key in keys]))
+        columns = [[value for _, further in chunks for value in further[number]] for number in range(len(keys))]
+        return Edges.join([edges for edges, _ in chunks]), columns
+
+    def values(self, label: str, ids: Ids, key: str) -> list[Any]:
+        """Each node's value of a property, or None."""
+        return read_values(self.tx, label, ids, key)
+
+    def edges(self, hop: Hop) -> Edges:
+        self.read([hop])
+        return self._whole[hop] if hop in self._whole else self._whole[hop.reversed()].reversed()
+
+    def expand(self, hop: Hop, sources: Ids) -> Ids:
+        """Read at least the hop's relationships from these distinct nodes, and give the nodes that they reach."""
+        covered, edges = self._partial.get(hop, (NO_IDS, Edges.join([])))
+        new = sources[~np.isin(sources, covered)]
+        most = max(_SEEK_SHARE * self.schema.node_count(hop.source.label), 100)
+        if hop.forward() in self._whole or self._shared or len(new) > most:
+            edges = self.edges(hop)
+        else:
+            self.check(hop)
+            queries = (self.queries.from_nodes(hop, new[part]) for part in batches(len(new), self.queries.step(hop)))
+            edges = Edges.join([edges, *(read for query in queries for read, _ in self.queries.chunks(hop, query))])
+            self._partial[hop] = np.concatenate([covered, new]), edges
+            held = sum(len(read) for _, read in self._partial.values())
+            self.budget.require(BYTES_PER_RELATIONSHIP * held, "This neighbourhood")
+        return Numbering([edges.targets[np.isin(edges.sources, sources)]]).ids
+
+    def check(self, hop: Hop) -> None:
+        self.hops_read.add(hop)
+        for owner in (hop.source, hop.forward().relation, hop.target):
+            if owner not in self._checked:
+                check_kinds(self.tx, owner)
+                self._checked.add(owner)
+
+    def matching(self, place: Place) -> Ids:
+        """The ids of every node that may stand at this place."""
+        check_kinds(self.tx, place)
+        speller = CypherSpeller()
+        query = in_chunks(f"MATCH {speller.place(place, 'a')}", "", [f"{self.tx.ids.function}(a)"])
+        chunks = self.tx.stream(query, speller.parameters | {"step": CHUNK})
+        return Numbering(self.tx.ids.encode(ids) for (ids,) in chunks).ids
+
+    def include(self, label: str, ids: Ids) -> None:
+        """Give these nodes rows and columns in the network, even if no hop touches them."""
+        self._included[label].append(ids)
+
+    def network(self) -> Network:
+        """The matrices of all that was read, which the reader then lets go."""
+        return Network(self.take_edges(), self._included)
+
+    def take_edges(self) -> dict[Hop, Edges]:
+        """All that was read, by forward hop. Of a hop read in part, each expanded node has all its edges."""
+        edges, nothing = self._whole, (NO_IDS, Edges.join([]))
+        for hop in dict.fromkeys(hop.forward() for hop in self._partial):
+            if hop not in edges:
+                covered, along = self._partial.get(hop, nothing)
+                against = self._partial.get(hop.reversed(), nothing)[1].reversed()
+                edges[hop] = Edges.join([along, against.take(~np.isin(against.sources, covered))])
+        self._whole, self._partial = {}, {}
+        return edges
+
+    def expand_path(self, path: MetaPath, sources: Ids, steps: int | None = None) -> list[list[Ids]]:
+        """Read what these nodes reach along the path, or its first steps. Gives the nodes of each place."""
+        reached = [[sources]]
+        for index, step in enumerate(path.steps[:steps]):
+            arrivals: dict[int, Ids] = {}
+            for wire in step:
+                ids = self.expand(path.hop(index, wire), reached[-1][wire.source])
+                arrivals[wire.target] = np.intersect1d(arrivals[wire.target], ids) if wire.target in arrivals else ids
+            reached.append([arrivals[member] for member in sorted(arrivals)])
+        return reached
+
+    def read_paths(self, *paths: MetaPath) -> Network:
+        """The network of these whole paths, each of which must have an instance."""
+        self.read(hop for path in paths for hop in path.hops)
+        network = self.network()
+        for path in paths:
+            require_instance(self.tx, path, network)
+        return network
+
+    def nodes(self, label: str, ids: Ids) -> Nodes:
+        """Their names and marks, in the order of `ids`."""
+        self.bytes_read += BYTES_PER_NODE * len(ids)
+        if self._shared is None:
+            return read_nodes(self.tx, self.schema, label, ids)
+        known = self._shared_nodes(self._shared, label, ids)
+        return known.take(locate(ids, known.ids))
+
+    def _shared_nodes(self, shared: SharedReads, label: str, ids: Ids) -> Nodes:
+        """The label's shared nodes, with these among them."""
+        known = shared.nodes.get(label) or read_nodes(self.tx, self.schema, label, NO_IDS)
+        if len(new := np.setdiff1d(ids, known.ids)):
+            known = shared.nodes[label] = known.join(read_nodes(self.tx, self.schema, label, new))
+        return known

@@ -1,1 +1,0 @@
-"""A module a command: resolve, extract, solve, and return a result."""

@@ -1,0 +1,184 @@
+"""Jobs, refreshes and the worker."""
+
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import networkx
+import pytest
+
+from hin_neo4j import UsageError
+from hin_neo4j.admin.job import Job
+from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.store.write import requests
+from tests.helpers.graph import HIN, links_of, scores_of
+from tests.helpers.servers import OLDEST
+
+pytestmark = pytest.mark.only_on(OLDEST)
+
+JOBS = """
+[[jobs]]
+command = "rank"
+path = "APA"
+write = "influence"
+
+[[jobs]]
+command = "rank"
+path = "APA|P.year>3000"
+write = "future"
+
+[[jobs]]
+command = "similar"
+path = "APCPA"
+from = "Ann"
+max-memory = "1G"
+write = "LIKE"
+
+[[jobs]]
+command = "rank"
+path = "APC|A.influence>0.2"
+write = "leaders"
+
+[[jobs]]
+command = "recommend"
+path = "APTP"
+"""
+
+
+def test_jobs_share_reads_and_go_on_past_a_failure(graph, hin, cli, tmp_path, monkeypatch):
+    graph.with_library()
+    (tmp_path / "jobs.toml").write_bytes(JOBS.replace("\n", "\r\n").encode("utf-8-sig"))
+    read, chunks = [], GraphReader.chunks
+    monkeypatch.setattr(GraphReader, "chunks", lambda self, hop, *rest: read.append(hop) or chunks(self, hop, *rest))
+    outcome = cli("run", tmp_path / "jobs.toml")
+    assert (outcome.code, "5 jobs: 4 done, 1 failed" in outcome.out, "future failed" in outcome.err) == (1, True, True)
+    assert len(read) == len(set(read))
+    assert graph.scores("influence") == scores_of(hin.rank("APA"))
+    assert graph.links("LIKE") == links_of(hin.similar("APCPA", from_="Ann"))
+    assert set(graph.scores("leaders")) == {"Ann", "Di", "KDD", "VLDB"}
+
+
+def test_every_job_is_checked_before_any_runs(graph, cli, tmp_path):
+    graph.with_library()
+    broken = (
+        JOBS.replace('write = "LIKE"', 'wirte = "LIKE"')
+        .replace('"APTP"', '"Auther-Paper"')
+        .replace('"future"', '"influence"')
+    )
+    (tmp_path / "jobs.toml").write_text(broken)
+    assert cli("run", tmp_path / "jobs.toml").refused(
+        "job 2: an earlier job", "job 3: unknown key `wirte`. Did you mean write?", "job 5"
+    )
+    assert graph.record("influence") is None
+
+
+def test_refresh_follows_the_graph_and_keeps_a_paths_meaning(graph, hin, cli):
+    graph.with_library()
+    hin.rank("APA", alpha=0.5, weight="WROTE.share").write("x")
+    hin.recommend("[APA]2 P", top=1).write("y")
+    hin.corank(["APA", "APTPA"]).write("z")
+    assert [(row.changed, row.created) for row in hin.refresh().rows] == [(0, 0)] * 3
+    graph.run(
+        "MATCH (a:Author {name: 'Loner'}), (p:Paper {title: 'One'}) "
+        "CREATE (a)-[:WROTE {share: 1}]->(p), (a)-[:REVIEWED]->(p)"
+    )
+    assert cli("refresh", "x", "--dry-run").code == 0
+    assert "Loner" not in graph.scores("x")
+    assert cli("refresh").code == 0
+    assert graph.scores("x") == scores_of(hin.rank("A-[:WROTE]-P-[:WROTE]-A", alpha=0.5, weight="WROTE.share"))
+    assert cli("refresh", "xx").refused("Did you mean x?")
+
+
+def test_a_rerun_keeps_cluster_numbers(graph, hin):
+    graph.with_library()
+    hin.cluster(k=2).write("c")
+    graph.run("MATCH (n) WHERE n.c IS NOT NULL SET n.c = 1 - n.c")
+    swapped, result = graph.scores("c"), hin.cluster(k=2, seed=5)
+    result.write("c")
+    assert graph.scores("c") == swapped == {row.name: row.cluster for row in result.top(None)}
+    assert all(own[swapped[name]] == max(own) for name, own in graph.scores("c_membership").items())
+
+
+def test_a_schema_in_parts_is_named(graph, cli):
+    graph.with_library().run("CREATE (:User {name: 'u'})-[:RATED]->(:Movie {title: 'm'})")
+    assert cli("cluster", "--k", "2").refused("2 separate parts", "--labels Movie,User")
+
+
+def ask(graph, *wishes):
+    graph.run(
+        "UNWIND $wishes AS wish CREATE (q:HinRequest) SET q = wish",
+        wishes=[{"id": n} | w for n, w in enumerate(wishes)],
+    )
+
+
+def outcomes(graph):
+    return graph.run("MATCH (q:HinRequest) RETURN q.status, q.error ORDER BY q.id")
+
+
+def test_a_request_can_run_methods_only_and_fails_alone(graph, cli):
+    rank = {"command": "rank", "path": "APA", "write": "x"}
+    refused = {
+        "not a method": {"command": "load", "mapping": "a.toml"},
+        "`results drop` is not": {"command": "results drop", "write": "x"},
+        "unknown key `uri`": rank | {"uri": "bolt://127.0.0.1:1"},
+        "unknown key `env_file`": rank | {"env_file": "a.env"},
+        "scheduler": rank | {"command": "similar", "scheduler": "tcp://127.0.0.1:1"},
+        "budget of 1.0 GiB": rank | {"max_memory": "2G"},
+        "needs `write`": {"command": "rank", "path": "APA"},
+        "No label has the letter X": rank | {"path": "AXA"},
+        "already a property": rank | {"write": "name"},
+        "must be a whole number": rank | {"top": "ten"},
+    }
+    ask(graph.with_library(), *refused.values(), rank, {"command": "cluster", "k": 2, "write": "c"})
+    assert cli("worker", "--once", "--max-memory", "1G").code == 0
+    *failed, ranked, clustered = outcomes(graph)
+    assert [(status, words in error) for (status, error), words in zip(failed, refused, strict=True)] == [
+        ("failed", True)
+    ] * len(refused)
+    assert (ranked, clustered, len(graph.scores("x"))) == (("done", None), ("done", None), 4)
+
+
+def test_two_workers_never_serve_one_request(graph, hin, monkeypatch):
+    ask(
+        graph.with_library(),
+        *({"command": "rank", "path": "APA", "write": f"x{n % 3}", "top": n + 1} for n in range(9)),
+    )
+    solved, solve = [], Job.solve
+    monkeypatch.setattr(Job, "solve", lambda self, session: solved.append(self.options.top) or solve(self, session))
+    with ThreadPoolExecutor(3) as pool:
+        served = list(pool.map(lambda _: hin.worker(once=True, poll=0.1), range(3)))
+    assert (sorted(solved), sum(served), outcomes(graph)) == (list(range(1, 10)), 9, [("done", None)] * 9)
+
+
+def test_a_dead_workers_request_is_taken_up_again(graph, hin, driver, environment, monkeypatch):
+    ask(graph.with_library(), {"command": "rank", "path": "APA", "write": "x"})
+    with driver.session() as session, session.begin_transaction() as blocking:
+        blocking.run("MATCH (a:Author) SET a.held = 1 REMOVE a.held").consume()  # so that it cannot finish
+        with subprocess.Popen([*HIN, "worker"]) as doomed:
+            deadline = time.monotonic() + 60
+            while outcomes(graph) != [("running", None)] and time.monotonic() < deadline:
+                time.sleep(0.1)
+            doomed.kill()
+    monkeypatch.setattr(requests, "LEASE_SECONDS", 1)
+    assert (outcomes(graph), hin.worker(once=True, poll=0.2)) == ([("running", None)], 1)
+    assert (graph.run("MATCH (q:HinRequest) RETURN q.status, q.attempts"), len(graph.scores("x"))) == ([("done", 2)], 4)
+
+
+def test_a_request_that_kills_its_workers_is_given_up(graph, hin):
+    ask(graph.with_library(), {"command": "rank", "path": "APA", "write": "x", "status": "running", "attempts": 3})
+    hin.worker(once=True)
+    assert "3 workers died" in outcomes(graph)[0][1]
+
+
+def test_networkx_in_and_out(graph, hin):
+    network = networkx.MultiDiGraph()
+    network.add_nodes_from(["ann", "bob"], label="User", age=30)
+    network.add_node(7, label="Movie", title="Heat")
+    network.add_edges_from([("ann", 7), ("ann", 7), ("bob", 7)], type="RATED", stars=4.5)
+    assert [row.created for row in hin.load_networkx(network).rows] == [2, 1, 3]
+    assert [row.created for row in hin.load_networkx(network).rows] == [0, 0, 0]
+    back = hin.similar("UMU").to_networkx()
+    assert {(back.nodes[a]["key"], score) for a, _, score in back.edges(data="score")} == {("ann", 0.8), ("bob", 0.8)}
+    network.add_node("cy", label="User", address={"city": "Oslo"})
+    with pytest.raises(UsageError, match="attribute 'address'"):
+        hin.load_networkx(network)

@@ -1,0 +1,110 @@
+import tracemalloc
+
+import networkx
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from scipy.sparse import csr_array
+
+from hin_neo4j import PathError, UsageError
+from hin_neo4j.solvers.hrank import hrank
+from tests.helpers.matrices import instances, mirrored, normalised, product, random_path, seeds
+
+
+def subgraph(hops):
+    walks = instances(hops)
+    assume(walks)
+    kept = [sorted({nodes[place] for nodes, _ in walks}) for place in range(len(hops) + 1)]
+    return kept, [hop[np.ix_(kept[place], kept[place + 1])] for place, hop in enumerate(hops)]
+
+
+def solve_densely(forward, backward, alpha):
+    """x = α y M' + (1 - α) e and y = α x M + (1 - α) e, as one linear system."""
+    m, n = forward.shape
+    walk = np.block([[np.zeros((m, m)), forward], [backward, np.zeros((n, n))]])
+    restart = (1 - alpha) * np.concatenate([np.full(m, 1 / m), np.full(n, 1 / n)])
+    return np.split(np.linalg.solve((np.eye(m + n) - alpha * walk).T, restart), [m])
+
+
+@given(seeds, st.integers(1, 4), st.sampled_from([0, 0.5, 0.85, 0.95]))
+def test_any_path_equals_the_dense_solution_on_its_subgraph(seed, length, alpha):
+    hops = random_path(np.random.default_rng(seed), length)
+    kept, cut = subgraph(hops)
+    forward, backward = product([normalised(h) for h in cut]), product([normalised(h.T) for h in cut[::-1]])
+    x, y = solve_densely(forward, backward, alpha)
+    result = hrank(hops, alpha=alpha, tolerance=1e-13)
+    np.testing.assert_allclose(result.source[kept[0]], x, atol=1e-11)
+    np.testing.assert_allclose(result.target[kept[-1]], y, atol=1e-11)
+    assert np.flatnonzero(result.source).tolist() == kept[0]
+    assert (result.source.sum(), result.target.sum()) == pytest.approx((1, 1))
+
+
+@given(seeds, st.integers(1, 2), st.booleans())
+def test_a_symmetric_path_equals_networkx_pagerank(seed, length, odd):
+    random = np.random.default_rng(seed)
+    half = random_path(random, length)
+    hops = mirrored(half)
+    if odd:
+        middle = random.integers(0, 2, (half[-1].shape[1],) * 2).astype(float)
+        hops.insert(length, middle + middle.T)
+    kept, cut = subgraph(hops)
+    walk = networkx.from_numpy_array(product([normalised(hop) for hop in cut]), create_using=networkx.DiGraph)
+    expected = networkx.pagerank(walk, tol=1e-15, max_iter=1000)
+    result = hrank(hops, symmetric=True, tolerance=1e-14)
+    np.testing.assert_allclose(result.source[kept[0]], [expected[node] for node in walk], atol=1e-12)
+
+
+@given(seeds, st.integers(1, 3))
+def test_masks_apply_after_normalising(seed, length):
+    random = np.random.default_rng(seed)
+    hops = random_path(random, length)
+    masks = [random.random(size) < 0.7 for size in [len(hops[0]), *(hop.shape[1] for hop in hops)]]
+
+    def walk(matrices, places):
+        return product([np.diag(places[i]) @ normalised(m) @ np.diag(places[i + 1]) for i, m in enumerate(matrices)])
+
+    x, y = solve_densely(walk(hops, masks), walk([hop.T for hop in hops[::-1]], masks[::-1]), 0.85)
+    result = hrank(hops, masks=masks, tolerance=1e-13)
+    np.testing.assert_allclose(np.concatenate([result.source, result.target]), np.concatenate([x, y]), atol=1e-11)
+
+
+def test_a_hub_ranks_in_the_memory_of_its_relationships():
+    authors = 100_000  # the product would hold 10^10 entries
+    wrote = csr_array((np.ones(authors), (np.arange(authors), np.arange(authors))))
+    at = csr_array((np.ones(authors), (np.arange(authors), np.zeros(authors, int))))
+    tracemalloc.start()
+    result = hrank([wrote, at, at.T, wrote.T], symmetric=True)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    np.testing.assert_allclose(result.source, 1 / authors)
+    assert peak < 200 * 2 * authors
+
+
+@pytest.mark.parametrize("scale", [1e308, 5e-324])
+def test_the_scale_of_weights_does_not_matter(scale):
+    wrote = np.array([[1.0, 1], [1, 0], [0, 1]])
+    expected = hrank(mirrored([wrote]), symmetric=True).source
+    np.testing.assert_allclose(hrank(mirrored([wrote * scale]), symmetric=True).source, expected)
+
+
+def test_the_iteration_limit_is_reported():
+    hops = random_path(np.random.default_rng(1), 2, largest=30)
+    convergence = hrank(hops, max_iterations=1).convergence
+    assert (convergence.converged, convergence.iterations) == (False, 1)
+    assert convergence.change > convergence.tolerance
+
+
+@pytest.mark.parametrize(
+    ("hops", "error", "words"),
+    [
+        ([[[1, -2]]], UsageError, "holds -2"),
+        ([[[np.nan]]], UsageError, "holds nan"),
+        ([[[1, 1]], [[1]]], UsageError, "2 columns"),
+        ([], UsageError, "at least one hop"),
+        ([[[1, 0]], [[0], [1]]], PathError, "no instance"),
+    ],
+)
+def test_bad_matrices_are_named(hops, error, words):
+    with pytest.raises(error, match=words):
+        hrank(hops)

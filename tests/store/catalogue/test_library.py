@@ -1,0 +1,43 @@
+"""Every ready query runs as it stands on the demo's sample, and as `results show` fills it in."""
+
+import re
+
+import pytest
+
+from hin_neo4j.admin.demo import JOBS, DemoOptions, load_sample
+from hin_neo4j.admin.job import Job
+from hin_neo4j.store.catalogue.library import FOLDER
+from tests.helpers.servers import NEWEST
+
+pytestmark = pytest.mark.only_on(NEWEST)
+
+QUERIES = sorted(FOLDER.glob("*.cypher"))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def sample(module_graph, hin):
+    load_sample(hin._session.database, DemoOptions(papers=200))
+    for _, values in JOBS:
+        Job.from_mapping(values).run(hin._session)
+    hin.similar("APTP", onto="WROTE").write("typical")
+
+
+@pytest.mark.parametrize("file", QUERIES, ids=lambda file: file.stem)
+def test_a_query_answers_without_scanning_all_nodes(module_graph, file):
+    text = file.read_text()
+    example = re.search(r"// :param (.*)", text)
+    parameters = module_graph.value(f"RETURN {example[1]}") if example else {}
+    assert text.startswith("// ")
+    assert "AllNodesScan" not in module_graph.plan(text, **parameters)
+    assert module_graph.run(text, **parameters) or file.stem == "request"
+
+
+def test_filled_in_queries_cover_the_library_and_agree_with_the_results(module_graph, hin):
+    shown = {row.name: hin.show(row.name).queries for row in hin.results().rows}
+    answers = {(name, query.name): module_graph.run(query.cypher) for name in shown for query in shown[name][::-1]}
+    assert all(answers.values())
+    assert {file.stem for file in QUERIES} - {query for _, query in answers} == {"results", "request", "requests"}
+    best = hin.rank("APA").rows
+    assert answers["influence", "top"] == [(row.name, row.score) for row in best]
+    assert answers["influence", "node_score"] == [(best[0].name, best[0].score, 1, 100)]
+    assert [row[1] for row in answers["influence", "compare"]] == list(range(1, 11))

@@ -1,0 +1,148 @@
+"""Matrices from the store, held against Cypher's own count, with one MATCH a hop."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from hin_neo4j import UsageError
+from hin_neo4j.paths.elements import Weight
+from hin_neo4j.paths.resolve import resolve
+from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.connection.ids import ElementIds
+from hin_neo4j.store.read import hops, reader
+from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.support.memory import Budget
+from tests.helpers.graph import scores_of
+
+NODES = 24
+
+
+def random_graph(graph, seed):
+    """With parallel relationships, self-loops, nodes of several labels, and every type between any labels."""
+    random = np.random.default_rng(seed)
+    for labels in (":A", ":B", ":A:B", ":C"):
+        graph.run(
+            f"UNWIND $values AS v CREATE ({labels} {{name: $labels + v[0], v: v[1]}})",
+            labels=labels,
+            values=list(enumerate(random.integers(0, 3, NODES // 4).tolist())),
+        )
+    for type in "RS":
+        ends = random.integers(0, NODES, (110, 2))
+        ends[:12, 1] = ends[:12, 0]
+        graph.run(
+            "MATCH (n) WITH n ORDER BY n.name WITH collect(n) AS nodes UNWIND $rows AS row "
+            f"WITH nodes[row[0]] AS a, nodes[row[1]] AS b, row CREATE (a)-[:{type} {{w: row[2]}}]->(b)",
+            rows=np.column_stack([ends, random.integers(0, 4, len(ends))])[[*range(110), *range(5, 25)]].tolist(),
+        )
+
+
+def random_pattern(random):
+    length = random.integers(1, 4)
+    nodes = [
+        f"(n{i}:{random.choice(['A', 'B'])}{random.choice(['', '', f' WHERE n{i}.v > 0'])})" for i in range(length + 1)
+    ]
+    arrows = [random.choice(["-{}->", "<-{}-", "-{}-"]) for _ in range(length)]
+    details = [
+        f"[r{i}:{random.choice(['R', 'S', 'R|S'])}{random.choice(['', f' WHERE r{i}.w <> 2'])}]" for i in range(length)
+    ]
+    return nodes, [arrow.format(detail) for arrow, detail in zip(arrows, details, strict=True)]
+
+
+def extract(database, text, weights=()):
+    def read(tx):
+        graph_reader = GraphReader(tx, Budget.of(None))
+        path = resolve(text, graph_reader.schema).weighted(weights)
+        graph_reader.read(path.hops)
+        network = graph_reader.network()
+        counts = np.linalg.multi_dot(
+            [*(m.toarray() for m in network.matrices(path)), np.eye(len(network.nodes[path.target.label]))]
+        )
+        sources, targets = (graph_reader.nodes(p.label, network.nodes[p.label].ids) for p in (path.source, path.target))
+        return {(sources.name(i), targets.name(j)): counts[i, j] for i, j in zip(*counts.nonzero(), strict=True)}
+
+    return database.read(read)
+
+
+@pytest.mark.parametrize("mode", ["whole", "chunked", "element ids"])
+def test_matrices_count_what_cypher_counts(graph, hin, monkeypatch, mode):
+    database, random = hin._session.database, np.random.default_rng(len(mode))
+    random_graph(graph, len(mode))
+    if mode == "chunked":
+        monkeypatch.setattr(hops, "CHUNK", 7)
+        monkeypatch.setattr("hin_neo4j.store.read.lookup._FEW", 0)
+    if mode == "element ids":
+        monkeypatch.setattr(database, "ids", ElementIds())
+    for case in range(8):
+        nodes, links = random_pattern(random)
+        weighted = case % 2
+        matches = " ".join(
+            f"MATCH {nodes[i] if not i else f'(n{i})'}{link}{nodes[i + 1]}" for i, link in enumerate(links)
+        )
+        weight = (
+            " * ".join(f"CASE type(r{i}) WHEN 'R' THEN r{i}.w ELSE 1 END" for i in range(len(links))) if weighted else 1
+        )
+        counted = graph.run(f"{matches} RETURN n0.name, n{len(links)}.name, sum({weight})")
+        text = "".join(node + link for node, link in zip(nodes, [*links, ""], strict=True))
+        expected = {(source, target): count for source, target, count in counted if count}
+        assert extract(database, text, [Weight("R", "w")] if weighted else []) == expected, text
+
+
+def test_an_undirected_self_loop_counts_once_and_parallel_relationships_add(graph, hin):
+    graph.run("CREATE (a:N {name: 'a'})-[:R]->(a), (a)-[:R]->(b:N {name: 'b'}), (a)-[:R]->(b), (b)-[:R]->(a)")
+    assert extract(hin._session.database, "N-[:R]-N") == {("a", "a"): 1, ("a", "b"): 3, ("b", "a"): 3}
+
+
+@pytest.fixture
+def queries(monkeypatch):
+    """Every statement sent to the server, which still answers them."""
+    sent, stream = [], Transaction.stream
+
+    def recording(self, query, parameters=None):
+        sent.append((query, parameters or {}))
+        return stream(self, query, parameters)
+
+    monkeypatch.setattr(Transaction, "stream", recording)
+    return sent
+
+
+def test_a_hop_and_its_reverse_are_read_once_with_values_as_parameters(graph, hin, queries):
+    graph.with_library()
+    hin.rank('APCPA|P.area="DM"')
+    reads = Counter(type for query, _ in queries for type in ("WROTE", "AT") if f"[r:`{type}`]" in query)
+    assert reads == {"WROTE": 1, "AT": 1}
+    assert not any("DM" in query for query, _ in queries)
+
+
+def test_resolving_a_path_scans_nothing(graph, hin, queries):
+    graph.with_library()
+    hin._session.database.read(lambda tx: resolve('APCPA|P.area="DM" && C="KDD"', reader.LiveSchema(tx)))
+    for query, parameters in queries:
+        operators = graph.plan(query, **parameters)
+        assert "Limit" in operators or not any("Scan" in name or "Expand" in name for name in operators), query
+
+
+def test_the_schema_lists_only_relationships_that_exist(graph, hin):
+    graph.run("CREATE (:A {name: 'a'})-[:R]->(:B {name: 'b'}), (:C {name: 'c'})-[:R]->(d:D:E {name: 'd'})")
+    found = {(row.source, row.target, row.relationships) for row in hin.schema().relationships}
+    assert found == {("A", "B", 1), ("C", "D", 1), ("C", "E", 1)}
+
+
+def test_storing_works_without_the_id_function(graph, hin, monkeypatch, queries):
+    graph.with_library()
+    expected = scores_of(hin.rank("APA"))
+    monkeypatch.setattr(hin._session.database, "ids", ElementIds())
+    queries.clear()
+    hin.rank('APA|P.area="DM"').write("x")
+    hin.rank("APA").write("x")
+    assert graph.scores("x") == pytest.approx(expected)
+    assert not any("id(" in query for query, _ in queries)
+
+
+def test_the_pairs_must_fit_in_the_budget_beside_what_was_read(graph, hin):
+    graph.with_library()
+    assert hin.explain("APA").estimated_bytes < 2500
+    # 7 relationships and 4 names take 1,200 bytes, and 16 pairs 1,536.
+    with pytest.raises(UsageError, match=r"16 pairs .* 2\.7 KiB of memory, and the budget is 2\.4 KiB"):
+        hin.similar("APA", max_memory=2500)
+    assert hin.similar("APA", max_memory=2736).rows == hin.similar("APA").rows
