@@ -1,6 +1,5 @@
 """`hin browser`: the style and the saved queries, as files that Neo4j Browser imports."""
 
-import shutil
 import zipfile
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +9,7 @@ from cyclopts import Parameter
 from hin_neo4j.cli import terminal
 from hin_neo4j.errors import UsageError
 from hin_neo4j.store.catalogue.library import FOLDER
+from hin_neo4j.support.files import replacing
 
 
 def browser(*, output: Annotated[Path, Parameter(help="The folder to write them to.")] = Path()) -> None:
@@ -20,11 +20,12 @@ def browser(*, output: Annotated[Path, Parameter(help="The folder to write them 
     style, queries = output / "hin.grass", output / "hin-queries.zip"
     try:
         output.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(FOLDER / "style.grass", style)
-        with zipfile.ZipFile(queries, "w", strict_timestamps=False) as archive:
-            for query in sorted(FOLDER.glob("*.cypher")):
-                archive.write(query, f"hin/{query.name}")
     except OSError as error:
         raise UsageError(f"Cannot write to {output}: {error.strerror}. Choose another with --output.") from None
+    with replacing(style, "--output") as draft:
+        draft.write_bytes((FOLDER / "style.grass").read_bytes())
+    with replacing(queries, "--output") as draft, zipfile.ZipFile(draft, "w", strict_timestamps=False) as archive:
+        for query in sorted(FOLDER.glob("*.cypher")):
+            archive.write(query, f"hin/{query.name}")
     terminal.show(f"{style}\n{queries}")
     terminal.say("Drop each onto Browser's window. The queries appear under Favorites.")

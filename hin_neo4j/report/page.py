@@ -7,7 +7,6 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
 
-from hin_neo4j.errors import UsageError
 from hin_neo4j.report.charts import safe, schema_drawing
 from hin_neo4j.report.sections import Section
 from hin_neo4j.running.commands import task
@@ -18,6 +17,7 @@ from hin_neo4j.store.catalogue.records import read_records
 from hin_neo4j.store.catalogue.schema import LiveSchema
 from hin_neo4j.store.catalogue.standing import standing_of
 from hin_neo4j.support.declared import Option
+from hin_neo4j.support.files import replacing
 from hin_neo4j.support.listing import cell_text
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -55,10 +55,8 @@ def report(session: Session, options: ReportOptions) -> Path:
         + "</html>\n"
     )
     file = Path(options.output)
-    try:
-        file.write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise UsageError(f"Cannot write {file}: {error.strerror}. Choose another with --output.") from None
+    with replacing(file, "--output") as draft:
+        draft.write_text(page, encoding="utf-8")
     return file
 
 

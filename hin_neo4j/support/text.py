@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.support.files import protect
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -33,6 +34,7 @@ def marked_encoding(start: bytes) -> str | None:
 
 def read_text(file: Path) -> str:
     """A small file that a person wrote, whatever its byte-order mark and line ends."""
+    protect(file)
     try:
         content = file.read_bytes()
         text = content.decode(marked_encoding(content[:256]) or "utf-8")
