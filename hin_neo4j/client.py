@@ -70,14 +70,16 @@ def connect(
     database: str | None = None,
     env_file: str | Path | None = None,
     driver: neo4j.Driver | None = None,
+    transaction_timeout: float | None = None,
 ) -> Hin:
     """Connect by a URI, or through your own driver.
 
     What is not given comes from `env_file`, then from NEO4J_URI, NEO4J_USERNAME, NEO4J_PASSWORD and
-    NEO4J_DATABASE. With none of them, the local server is used.
+    NEO4J_DATABASE. With none of them, the local server is used. `transaction_timeout` replaces the server's
+    limit for each transaction, in seconds; 0 lifts it.
     """
     from hin_neo4j.running.session import open_session
 
     if not isinstance(uri, str | None):
         driver, uri = uri, None
-    return Hin(open_session(uri, username, password, database, env_file, driver))
+    return Hin(open_session(uri, username, password, database, env_file, driver, transaction_timeout))

@@ -11,13 +11,15 @@ from hin_neo4j.cli.server import describe_browser
 from hin_neo4j.cli.signatures import ConnectionOptions, command
 from hin_neo4j.server.local import LocalServer
 from hin_neo4j.store.catalogue.standing import standing_of
-from hin_neo4j.store.connection.address import given_settings
+from hin_neo4j.store.connection.address import given_settings, given_variables
 
 _ROWS = 5
 
 
 def _demo(options: DemoOptions, connection: ConnectionOptions) -> None:
-    uri, _, password, _ = given_settings(**vars(connection))
+    uri, _, password, _ = given_settings(
+        connection.uri, None, connection.password, None, given_variables(connection.env_file)
+    )
     server = None if uri or password else LocalServer()
     if server and not server.process():
         terminal.say("Starting the local server. Its first start fetches Neo4j.")

@@ -23,6 +23,9 @@ class ConnectionOptions(Options):
     ] = field(default=None, repr=False)
     database: Annotated[str | None, Option("By default NEO4J_DATABASE, or else the user's home database.")] = None
     env_file: Annotated[Path | None, Option("A file that sets those variables, such as Aura's credentials.")] = None
+    transaction_timeout: Annotated[
+        float | None, Option("The seconds that a transaction may take, in place of the server's limit. 0 lifts it.")
+    ] = None
 
     def open(self) -> Session:
         return open_session(**vars(self))

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.store.connection.address import find_address, given_settings
+from hin_neo4j.store.connection.address import find_address, given_settings, given_timeout, given_variables
 from hin_neo4j.store.connection.database import Database
 from hin_neo4j.store.read.reader import SharedReads
 
@@ -29,10 +29,13 @@ def open_session(
     database: str | None = None,
     env_file: str | Path | None = None,
     driver: Any = None,
+    transaction_timeout: float | None = None,
 ) -> Session:
+    variables = given_variables(Path(env_file) if env_file else None)
+    timeout = given_timeout(transaction_timeout, variables)
     if driver is None:
-        settings = given_settings(uri, username, password, database, Path(env_file) if env_file else None)
-        return Session(Database.open(find_address(*settings)))
+        settings = given_settings(uri, username, password, database, variables)
+        return Session(Database.open(find_address(*settings), timeout))
     if uri or username or password or env_file:
         raise UsageError("A driver has its address and password already. Give only `database` beside it.")
-    return Session(Database(driver, database))
+    return Session(Database(driver, database, timeout=timeout))

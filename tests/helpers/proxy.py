@@ -1,19 +1,37 @@
 """A loopback proxy in front of the test server, which cuts the connection at chosen moments."""
 
+import shutil
 import socket
+import ssl
+import subprocess
 import threading
 from contextlib import suppress
 
+import pytest
+
 COMMIT = b"\x00\x02\xb0\x12\x00\x00"  # Bolt's message, as it is framed
+
+
+def self_signed(folder):
+    """A server's TLS context for 127.0.0.1, and the file of its certificate."""
+    if not shutil.which("openssl"):
+        pytest.skip("making a certificate needs openssl")
+    certificate, key = folder / "certificate.pem", folder / "key.pem"
+    command = "openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run([*command.split(), "-out", certificate, "-keyout", key], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    return context, certificate
 
 
 class CuttingProxy:
     """`cut(data)` sees what the client sends, and says "before" or "after" to cut around its delivery."""
 
-    def __init__(self, server_port, cut):
-        self._server_port, self._cut = server_port, cut
+    def __init__(self, server_port, cut, tls=None):
+        self._server_port, self._cut, self._tls = server_port, cut, tls
         self._listener = socket.create_server(("127.0.0.1", 0))
-        self.uri = f"bolt://127.0.0.1:{self._listener.getsockname()[1]}"
+        self.port = self._listener.getsockname()[1]
+        self.uri = f"bolt://127.0.0.1:{self.port}"
         self.cuts = 0
 
     def __enter__(self):
@@ -27,6 +45,10 @@ class CuttingProxy:
         with suppress(OSError):
             while True:
                 client = self._listener.accept()[0]
+                try:
+                    client = self._tls.wrap_socket(client, server_side=True) if self._tls else client
+                except OSError:
+                    continue
                 server, doomed = socket.create_connection(("127.0.0.1", self._server_port)), threading.Event()
                 for direction in (self._to_server, self._to_client):
                     threading.Thread(target=direction, args=(client, server, doomed), daemon=True).start()

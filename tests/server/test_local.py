@@ -2,6 +2,7 @@ import json
 import os
 import socket
 import stat
+import time
 import urllib.request
 
 import psutil
@@ -20,8 +21,14 @@ def local(tmp_path, monkeypatch):
     LocalServer().stop()
 
 
+def read_slowly():
+    """For longer than the server takes to notice an overdue transaction."""
+    with hin_neo4j.connect() as hin:
+        return hin._session.database.read(lambda tx: [tx.value("RETURN 1"), time.sleep(3), tx.value("RETURN 1")][-1])
+
+
 @pytest.mark.only_on(NEWEST)
-def test_the_life_of_a_local_server(local, offline_cli, version):
+def test_the_life_of_a_local_server(local, offline_cli, version, monkeypatch):
     bolt, http = free_ports(2)
     assert offline_cli("schema").refused("hin server start")
     LocalServer(version=version).start(bolt_port=bolt, http_port=http, heap="512m")
@@ -45,7 +52,11 @@ def test_the_life_of_a_local_server(local, offline_cli, version):
     assert "not running" in offline_cli("server", "stop").err
 
     # The data outlives a restart; and a run without --write needs no right to write.
-    LocalServer(settings={"server.databases.default_to_read_only": "true"}).start()
+    LocalServer(settings={"server.databases.default_to_read_only": "true", "db.transaction.timeout": "100ms"}).start()
+    with pytest.raises(hin_neo4j.HinError, match="--transaction-timeout 0"):
+        read_slowly()
+    monkeypatch.setenv("HIN_TRANSACTION_TIMEOUT", "0")
+    assert read_slowly() == 1
     with hin_neo4j.connect() as hin:
         assert [row.name for row in hin.results().rows] == ["kept"]
     assert offline_cli("rank", "APV", "--write", "new", "--dry-run").code == 0

@@ -1,4 +1,4 @@
-"""Transactions on one database: what is tried again, and what each failure is called."""
+"""Transactions on one database, each started again after a passing failure."""
 
 import asyncio
 import random
@@ -9,11 +9,14 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import neo4j
-from neo4j.exceptions import DriverError, IncompleteCommit, Neo4jError
+from neo4j.exceptions import DriverError, Neo4jError
 
-from hin_neo4j.errors import HinError, UsageError
+from hin_neo4j.errors import UsageError
 from hin_neo4j.store.connection.address import Address
+from hin_neo4j.store.connection.failures import QueryError, TooLarge, is_failure, is_passing, named, unreachable
 from hin_neo4j.store.connection.ids import ElementIds, IntegerIds
+
+__all__ = ["Database", "QueryError", "TooLarge", "Transaction"]
 
 T = TypeVar("T")
 Parameters = Mapping[str, Any]
@@ -21,31 +24,6 @@ Parameters = Mapping[str, Any]
 OLDEST_SERVER = (5, 26)
 RETRY_SECONDS = 60.0  # long enough for a restart or an election
 _CONNECT_SECONDS = 15.0
-
-_TOO_LARGE = ("OutOfMemoryError", "TransactionMemoryLimit", "TransactionTimedOut", "LockClientStopped")
-_NO_RIGHT = ("Security.Forbidden", "ReadOnly")
-_PASSING = ("EntityNotFound", "Transaction.Terminated", "Transaction.TransactionNotFound")
-
-
-class TooLarge(HinError):
-    """The server ran short of memory or time. The same transaction again would only fail again."""
-
-
-class TryAgain(HinError):
-    """Raised by a transaction's work to roll it back and start over."""
-
-
-class QueryError(HinError):
-    """The server rejected a statement."""
-
-    def __init__(self, error: Neo4jError) -> None:
-        super().__init__(f"Neo4j reported {error.code}: {error.message}")
-        self.code = error.code or ""
-
-
-# The driver lets a socket's own error through now and then.
-Failure = Neo4jError | DriverError | OSError | TryAgain
-_FAILURES = (Neo4jError, DriverError, OSError, TryAgain)
 
 
 class _Unlogged(list[Any]):
@@ -56,7 +34,7 @@ class _Unlogged(list[Any]):
 
 
 class Transaction:
-    def __init__(self, runner: neo4j.Transaction | neo4j.Session, ids: IntegerIds) -> None:
+    def __init__(self, runner: neo4j.Transaction, ids: IntegerIds) -> None:
         self._runner = runner
         self.ids = ids
 
@@ -83,11 +61,16 @@ class Transaction:
 
 
 class Database:
-    def __init__(self, driver: neo4j.Driver, name: str | None, address: Address | None = None) -> None:
-        """With an `address`, the driver is ours and `close` closes it."""
+    def __init__(
+        self, driver: neo4j.Driver, name: str | None, address: Address | None = None, timeout: float | None = None
+    ) -> None:
+        """With an `address`, the driver is ours and `close` closes it. `timeout` overrides every other; 0 is none."""
         self._driver = driver
         self._closed = False
         self.address = address
+        self._timeout = timeout
+        # Sessions ask for what the user gave. Behind a remote alias, the database calls itself something else.
+        self._asked_for = name
         self.name = name
         self.ids = IntegerIds()
         try:
@@ -97,7 +80,7 @@ class Database:
             raise
 
     @classmethod
-    def open(cls, address: Address) -> "Database":
+    def open(cls, address: Address, timeout: float | None = None) -> "Database":
         try:
             driver = neo4j.GraphDatabase.driver(
                 address.uri,
@@ -108,40 +91,42 @@ class Database:
             )
         except (DriverError, ValueError) as error:
             raise UsageError(f"Cannot use the URI {address.uri}: {error}") from None
-        return cls(driver, address.database, address)
+        return cls(driver, address.database, address, timeout)
 
     def close(self) -> None:
         self._closed = True
         if self.address:
             self._driver.close()
 
-    def read(self, work: Callable[[Transaction], T]) -> T:
+    def read(self, work: Callable[[Transaction], T], timeout: float | None = None) -> T:
         """Run `work` in a read-only transaction, again from its start after a passing failure."""
-        return self._retrying(lambda: self._transact(work, neo4j.READ_ACCESS, None))
+        return self._retrying(work, neo4j.READ_ACCESS, timeout)
 
     def write(self, work: Callable[[Transaction], T], timeout: float | None = None) -> T:
         """Like `read`. `work` must bear repeating after a commit whose answer was lost."""
-        return self._retrying(lambda: self._transact(work, neo4j.WRITE_ACCESS, timeout))
+        return self._retrying(work, neo4j.WRITE_ACCESS, timeout)
 
     def run_once(self, query: str, parameters: Parameters | None = None) -> list[neo4j.Record]:
         """A statement in a transaction of its own, never repeated: the user's Cypher may not bear that."""
         try:
             with self._session(neo4j.WRITE_ACCESS) as session:
-                return Transaction(session, self.ids).rows(query, parameters)
-        except _FAILURES as error:
-            raise self._named(error) from None
+                return list(session.run(neo4j.Query(query, timeout=self._timeout), dict(parameters or {})))
+        except Exception as error:
+            if not is_failure(error):
+                raise
+            raise named(error, self.name, self.address, writing=True) from None
 
     def _introduce(self) -> None:
         if (self.name or "").lower() == "system":
             raise UsageError("The database `system` holds no graph. Set NEO4J_DATABASE to yours.")
         try:
             with self._session(neo4j.READ_ACCESS) as session:
-                tx = Transaction(session, self.ids)
+                tx = Transaction(session.begin_transaction(timeout=self._timeout), self.ids)
                 self.version: str = tx.value(
                     "CALL dbms.components() YIELD name, versions WHERE name = 'Neo4j Kernel' RETURN versions[0]"
                 )
                 self._check_version()
-                self.name = tx.value("CALL db.info() YIELD name RETURN name")
+                self.name = self.name or tx.value("CALL db.info() YIELD name RETURN name")
                 try:
                     tx.value("RETURN id(null)")
                 except neo4j.exceptions.CypherSyntaxError:
@@ -149,13 +134,9 @@ class Database:
         except (DriverError, ValueError, OSError) as error:  # ValueError: the host has no address
             if isinstance(error, neo4j.exceptions.ConfigurationError) and "otification" in str(error):
                 raise self._too_old("older than 5.7") from None
-            where = f" at {self.address.uri}" if self.address else ""
-            raise UsageError(
-                f"No Neo4j answers{where} ({str(error).splitlines()[0].rstrip(':.')}). Check that it is "
-                "running and that the URI is right, or start the local one with `hin server start`."
-            ) from None
+            raise unreachable(error, self.address) from None
         except Neo4jError as error:
-            raise self._named(error) from None
+            raise named(error, self.name, self.address, writing=False) from None
 
     def _check_version(self) -> None:
         if tuple(map(int, re.findall(r"\d+", self.version)[:2])) < OLDEST_SERVER:
@@ -170,7 +151,7 @@ class Database:
         if self._closed:
             raise UsageError("This connection is closed. Do the work inside the `with connect()` block.")
         session = self._driver.session(
-            database=self.name,
+            database=self._asked_for,
             default_access_mode=access,
             bookmark_manager=self._driver.execute_query_bookmark_manager,  # a cluster reads its own writes
             notifications_min_severity="OFF",
@@ -182,7 +163,7 @@ class Database:
             session.__exit__(asyncio.CancelledError, None, None)  # type: ignore[no-untyped-call]
             raise
         finally:
-            with suppress(*_FAILURES):
+            with suppress(Neo4jError, DriverError, OSError):
                 session.close()
 
     def _transact(self, work: Callable[[Transaction], T], access: str, timeout: float | None) -> T:
@@ -192,45 +173,20 @@ class Database:
             transaction.commit()
             return result
 
-    def _retrying(self, attempt: Callable[[], T]) -> T:
+    def _retrying(self, work: Callable[[Transaction], T], access: str, timeout: float | None) -> T:
+        timeout = timeout if self._timeout is None else self._timeout
         deadline, pause = None, 0.05
         while True:
+            started = time.monotonic()
             try:
-                return attempt()
-            except _FAILURES as error:
-                deadline = deadline or time.monotonic() + RETRY_SECONDS
-                if not _is_passing(error) or time.monotonic() > deadline:
-                    raise self._named(error) from None
+                return self._transact(work, access, timeout)
+            except Exception as error:
+                if not is_failure(error):
+                    raise
+                now = time.monotonic()
+                deadline = deadline or now + RETRY_SECONDS
+                if not is_passing(error) or now > deadline:
+                    writing, overdue = access == neo4j.WRITE_ACCESS, 0 < (timeout or 0) <= now - started
+                    raise named(error, self.name, self.address, writing=writing, overdue=overdue) from None
             time.sleep(pause * random.uniform(0.5, 1.5))
             pause = min(2 * pause, 2.0)
-
-    def _named(self, error: Failure) -> HinError:
-        if isinstance(error, TryAgain):
-            return error
-        if not isinstance(error, Neo4jError):
-            return HinError(f"The connection to Neo4j was lost: {error}. Run the command again once it is back.")
-        code = error.code or ""
-        if code.endswith(("Security.Unauthorized", "AuthenticationRateLimit", "CredentialsExpired")):
-            user = f" for the user {self.address.username}" if self.address else ""
-            problem = "has expired" if code.endswith("Expired") else "is wrong or missing"
-            return UsageError(f"The password{user} {problem}. Check NEO4J_USERNAME and NEO4J_PASSWORD.")
-        if code.endswith("DatabaseNotFound") or "Illegal database name" in str(error.message):
-            return UsageError(f"The server has no database {self.name}. Check NEO4J_DATABASE or --database.")
-        if any(part in code for part in _NO_RIGHT):
-            return UsageError(
-                f"No right to do this in the database {self.name}: {error.message} Storing needs a writable "
-                "database, and a user who may write and create indexes and constraints. Without --write, "
-                "reading is enough."
-            )
-        if any(part in code for part in _TOO_LARGE):
-            return TooLarge(f"Neo4j ran short of memory or time: {error.message}")
-        return QueryError(error)
-
-
-def _is_passing(error: Failure) -> bool:
-    if isinstance(error, TryAgain | IncompleteCommit | OSError):
-        return True
-    code = (error.code or "") if isinstance(error, Neo4jError) else ""
-    if any(part in code for part in _TOO_LARGE + _NO_RIGHT):
-        return False
-    return error.is_retryable() or any(part in code for part in _PASSING)

@@ -17,7 +17,8 @@ import numpy as np
 
 from hin_neo4j.errors import HinError, UsageError
 from hin_neo4j.store.catalogue.records import FORMAT, Record, describe_holdings, encode, read_record
-from hin_neo4j.store.connection.database import Database, TooLarge, Transaction, TryAgain
+from hin_neo4j.store.connection.database import Database, Transaction
+from hin_neo4j.store.connection.failures import TooLarge, TryAgain
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.network import Numbering
 from hin_neo4j.store.write import indexes

@@ -10,7 +10,8 @@ import neo4j
 import pytest
 
 import hin_neo4j
-from hin_neo4j.store.connection.database import TooLarge, Transaction
+from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.connection.failures import TooLarge
 from hin_neo4j.store.write import changes, writer
 from tests.helpers.graph import bibliography, scores_of
 from tests.helpers.killing import NAME, content_of, kill_writers, solve, stored_content
