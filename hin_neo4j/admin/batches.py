@@ -1,7 +1,9 @@
 """`hin run` and `hin refresh`: several jobs, which share their reads and fail alone."""
 
+import shlex
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -21,11 +23,14 @@ from hin_neo4j.store.catalogue.records import find_record, read_records
 from hin_neo4j.store.catalogue.schema import LiveSchema
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.read.reader import SharedReads
+from hin_neo4j.store.write.recording import mark_failed_refresh
 from hin_neo4j.support import progress
 from hin_neo4j.support.declared import Option
 from hin_neo4j.support.listing import Listing
 from hin_neo4j.support.memory import parse_size
 from hin_neo4j.support.text import read_toml
+
+_PROBLEMS_SHOWN = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,27 +131,47 @@ def refresh(session: Session, options: RefreshOptions) -> JobsReport:
 
 def _checked(schema: LiveSchema, tables: Sequence[dict[str, Any]], file: Path) -> list[Job]:
     jobs: list[Job] = []
-    problems = []
+    problems, earlier = [], _Names()
     for number, table in enumerate(tables, 1):
         try:
             job = Job.from_mapping(table)
-            earlier = [name for other in jobs if (name := other.storing.write)]
-            if job.storing.write in earlier:
+            if job.storing.write in earlier.all:
                 raise UsageError(f"an earlier job writes {job.storing.write} too. Give each its own name.")
             jobs.append(job)
-            _check_names(job, schema, earlier)
+            try:
+                _check_names(job, schema, earlier)
+            finally:
+                earlier.add(job.storing.write)
         except UsageError as error:
             problems.append(f"\njob {number}: {error}")
     if problems:
-        raise UsageError(f"{file}: no job was run, because of these.{''.join(problems)}")
+        rest = len(problems) - _PROBLEMS_SHOWN
+        more = f"\nand {counted(rest, 'more job')}." if rest > 0 else ""
+        raise UsageError(f"{file}: no job was run, because of these.{''.join(problems[:_PROBLEMS_SHOWN])}{more}")
     return jobs
 
 
-def _check_names(job: Job, schema: LiveSchema, earlier: Sequence[str]) -> None:
+class _Names:
+    """Results' names, sought in a text in a time that does not grow with their number."""
+
+    def __init__(self) -> None:
+        self.all: set[str] = set()
+        self._lengths: set[int] = set()
+
+    def add(self, name: str | None) -> None:
+        if name:
+            self.all.add(name)
+            self._lengths.add(len(name))
+
+    def occur_in(self, text: str) -> bool:
+        return any(text[at : at + length] in self.all for length in self._lengths for at in range(len(text)))
+
+
+def _check_names(job: Job, schema: LiveSchema, earlier: _Names) -> None:
     """What mentions an earlier job's result cannot be looked up yet."""
 
     def checkable(texts: Sequence[str]) -> list[str]:
-        return [text for text in texts if not any(name in text for name in earlier)]
+        return [text for text in texts if not earlier.occur_in(text)]
 
     for path in job.options.typed_paths:
         parse(path)
@@ -156,16 +181,25 @@ def _check_names(job: Job, schema: LiveSchema, earlier: Sequence[str]) -> None:
     chosen_labels(schema, getattr(job.options, "labels", ()))
 
 
+def _mark_as_stale(session: Session, name: str, cause: str) -> str:
+    """Keep the failure in the record of the result that was to be replaced. Gives what to add to the message."""
+    with suppress(HinError):
+        if mark_failed_refresh(session.database, name, cause):
+            return f"\nThe old scores stay. `hin results drop {shlex.quote(name)}` removes them."
+    return ""
+
+
 def _run_all(
     session: Session, jobs: Sequence[tuple[str | None, Callable[[], Job]]], options: BatchOptions
 ) -> JobsReport:
     shared = SharedReads()
     sharing, rows, notes, unstored = Session(session.database, shared), [], [], []
     for number, (name, make) in enumerate(jobs, 1):
-        started, title = time.perf_counter(), name or f"job {number}"
+        started, title, dry_run = time.perf_counter(), name or f"job {number}", False
         try:
             with progress.step(f"Running {title}"):
                 job = make()
+                dry_run = job.storing.dry_run
                 job = replace(
                     job, options=replace(job.options, max_memory=job.options.max_memory or options.max_memory)
                 )
@@ -173,10 +207,13 @@ def _run_all(
                     job = replace(job, storing=replace(job.storing, dry_run=True))
                 result, written = job.run(sharing)
         except (HinError, MemoryError) as error:
-            row = JobRow(number, name, "failed", error=str(error) or "This machine ran out of memory.")
+            cause = str(error) or "This machine ran out of memory."
+            if name and not (options.dry_run or dry_run):
+                cause += _mark_as_stale(session, name, cause)
+            row = JobRow(number, name, "failed", error=cause)
             notes.append(f"{title} failed: {row.error}")
         else:
-            notes += [f"{title}: {note}" for note in result.notes]
+            notes += [f"{title}: {note}" for note in [*result.notes, *(written.notes if written else ())]]
             row = JobRow(number, name, "done")
             if written:
                 row = replace(row, created=written.created, changed=written.changed, removed=written.removed)

@@ -1,7 +1,7 @@
 """`hin results`: what is stored, how it was made, and dropping it."""
 
 import datetime
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Annotated, Any
 
 from hin_neo4j.errors import UsageError
@@ -18,7 +18,7 @@ from hin_neo4j.store.write import writer
 from hin_neo4j.support.declared import Option
 from hin_neo4j.support.listing import Listing, cell_text
 
-_BOOKKEEPING = frozenset({"run", "heartbeat", "done", "size", "history"})
+_BOOKKEEPING = frozenset({"run", "heartbeat", "done", "size", "scope", "history"})
 
 
 @dataclass(frozen=True)
@@ -65,13 +65,22 @@ class ResultRow:
 class StoredResults(Shown):
     results: list[ResultRow]
     notes: list[str]
+    refresh_errors: dict[str, str] = field(default_factory=dict)  # by name, where the last refresh failed
 
     @property
     def rows(self) -> list[ResultRow]:
         return self.results
 
     def listings(self) -> list[Listing]:
-        return [Listing.of("", ResultRow, self.results)] if self.results else []
+        rows = [
+            replace(row, status=f"{row.status}, refresh failed") if row.name in self.refresh_errors else row
+            for row in self.results
+        ]
+        return [Listing.of("", ResultRow, rows)] if rows else []
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = super().to_dict()["rows"]
+        return {"rows": [row | {"refresh_error": self.refresh_errors.get(row["name"])} for row in rows]}
 
 
 @dataclass(frozen=True)
@@ -108,17 +117,19 @@ class StoredResult(Shown):
 
 @task(ResultsOptions)
 def results(session: Session, options: ResultsOptions) -> StoredResults:
-    def read(tx: Transaction) -> list[ResultRow]:
-        schema = LiveSchema(tx)
-        return [_summary(record, changes_since(schema, record)) for record in read_records(tx)]
+    def read(tx: Transaction) -> tuple[list[ResultRow], dict[str, str]]:
+        schema, records = LiveSchema(tx), read_records(tx)
+        errors = {record.name: error for record in records if (error := record.properties.get("refresh_error"))}
+        return [_summary(record, changes_since(schema, record)) for record in records], errors
 
-    rows = session.database.read(read)
+    rows, errors = session.database.read(read)
     notes = [
         f"{row.name} is incomplete: a write is under way, or broke off. Run it again, or drop it."
         for row in rows
         if row.status != "complete"
     ]
-    return StoredResults(rows, notes if rows else ["Nothing is stored. Add --write NAME to a method."])
+    notes += [f"The last refresh of {name} failed, so its scores are older: {error}" for name, error in errors.items()]
+    return StoredResults(rows, notes if rows else ["Nothing is stored. Add --write NAME to a method."], errors)
 
 
 @task(ShowOptions)
@@ -133,7 +144,7 @@ def drop(session: Session, options: DropOptions) -> writer.WriteReport:
     try:
         session.database.read(lambda tx: find_record(tx, options.name))
     except UsageError:
-        writer.drop(session.database, options.name)  # clears what a first write left, if it was killed
+        writer.drop(session.database, options.name)  # clears an empty index, or tells of scores without a record
         raise
     return writer.drop(session.database, options.name)
 

@@ -67,8 +67,8 @@ def _serve(session: Session, request: Request, budget: Budget) -> None:
             result = job.solve(session)
             if not requests.renew(database, request):
                 return  # it was withdrawn, or this worker seemed dead and another has it
-            job.store(session, result)
-        notes = result.notes
+            written = job.store(session, result)
+        notes = [*result.notes, *(written.notes if written else ())]
     except KeyboardInterrupt:
         with suppress(HinError):
             requests.give_back(database, request)

@@ -89,6 +89,8 @@ def _drop(line: Line) -> Function:
         with connection.open() as session:
             report = line.task(session, options)
         terminal.say(f"Dropped {report.name}: {counted(report.removed, 'score')} removed.")
+        for note in report.notes:
+            terminal.say(f"note: {note}")
         if output.format == "json":
             print_json(vars(report))
 

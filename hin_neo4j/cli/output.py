@@ -25,7 +25,7 @@ class OutputOptions(Options):
 
 
 def print_answer(answer: Shown, format: str, written: WriteReport | None = None) -> None:
-    for note in getattr(answer, "notes", ()):
+    for note in [*getattr(answer, "notes", ()), *(written.notes if written else ())]:
         terminal.say(f"note: {note}")
     if written:
         terminal.say(describe_write(written))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import numbers
 import operator
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields
+from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin, get_type_hints
@@ -59,8 +61,13 @@ class Field:
 
 def declared_fields(cls: Any) -> tuple[Field, ...]:
     """The fields of a `Declared` class, with its own before those that it inherits."""
+    return _fields_of(cls)
+
+
+@cache
+def _fields_of(cls: Any) -> tuple[Field, ...]:
     hints = get_type_hints(cls, include_extras=True)
-    order = [name for base in cls.__mro__ for name in vars(base).get("__annotations__", ())]
+    order = [name for base in cls.__mro__ for name in inspect.get_annotations(base)]
     found = []
     for field in sorted(fields(cls), key=lambda field: (field.kw_only, order.index(field.name))):
         hint = hints[field.name]

@@ -13,7 +13,7 @@ FORMAT = 1
 OWN_LABELS = frozenset({"HinResult", "HinPath", "HinRequest", "HinSample"})
 OWN_TYPES = frozenset({"HIN_PATH"})
 
-_JSON_FIELDS = ("parameters", "holds", "graph", "timings")
+_JSON_FIELDS = ("parameters", "holds", "scope", "graph", "timings")
 
 
 @dataclass(frozen=True, order=True)
@@ -42,8 +42,12 @@ class Record:
                 ) from None
         return Record(str(stored.get("name")), properties)
 
+    @property
+    def is_known(self) -> bool:
+        return bool(self.properties.get("format", FORMAT) == FORMAT)
+
     def require_known_format(self) -> None:
-        if self.properties.get("format", FORMAT) != FORMAT:
+        if not self.is_known:
             raise UsageError(
                 f"The result {self.name} has format {self.properties['format']}, from a newer hin_neo4j. "
                 "Upgrade to work on this graph."

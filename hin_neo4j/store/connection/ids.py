@@ -13,6 +13,7 @@ class IntegerIds:
     """`id()` is deprecated, but reads a hop more than twice as fast."""
 
     function = "id"
+    lasting = True  # whether the numbers mean the same to another connection
 
     def encode(self, values: Sequence[Any]) -> Ids:
         return np.fromiter(values, np.int64, len(values))
@@ -25,6 +26,7 @@ class ElementIds(IntegerIds):
     """For a server without `id()`: element ids, numbered as they are first seen."""
 
     function = "elementId"
+    lasting = False
 
     def __init__(self) -> None:
         self._numbers: dict[str, int] = {}

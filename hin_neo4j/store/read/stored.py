@@ -15,7 +15,7 @@ from hin_neo4j.store.read.network import NO_IDS
 
 Values = NDArray[np.object_]
 
-OURS = "r.rank IS NOT NULL AND r.score IS NOT NULL"  # a relationship that the user adds to our type stays
+SCORED = "r.rank IS NOT NULL AND r.score IS NOT NULL"
 _BIG_SCAN = 2 * CHUNK
 
 
@@ -27,32 +27,37 @@ def node_values(tx: Transaction, label: str, key: str) -> tuple[Ids, Values]:
     return ids, values
 
 
-def links(tx: Transaction, type: str) -> tuple[list[Ids], list[Values]]:
-    """A result's own relationships, with their scores and ranks."""
-    return relationships(tx, type, OURS, ["score", "rank"])
+def node_ids(tx: Transaction, pattern: str) -> Ids:
+    """Of the nodes `a` that fit the pattern."""
+    return _read(tx, in_chunks(f"MATCH {pattern}", "", [f"{tx.ids.function}(a)"]), CHUNK, 1, 0)[0][0]
 
 
-def relationships(tx: Transaction, type: str, where: str, keys: Sequence[str]) -> tuple[list[Ids], list[Values]]:
-    """Their ids, start ids and end ids; and each property's values, with `[]` for none."""
+def relationships(
+    tx: Transaction, type: str, where: str, values: Sequence[str], labels: tuple[str, str] = ("", "")
+) -> tuple[list[Ids], list[Values]]:
+    """The ids, start ids and end ids of those `r` between these labels; and each value, with `[]` for none."""
     count = tx.value(f"MATCH ()-[:{quote(type)}]->() RETURN count(*)")
-    match = f"MATCH (a)-[r:{quote(type)}]->(b) WHERE {where}"
-    columns = [*(f"{tx.ids.function}({end})" for end in "rab"), *(f"coalesce(r.{quote(key)}, [])" for key in keys)]
+    start, end = (f":{quote(label)}" if label else "" for label in labels)
+    match = f"MATCH (a{start})-[r:{quote(type)}]->(b{end}) WHERE {where}"
+    columns = [*(f"{tx.ids.function}({one})" for one in "rab"), *(f"coalesce({value}, [])" for value in values)]
     if count <= _BIG_SCAN:
-        return _read(tx, f"{match} {collected(columns)}", 0, 3, len(keys))
+        return _read(tx, f"{match} {collected(columns)}", 0, 3, len(values))
     starts = f"MATCH (a)-[:{quote(type)}]->() WITH DISTINCT a"
     step = max(1, CHUNK * tx.value(f"{starts} RETURN count(*)") // count)
-    return _read(tx, in_chunks(starts, match, columns), step, 3, len(keys))
+    return _read(tx, in_chunks(starts, match, columns), step, 3, len(values))
 
 
 def scored_pairs(tx: Transaction, schema: Schema, record: Record) -> tuple[Ids, Ids, NDArray[np.float64]]:
     """The sources, targets and scores of a result that scores pairs."""
     (holding,), labels = record.holdings, record.properties["labels"]
+    source, target = labels[0], labels[-1]
     if holding.kind == "relationship":
-        (_, starts, ends), (scores,) = relationships(tx, holding.name, OURS, ["score"])
+        (_, starts, ends), (scores,) = relationships(tx, holding.name, SCORED, ["r.score"], (source, target))
     else:
-        where = f"r.{quote(holding.name)} IS NOT NULL"
-        (_, starts, ends), (scores,) = relationships(tx, holding.on, where, [holding.name])
-        if not schema.connects(labels[0], holding.on, labels[-1]):
+        score, along = f"r.{quote(holding.name)}", schema.connects(source, holding.on, target)
+        between = (source, target) if along else (target, source)
+        (_, starts, ends), (scores,) = relationships(tx, holding.on, f"{score} IS NOT NULL", [score], between)
+        if not along:
             starts, ends = ends, starts
     return starts, ends, scores.astype(np.float64)
 

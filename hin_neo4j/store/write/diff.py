@@ -10,19 +10,21 @@ from hin_neo4j.paths.elements import Direction
 from hin_neo4j.store.catalogue.records import Holding
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read import stored
 from hin_neo4j.store.read.network import NO_IDS, locate, locate_pairs
 from hin_neo4j.store.write.changes import VERBS, Change
 from hin_neo4j.store.write.output import NodeValues, Output, Pairs
+from hin_neo4j.store.write.ownership import PLAIN, Found, Ownership
 
 
-def differences(tx: Transaction, held: Sequence[Holding], output: Output) -> list[Change]:
-    """The changes that turn what is `held` into `output`, in the order in which to apply them."""
-    differ, holdings = _Differ(tx, output.name), {*held, *output.holdings}
+def differences(tx: Transaction, ownership: Ownership, output: Output) -> list[Change]:
+    """The changes that turn what the result owns into `output`, in the order in which to apply them."""
+    differ, held = _Differ(tx, ownership), ownership.scope.holdings
+    holdings = {*held, *output.holdings}
     changes = list(differ.relations(output.relations)) if held or output.relations else []
     for name in sorted({holding.name for holding in holdings if holding.kind == "node_property"}):
-        labels = [holding.on for holding in held if (holding.kind, holding.name) == ("node_property", name)]
-        changes += differ.node_property(name, labels, [part for part in output.node_values if part.property == name])
+        changes += differ.node_property(name, [part for part in output.node_values if part.property == name])
     pairs = output.pairs
     if any(holding.kind == "relationship" for holding in holdings):
         changes += differ.relationships(None if pairs is None or pairs.onto else pairs)
@@ -33,30 +35,26 @@ def differences(tx: Transaction, held: Sequence[Holding], output: Output) -> lis
 
 
 class _Differ:
-    def __init__(self, tx: Transaction, name: str) -> None:
+    def __init__(self, tx: Transaction, ownership: Ownership) -> None:
         self._tx = tx
-        self._name = name
+        self._ownership = ownership
+        self._name = ownership.name
         self._id = tx.ids.function
 
-    def node_property(self, name: str, labels: Sequence[str], parts: Sequence[NodeValues]) -> Iterator[Change]:
+    def node_property(self, name: str, parts: Sequence[NodeValues]) -> Iterator[Change]:
         key, seek = quote(name), f"WHERE {self._id}(n) = $nodes[i]"
-        stored_ids, stored_values = NO_IDS, np.empty(0, object)
-        for label in labels:
-            ids, values = stored.node_values(self._tx, label, name)
-            new = ~np.isin(ids, stored_ids)  # a node with several labels counts once
-            stored_ids, stored_values = (
-                np.concatenate([stored_ids, ids[new]]),
-                np.concatenate([stored_values, values[new]]),
-            )
-            stale = new & ~np.isin(ids, np.concatenate([NO_IDS, *(part.nodes.ids for part in parts)]))
-            yield Change("removed", f"MATCH (n:{quote(label)}) {seek} REMOVE n.{key}", {"nodes": ids[stale]})
+        found = self._ownership.own(Holding("node_property", name, ""))
+        held = self._ownership.scope.holdings
+        labels = "|".join(sorted(quote(one.on) for one in held if (one.kind, one.name) == ("node_property", name)))
+        stale = found.take(found.alone).without(np.concatenate([NO_IDS, *(part.nodes.ids for part in parts)]))
+        yield Change("removed", f"MATCH (n:{labels}) {seek} REMOVE n.{key}", {"nodes": stale.ids})
         placed = NO_IDS
         for part in parts:
             ids, match = part.nodes.ids, f"MATCH (n:{quote(part.nodes.label)}) {seek}"
-            own, at = ~np.isin(ids, placed), locate(ids, stored_ids)
+            own, at = ~np.isin(ids, placed), locate(ids, found.ids)
             placed = np.concatenate([placed, ids])
             changed, created = own & (at >= 0), np.flatnonzero(own & (at < 0))
-            changed[changed] = _differ(stored_values[at[changed]], part.values[changed])
+            changed[changed] = _differ(found.values[0][at[changed]], part.values[changed])
             # A stranger that took the id meanwhile lacks the property.
             update = f"{match} AND n.{key} IS NOT NULL SET n.{key} = $values[i]"
             yield Change("changed", update, {"nodes": ids[changed]}, {"values": part.values[changed]})
@@ -64,25 +62,33 @@ class _Differ:
             yield Change("created", create, {"nodes": ids[created]}, {"values": part.values[created]}, ends)
 
     def relationships(self, pairs: Pairs | None) -> Iterator[Change]:
-        type = quote(self._name)
-        (ids, starts, ends), (scores, ranks) = stored.links(self._tx, self._name)
-        seek = f"MATCH ()-[r:{type}]->() WHERE {self._id}(r) = $links[i] AND {stored.OURS}"
+        type, found = quote(self._name), self._ownership.own(Holding("relationship", self._name, ""))
+        own, shared = found.take(found.alone), found.take(~found.alone)
+        seek = f"MATCH ()-[r:{type}]->() WHERE {self._id}(r) = $links[i] AND {stored.SCORED} AND {PLAIN}"
         if pairs is None:
-            yield Change("removed", f"{seek} DELETE r", {"links": ids})
+            yield Change("removed", f"{seek} DELETE r", {"links": own.ids})
             return
         sources, targets = pairs.sources.ids[pairs.source_index], pairs.targets.ids[pairs.target_index]
-        at, wanted = (
-            locate_pairs(sources, targets, starts, ends),
-            {"scores": pairs.scores, "ranks": pairs.ranks},
-        )
-        yield Change("removed", f"{seek} DELETE r", {"links": np.delete(ids, at[at >= 0])})
-        changed, created = at >= 0, at < 0
-        old = at[changed]
-        changed[changed] = _differ(scores[old], pairs.scores[changed]) | _differ(ranks[old], wanted["ranks"][changed])
+        wanted = {"scores": pairs.scores, "ranks": pairs.ranks}
+
+        def compare(links: Found) -> tuple[Ids, NDArray[np.bool_]]:
+            """Where each wanted pair is among them, and whether it differs there."""
+            at = locate_pairs(sources, targets, links.starts, links.ends)
+            differs = at >= 0
+            columns = zip(links.values, wanted.values(), strict=True)
+            differs[differs] = np.logical_or(*(_differ(old[at[differs]], new[differs]) for old, new in columns))
+            return at, differs
+
+        at, changed = compare(own)
+        created = at < 0
+        if len(shared):  # one that the user has added to is never changed, but needs no twin while it is right
+            shared_at, outdated = compare(shared)
+            created &= (shared_at < 0) | outdated
+        yield Change("removed", f"{seek} DELETE r", {"links": np.delete(own.ids, at[at >= 0])})
         yield Change(
             "changed",
             f"{seek} SET r.score = $scores[i], r.rank = $ranks[i]",
-            {"links": ids[at[changed]]},
+            {"links": own.ids[at[changed]]},
             {name: values[changed] for name, values in wanted.items()},
         )
         yield Change(
@@ -96,18 +102,15 @@ class _Differ:
         )
 
     def relationship_property(self, type: str, pairs: Pairs | None) -> Iterator[Change]:
-        key = quote(self._name)
-        where = f"r.{key} IS NOT NULL" if pairs is None else "true"
-        (ids, starts, ends), (values,) = stored.relationships(self._tx, type, where, [self._name])
-        filled = np.array([value != [] for value in values], np.bool_)
+        key, own = quote(self._name), self._ownership.own(Holding("relationship_property", self._name, type))
         seek = f"MATCH (a)-[r:{quote(type)}]->(b) WHERE {self._id}(r) = $links[i]"
-        at = np.full(len(ids), -1)
         if pairs is not None and pairs.onto is not None:
+            (ids, starts, ends), _ = stored.relationships(self._tx, type, "true", [])
             sources, targets = pairs.sources.ids[pairs.source_index], pairs.targets.ids[pairs.target_index]
             along = (starts, ends) if pairs.onto.direction is Direction.OUT else (ends, starts)
-            at = locate_pairs(*along, sources, targets)
-            changed, created = filled & (at >= 0), ~filled & (at >= 0)
-            changed[changed] = _differ(values[changed], pairs.scores[at[changed]])
+            at, old = locate_pairs(*along, sources, targets), locate(ids, own.ids)
+            changed, created = (at >= 0) & (old >= 0), (at >= 0) & (old < 0)
+            changed[changed] = _differ(own.values[0][old[changed]], pairs.scores[at[changed]])
             update = f"{seek} AND r.{key} IS NOT NULL SET r.{key} = $scores[i]"
             yield Change("changed", update, {"links": ids[changed]}, {"scores": pairs.scores[at[changed]]})
             yield Change(
@@ -120,7 +123,8 @@ class _Differ:
                     (pairs.targets, pairs.target_index[at[created]]),
                 ],
             )
-        yield Change("removed", f"{seek} REMOVE r.{key}", {"links": ids[filled & (at < 0)]})
+            own = own.without(ids[at >= 0])
+        yield Change("removed", f"{seek} REMOVE r.{key}", {"links": own.ids})
 
     def relations(self, wanted: Sequence[dict[str, Any]]) -> Iterator[Change]:
         """The :HinPath nodes, each known by its mode and rank."""

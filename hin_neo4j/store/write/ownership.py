@@ -1,14 +1,30 @@
-"""Refusing a name that would touch the user's own data, or another result's."""
+"""What in the graph is a result's own. A write changes only that, and is refused if it would take in more.
+
+A value is a result's if it has one of the result's names, on the result's labels, at nodes that the result
+scored. A relationship of its type must also have a score, a rank and no other property.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.paths.elements import Direction, Place, Relation
-from hin_neo4j.store.catalogue.records import OWN_TYPES, Holding
+from hin_neo4j.store.catalogue.records import OWN_TYPES, Holding, Record
 from hin_neo4j.store.catalogue.schema import LiveSchema
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read import stored
+from hin_neo4j.store.read.network import NO_IDS
 from hin_neo4j.store.write.output import Output
+from hin_neo4j.store.write.scope import NOTHING, Ends, Scope
 
 MAX_NAME = 200
+PLAIN = "size(keys(r)) = 2"  # of a relationship with a score and a rank: the user has added nothing
 
 
 def check_name(name: str) -> None:
@@ -20,40 +36,150 @@ def check_name(name: str) -> None:
         raise UsageError(f"The name {name} is reserved. Choose another.")
 
 
-def check_ownership(tx: Transaction, output: Output) -> None:
-    schema, name = LiveSchema(tx), output.name
-    own = {holding for holding, result in schema.holdings.items() if result == name}
-    # A type is listed for as long as an index names it, so its relationships must be counted.
-    if (
-        name in schema.types
-        and schema.relationship_count(name)
-        and not any(holding.kind == "relationship" for holding in own)
-    ):
-        raise _taken(f"{name} is already a relationship type of yours")
-    # The bare name counts on every label involved, even where the result stores it otherwise.
-    bare = [Holding("node_property", name, nodes.label) for nodes in output.node_sets]
-    for holding in dict.fromkeys([*output.holdings, *bare]):
-        if holding in own or holding.kind == "relationship":
-            continue
-        where = f"{holding.on}.{holding.name}"
-        if other := schema.holdings.get(holding):
-            raise _taken(f"{where} belongs to the stored result {other}")
-        if _is_in_use(tx, schema, holding, own):
-            raise _taken(f"{where} is already a property of yours")
+@dataclass(frozen=True)
+class Found:
+    """Nodes or relationships with values under a holding's name. A node is its own start and end."""
+
+    ids: Ids
+    starts: Ids
+    ends: Ids
+    values: list[stored.Values]  # the property; or the score and the rank
+    alone: NDArray[np.bool_]  # False where someone else has a share, so that it must stay
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def take(self, at: Ids | NDArray[np.bool_]) -> "Found":
+        return Found(self.ids[at], self.starts[at], self.ends[at], [one[at] for one in self.values], self.alone[at])
+
+    def without(self, ids: Ids) -> "Found":
+        return self.take(~np.isin(self.ids, ids))
+
+    @staticmethod
+    def join(parts: list["Found"]) -> "Found":
+        """What several labels lead to counts once."""
+        if len(parts) == 1:
+            return parts[0]
+        ids, starts, ends = (np.concatenate([NO_IDS, *(getattr(one, name) for one in parts)]) for name in _IDS)
+        values = [np.concatenate(column) for column in zip(*(one.values for one in parts), strict=True)]
+        alone = np.concatenate([np.empty(0, np.bool_), *(one.alone for one in parts)])
+        joined = Found(ids, starts, ends, values or [np.empty(0, object)] * 2, alone)
+        return joined.take(np.unique(ids, return_index=True)[1])
 
 
-def _is_in_use(tx: Transaction, schema: LiveSchema, holding: Holding, own: set[Holding]) -> bool:
-    if any(owners == [holding.on] and holding.name in keys for _, owners, keys in schema.constraints):
-        return True
-    if holding.kind == "relationship_property":
-        return schema.has_property(Relation((holding.on,), Direction.OUT), holding.name)
-    if not schema.has_property(Place(holding.on), holding.name):
-        return False
-    # A node with several labels may carry this result's old value by way of another of them.
-    others = "".join(f" AND NOT n:{quote(h.on)}" for h in own if (h.kind, h.name) == (holding.kind, holding.name))
-    query = f"MATCH (n:{quote(holding.on)}) WHERE n.{quote(holding.name)} IS NOT NULL{others} RETURN 1 LIMIT 1"
-    return bool(tx.rows(query))
+_IDS = ("ids", "starts", "ends")
 
 
-def _taken(cause: str) -> UsageError:
-    return UsageError(f"{cause}, so nothing was written. Store the result under another name.")
+class Ownership:
+    """Of one result, as one transaction sees it."""
+
+    def __init__(self, tx: Transaction, name: str) -> None:
+        self._tx = tx
+        self.name = name
+        rows = tx.rows("MATCH (r:HinResult) RETURN properties(r), elementId(r)")
+        records = [(Record.decode(properties), id) for properties, id in rows]
+        self.others = {
+            record.name: Scope.of_record(record, id) for record, id in records if record.is_known or record.name == name
+        }
+        self.scope = self.others.pop(name, NOTHING)
+        self.own = cache(self._own)
+        self._read = cache(self._read_between)
+
+    def _own(self, holding: Holding) -> Found:
+        """What the result has under the holding's name, whichever of its labels that is on."""
+        own = Found.join([self._within(self.scope, one) for one in sorted(self.scope.holdings) if _alike(one, holding)])
+        for _, scope, rival in self._rivals(holding):
+            both = np.isin(own.ids, self._within(scope, rival).ids)
+            # One that knows its nodes has the better claim. Between equals, neither removes the value.
+            if (self.scope.nodes is None) == (scope.nodes is None):
+                own = Found(own.ids, own.starts, own.ends, own.values, own.alone & ~both)
+            elif self.scope.nodes is None:
+                own = own.take(~both)
+        return own
+
+    def foreign(self, holding: Holding) -> int:
+        """How many values stand under one of the result's holdings, and will outlast it."""
+        own = self.own(holding)
+        return len(self._under(self.scope, holding).without(own.ids[own.alone]))
+
+    def refusal(self, output: Output, wanted: Scope) -> str | None:
+        """Why the output, whose scope is `wanted`, may not be stored."""
+        return next(self._refusals(LiveSchema(self._tx), output, wanted), None)
+
+    def _refusals(self, schema: LiveSchema, output: Output, wanted: Scope) -> Iterator[str]:
+        name, held = self.name, self.scope.holdings
+        # A type is listed for as long as an index names it, so its relationships must be counted.
+        if name in schema.types and schema.relationship_count(name) and all(h.kind != "relationship" for h in held):
+            yield f"{name} is already a relationship type of yours"
+        # The bare name counts on every label involved, even where the result stores it otherwise.
+        bare = [Holding("node_property", name, nodes.label) for nodes in output.node_sets]
+        for holding in dict.fromkeys([*output.holdings, *bare]):
+            where = f"{holding.on}.{holding.name}"
+            for other, scope, rival in self._rivals(holding):
+                if rival == holding:
+                    yield f"{where} belongs to the stored result {other}"
+                elif holding in wanted.holdings and self._meet(holding, wanted, rival, scope):
+                    theirs = f"{rival.on}.{rival.name} belongs to the stored result {other}"
+                    yield f"{theirs}, and some {holding.on} nodes are {rival.on} nodes too"
+            if holding not in held and self._is_in_use(schema, holding):
+                yield f"{where} is already a property of yours"
+            elif holding in wanted.holdings and (holding in held or (held and holding.kind == "relationship")):
+                taken_in = self._within(wanted, holding).without(self.own(holding).ids)
+                if count := int(taken_in.alone.sum()):
+                    what = f"{name} relationships" if holding.kind == "relationship" else f"values of {where}"
+                    yield f"This run would take over {what} that {name} did not store ({count:,})"
+
+    def _rivals(self, holding: Holding) -> list[tuple[str, Scope, Holding]]:
+        """Other results' holdings of the same name."""
+        return [
+            (other, scope, rival)
+            for other, scope in sorted(self.others.items())
+            for rival in sorted(scope.holdings)
+            if _alike(rival, holding)
+        ]
+
+    def _meet(self, holding: Holding, wanted: Scope, rival: Holding, scope: Scope) -> bool:
+        """Whether a node with both labels would newly hold one result's value under the other's label."""
+        shared = stored.node_ids(self._tx, f"(a:{quote(holding.on)}:{quote(rival.on)})")
+        shared = shared[~np.isin(shared, self.own(holding).ids)]
+        theirs = np.isin(shared, self._within(scope, rival).ids) & (holding not in self.scope.holdings)
+        return bool((wanted.includes(shared) | theirs).any())
+
+    def _is_in_use(self, schema: LiveSchema, holding: Holding) -> bool:
+        if holding.kind == "relationship":
+            return False
+        if any(owners == [holding.on] and holding.name in keys for _, owners, keys in schema.constraints):
+            return True
+        if holding.kind == "relationship_property":
+            return schema.has_property(Relation((holding.on,), Direction.OUT), holding.name)
+        if not schema.has_property(Place(holding.on), holding.name):
+            return False
+        # A node with several labels may carry this result's old value by way of another of them.
+        carriers = f"(a:{quote(holding.on)} WHERE a.{quote(holding.name)} IS NOT NULL)"
+        own = self.own(holding).ids
+        return not len(own) or not np.isin(stored.node_ids(self._tx, carriers), own).all()
+
+    def _within(self, scope: Scope, holding: Holding) -> Found:
+        found = self._under(scope, holding)
+        return found.take(scope.includes(found.starts) & scope.includes(found.ends))
+
+    def _under(self, scope: Scope, holding: Holding) -> Found:
+        return Found.join([self._read(holding, ends) for ends in scope.ends_of(holding) or [("", "")]])
+
+    def _read_between(self, holding: Holding, labels: Ends) -> Found:
+        if holding.kind == "node_property":
+            ids, values = stored.node_values(self._tx, holding.on, holding.name)
+            return Found(ids, ids, ids, [values], np.ones(len(ids), np.bool_))
+        if holding.kind == "relationship":
+            type, where, columns = holding.name, stored.SCORED, ["r.score", "r.rank", PLAIN]
+        else:
+            key = f"r.{quote(holding.name)}"
+            type, where, columns = holding.on, f"{key} IS NOT NULL", [key, "true"]
+        (ids, starts, ends), (*columns_read, alone) = stored.relationships(self._tx, type, where, columns, labels)
+        return Found(ids, starts, ends, columns_read, alone.astype(np.bool_))
+
+
+def _alike(one: Holding, other: Holding) -> bool:
+    """Whether the two can mean the same value, as they do on a node with both labels."""
+    same_type = one.on == other.on or one.kind != "relationship_property"
+    return (one.kind, one.name) == (other.kind, other.name) and same_type

@@ -12,8 +12,9 @@ _WRITTEN = {"status", "error", "worker", "heartbeat", "attempts", "started_at", 
 # People may add these for themselves. Every other property is an option.
 NOT_OPTIONS = _WRITTEN | {"id", "name", "note", "created_at", "requested_by"}
 
+# Any other status, such as "cancelled", is the user's, and keeps the request from running.
 _FREE = (
-    "(q.status IS NULL OR NOT q.status IN ['running', 'done', 'failed'] OR (q.status = 'running' AND "
+    "(q.status IS NULL OR q.status = 'waiting' OR (q.status = 'running' AND "
     "coalesce(q.heartbeat < datetime.realtime() - duration({seconds: $lease}), true)))"
 )
 # A write takes the node's lock. Only a later statement is sure to see what its last holder wrote.

@@ -126,9 +126,9 @@ def test_batches_shrink_when_the_server_runs_short_of_memory(graph, hin, monkeyp
     monkeypatch.setattr(writer, "FIRST_BATCH", 10**6)
     commit, shortages = writer._Writer._commit, []
 
-    def watched(self, work, size):
+    def watched(self, work, size, **options):
         try:
-            return commit(self, work, size)
+            return commit(self, work, size, **options)
         except TooLarge as error:
             shortages.append(str(error))
             raise

@@ -1,0 +1,87 @@
+"""How far a result reaches: its names, the labels that they stand on, and the nodes that it scored."""
+
+import base64
+import zlib
+from dataclasses import astuple, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hin_neo4j.paths.elements import Direction
+from hin_neo4j.store.catalogue.records import Holding, Record, describe_holdings
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read.network import NO_IDS, Numbering
+from hin_neo4j.store.write.output import Output
+
+Ends = tuple[str, str]  # the labels at a relationship's start and end; "" for any
+
+
+@dataclass(frozen=True)
+class Scope:
+    holdings: frozenset[Holding]
+    ends: frozenset[tuple[Holding, Ends]]  # for the holdings that are on relationships
+    nodes: Ids | None  # sorted. None where they are not known, and then the labels alone decide
+
+    @staticmethod
+    def of_output(output: Output) -> "Scope":
+        scored, ends = [part.nodes.ids for part in output.node_values], set()
+        if (pairs := output.pairs) is not None:
+            for nodes, index in ((pairs.sources, pairs.source_index), (pairs.targets, pairs.target_index)):
+                scored.append(nodes.ids[np.bincount(index, minlength=len(nodes)) > 0])
+            start, end = pairs.sources.label, pairs.targets.label
+            along = pairs.onto is None or pairs.onto.direction is Direction.OUT
+            (holding,) = (holding for holding in output.holdings if holding.kind != "node_property")
+            ends.add((holding, (start, end) if along else (end, start)))
+        return Scope(frozenset(output.holdings), frozenset(ends), Numbering(scored).ids)
+
+    @staticmethod
+    def of_record(record: Record, element_id: str) -> "Scope":
+        holdings, kept = frozenset(record.holdings), record.properties.get("scope")
+        if not holdings:
+            return NOTHING
+        if kept is None:
+            return Scope(holdings, frozenset((one, ends) for one in holdings for ends in _ends_of(one, record)), None)
+        ends = frozenset((Holding(*holding), (start, end)) for holding, start, end in kept["ends"])
+        # An export or a copy gives every node a new id, the record too.
+        lasting = kept["nodes"] is not None and kept["record"] == element_id
+        return Scope(holdings, ends, _unpack(kept["nodes"]) if lasting else None)
+
+    def __or__(self, other: "Scope") -> "Scope":
+        nodes = None if self.nodes is None or other.nodes is None else Numbering([self.nodes, other.nodes]).ids
+        return Scope(self.holdings | other.holdings, self.ends | other.ends, nodes)
+
+    def includes(self, ids: Ids) -> NDArray[np.bool_]:
+        return np.ones(len(ids), np.bool_) if self.nodes is None else np.isin(ids, self.nodes)
+
+    def ends_of(self, holding: Holding) -> list[Ends]:
+        return sorted(ends for one, ends in self.ends if one == holding)
+
+    def as_properties(self, element_id: str) -> dict[str, Any]:
+        """For the record that has this id."""
+        ends = [[astuple(holding), *labels] for holding, labels in sorted(self.ends)]
+        nodes = None if self.nodes is None else _pack(self.nodes)
+        scope = {"ends": ends, "record": element_id, "nodes": nodes}
+        return {"holds": describe_holdings(self.holdings), "scope": scope}
+
+
+NOTHING = Scope(frozenset(), frozenset(), NO_IDS)
+
+
+def _ends_of(holding: Holding, record: Record) -> set[Ends]:
+    """For a record without `scope`. While it is incomplete, its `labels` may be those of another holding."""
+    if holding.kind == "node_property":
+        return set()
+    labels = record.properties["labels"] if record.is_complete else [""]
+    if holding.kind == "relationship":
+        return {(holding.on, labels[-1])}
+    return {(labels[0], labels[-1]), (labels[-1], labels[0])}
+
+
+def _pack(ids: Ids) -> str:
+    """The gaps between ids are mostly small and alike, so they shrink to little. Text survives any export."""
+    return base64.b64encode(zlib.compress(np.diff(ids, prepend=0).astype("<i8").tobytes(), 3)).decode()
+
+
+def _unpack(text: str) -> Ids:
+    return np.cumsum(np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i8"))
