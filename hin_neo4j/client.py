@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -71,15 +72,22 @@ def connect(
     env_file: str | Path | None = None,
     driver: neo4j.Driver | None = None,
     transaction_timeout: float | None = None,
+    ignore: str | Sequence[str] = (),
+    kind: str | Sequence[str] = (),
+    display: str | Sequence[str] = (),
 ) -> Hin:
     """Connect by a URI, or through your own driver.
 
     What is not given comes from `env_file`, then from NEO4J_URI, NEO4J_USERNAME, NEO4J_PASSWORD and
     NEO4J_DATABASE. With none of them, the local server is used. `transaction_timeout` replaces the server's
     limit for each transaction, in seconds; 0 lifts it.
+
+    `ignore`, `kind` and `display` hold for every command, and default to HIN_IGNORE, HIN_KIND and HIN_DISPLAY.
     """
+    from hin_neo4j.running.options import ViewOptions
     from hin_neo4j.running.session import open_session
 
     if not isinstance(uri, str | None):
         driver, uri = uri, None
-    return Hin(open_session(uri, username, password, database, env_file, driver, transaction_timeout))
+    view = ViewOptions(ignore=ignore, kind=kind, display=display).view
+    return Hin(open_session(uri, username, password, database, env_file, driver, transaction_timeout, view))

@@ -112,7 +112,7 @@ def run(session: Session, options: RunOptions) -> JobsReport:
     tables = content.get("jobs")
     if not (isinstance(tables, list) and tables and all(isinstance(table, dict) for table in tables)):
         raise UsageError(f"{file} has no jobs. Begin each with a line [[jobs]].")
-    jobs = session.database.read(lambda tx: _checked(LiveSchema(tx), tables, file))
+    jobs = session.database.read(lambda tx: _checked(LiveSchema(tx, session.view), tables, file))
     return _run_all(session, [(job.storing.write, partial(replace, job)) for job in jobs], options)
 
 
@@ -139,7 +139,7 @@ def _checked(schema: LiveSchema, tables: Sequence[dict[str, Any]], file: Path) -
                 raise UsageError(f"an earlier job writes {job.storing.write} too. Give each its own name.")
             jobs.append(job)
             try:
-                _check_names(job, schema, earlier)
+                _check_names(job, schema.through(schema.view + job.options.view), earlier)
             finally:
                 earlier.add(job.storing.write)
         except UsageError as error:
@@ -193,7 +193,7 @@ def _run_all(
     session: Session, jobs: Sequence[tuple[str | None, Callable[[], Job]]], options: BatchOptions
 ) -> JobsReport:
     shared = SharedReads()
-    sharing, rows, notes, unstored = Session(session.database, shared), [], [], []
+    sharing, rows, notes, unstored = replace(session, shared=shared), [], [], []
     for number, (name, make) in enumerate(jobs, 1):
         started, title, dry_run = time.perf_counter(), name or f"job {number}", False
         try:

@@ -13,6 +13,7 @@ from hin_neo4j.results.base import Result
 from hin_neo4j.running.options import MethodOptions, WriteOptions
 from hin_neo4j.running.session import Session
 from hin_neo4j.store.catalogue.records import Record
+from hin_neo4j.store.catalogue.schema import LiveSchema
 from hin_neo4j.store.write.writer import WriteReport
 from hin_neo4j.support.declared import declared_fields
 
@@ -24,6 +25,7 @@ class Job:
     command: str
     options: MethodOptions
     storing: WriteOptions
+    is_recorded: bool = False  # then it keeps the view that it was made with, whatever the connection's is
 
     @staticmethod
     def from_mapping(values: Mapping[str, Any]) -> "Job":
@@ -45,19 +47,21 @@ class Job:
         return Job(command, options, WriteOptions.from_mapping(storing))
 
     @staticmethod
-    def from_record(record: Record, schema: Schema) -> "Job":
+    def from_record(record: Record, schema: LiveSchema) -> "Job":
         """The job that made a stored result, with its paths meaning what they meant then."""
         made = record.properties
         record.require_known_format()
         job = Job.from_mapping({"command": made.get("command"), **made.get("parameters", {}), "write": record.name})
+        job, viewed = replace(job, is_recorded=True), schema.through(job.options.view)
         paths = [
-            typed if _still_means(typed, pattern, schema) else pattern
+            typed if _still_means(typed, pattern, viewed) else pattern
             for typed, pattern in zip(job.options.typed_paths, made.get("patterns", ()), strict=False)
         ]
         return replace(job, options=job.options.with_paths(paths)) if paths else job
 
     def solve(self, session: Session) -> Result:
-        result: Result = METHODS[self.command].task(session, self.options)
+        task = METHODS[self.command].task
+        result: Result = (task.function if self.is_recorded else task)(session, self.options)
         return result
 
     def run(self, session: Session) -> tuple[Result, WriteReport | None]:

@@ -60,7 +60,7 @@ def _printing(line: Line) -> Function:
     def run(options: Options, output: OutputOptions, connection: ConnectionOptions) -> int:
         with connection.open() as session:
             answer = line.task(session, options)
-        print_answer(answer, output.format)
+        print_answer(answer, output)
         if line.name in _AFTER_TABLE and output.format == "table":
             terminal.show()
             _AFTER_TABLE[line.name](answer)
@@ -76,7 +76,7 @@ def _method(line: Line) -> Function:
         with connection.open() as session:
             result, written = Job(line.name, options, storing).run(session)
             kept = standing_of(session.database, written.name) if written and not written.dry_run else None
-        print_answer(result, output.format, written)
+        print_answer(result, output, written)
         if kept and kept.queries:
             terminal.say(f"\nRead it in Cypher:\n{kept.queries[0].cypher}\n")
             terminal.link("See it in Browser", kept.browser_link, sys.stderr)

@@ -22,17 +22,20 @@ from hin_neo4j.support.text import printable, spreadsheet_safe
 @dataclass(frozen=True, kw_only=True)
 class OutputOptions(Options):
     format: Annotated[Literal["table", "json", "csv"], Option("How to print the rows.")] = "table"
+    all_columns: Annotated[
+        bool, Option("With --format csv: also print the keys, and all else that JSON rows have.")
+    ] = False
 
 
-def print_answer(answer: Shown, format: str, written: WriteReport | None = None) -> None:
+def print_answer(answer: Shown, output: OutputOptions, written: WriteReport | None = None) -> None:
     for note in [*getattr(answer, "notes", ()), *(written.notes if written else ())]:
         terminal.say(f"note: {note}")
     if written:
         terminal.say(describe_write(written))
-    if format == "json":
+    if output.format == "json":
         print_json(answer.to_dict() | ({"write": asdict(written)} if written else {}))
-    elif format == "csv":
-        _print_csv(answer.csv_rows())
+    elif output.format == "csv":
+        _print_csv(answer.csv_rows(output.all_columns))
     else:
         for number, listing in enumerate(answer.listings()):
             if number:

@@ -14,7 +14,7 @@ from hin_neo4j.evaluate.holdout import History, as_ratings, as_times, rank_among
 from hin_neo4j.evaluate.metrics import discount, interval
 from hin_neo4j.evaluate.report import Evaluation
 from hin_neo4j.methods.pairing import onto_hop, pairs_matrix
-from hin_neo4j.methods.recommend import GuideOptions, WalkedGraph, read_walked_graph
+from hin_neo4j.methods.walking import GuideOptions, WalkedGraph, read_walked_graph
 from hin_neo4j.paths.elements import Neighbour, Place, Relation, leaves
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.paths.references import require_property

@@ -42,6 +42,7 @@ class Explanation(Shown):
     hops: list[HopRow]
     estimated_bytes: int
     budget_bytes: int
+    notes: list[str]
 
     @property
     def rows(self) -> list[HopRow]:
@@ -69,9 +70,11 @@ def explain(session: Session, options: ExplainOptions) -> Explanation:
         forward = [hop.forward() for hop in path.hops]
         for number, hop in enumerate(path.hops):
             reader.check(hop)
-            first, query = forward.index(forward[number]), reader.queries.whole(forward[number])
+            first, query = forward.index(forward[number]), reader.queries.whole(forward[number].one_step())
             count = rows[first].relationships if first < number else reader.schema.exact_count(hop)
             rows.append(HopRow(number + 1, str(hop), count, first + 1, query.text, query.parameters))
-        return Explanation(str(path), path.is_symmetric, rows, reader.estimate(forward, exact=True), run.budget.limit)
+        return Explanation(
+            str(path), path.is_symmetric, rows, reader.estimate(forward, exact=True), run.budget.limit, run.notes
+        )
 
     return run.read(read)

@@ -1,25 +1,30 @@
 """`hin paths`: the paths that the graph offers."""
 
+from collections import Counter
 from dataclasses import KW_ONLY, dataclass
 from itertools import islice
-from typing import Annotated
+from typing import Annotated, Any
 
 from hin_neo4j.errors import UsageError, counted
 from hin_neo4j.paths.candidates import paths_between, short_spellings
+from hin_neo4j.paths.elements import Direction, Place, Relation
+from hin_neo4j.paths.model import Hop
 from hin_neo4j.paths.parser import MAX_HOPS
 from hin_neo4j.results.base import Shown
 from hin_neo4j.running.commands import task
-from hin_neo4j.running.options import Options
+from hin_neo4j.running.options import ViewOptions
 from hin_neo4j.running.session import Session
 from hin_neo4j.store.catalogue.schema import LiveSchema
 from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.read.probing import Probe
+from hin_neo4j.support import progress
 from hin_neo4j.support.declared import Option
 from hin_neo4j.support.listing import Listing
 
 
 @dataclass(frozen=True)
-class PathsOptions(Options):
-    """List the paths between two labels, shortest first, ready to paste.
+class PathsOptions(ViewOptions):
+    """List the paths between two labels that have an instance, the most useful first, ready to paste.
 
     Example: hin paths Author Conference
     """
@@ -42,6 +47,7 @@ class PathRow:
 @dataclass(frozen=True)
 class Paths(Shown):
     candidates: list[PathRow]
+    notes: list[str]
 
     @property
     def rows(self) -> list[PathRow]:
@@ -50,18 +56,37 @@ class Paths(Shown):
     def listings(self) -> list[Listing]:
         return [Listing.of("", PathRow, self.candidates)]
 
+    def to_dict(self) -> dict[str, Any]:
+        return {"notes": self.notes} | super().to_dict()
+
 
 @task(PathsOptions)
 def paths(session: Session, options: PathsOptions) -> Paths:
     def read(tx: Transaction) -> Paths:
-        live = LiveSchema(tx)
+        live = LiveSchema(tx, options.view, sampling=True)
+        kinds = live.kinds
         source, target = live.label(options.source), live.label(options.target)
-        found = list(islice(paths_between(live, source, target, options.max_length), options.top))
+        labels = {source, target, *kinds.labels}
+        sizes = {
+            Hop(Place(start), Relation((type,), Direction.OUT), Place(end)): size
+            for (start, end, type), size in live.hop_sizes(labels).items()
+        }
+        probe, limits = Probe(live, labels), {"max_length": options.max_length, "top": options.top}
+        with progress.step("Looking for paths"):
+            offered = paths_between(sizes, source, target, kinds.labels, step=probe.step, **limits)
+            found = list(islice(probe.with_instances(offered), options.top))
         if not found:
+            hops, outcome = counted(options.max_length, "hop"), "was found" if probe.gave_up else "leads"
             raise UsageError(
-                f"No path of up to {counted(options.max_length, 'hop')} leads from {source} to {target}. "
-                "Raise --max-length, or see `hin schema`."
+                f"No path of up to {hops} {outcome} from {source} to {target}. Raise --max-length, or see `hin schema`."
             )
-        return Paths([PathRow(len(path.steps), path.is_symmetric, *short_spellings(path, live)) for path in found])
+        ways = Counter[frozenset[str]]()
+        for hop in sizes:  # a hop within one label can be followed in two directions
+            ways[frozenset([hop.source.label, hop.target.label])] += 1 + (hop.source == hop.target)
+        rows = [PathRow(len(path.steps), path.is_symmetric, *short_spellings(path, live, ways)) for path in found]
+        notes = [*live.lens.notes, *kinds.choices()]
+        if live.census.sampled or (probe.gave_up and len(found) < options.top):
+            notes.append("The graph has too many paths or relationships to try all, so some paths may be missing.")
+        return Paths(rows, notes)
 
     return session.database.read(read)

@@ -1,6 +1,7 @@
 """`hin why`: the path instances behind a stored score."""
 
 import math
+import re
 from dataclasses import KW_ONLY, dataclass, replace
 from importlib import import_module
 from itertools import pairwise, product
@@ -20,9 +21,10 @@ from hin_neo4j.running.session import Session
 from hin_neo4j.store.catalogue.browser import browser_link, drawing
 from hin_neo4j.store.catalogue.records import Record, find_record
 from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.store.catalogue.view import View
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.read.finding import Found
-from hin_neo4j.store.read.nodes import read_labels, read_nodes
+from hin_neo4j.store.read.nodes import read_kinds, read_nodes
 from hin_neo4j.support.declared import Option
 from hin_neo4j.support.listing import Listing
 
@@ -94,11 +96,15 @@ def why(session: Session, options: WhyOptions) -> Reasons:
 
     database = session.database
     record, job = database.read(made)
-    run = Run(session, job.command, replace(job.options, max_memory=options.max_memory))
+    run = Run(
+        session,
+        job.command,
+        replace(job.options, max_memory=options.max_memory).within(View(display=session.view.display)),
+    )
     question = Question(record, options.node, options.other, options.top, options.end)
     parts: Breakdown = import_module(f"{reasons.__name__}.{job.command}").breakdown(run, job.options, question)
     everyone = {*parts.nodes, *(node for instance in parts.instances for layer in instance.layers for node in layer)}
-    names = database.read(lambda tx: _names(tx, everyone))
+    names = database.read(lambda tx: _names(LiveSchema(tx, run.options.view), everyone))
 
     def spelt(layers: list[list[Found]]) -> str:
         return " - ".join(names[one[0]] if len(one) == 1 else f"({', '.join(names[n] for n in one)})" for one in layers)
@@ -111,7 +117,8 @@ def why(session: Session, options: WhyOptions) -> Reasons:
         ReasonRow(v / parts.score, v, kind, None) for kind, v in parts.rest.items() if v > _NEGLIGIBLE * parts.score
     ]
     joined = ((a.id, b.id) for one in parts.instances for layers in pairwise(one.layers) for a, b in product(*layers))
-    cypher = drawing(database, joined, record.properties["graph"]["relationships"], parts.longest_gap)
+    longest = max(map(int, re.findall(r"\*\d+\.\.(\d+)[] ]", " ".join(record.properties["patterns"]))), default=1)
+    cypher = drawing(database, joined, record.properties["graph"]["relationships"], parts.longest_gap * longest)
     link = browser_link(database, cypher)
     return Reasons(
         options.name,
@@ -132,10 +139,11 @@ def _notes(parts: Breakdown, name: str) -> list[str]:
     return []
 
 
-def _names(tx: Transaction, found: set[Found]) -> dict[Found, str]:
-    schema, ordered, names = LiveSchema(tx), list(found), dict[Found, str]()
+def _names(schema: LiveSchema, found: set[Found]) -> dict[Found, str]:
+    tx, ordered, names = schema.tx, list(found), dict[Found, str]()
     ids = np.array([node.id for node in ordered], np.int64)
-    labels = [node.label or label for node, label in zip(ordered, read_labels(tx, ids), strict=True)]
+    kinds = iter(read_kinds(schema, ids[[not node.label for node in ordered]]))
+    labels = [node.label or next(kinds) for node in ordered]
     for label in filter(None, set(labels)):
         own = [at for at, one in enumerate(labels) if one == label]
         read = read_nodes(tx, schema, label, ids[own])

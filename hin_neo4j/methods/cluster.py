@@ -93,6 +93,8 @@ def cluster(session: Session, options: ClusterOptions) -> Clustering:
 def read_for_cluster(run: Run, reader: GraphReader, options: ClusterOptions) -> ClusterInput:
     schema = reader.schema
     labels = chosen_labels(schema, options.labels)
+    schema.kinds.require_apart(labels)
+    reader.notes += schema.kinds.choices() if not options.labels else []
     hops = run.weighted(reader, schema.hops(labels))
     joined = [label for label in labels if any(label in (hop.source.label, hop.target.label) for hop in hops)]
     parts = separate_parts(joined, hops)
@@ -105,13 +107,13 @@ def read_for_cluster(run: Run, reader: GraphReader, options: ClusterOptions) -> 
     reader.read(hops)
     network = reader.network()
     nodes = {label: reader.nodes(label, network.nodes[label].ids) for label in joined}
-    importance = _importance(run, reader, options.importance, nodes) if options.importance else None
+    importance = _importance(reader, options.importance, nodes) if options.importance else None
     return ClusterInput(
         hops, network, nodes, {label: schema.node_count(label) for label in labels}, sequence, importance
     )
 
 
-def _importance(run: Run, reader: GraphReader, text: str, nodes: dict[str, Nodes]) -> tuple[str, Vector]:
+def _importance(reader: GraphReader, text: str, nodes: dict[str, Nodes]) -> tuple[str, Vector]:
     label, key = resolve_property(text, reader.schema, "--importance")
     if label not in nodes:
         raise UsageError(f"--importance names {label}, which is not among the clustered labels.")
@@ -123,5 +125,5 @@ def _importance(run: Run, reader: GraphReader, text: str, nodes: dict[str, Nodes
             f"--importance must be a finite number, 0 or more, but is not on {counted(len(bad), 'node')}: {shown}."
         )
     if missing := values.count(None):
-        run.notes[:] = [f"{counted(missing, 'node')} without {label}.{key} got an importance of 0."]
+        reader.notes.append(f"{counted(missing, 'node')} without {label}.{key} got an importance of 0.")
     return label, np.array([value or 0 for value in values], np.float64)

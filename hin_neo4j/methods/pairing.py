@@ -13,9 +13,13 @@ from hin_neo4j.errors import UsageError, counted
 from hin_neo4j.paths.elements import Direction, Place, Relation
 from hin_neo4j.paths.model import Hop
 from hin_neo4j.paths.references import resolve_type
+from hin_neo4j.paths.resolve import resolve
+from hin_neo4j.paths.spelling import spell_name
 from hin_neo4j.results.base import all_equal
 from hin_neo4j.running.options import ParallelOptions
 from hin_neo4j.solvers.scorer import TopPairs
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read.emptiness import require_match
 from hin_neo4j.store.read.nodes import Nodes
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.write.output import Pairs
@@ -26,10 +30,13 @@ from hin_neo4j.support.declared import Option
 class PairOptions(ParallelOptions):
     from_: Annotated[
         str | int | Sequence[str | int],
-        Option("A node: its display name, or Label.property=value. Without any, every source.", name="from"),
+        Option("A node: its name, its key, or Label.property=value. Without any, every source.", name="from"),
     ] = ()
     onto: Annotated[
         str | None, Option("Score the existing relationships of this type, and store the scores on them.")
+    ] = None
+    only: Annotated[
+        str | None, Option("List only the targets that meet this condition, such as 'Product.inStock=true'.")
     ] = None
 
     @property
@@ -42,10 +49,20 @@ def onto_hop(reader: GraphReader, word: str, source: str, target: str, option: s
     type = resolve_type(word, reader.schema)
     if type in reader.schema.stored_types:
         raise UsageError(f"{option} {type} names a stored result, which a re-run would replace. Name a type of yours.")
+    if type in reader.schema.lens.types and option == "--onto":
+        raise UsageError(f"--onto takes a real type, since it stores on it. Give {reader.schema.lens.real_type(type)}.")
     for direction, (start, end) in ((Direction.OUT, (source, target)), (Direction.IN, (target, source))):
         if reader.schema.connects(start, type, end):
             return Hop(Place(source), Relation((type,), direction), Place(target))
     raise UsageError(f"{option} {type}: no such relationship joins {source} and {target}. See `hin schema`.")
+
+
+def allowed_targets(reader: GraphReader, label: str, condition: str) -> Ids:
+    """The nodes that meet the condition of --only."""
+    place = resolve(f"(:{spell_name(label)}) | {condition}", reader.schema).source
+    if not len(ids := reader.matching(place)):
+        require_match(reader.schema, place, "--only leaves nothing")
+    return ids
 
 
 def as_pairs(found: TopPairs, sources: Nodes, targets: Nodes, onto: Hop | None) -> Pairs:
@@ -64,9 +81,10 @@ def as_pairs(found: TopPairs, sources: Nodes, targets: Nodes, onto: Hop | None) 
 
 def notes_on(pairs: Pairs, asked: int) -> list[str]:
     notes = []
-    if without := asked - np.count_nonzero(pairs.ranks == 1):
+    scored = pairs.scores[pairs.scores > 0]  # without what --fill added
+    if without := asked - np.count_nonzero((pairs.ranks == 1) & (pairs.scores > 0)):
         notes.append(f"{without:,} of {counted(asked, 'source')} got no target with a score above 0.")
-    if len(pairs) > 2 and all_equal(pairs.scores):
+    if len(scored) > 2 and all_equal(scored):
         notes.append(
             "All listed scores are equal, because the path does not tell these targets apart; their order is "
             "that of their ids. Try a longer path, or --weight."

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, cast, get_args
 import numpy as np
 
 from hin_neo4j.errors import PathError, UsageError
-from hin_neo4j.methods.pairing import PairOptions, as_pairs, notes_on, onto_hop, pairs_matrix
+from hin_neo4j.methods.pairing import PairOptions, allowed_targets, as_pairs, notes_on, onto_hop, pairs_matrix
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.paths.trees import chosen_labels, spanning_tree
 from hin_neo4j.results.pairs import Matches
@@ -27,7 +27,6 @@ from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.network import Edges, Network, Numbering, locate
 from hin_neo4j.store.read.nodes import Nodes
 from hin_neo4j.store.read.reader import GraphReader
-from hin_neo4j.store.write.output import Pairs
 from hin_neo4j.support.declared import Option
 from hin_neo4j.support.memory import Budget
 
@@ -78,78 +77,56 @@ class SimilarInput:
     targets: Ids
     asked: Ids | None  # the rows of --from
     onto: tuple[Hop, Edges] | None
-
-
-@dataclass(frozen=True)
-class _Solved:
-    given: SimilarInput
-    scorer: Scorer
-    found: TopPairs
+    allowed: Ids | None  # by --only
 
 
 @task(SimilarOptions)
 def similar(session: Session, options: SimilarOptions) -> Matches:
     run = Run(session, "similar", options)
+
+    def read(reader: GraphReader) -> tuple[SimilarInput, tuple[Nodes, Nodes]]:
+        given = read_for_similar(run, reader, options)
+        return given, _read_ends(reader, given)
+
     with runner_for(options.scheduler) as runner:
-        solved, pairs = (_from_named if options.named else _from_every_source)(run, options, runner)
-    given, run.options = solved.given, solved.given.options
+        given, (sources, targets) = run.read(read)
+        with run.solving():
+            scorer = scorer_for(given, run.budget)
+            found = _top(scorer, given, run.budget, runner)
+    starts, ends = given.sources[found.sources], given.targets[found.targets]
+    found = replace(found, sources=locate(starts, sources.ids), targets=locate(ends, targets.ids))
+    pairs, run.options = as_pairs(found, sources, targets, given.onto and given.onto[0]), given.options
     run.notes += notes_on(pairs, len(given.sources if given.asked is None else given.asked))
     if given.options.measure == "pathsim" and len(given.path.steps) % 2:
         run.notes.append(
             "On a path of odd length, PathSim has no score for two nodes that never lead back to themselves, "
             "and may pass 1. --measure hetesim suits such a path."
         )
-    details = {"parts": _parts(solved.scorer, given.tree)} if isinstance(solved.scorer, Rmss) else {}
-    facts = run.facts(str(given.options.measure), [options.path], [given.path], solved.found.convergence)
+    details = {"parts": _parts(scorer, given.tree)} if isinstance(scorer, Rmss) else {}
+    facts = run.facts(str(given.options.measure), [options.path], [given.path], found.convergence)
     return Matches(facts, pairs, details)
 
 
-def _from_every_source(run: Run, options: SimilarOptions, runner: Runner) -> tuple[_Solved, Pairs]:
-    def read(reader: GraphReader) -> tuple[SimilarInput, tuple[Nodes, Nodes]]:
-        given = read_for_similar(run, reader, options)
-        return given, _read_ends(reader, given.path, given.sources, given.targets)
-
-    given, ends = run.read(read)
-    solved = _solve(run, given, runner)
-    return solved, as_pairs(solved.found, *ends, given.onto and given.onto[0])
-
-
-def _from_named(run: Run, options: SimilarOptions, runner: Runner) -> tuple[_Solved, Pairs]:
-    """A few sources are solved within the transaction, which then reads the names of their pairs alone."""
-
-    def read(reader: GraphReader) -> tuple[_Solved, Pairs]:
-        given = read_for_similar(run, reader, options)
-        solved = _solve(run, given, runner)
-        starts, ends = given.sources[solved.found.sources], given.targets[solved.found.targets]
-        sources, targets = _read_ends(reader, given.path, starts, ends)
-        found = replace(solved.found, sources=locate(starts, sources.ids), targets=locate(ends, targets.ids))
-        return solved, as_pairs(found, sources, targets, given.onto and given.onto[0])
-
-    return run.read(read)
-
-
-def _read_ends(reader: GraphReader, path: MetaPath, sources: Ids, targets: Ids) -> tuple[Nodes, Nodes]:
-    """Each in the order of its ids. Ends of one label share one set."""
-    if path.source.label == path.target.label:
-        both = reader.nodes(path.source.label, Numbering([sources, targets]).ids)
+def _read_ends(reader: GraphReader, given: SimilarInput) -> tuple[Nodes, Nodes]:
+    """All that may stand in a pair. Ends of one label share one set."""
+    source, target = given.path.source.label, given.path.target.label
+    sources = given.sources if given.asked is None else given.sources[given.asked]
+    targets = given.targets if given.allowed is None else np.intersect1d(given.targets, given.allowed)
+    if source == target:
+        both = reader.nodes(source, Numbering([sources, targets]).ids)
         return both, both
-    return (
-        reader.nodes(path.source.label, Numbering([sources]).ids),
-        reader.nodes(path.target.label, Numbering([targets]).ids),
-    )
+    return reader.nodes(source, sources), reader.nodes(target, targets)
 
 
-def _solve(run: Run, given: SimilarInput, runner: Runner) -> _Solved:
-    with run.solving():
-        scorer, k, only = scorer_for(given, run.budget), given.options.top, None
-        if given.onto:
-            edges, k = given.onto[1], max(len(given.targets), 1)
-            only = pairs_matrix(
-                locate(edges.sources, given.sources), locate(edges.targets, given.targets), scorer.shape
-            )
-        itself = locate(given.sources, given.targets)
-        found = scorer.top(k, given.asked, itself=itself, only=only, budget=run.budget, runner=runner)
-    return _Solved(given, scorer, found)
+def _top(scorer: Scorer, given: SimilarInput, budget: Budget, runner: Runner) -> TopPairs:
+    k, only = given.options.top, None
+    if given.onto:
+        edges, k = given.onto[1], max(len(given.targets), 1)
+        only = pairs_matrix(locate(edges.sources, given.sources), locate(edges.targets, given.targets), scorer.shape)
+    if given.allowed is not None:
+        scorer = scorer.among(np.isin(given.targets, given.allowed))
+    itself = locate(given.sources, given.targets)
+    return scorer.top(k, given.asked, itself=itself, only=only, budget=budget, runner=runner)
 
 
 def scorer_for(given: SimilarInput, budget: Budget) -> Scorer:
@@ -184,6 +161,7 @@ def read_for_similar(run: Run, reader: GraphReader, options: SimilarOptions) -> 
     source, target = path.source.label, path.target.label
     named = list(dict.fromkeys(reader.finder.find(node, [source]).id for node in options.named))
     asked = np.array(named, np.int64) if named else None
+    allowed = allowed_targets(reader, target, options.only) if options.only else None
     onto = onto_hop(reader, options.onto, source, target) if options.onto else None
     onto_edges = Edges.join([edges for edges, _ in reader.chunks(onto)]) if onto else None
     if asked is not None:
@@ -201,7 +179,7 @@ def read_for_similar(run: Run, reader: GraphReader, options: SimilarOptions) -> 
     sources, targets = network.nodes[source].ids, network.nodes[target].ids
     rows = None if asked is None else locate(asked, sources)
     both = (onto, onto_edges) if onto and onto_edges is not None else None
-    return SimilarInput(options, path, tree, network, sources, targets, rows, both)
+    return SimilarInput(options, path, tree, network, sources, targets, rows, both, allowed)
 
 
 def _read_neighbourhood(reader: GraphReader, path: MetaPath, sources: Ids, measure: str) -> bool:
@@ -228,6 +206,8 @@ def _completed(options: SimilarOptions, path: MetaPath) -> SimilarOptions:
     measure = options.measure or fitting[0]
     if measure not in fitting:
         raise UsageError(f"{measure} does not work on {shape}. The measures that fit it: {', '.join(fitting)}.")
+    if measure == "dwpc" and any(hop.relation.lengths for hop in path.hops):
+        raise UsageError("dwpc repeats no node, and cannot see into a hop of variable length. Use bpcrw.")
     own = _OWN_OPTIONS.get(measure, {})
     for name in sorted({name for names in _OWN_OPTIONS.values() for name in names} - own.keys()):
         if getattr(options, name) not in (None, ()):
@@ -238,7 +218,10 @@ def _completed(options: SimilarOptions, path: MetaPath) -> SimilarOptions:
 
 
 def _tree(run: Run, reader: GraphReader, path: MetaPath, given: Sequence[str]) -> list[tuple[Hop, ...]]:
-    labels = list(dict.fromkeys([path.source.label, *chosen_labels(reader.schema, given)]))
+    kinds, label = reader.schema.kinds, path.source.label
+    labels = list(dict.fromkeys([label, *chosen_labels(reader.schema, given)])) if given else kinds.beside(label)
+    kinds.require_apart(labels)
+    reader.notes += kinds.choices() if not given and label in kinds.labels else []
     tree = spanning_tree(path.source, run.weighted(reader, reader.schema.hops(labels)))
     if not tree:
         raise UsageError(f"No relationship joins {path.source.label} to any of these labels. See `hin schema`.")

@@ -125,11 +125,13 @@ class _Binder:
         if test.attribute is None:
             if isinstance(owner, Relation):
                 raise self._fitter.error(position, "Name a property of this relationship, after a dot.")
-            return Comparison(self._display_property(owner.label, position), test.operator, test.value)
+            return self._name_test(owner.label, test)
         key = test.attribute.text
         if self._schema.has_property(owner, key):
-            return Comparison(key, test.operator, test.value)
-        neighbours = list(self._neighbour_tests(test, owner, key)) if isinstance(owner, Place) else []
+            return Comparison(key, test.operator, test.value, test.conversion)
+        neighbours = (
+            list(self._neighbour_tests(test, owner, key)) if isinstance(owner, Place) and not test.conversion else []
+        )
         if len(neighbours) == 1:
             return neighbours[0]
         if not neighbours or test.subject is None:
@@ -146,12 +148,11 @@ class _Binder:
                     any_at_all = Neighbour(relation, Place(label))
                     yield Not(any_at_all) if test.operator == "IS NULL" else any_at_all
                 else:
-                    name = self._display_property(label, test.span[0])
-                    yield Neighbour(relation, Place(label, Comparison(name, test.operator, test.value)))
+                    yield Neighbour(relation, Place(label, self._name_test(label, test)))
 
     def _exists(self, exists: Exists, owner: Place) -> Condition:
         label = self._one_label(exists.node.label)
-        relations = self._fitter.relations(owner.label, exists.link, label)
+        relations = self._fitter.relations(owner.label, exists.link, label, in_pattern=not exists.node.bare)
         if not relations:
             raise self._fitter.misfit(owner.label, exists.link, label, exists.link.position)
         if len(relations) > 1:
@@ -168,8 +169,8 @@ class _Binder:
             raise self._fitter.error(name.position, f"{name.text} may be {choices}. Write the label out.")
         return labels[0]
 
-    def _display_property(self, label: str, position: int) -> str:
-        if key := self._schema.display_property(label):
-            return key
+    def _name_test(self, label: str, test: Test) -> Condition:
+        if condition := self._schema.name_test(label, test.operator, test.value):
+            return condition
         name = spell_name(label)
-        raise self._fitter.error(position, f"{name} nodes have no name or title. Write {name}.property instead.")
+        raise self._fitter.error(test.span[0], f"{name} nodes have no name or title. Write {name}.property instead.")

@@ -1,47 +1,80 @@
 """The paths that a schema offers between two labels."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping
+from itertools import islice
+from typing import TypeVar
 
-from hin_neo4j.paths.elements import Place
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.paths.schema import Schema
 from hin_neo4j.paths.spelling import spell_name
 
+State = TypeVar("State")
 
-def paths_between(schema: Schema, source: str, target: str, max_length: int) -> Iterator[MetaPath]:
-    """Shortest first. Lazy, because their number grows exponentially with the length."""
-    leaving = {
-        label: [
-            Hop(Place(label), relation, Place(other))
-            for other in schema.labels
-            for relation in schema.relations(label, other)
-        ]
-        for label in schema.labels
-    }
+_POOL = 2000  # paths of one length that are weighed against each other
+_DETOUR = 2  # in hops: what following a hop again costs a path
+
+
+def paths_between(
+    sizes: Mapping[Hop, int],
+    source: str,
+    target: str,
+    through: Collection[str],
+    *,
+    max_length: int,
+    top: int,
+    step: Callable[[State | None, Hop], State | None],
+) -> Iterator[MetaPath]:
+    """The most useful first: short, without detours, symmetric, and over many relationships.
+
+    `sizes` has the schema's hops, and `through` the labels that may stand inside a path. `step` gives what a
+    walk has reached after one more hop, or nothing at a dead end. Lazy, since paths multiply with their length.
+    """
+    leaving: dict[str, list[tuple[Hop, int]]] = defaultdict(list)
+    for hop, size in sorted(sizes.items(), key=lambda item: -item[1]):
+        for way in (hop, hop.reversed()):
+            leaving[way.source.label].append((way, size))
     arriving_in = [{target}]  # [k]: the labels from which exactly k hops reach the target
 
-    def walks(label: str, length: int) -> Iterator[tuple[Hop, ...]]:
+    def walks(label: str, length: int, state: State | None) -> Iterator[tuple[tuple[Hop, int], ...]]:
         if not length:
             yield ()
             return
-        for hop in leaving[label]:
-            if hop.target.label in arriving_in[length - 1]:
-                for rest in walks(hop.target.label, length - 1):
-                    yield (hop, *rest)
+        for hop, size in leaving[label]:
+            if hop.target.label in arriving_in[length - 1] and (reached := step(state, hop)):
+                for rest in walks(hop.target.label, length - 1, reached):
+                    yield ((hop, size), *rest)
 
+    waiting: list[tuple[tuple[int, bool, list[int]], MetaPath]] = []
     for length in range(1, max_length + 1):
-        yield from (MetaPath.of(*hops) for hops in walks(source, length))
+        for walk in islice(walks(source, length, None), max(_POOL, top)):
+            path, thinnest_first = MetaPath.of(*(hop for hop, _ in walk)), sorted(size for _, size in walk)
+            cost = length + _DETOUR * _detours(path)
+            waiting.append(((cost, not path.is_symmetric, [-size for size in thinnest_first]), path))
+        waiting.sort(key=lambda one: one[0])
+        ready = len(waiting) if length == max_length else sum(order[0] <= length for order, _ in waiting)
+        yield from (path for _, path in waiting[:ready])
+        del waiting[:ready]
         arriving_in.append(
-            {label for label, hops in leaving.items() if any(h.target.label in arriving_in[-1] for h in hops)}
+            {label for label in through if any(hop.target.label in arriving_in[-1] for hop, _ in leaving[label])}
         )
 
 
-def short_spellings(path: MetaPath, schema: Schema) -> tuple[str | None, str]:
-    """An unconstrained path in letters and in labels; as a pattern where those would be ambiguous."""
-    if any(len(schema.relations(hop.source.label, hop.target.label)) > 1 for hop in path.hops):
+def _detours(path: MetaPath) -> int:
+    """How often a hop is followed again. Coming back the way that the path went out is no detour."""
+    hops, mirrored = path.hops, 0
+    while mirrored < len(hops) // 2 and hops[mirrored] == hops[-1 - mirrored].reversed():
+        mirrored += 1
+    followed = [hop.forward() for hop in hops[: len(hops) - mirrored]]
+    return len(followed) - len(set(followed))
+
+
+def short_spellings(path: MetaPath, schema: Schema, ways: Mapping[frozenset[str], int]) -> tuple[str | None, str]:
+    """An unconstrained path in letters and in labels; as a pattern where several `ways` join two labels."""
+    if any(ways[frozenset([hop.source.label, hop.target.label])] > 1 for hop in path.hops):
         return None, str(path)
     letters = [schema.letters[place.label] for place in path.places]
     word = "".join(letters)
-    readable = word not in schema.labels and all(s.isalnum() and s[0].isupper() for s in letters)
+    readable = not schema.labels_for(word) and all(s.isalnum() and s[0].isupper() for s in letters)
     readable = readable and sum(map(str.isupper, word)) == len(letters)
     return word if readable else None, "-".join(spell_name(place.label) for place in path.places)

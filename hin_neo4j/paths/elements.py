@@ -34,6 +34,7 @@ class Comparison:
     property: str
     operator: str  # as Cypher spells it, or HAS
     value: Value = field(default=None, compare=False)
+    conversion: str | None = None  # toFloat, toInteger or date, applied to the property
     _exact_value: str = field(init=False, repr=False)  # Python's 1 == True is not Cypher's
 
     def __post_init__(self) -> None:
@@ -121,6 +122,7 @@ class Relation:
     direction: Direction
     where: Condition | None = None
     weights: tuple[Weight, ...] = ()
+    lengths: tuple[int, int] | None = None  # the fewest and the most steps, as in *0..2
 
     def reversed(self) -> Relation:
         return replace(self, direction=self.direction.reversed())

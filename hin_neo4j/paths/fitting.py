@@ -25,7 +25,7 @@ class Fitter:
 
     def labels(self, name: Name) -> list[str]:
         """At least one label that this name may stand for."""
-        exact = [name.text] if name.text in self.schema.labels else []
+        exact = [name.text] if self.schema.has_label(name.text) else []
         labels = exact if name.quoted else self.schema.labels_for(name.text)
         if not labels:
             raise self.error(name.position, self.schema.unknown_label(name.text))
@@ -57,18 +57,26 @@ class Fitter:
         if hops > MAX_HOPS:
             raise self.error(position, f"The path has at least {hops:,} hops; the limit is {MAX_HOPS}.")
 
-    def relations(self, source: str, link: Link | None, target: str) -> list[Relation]:
-        """The relations between two labels that fit a link. More than one leaves the user a choice."""
-        direction = link.direction if link else None
+    def relations(self, source: str, link: Link | None, target: str, *, in_pattern: bool = False) -> list[Relation]:
+        """The relations between two labels that fit a link. More than one leaves the user a choice.
+
+        `in_pattern`, an arrow without a type takes all that fit, as in Cypher.
+        """
+        direction, lengths = (link.direction, link.lengths) if link else (None, None)
         if link and link.types:
             for name in link.types:
                 if name.text not in self.schema.types:
                     raise self.error(name.position, self.schema.unknown_type(name.text))
             groups = [tuple(sorted({name.text for name in link.types}))]
         else:
-            groups = sorted({relation.types for relation in self.schema.relations(source, target)})
-            if self._every_type and groups:
+            offered, together = self.schema.relations(source, target), self._every_type or (in_pattern and direction)
+            if together and direction in (Direction.OUT, Direction.IN):
+                offered = [relation for relation in offered if relation.direction is direction]
+            groups = sorted({relation.types for relation in offered})
+            if together and groups:
                 groups = [tuple(type for (type,) in groups)]
+        if lengths and source != target:
+            return []
         fitting = []
         for types in groups:
             present = [
@@ -81,13 +89,15 @@ class Fitter:
                 ways = either or present
             else:
                 ways = [way for way in present + either if direction in (None, way)]
-            fitting += [Relation(types, way) for way in ways]
+            fitting += [Relation(types, way, lengths=lengths) for way in ways]
         return fitting
 
     def misfit(self, source: str, link: Link | None, target: str, position: int) -> PathError:
         """Why no relation fits."""
         start, end = spell_name(source), spell_name(target)
         position = link.position if link else position
+        if link and link.lengths and source != target:
+            return self.error(position, f"A hop of variable length stays within one label, not {start} and {end}.")
         turned = self.relations(source, replace(link, direction=None), target) if link else []
         if turned:
             message = f"Wrong direction: between {start} and {end}, the relationships run the other way. Write"

@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+from collections.abc import Sequence
 
 from hin_neo4j.paths.elements import Scalar
 
@@ -45,3 +46,27 @@ def read_temporal(kind: str, text: str) -> Scalar:
     if kind == "localdatetime":
         return moment.replace(tzinfo=None)
     return moment if moment.tzinfo else moment.replace(tzinfo=datetime.UTC)
+
+
+def read_lengths(token: str, limit: int) -> tuple[int, int] | None:
+    """The fewest and the most steps of `*2`, `*..3` or `*0..2`. None for exactly one."""
+    low, dots, high = (part.strip() for part in token[1:].partition(".."))
+    high = high if dots else low
+    if not high:
+        raise ValueError(f"A hop of variable length needs an upper bound, as in *{low or 1}..3.")
+    if len(low + high) > 20 or not int(low or 1) <= int(high) <= limit or not int(high):
+        raise ValueError(f"A hop's upper bound must lie between its lower bound and {limit}, and be at least 1.")
+    return None if int(low or 1) == int(high) == 1 else (int(low or 1), int(high))
+
+
+def read_conversion(token: str, values: Sequence[object]) -> str:
+    """The name of a function that converts a property, which is then compared with these values."""
+    conversion = {"tofloat": "toFloat", "tointeger": "toInteger", "date": "date"}.get(token.lower()[:-1].rstrip())
+    if conversion is None:
+        raise ValueError("A property can be converted by toFloat, toInteger or date.")
+    kinds, example = (
+        ((datetime.date,), "a date, such as 2020-12-31") if conversion == "date" else ((int, float), "a number")
+    )
+    if any(type(value) not in kinds for value in values):
+        raise ValueError(f"Compare {conversion}(…) with {example}, without quotes.")
+    return conversion

@@ -28,6 +28,12 @@ class Hop:
         """Without the conditions on its nodes."""
         return Hop(Place(self.source.label), self.relation, Place(self.target.label))
 
+    def one_step(self) -> Hop:
+        """Of a hop of variable length, the step that it repeats. Conditions on nodes hold only at its two ends."""
+        if not self.relation.lengths:
+            return self
+        return replace(self.unconstrained(), relation=replace(self.relation, lengths=None))
+
     def __str__(self) -> str:
         return str(MetaPath.of(self))
 

@@ -1,17 +1,17 @@
 """Text to syntax, with errors that point at the place."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
-from typing import Literal, cast
+from typing import Literal, TypeVar, cast
 
 from lark import Lark, Token, Transformer, UnexpectedInput, UnexpectedToken, v_args
 
 from hin_neo4j.errors import PathError
 from hin_neo4j.paths.elements import HAS, Direction, Scalar, Value
-from hin_neo4j.paths.literals import read_number, read_string, read_temporal
+from hin_neo4j.paths.literals import read_conversion, read_lengths, read_number, read_string, read_temporal
 from hin_neo4j.paths.model import Pruning
 from hin_neo4j.paths.syntax import (
     Chain,
@@ -34,6 +34,9 @@ MAX_LAYER = 8
 MAX_NESTING = 32
 MAX_TERMS = 500
 MAX_LIST = 100_000
+
+T = TypeVar("T")
+Converted = tuple[Token, tuple[Name, Name | None]]  # a function, and its property
 
 _SIGNS = {"==": "=", "!=": "<>", "≠": "<>", "≤": "<=", "≥": ">="}
 _FLIPPED = {"<": ">", ">": "<", "<=": ">=", ">=": "<=", "IN": HAS}
@@ -96,7 +99,7 @@ def _syntax_error(text: str, error: UnexpectedInput) -> PathError:
     if found and found in "\"'`“‘" and not isinstance(error, UnexpectedToken):
         return error_at(text, position, f"Syntax error: this {found} is never closed.")
     if found == "*":
-        return error_at(text, position, "A hop has a fixed length: write each hop out instead of using *.")
+        return error_at(text, position, "A variable length stands inside a relationship, as in -[:IS_A*0..2]->.")
     accepted = error.interactive_parser.accepts()  # type: ignore[no-untyped-call]
     wanted = [words for terminal, words in _EXPECTED.items() if terminal in accepted]
     problem = "the path ends too early" if at_end else f"did not expect {found!r} here"
@@ -145,6 +148,18 @@ def _test(
     if operator in ("STARTS WITH", "ENDS WITH", "CONTAINS") and not isinstance(value, str):
         raise _Refusal(literal.start, f"{operator} takes text in quotes.")
     return Test(subject, attribute, operator, value, span)
+
+
+def _reading(token: Token, read: Callable[[], T]) -> T:
+    try:
+        return read()
+    except ValueError as error:
+        raise _Refusal(_start(token), str(error)) from None
+
+
+def _converting(function: Token, test: Test) -> Test:
+    values = test.value if isinstance(test.value, tuple) else [] if test.value is None else [test.value]
+    return replace(test, conversion=_reading(function, lambda: read_conversion(function, values)))
 
 
 def _end(name: Name) -> int:
@@ -232,10 +247,12 @@ class _Builder(Transformer[Token, object]):
         self,
         variable: Name | None,
         types: tuple[Name, ...] | None,
+        star: Token | None,
         properties: Expression | None,
         where: Expression | None,
     ) -> Link:
-        return Link(0, None, types or (), variable, _present(properties, where))
+        lengths = _reading(star, lambda: read_lengths(star, MAX_HOPS)) if star else None
+        return Link(0, None, types or (), variable, _present(properties, where), lengths)
 
     def properties(self, *entries: Expression) -> Expression:
         return _logic("AND", entries)
@@ -263,6 +280,18 @@ class _Builder(Transformer[Token, object]):
     def null_test(self, reference: tuple[Name, Name | None], operator: Token) -> Test:
         span = (reference[0].position, _start(operator) + len(operator))
         return Test(*reference, _operator(operator), None, span)
+
+    def converted(self, function: Token, subject: Name, attribute: Name, _: Token) -> Converted:
+        return function, (subject, attribute)
+
+    def converted_comparison(self, converted: Converted, operator: Token, literal: _Literal) -> Test:
+        return _converting(converted[0], self.comparison(converted[1], operator, literal))
+
+    def flipped_converted_comparison(self, literal: _Literal, sign: Token, converted: Converted) -> Test:
+        return _converting(converted[0], self.flipped_comparison(literal, sign, converted[1]))
+
+    def converted_null_test(self, converted: Converted, operator: Token) -> Test:
+        return _converting(converted[0], self.null_test(converted[1], operator))
 
     def unquoted(self, _reference: object, _operator: Token, word: Name) -> Test:
         raise _Refusal(

@@ -47,6 +47,8 @@ def resolve_weights(names: Sequence[str], default: float | None, schema: Schema)
             raise UsageError(f"--weight takes TYPE.property, such as RATED.rating, not {name!r}.")
         word, key = next((pair for pair in reversed(pairs) if pair[0] in schema.types), pairs[0])
         type = resolve_type(word, schema)
-        if weights.setdefault(type, Weight(type, require_property(type, key, schema), default)).property != key:
-            raise UsageError(f"--weight names two properties of {spell_name(type)}. Keep one.")
+        require_property(type, key, schema)
+        for one in schema.types_within(type):
+            if weights.setdefault(one, Weight(one, key, default)).property != key:
+                raise UsageError(f"--weight names two properties of {spell_name(one)}. Keep one.")
     return list(weights.values())

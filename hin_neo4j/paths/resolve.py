@@ -7,7 +7,7 @@ from itertools import islice, product
 
 from hin_neo4j.errors import PathError
 from hin_neo4j.paths.binding import Slot, bind
-from hin_neo4j.paths.elements import Place
+from hin_neo4j.paths.elements import Place, Relation
 from hin_neo4j.paths.fitting import Fitter, ambiguity
 from hin_neo4j.paths.model import MetaPath, Pruning, Wire
 from hin_neo4j.paths.parser import parse
@@ -31,6 +31,7 @@ def resolve(text: str, schema: Schema, *, every_type: bool = False) -> MetaPath:
 
 class _Resolver:
     def __init__(self, written: Written, fitter: Fitter) -> None:
+        self._written = written
         self._fitter = fitter
         self._condition = written.condition
         self._chain = self._split_letters(written.chain)
@@ -40,16 +41,26 @@ class _Resolver:
         shapes = list(islice(self._shapes(), _CHOICES_TRIED))
         if len(shapes) == 1:
             return self._constrained(shapes[0])
-        choices: list[str] = []
-        for shape in sorted(shapes, key=lambda shape: not shape.is_symmetric)[:_CHOICES_SHOWN]:
-            with suppress(PathError):
-                choices.append(str(self._constrained(shape)))
+        choices = self._spelt(shapes, _CHOICES_SHOWN)
         if not choices:
             self._constrained(shapes[0])  # raises what is wrong with the condition
         if len(set(choices)) < len(choices):
             raise PathError("Several relationships join two layers of several labels. Keep one layer wide.")
         kind = "label" if len({shape.layers for shape in shapes}) > 1 else "relationship type or direction"
-        raise ambiguity(f"The path is ambiguous: more than one {kind} fits.", choices, len(shapes) > len(choices))
+        more = len(shapes) > len(choices)
+        together = _Resolver(self._written, Fitter(self._fitter.text, self._fitter.schema, every_type=True))
+        with suppress(PathError):
+            all_types = together._spelt(list(islice(together._shapes(), _CHOICES_TRIED)), 1)
+            choices += [choice for choice in all_types if choice not in choices]
+        raise ambiguity(f"The path is ambiguous: more than one {kind} fits.", choices, more)
+
+    def _spelt(self, shapes: list[MetaPath], most: int) -> list[str]:
+        """The first few that the conditions fit, the symmetric ones first."""
+        choices = []
+        for shape in sorted(shapes, key=lambda shape: not shape.is_symmetric)[:most]:
+            with suppress(PathError):
+                choices.append(str(self._constrained(shape)))
+        return choices
 
     def _split_letters(self, chain: Chain) -> Chain:
         layers: list[tuple[Member, ...]] = []
@@ -97,10 +108,15 @@ class _Resolver:
         layers = self._chain.layers
         return layers[step][source].after or layers[step + 1][target].before or self._chain.links[step]
 
+    def _relations(self, step: int, i: int, source: str, j: int, target: str) -> list[Relation]:
+        ends = self._chain.layers[step][i].node, self._chain.layers[step + 1][j].node
+        in_pattern = not any(node.bare for node in ends)
+        return self._fitter.relations(source, self._link(step, i, j), target, in_pattern=in_pattern)
+
     def _options(self, step: int, sources: Labels, targets: Labels) -> list[list[Wire]]:
         """For each pair of members that the schema joins, its possible wires. Empty if one is left out."""
         options = [
-            [Wire(i, relation, j) for relation in self._fitter.relations(source, self._link(step, i, j), target)]
+            [Wire(i, relation, j) for relation in self._relations(step, i, source, j, target)]
             for (i, source), (j, target) in product(enumerate(sources), enumerate(targets))
         ]
         options = [wires for wires in options if wires]

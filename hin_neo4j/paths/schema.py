@@ -2,11 +2,13 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 
 from hin_neo4j.errors import UsageError, did_you_mean
-from hin_neo4j.paths.elements import Direction, Place, Relation
+from hin_neo4j.paths.elements import Comparison, Condition, Direction, Place, Relation, Value
+from hin_neo4j.paths.kinds import Kinds
 from hin_neo4j.paths.model import Hop
 from hin_neo4j.paths.spelling import spell_name, unquoted
 
@@ -51,8 +53,8 @@ class Schema(ABC):
         ]
 
     def hops(self, labels: Sequence[str] | None = None) -> list[Hop]:
-        """One hop for each type and pair of labels, in the direction of its relationships."""
-        among = self.labels if labels is None else labels
+        """One hop for each type and pair of these labels, or of the kinds, in the direction of its relationships."""
+        among = self.kinds.labels if labels is None else labels
         return [
             Hop(Place(source), Relation((type,), Direction.OUT), Place(target))
             for source in among
@@ -60,23 +62,36 @@ class Schema(ABC):
             for type in self.types_between(source, target)
         ]
 
+    def name_test(self, label: str, operator: str, value: Value) -> Condition | None:
+        """What a test of the bare label means, as in `C = "KDD"`."""
+        key = self.display_property(label)
+        return Comparison(key, operator, value) if key else None
+
+    def types_within(self, type: str) -> list[str]:
+        """The type, and those that its relationships are also read as."""
+        return [type]
+
+    @cached_property
+    def kinds(self) -> Kinds:
+        return Kinds((frozenset([label]) for label in self.labels), dict.fromkeys(self.labels, 1))
+
+    def has_label(self, name: str) -> bool:
+        return name in self.labels
+
+    def labels_with_initial(self, initial: str) -> Sequence[str]:
+        return [label for label in self.labels if initial in initials(label)]
+
     @cached_property
     def letters(self) -> dict[str, str]:
-        """Each label's shortest letters: its initial, and more in lower case where labels share one."""
-        plain = {label: re.sub(r"[\W_]", "", label).capitalize() for label in self.labels}
-        letters = {}
-        for label, word in plain.items():
-            others = [other for name, other in plain.items() if name != label]
-            prefixes = (word[:length] for length in range(1, len(word) + 1))
-            unique = (prefix for prefix in prefixes if not any(o.startswith(prefix) for o in others))
-            letters[label] = next(unique, label) if word[:1].isupper() else label
-        return letters
+        return _letters(self.labels)
 
     def labels_for(self, word: str) -> list[str]:
         """The labels that a label's name, its letters or an initial may stand for."""
-        if word in self.labels:
+        if self.has_label(word):
             return [word]
-        return [label for label in self.labels if word in (self.letters[label], label[0].upper())]
+        # Letters depend only on the labels that share an initial, so the others need not be asked about.
+        letters = _letters(self.labels_with_initial(word[:1]))
+        return [label for label, short in letters.items() if word in (short, label[0].upper())]
 
     def label(self, word: str) -> str:
         """The one label that `word` stands for."""
@@ -106,3 +121,21 @@ class Schema(ABC):
         return f"No {kind} has the property {spell_name(key)}. " + did_you_mean(
             key, map(spell_name, self.properties(owner)), "properties"
         )
+
+
+def _plain(label: str) -> str:
+    return re.sub(r"[\W_]", "", label).capitalize()
+
+
+def initials(label: str) -> tuple[str, str]:
+    return _plain(label)[:1], label[0].upper()[:1]
+
+
+def _letters(labels: Sequence[str]) -> dict[str, str]:
+    """Each label's shortest letters: its initial, and more in lower case where labels share one."""
+    prefixes = {label: [word[:end] for end in range(1, len(word) + 1)] for label in labels for word in [_plain(label)]}
+    uses = Counter(prefix for own in prefixes.values() for prefix in own)
+    return {
+        label: next((prefix for prefix in own if uses[prefix] == 1 and prefix[0].isupper()), label)
+        for label, own in prefixes.items()
+    }

@@ -59,6 +59,9 @@ class Speller:
     def value(self, value: Value) -> str:
         return spell_value(value)
 
+    def converted(self, subject: str, conversion: str | None) -> str:
+        return f"{conversion}({subject})" if conversion else subject
+
     def variable(self, name: str) -> str:
         """A variable not used before in this pattern."""
         initial = name[0].lower() if name[0].isascii() and name[0].isalpha() else "n"
@@ -75,8 +78,8 @@ class Speller:
                 return f"{variable}:{self.name(label)}"
             case Neighbour(relation, place):
                 return f"EXISTS {{ ({variable}){self.relation(relation)}{self.place(place)} }}"
-            case Comparison(key, operator, value):
-                subject = f"{variable}.{self.name(key)}"
+            case Comparison(key, operator, value, conversion):
+                subject = self.converted(f"{variable}.{self.name(key)}", conversion)
                 if operator == HAS:
                     return f"{self.value(value)} IN {subject}"
                 return f"{subject} {operator}" + ("" if value is None else f" {self.value(value)}")
@@ -86,16 +89,18 @@ class Speller:
         return f"({text})" if isinstance(condition, Junction) else text
 
     def place(self, place: Place, variable: str = "") -> str:
-        return f"({variable if place.label == ANY else self._element((place.label,), place.where, variable)})"
+        kind = "" if place.label == ANY else f":{self.name(place.label)}"
+        return f"({self._element(place.label or 'n', kind, place.where, variable)})"
 
     def relation(self, relation: Relation, variable: str = "") -> str:
         left = "<-" if relation.direction is Direction.IN else "-"
         right = "->" if relation.direction is Direction.OUT else "-"
-        return f"{left}[{self._element(relation.types, relation.where, variable)}]{right}"
+        kind = ":" + "|".join(map(self.name, relation.types))
+        kind += "*{}..{}".format(*relation.lengths) if relation.lengths else ""
+        return f"{left}[{self._element(relation.types[0], kind, relation.where, variable)}]{right}"
 
-    def _element(self, names: tuple[str, ...], where: Condition | None, variable: str) -> str:
-        kind = ":" + "|".join(map(self.name, names))
+    def _element(self, name: str, kind: str, where: Condition | None, variable: str) -> str:
         if where is None:
             return variable + kind
-        variable = variable or self.variable(names[0])
+        variable = variable or self.variable(name)
         return f"{variable}{kind} WHERE {self.condition(where, variable)}"

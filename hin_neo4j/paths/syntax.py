@@ -26,6 +26,7 @@ class Test:
     operator: str
     value: Value
     span: tuple[int, int] = (0, 0)
+    conversion: str | None = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Link:
     types: tuple[Name, ...] = ()
     variable: Name | None = None
     conditions: tuple[Expression, ...] = ()
+    lengths: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from hin_neo4j.paths.schema import Schema
 
 
 def chosen_labels(schema: Schema, given: Sequence[str]) -> list[str]:
-    """The labels that `--labels A,B,C` names, or all of them."""
-    words = [word.strip() for text in given for word in ([text] if text in schema.labels else text.split(","))]
+    """The labels that `--labels A,B,C` names, or a kind for each node."""
+    words = [word.strip() for text in given for word in ([text] if schema.has_label(text) else text.split(","))]
     labels = [schema.label(word) for word in words if word]
     if given and not labels:
         raise UsageError("--labels names no label. Give some, as in --labels Author,Paper.")
-    return list(dict.fromkeys(labels or schema.labels))
+    return list(dict.fromkeys(labels or schema.kinds.labels))
 
 
 def leaving(label: str, hops: Sequence[Hop]) -> list[Hop]:
@@ -34,11 +34,8 @@ def spanning_tree(root: Place, hops: Sequence[Hop]) -> list[tuple[Hop, ...]]:
     """The augmented spanning tree, breadth first, as the way from the root to each of its other nodes.
 
     Every hop stands in it once. One that leads to a label which is there already ends in a leaf.
+    The root's condition says what is compared, not what it is compared by, so no leaf bears it.
     """
-
-    def placed(place: Place) -> Place:
-        return root if place.label == root.label else place
-
     branches: list[tuple[Hop, ...]] = []
     waiting: deque[tuple[str, tuple[Hop, ...]]] = deque([(root.label, ())])
     seen, done = {root.label}, set()
@@ -46,7 +43,7 @@ def spanning_tree(root: Place, hops: Sequence[Hop]) -> list[tuple[Hop, ...]]:
         label, way = waiting.popleft()
         for hop in leaving(label, hops):
             if hop.target.label not in done:
-                branches.append((*way, Hop(placed(hop.source), hop.relation, placed(hop.target))))
+                branches.append((*way, hop if way else replace(hop, source=root)))
                 if hop.target.label not in seen:
                     seen.add(hop.target.label)
                     waiting.append((hop.target.label, branches[-1]))

@@ -9,11 +9,13 @@ import numpy as np
 
 from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.store.catalogue.overview import Overview
+from hin_neo4j.support.listing import shortened
 from hin_neo4j.support.text import printable
 
 _WIDTH, _HEIGHT, _LEFT, _BOTTOM = 420, 170, 52, 24
 _BINS = 30
 _RADIUS = 40
+_LABELS_DRAWN, _LINKS_DRAWN = 12, 30
 _COLOURS = ("#cfe3f5", "#f8dcc0", "#d3ecd0", "#e6d8f0", "#f6d3d6", "#f1edbd", "#cdeceb", "#e3ded8")
 
 
@@ -67,31 +69,41 @@ def convergence(history: Sequence[float]) -> str:
 
 
 def schema_drawing(schema: Overview) -> str:
-    """Labels on a ring, with an arrow for each pair that relationships join."""
-    count = len(schema.labels)
+    """The largest kinds on a ring, with an arrow for each pair that many relationships join."""
+    kinds = [row for row in schema.labels if row.counts_as == [row.label]]
+    labels = sorted(sorted(kinds, key=lambda row: -row.nodes)[:_LABELS_DRAWN], key=lambda row: row.label)
+    drawn, count = {row.label for row in labels}, len(labels)
+    among = (link for link in schema.relationships if {link.source, link.target} <= drawn)
+    links = sorted(among, key=lambda link: -link.relationships)[:_LINKS_DRAWN]
     ring = max(130, 26 * count) if count > 1 else 0
     width, height = 3.6 * ring + 420, 2 * ring + 220
-    angles = {row.label: 2 * math.pi * at / count for at, row in enumerate(schema.labels)}
+    angles = {row.label: 2 * math.pi * at / count for at, row in enumerate(labels)}
     spots = {
         label: complex(width / 2 + 1.8 * ring * math.cos(a), height / 2 + ring * math.sin(a))
         for label, a in angles.items()
     }
     types: dict[tuple[str, str], list[str]] = defaultdict(list)
-    for link in schema.relationships:
+    for link in links:
         types[link.source, link.target].append(link.type)
     arrows = "".join(
         _arrow(spots[start], spots[end], names, complex(width, height) / 2) for (start, end), names in types.items()
     )
     nodes = "".join(
         f'<circle cx="{spot.real:.0f}" cy="{spot.imag:.0f}" r="{_RADIUS}" fill="{_COLOURS[at % len(_COLOURS)]}"/>'
-        + _text(spot.real, spot.imag - 2, row.label, kind="label")
+        + _text(spot.real, spot.imag - 2, shortened(row.label, 16), kind="label")
         + _text(spot.real, spot.imag + 14, f"{row.nodes:,}")
-        for at, (row, spot) in enumerate(zip(schema.labels, spots.values(), strict=True))
+        for at, (row, spot) in enumerate(zip(labels, spots.values(), strict=True))
     )
+    left_out = ""
+    if len(links) < len(schema.relationships) or count < len(kinds):
+        left_out = (
+            f"<p>Drawn: the largest {count} of {len(kinds):,} labels, and {len(links)} of "
+            f"{len(schema.relationships):,} kinds of relationship.</p>"
+        )
     head = '<marker id="head" viewBox="0 0 8 8" refX="7" refY="4" markerWidth="8" markerHeight="8" orient="auto">'
     return (
         f'<svg class="schema" role="img" aria-label="The schema" viewBox="0 0 {width:.0f} {height:.0f}">'
-        f'{head}<path d="M0 0L8 4L0 8z" fill="#667"/></marker>{arrows}{nodes}</svg>'
+        f'{head}<path d="M0 0L8 4L0 8z" fill="#667"/></marker>{arrows}{nodes}</svg>{left_out}'
     )
 
 

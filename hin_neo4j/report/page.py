@@ -10,7 +10,7 @@ from typing import Annotated
 from hin_neo4j.report.charts import safe, schema_drawing
 from hin_neo4j.report.sections import Section
 from hin_neo4j.running.commands import task
-from hin_neo4j.running.options import Options
+from hin_neo4j.running.options import ViewOptions
 from hin_neo4j.running.session import Session
 from hin_neo4j.store.catalogue.overview import overview
 from hin_neo4j.store.catalogue.records import read_records
@@ -24,7 +24,7 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
 @dataclass(frozen=True)
-class ReportOptions(Options):
+class ReportOptions(ViewOptions):
     """Write one self-contained HTML page about the schema and the stored results.
 
     Example: hin report --output report.html
@@ -39,7 +39,7 @@ class ReportOptions(Options):
 @task(ReportOptions)
 def report(session: Session, options: ReportOptions) -> Path:
     names = list(options.names) or [record.name for record in session.database.read(read_records)]
-    graph = session.database.read(lambda tx: overview(LiveSchema(tx)))
+    graph = session.database.read(lambda tx: overview(LiveSchema(tx, options.view, sampling=True)))
     title = f"Results in the database {safe(session.database.name)}"
     style = files("hin_neo4j.report").joinpath("style.css").read_text(encoding="utf-8")
     contents = "".join(f'<a href="#result-{number}">{safe(name)}</a> ' for number, name in enumerate(names))
@@ -50,6 +50,7 @@ def report(session: Session, options: ReportOptions) -> Path:
         f"<style>{style}</style><h1>{title}</h1>"
         f"<p>Made by hin_neo4j, {cell_text(datetime.datetime.now(datetime.UTC))}</p>"
         f"<nav>{contents or 'Nothing is stored yet.'}</nav><h2>Schema</h2>{schema_drawing(graph)}"
+        f"{''.join(f'<p>{safe(note)}</p>' for note in graph.notes)}"
         f"<details><summary>Counts and properties</summary>{''.join(one.html() for one in graph.listings())}</details>"
         + "".join(_section(session, name, number, options.top) for number, name in enumerate(names))
         + "</html>\n"

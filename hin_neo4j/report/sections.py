@@ -1,17 +1,20 @@
 """A stored result's part of the page, from what the graph holds."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hin_neo4j.report import charts
 from hin_neo4j.results.clusters import cluster_listings
+from hin_neo4j.results.nodes import table_names
 from hin_neo4j.solvers.matrices import Vector, best_first
-from hin_neo4j.store.catalogue.records import Holding, Record
+from hin_neo4j.store.catalogue.records import Record
 from hin_neo4j.store.catalogue.schema import LiveSchema
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read import stored
 from hin_neo4j.store.read.network import locate
-from hin_neo4j.store.read.nodes import read_nodes
+from hin_neo4j.store.read.nodes import label_values, read_nodes
 from hin_neo4j.support.listing import Listing
 
 _CLUSTER_LEADERS = 5
@@ -20,9 +23,11 @@ _CLUSTER_LEADERS = 5
 class Section:
     def __init__(self, tx: Transaction, record: Record, top: int) -> None:
         self._tx = tx
-        self._schema = LiveSchema(tx)
+        self._schema = LiveSchema(tx).as_recorded(record)
         self._record = record
         self._top = top
+        known = all(map(self._schema.has_label, record.kinds))
+        self._labels: list[str] = record.kinds if known else record.properties["labels"]
 
     def html(self) -> str:
         made = self._record.properties
@@ -33,8 +38,7 @@ class Section:
                 + f'<div class="columns">{figures[0]}<div></div></div>'
             )
         tables = []
-        for holding in self._record.holdings:
-            listing, scores = (self._nodes if holding.kind == "node_property" else self._pairs)(holding)
+        for listing, scores in self._scores():
             tables.append(listing.html())
             figures.insert(-1, charts.histogram(scores))
         if relations := stored.relations(self._tx, self._record.name, self._top):
@@ -44,22 +48,28 @@ class Section:
             )
         return f'<div class="columns"><div>{"".join(tables)}</div><div>{"".join(figures)}</div></div>'
 
+    def _scores(self) -> Iterator[tuple[Listing, Vector]]:
+        for holding in self._record.holdings:
+            if holding.kind != "node_property":
+                yield self._pairs()
+            else:
+                labels = (one for one in self._labels if self._schema.lens.real_label(one) == holding.on)
+                yield from (self._nodes(label, holding.name) for label in labels)
+
     def _names(self, label: str, ids: Ids) -> list[str]:
         nodes = read_nodes(self._tx, self._schema, label, ids)
-        return [nodes.name(at) for at in range(len(nodes))]
+        return table_names([nodes.name(at) for at in range(len(nodes))], nodes.keys.tolist())
 
-    def _nodes(self, holding: Holding) -> tuple[Listing, Vector]:
-        ids, values = stored.node_values(self._tx, holding.on, holding.name)
+    def _nodes(self, label: str, key: str) -> tuple[Listing, Vector]:
+        ids, values = label_values(self._schema, label, key)
         scores = values.astype(np.float64)
         best = best_first(scores, self._top)
-        rows = list(
-            zip(range(1, len(best) + 1), self._names(holding.on, ids[best]), scores[best].tolist(), strict=True)
-        )
-        return Listing(f"{holding.on}.{holding.name}", ("rank", "name", "score"), rows), scores
+        rows = list(zip(range(1, len(best) + 1), self._names(label, ids[best]), scores[best].tolist(), strict=True))
+        return Listing(f"{label}.{key}", ("rank", "name", "score"), rows), scores
 
-    def _pairs(self, holding: Holding) -> tuple[Listing, Vector]:
+    def _pairs(self) -> tuple[Listing, Vector]:
         sources, targets, scores = stored.scored_pairs(self._tx, self._schema, self._record)
-        labels, best = self._record.properties["labels"], best_first(scores, self._top)
+        labels, best = self._labels, best_first(scores, self._top)
         columns = self._names(labels[0], sources[best]), self._names(labels[-1], targets[best]), scores[best].tolist()
         return Listing("The best pairs", ("source", "target", "score"), list(zip(*columns, strict=True))), scores
 
@@ -67,9 +77,9 @@ class Section:
         name, k = self._record.name, self._record.properties["parameters"]["k"]
         sizes: list[dict[str, int]] = [{} for _ in range(k)]
         leaders = {}
-        for label in self._record.properties["labels"]:
-            ids, clusters = stored.node_values(self._tx, label, name)
-            scored, values = stored.node_values(self._tx, label, f"{name}_score")
+        for label in self._labels:
+            ids, clusters = label_values(self._schema, label, name)
+            scored, values = label_values(self._schema, label, f"{name}_score")
             scores = np.append(values.astype(np.float64), 0)[locate(ids, scored)]
             for cluster in range(k):
                 members = np.flatnonzero(clusters == cluster)

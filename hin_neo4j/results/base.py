@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,7 @@ from hin_neo4j.store.write.output import Output
 from hin_neo4j.store.write.ownership import check_name
 from hin_neo4j.support.extras import needs
 from hin_neo4j.support.listing import Listing
+from hin_neo4j.support.rows import as_dict
 
 if TYPE_CHECKING:
     import pandas
@@ -43,14 +44,14 @@ class Shown(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--format json` prints."""
-        return {"rows": [vars(row).copy() for row in self.rows]}
+        return {"rows": [as_dict(row) for row in self.rows]}
 
-    def csv_rows(self) -> list[dict[str, Any]]:
+    def csv_rows(self, all_columns: bool = False) -> list[dict[str, Any]]:
         """What `--format csv` prints."""
-        return [vars(row).copy() for row in self.rows]
+        return [as_dict(row, with_added=all_columns) for row in self.rows]
 
     def to_pandas(self) -> pandas.DataFrame:
-        return data_frame(self.csv_rows())
+        return data_frame(self.csv_rows(all_columns=True))
 
     def _repr_html_(self) -> str:
         return "".join(listing.html() for listing in self.listings())
@@ -84,7 +85,7 @@ class Result(Shown):
                 f"The run did not converge (its last change was {self.convergence.change:.2g}), so it was not "
                 "stored. Raise --max-iterations or --tolerance, or insist with --force."
             )
-        return writer.write(self._facts.database, self._output(name), dry_run=dry_run)
+        return writer.write(self._facts.database, _on_real_labels(self._output(name)), dry_run=dry_run)
 
     def _record(self) -> dict[str, Any]:
         """The facts as the record keeps them."""
@@ -116,6 +117,22 @@ class Result(Shown):
     def _repr_html_(self) -> str:
         paragraphs = (f"<p>{escape(text)}</p>" for text in (repr(self)[1:-1], *self.notes))
         return "".join(paragraphs) + super()._repr_html_()
+
+
+def _on_real_labels(output: Output) -> Output:
+    """A kind is no label in the graph. The record keeps the kinds, for those who read the scores back."""
+    real = {id(nodes): replace(nodes, label=nodes.real_label) for nodes in output.node_sets}
+    kinds = list(dict.fromkeys(nodes.label for nodes in output.node_sets))
+    differ = any(nodes.label != nodes.real_label for nodes in output.node_sets)
+    pairs = output.pairs
+    return replace(
+        output,
+        facts=output.facts | {"kinds": kinds if differ else None},
+        node_values=[replace(part, nodes=real[id(part.nodes)]) for part in output.node_values],
+        pairs=None
+        if pairs is None
+        else replace(pairs, sources=real[id(pairs.sources)], targets=real[id(pairs.targets)]),
+    )
 
 
 def data_frame(data: Any) -> pandas.DataFrame:

@@ -19,7 +19,8 @@ from hin_neo4j.store.read import stored
 from hin_neo4j.store.read.network import locate
 from hin_neo4j.store.read.nodes import Nodes
 from hin_neo4j.store.write.output import NodeValues, Output
-from hin_neo4j.support.listing import Listing
+from hin_neo4j.support.listing import Listing, shortened
+from hin_neo4j.support.rows import as_dict
 
 if TYPE_CHECKING:
     import networkx
@@ -77,7 +78,8 @@ class Clustering(Result):
                 members = np.flatnonzero(one.clusters == cluster)
                 for rank, at in enumerate(members[best_first(one.scores[members], count)].tolist(), 1):
                     score, membership = float(one.scores[at]), float(one.memberships[at, cluster])
-                    yield one, at, ClusterRow(one.nodes.label, one.nodes.name(at), score, rank, cluster, membership)
+                    label, name, key = one.nodes.label, one.nodes.name(at), one.nodes.keys[at]
+                    yield one, at, ClusterRow(label, name, score, rank, cluster, membership, key=key)
 
     def top(self, count: int | None = 10) -> list[ClusterRow]:
         """Each cluster's best nodes of each label; all of them for None."""
@@ -108,7 +110,7 @@ class Clustering(Result):
 
     def to_pandas(self) -> pandas.DataFrame:
         """Every assigned node, with its unique `key` if it has one."""
-        return data_frame([vars(row) | {"key": one.nodes.keys[at]} for one, at, row in self._ranked(None)])
+        return data_frame([as_dict(row) for row in self.top(None)])
 
     def to_networkx(self) -> networkx.DiGraph[Any]:
         """The assigned nodes, with `cluster`, `membership` and `score`."""
@@ -143,8 +145,8 @@ class Clustering(Result):
         k, record = self.parameters["k"], read_record(tx, name)
         overlap = np.zeros((k, k))
         for one in self._assigned():
-            if record and Holding("node_property", f"{name}_membership", one.nodes.label) in record.holdings:
-                ids, values = stored.node_values(tx, one.nodes.label, name)
+            if record and Holding("node_property", f"{name}_membership", one.nodes.real_label) in record.holdings:
+                ids, values = stored.node_values(tx, one.nodes.real_label, name)
                 old = np.array(
                     [value if isinstance(value, int) and 0 <= value < k else -1 for value in values], np.int64
                 )
@@ -160,7 +162,10 @@ def cluster_listings(sizes: list[dict[str, int]], names: Mapping[tuple[int, str]
         Listing(
             f"Cluster {k}: {sum(own.values()):,} nodes",
             ("label", "nodes", "leaders"),
-            [(label, size, "; ".join(names.get((k, label), ()))) for label, size in own.items()],
+            [
+                (label, size, "; ".join(shortened(name, 50) for name in names.get((k, label), ())))
+                for label, size in own.items()
+            ],
         )
         for k, own in enumerate(sizes)
     ]

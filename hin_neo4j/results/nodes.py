@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -14,7 +16,8 @@ from hin_neo4j.running.facts import Facts
 from hin_neo4j.solvers.matrices import Vector, best_first
 from hin_neo4j.store.read.nodes import Nodes
 from hin_neo4j.store.write.output import NodeValues, Output
-from hin_neo4j.support.listing import Listing
+from hin_neo4j.support.listing import Listing, shortened
+from hin_neo4j.support.rows import ADDED, as_dict
 
 if TYPE_CHECKING:
     import networkx
@@ -27,6 +30,10 @@ class NodeRow:
     name: str
     score: float
     rank: int
+    key: Any = field(default=None, kw_only=True, metadata=ADDED)  # where a constraint keeps one unique
+
+
+Row = TypeVar("Row", bound=NodeRow)
 
 
 @dataclass(frozen=True)
@@ -50,10 +57,25 @@ class Scored:
 
     def top(self, count: int | None) -> list[NodeRow]:
         order = best_first(self.scores, count).tolist()
-        rows = (
-            (self.nodes.label, self.nodes.name(at), float(self.scores[at]), rank) for rank, at in enumerate(order, 1)
-        )
-        return [EndRow(*row, self.end) if self.end else NodeRow(*row) for row in rows]
+        nodes, kind = self.nodes, partial(EndRow, end=self.end) if self.end else NodeRow
+        return [
+            kind(nodes.label, nodes.name(at), float(self.scores[at]), rank, key=nodes.keys[at])
+            for rank, at in enumerate(order, 1)
+        ]
+
+
+def table_names(names: Sequence[str], keys: Sequence[Any]) -> list[str]:
+    """Shortened, and with its key where several nodes would look the same."""
+    short = [shortened(name) for name in names]
+    nodes = Counter(name for name, _ in set(zip(short, map(str, keys), strict=True)))
+    return [
+        f"{name} ({shortened(str(key), 40)})" if nodes[name] > 1 else name
+        for name, key in zip(short, keys, strict=True)
+    ]
+
+
+def named_rows(rows: Sequence[Row]) -> list[tuple[Row, str]]:
+    return list(zip(rows, table_names([row.name for row in rows], [row.key for row in rows]), strict=True))
 
 
 def scored_ends(*ends: tuple[Nodes, Vector]) -> list[Scored]:
@@ -93,7 +115,7 @@ class Ranking(Result):
             Listing(
                 f"{end.title}: {len(end.nodes):,} scored",
                 ("rank", "name", "score"),
-                [(row.rank, row.name, row.score) for row in end.top(self.parameters["top"])],
+                [(row.rank, name, row.score) for row, name in named_rows(end.top(self.parameters["top"]))],
             )
             for end in self._ends
         ]
@@ -104,8 +126,7 @@ class Ranking(Result):
 
     def to_pandas(self) -> pandas.DataFrame:
         """Every scored node, each end's best first, with its unique `key` if it has one."""
-        keys = [key for end in self._ends for key in end.nodes.keys[best_first(end.scores)]]
-        return data_frame([vars(row) | {"key": key} for row, key in zip(self.top(None), keys, strict=True)])
+        return data_frame([as_dict(row) for row in self.top(None)])
 
     def to_networkx(self) -> networkx.DiGraph[Any]:
         """The scored nodes, with `label`, `name`, `key` and `score` (or `score_source` and `score_target`)."""

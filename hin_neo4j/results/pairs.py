@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,11 +10,12 @@ import numpy as np
 
 from hin_neo4j.errors import counted
 from hin_neo4j.results.base import Result, data_frame
-from hin_neo4j.results.nodes import add_nodes, new_graph
+from hin_neo4j.results.nodes import add_nodes, new_graph, table_names
 from hin_neo4j.running.facts import Facts
 from hin_neo4j.solvers.matrices import Vector, positions_in_runs
 from hin_neo4j.store.write.output import Output, Pairs
 from hin_neo4j.support.listing import Listing
+from hin_neo4j.support.rows import ADDED
 
 if TYPE_CHECKING:
     import networkx
@@ -29,6 +30,15 @@ class PairRow:
     target: str
     score: float
     rank: int
+    source_key: Any = field(default=None, kw_only=True, metadata=ADDED)
+    target_key: Any = field(default=None, kw_only=True, metadata=ADDED)
+
+
+@dataclass(frozen=True)
+class FilledRow(PairRow):
+    """A row of a list that --fill completes."""
+
+    filled: bool  # by popularity, and with a score of 0
 
 
 class Matches(Result):
@@ -50,7 +60,9 @@ class Matches(Result):
             "target": [targets[at] for at in pairs.target_index.tolist()],
             "score": pairs.scores.tolist(),
             "rank": pairs.ranks.tolist(),
-        }
+            "source_key": pairs.sources.keys[pairs.source_index].tolist(),
+            "target_key": pairs.targets.keys[pairs.target_index].tolist(),
+        } | ({"filled": (pairs.scores == 0).tolist()} if self.parameters.get("fill") else {})
 
     @cached_property
     def _listed(self) -> Pairs:
@@ -59,7 +71,9 @@ class Matches(Result):
 
     @property
     def rows(self) -> list[PairRow]:
-        return list(map(PairRow, *self._columns(self._listed).values()))
+        columns = self._columns(self._listed)
+        kind = FilledRow if "filled" in columns else PairRow
+        return [kind(**dict(zip(columns, values, strict=True))) for values in zip(*columns.values(), strict=True)]
 
     def listings(self) -> list[Listing]:
         seen = np.cumsum(self._listed.ranks == 1)
@@ -68,7 +82,8 @@ class Matches(Result):
         title = f"{self.method}: {counted(len(self._pairs), 'pair')} from {counted(sources, 'source')}"
         if sources > _SOURCES_IN_TABLE:
             title += f". These are the first {_SOURCES_IN_TABLE}; --format csv prints all"
-        order = ("source", "rank", "target", "score")
+        columns |= {end: table_names(columns[end], columns[f"{end}_key"]) for end in ("source", "target")}
+        order = ["source", "rank", "target", "score", *["filled"] * ("filled" in columns)]
         listings = [Listing(title, order, list(zip(*(columns[name] for name in order), strict=True)))]
         if parts := self.details.get("parts"):
             listings.insert(0, Listing("Parts", list(parts[0]), [list(part.values()) for part in parts]))
@@ -83,12 +98,7 @@ class Matches(Result):
 
     def to_pandas(self) -> pandas.DataFrame:
         """Every pair, with its nodes' unique keys where they have them."""
-        pairs = self._pairs
-        keys = {
-            "source_key": pairs.sources.keys[pairs.source_index],
-            "target_key": pairs.targets.keys[pairs.target_index],
-        }
-        return data_frame(self._columns(pairs) | {name: column.tolist() for name, column in keys.items()})
+        return data_frame(self._columns(self._pairs))
 
     def to_networkx(self) -> networkx.DiGraph[Any]:
         """An edge a pair, with its `score` and `rank`."""

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hin_neo4j.results.base import data_frame
-from hin_neo4j.results.nodes import NodeRow, Ranking, Scored
+from hin_neo4j.results.nodes import NodeRow, Ranking, Scored, named_rows
 from hin_neo4j.running.facts import Facts
 from hin_neo4j.solvers.matrices import Vector, best_first
 from hin_neo4j.store.read.nodes import Nodes
 from hin_neo4j.store.write.output import NodeValues, Output
 from hin_neo4j.support.listing import Listing
+from hin_neo4j.support.rows import as_dict
 
 if TYPE_CHECKING:
     import pandas
@@ -48,6 +49,7 @@ class Relations:
                 rank,
                 float(self.scores[at] * size),
                 "relation",
+                key=None if self.nodes is None else self.nodes.keys[at],
             )
             for rank, at in enumerate(best_first(self.scores, count).tolist(), 1)
         ]
@@ -74,7 +76,7 @@ class CoRanking(Ranking):
             (
                 f"{end.title}: {len(end.nodes):,} objects",
                 [
-                    CoRow(r.label, r.name, r.score, r.rank, r.score * len(end.nodes), end.end or "object")
+                    CoRow(r.label, r.name, r.score, r.rank, r.score * len(end.nodes), end.end or "object", key=r.key)
                     for r in end.top(count)
                 ],
             )
@@ -90,7 +92,7 @@ class CoRanking(Ranking):
             Listing(
                 title,
                 ("rank", "name", "score", "x uniform"),
-                [(r.rank, r.name, r.score, r.times_uniform) for r in rows],
+                [(r.rank, name, r.score, r.times_uniform) for r, name in named_rows(rows)],
             )
             for title, rows in self._sections(self.parameters["top"])
         ]
@@ -104,7 +106,7 @@ class CoRanking(Ranking):
 
     def to_pandas(self) -> pandas.DataFrame:
         """Every object and relation, with its `role`."""
-        return data_frame([vars(row) for row in self.top(None)])
+        return data_frame([as_dict(row) for row in self.top(None)])
 
     def _output(self, name: str) -> Output:
         values = self._node_values(name)

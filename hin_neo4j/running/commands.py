@@ -13,10 +13,11 @@ from hin_neo4j.errors import UsageError, did_you_mean
 from hin_neo4j.support.declared import declared_fields
 
 if TYPE_CHECKING:
+    from hin_neo4j.running.options import Options
     from hin_neo4j.running.session import Session
 
 P = ParamSpec("P")
-Given = TypeVar("Given")
+Given = TypeVar("Given", bound="Options")
 Answer = TypeVar("Answer")
 
 
@@ -28,7 +29,7 @@ class Task(Generic[P, Given, Answer]):
     function: Callable[[Session, Given], Answer]
 
     def __call__(self, session: Session, options: Given) -> Answer:
-        return self.function(session, options)
+        return self.function(session, options.within(session.view))
 
 
 def task(options: Callable[P, Given]) -> Callable[[Callable[[Session, Given], Answer]], Task[P, Given, Answer]]:

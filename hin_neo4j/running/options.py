@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE
+from hin_neo4j.store.catalogue.view import View
 from hin_neo4j.store.write.ownership import check_name
 from hin_neo4j.support.declared import Declared, Option, declared_fields
 from hin_neo4j.support.memory import parse_size
@@ -20,6 +21,10 @@ class Options(Declared):
     def spell(name: str) -> str:
         return "--" + name.replace("_", "-")
 
+    def within(self, view: View) -> Self:
+        """With a connection's view, where the command reads the graph."""
+        return self
+
     def parameters(self) -> dict[str, Any]:
         """As `from_mapping` reads them, and as JSON holds them."""
         fields = (field for field in declared_fields(type(self)) if field.name not in MACHINE_OPTIONS)
@@ -28,7 +33,26 @@ class Options(Declared):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadingOptions(Options):
+class ViewOptions(Options):
+    ignore: Annotated[str | Sequence[str], Option("A label or type that counts as absent. Also HIN_IGNORE.")] = ()
+    kind: Annotated[
+        str | Sequence[str],
+        Option("Label.property or TYPE.property, whose values serve as labels or types. Also HIN_KIND."),
+    ] = ()
+    display: Annotated[
+        str | Sequence[str], Option("What names a label's nodes, as Person.firstName,lastName. Also HIN_DISPLAY.")
+    ] = ()
+
+    @property
+    def view(self) -> View:
+        return View.of(vars(self))
+
+    def within(self, view: View) -> Self:
+        return replace(self, **vars(view + self.view)) if view != View() else self
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingOptions(ViewOptions):
     weight: Annotated[
         str | Sequence[str], Option("A relationship's weight, as TYPE.property. Give it once for each type.")
     ] = ()

@@ -38,11 +38,15 @@ class Run:
         """All of a run's reading, in one read-only transaction: ids are only sure to hold within one."""
 
         def transaction(tx: Transaction) -> tuple[T, int]:
-            reader = GraphReader(tx, self.budget, self._session.shared)
+            reader = GraphReader(tx, self.budget, self._session.shared, self.options.view)
             read = work(reader)
-            for weight in self.weights(reader) if every_weight_used else ():
-                if not any(weight in hop.relation.weights for hop in reader.hops_read):
-                    raise UsageError(f"--weight names {weight.type}, which this run does not follow. Leave it out.")
+            followed = {weight for hop in reader.hops_read for weight in hop.relation.weights}
+            for name in self.options.weight if every_weight_used else ():
+                if not followed.intersection(
+                    named := resolve_weights([name], self.options.default_weight, reader.schema)
+                ):
+                    raise UsageError(f"--weight names {named[0].type}, which this run does not follow. Leave it out.")
+            self.notes += [note for note in dict.fromkeys(reader.notes) if note not in self.notes]
             self._graph = reader.schema.counts(reader.hops_read)
             return read, reader.bytes_read
 

@@ -1,10 +1,11 @@
 """What the commands of one connection share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.store.catalogue.view import View
 from hin_neo4j.store.connection.address import find_address, given_settings, given_timeout, given_variables
 from hin_neo4j.store.connection.database import Database
 from hin_neo4j.store.read.reader import SharedReads
@@ -14,6 +15,7 @@ from hin_neo4j.store.read.reader import SharedReads
 class Session:
     database: Database
     shared: SharedReads | None = None  # set while a list of jobs runs
+    view: View = field(default_factory=View)  # every command adds its own to this
 
     def __enter__(self) -> Self:
         return self
@@ -30,12 +32,14 @@ def open_session(
     env_file: str | Path | None = None,
     driver: Any = None,
     transaction_timeout: float | None = None,
+    view: View | None = None,
 ) -> Session:
     variables = given_variables(Path(env_file) if env_file else None)
     timeout = given_timeout(transaction_timeout, variables)
+    view = (view or View()).otherwise(View.from_variables(variables))
     if driver is None:
         settings = given_settings(uri, username, password, database, variables)
-        return Session(Database.open(find_address(*settings), timeout))
+        return Session(Database.open(find_address(*settings), timeout), view=view)
     if uri or username or password or env_file:
         raise UsageError("A driver has its address and password already. Give only `database` beside it.")
-    return Session(Database(driver, database, timeout=timeout))
+    return Session(Database(driver, database, timeout=timeout), view=view)

@@ -90,7 +90,7 @@ class PathRank(DenseScorer):
         self.guides = guides  # with w_path in their weights
         widest = max((size for guide in guides for factor in guide.factors for size in factor.shape), default=0)
         self.bytes_per_source = 8 * (4 * walk.shape[0] + 3 * widest)
-        self._queries, self._targets, self._barred = queries, targets, barred
+        self._queries, self._targets, self.barred = queries, targets, barred
         self._limits, self._one_pass = limits, one_pass
         self._arriving = walk.T.tocsr()
         self._acting = [transposes(min(guide.factors, shortened(guide.factors, 1), key=_entries)) for guide in guides]
@@ -138,8 +138,8 @@ class PathRank(DenseScorer):
     def dense_rows(self, rows: Indices) -> tuple[Block, Convergence | None]:
         ranks, convergence = self.ranks(rows)
         scores = ranks[self._targets].T
-        if self._barred is not None:
-            scores[self._barred[rows].nonzero()] = 0
+        if self.barred is not None:
+            scores[self.barred[rows].nonzero()] = 0
         return scores, convergence
 
 

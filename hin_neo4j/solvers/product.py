@@ -1,6 +1,7 @@
 """Scores that are entries of a product of sparse factors, each divided by a term of its two ends."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.solvers.blocks import Runner, split, thread_count
 from hin_neo4j.solvers.chains import BLOCK_ENTRIES, balanced, row_bounds, rows_of, shortened, widest_rows
-from hin_neo4j.solvers.matrices import Indices, Vector, diagonal, gather_ranges, positions_in_runs
+from hin_neo4j.solvers.matrices import Indices, Mask, Vector, diagonal, gather_ranges, positions_in_runs
 from hin_neo4j.solvers.scorer import Scorer, Search, TopPairs
 from hin_neo4j.support.memory import Budget
 
@@ -34,6 +35,11 @@ class ProductScorer(Scorer):
         scorer = cls(moderate, np.ones(sources), np.ones(targets), np.zeros(sources), np.zeros(targets))
         scorer._exponents = exponents
         return scorer
+
+    def among(self, targets: Mask) -> Scorer:
+        narrowed = copy(self)
+        narrowed._u, narrowed._v = self._u * targets, self._v * targets  # a pair whose divisor is 0 has no score
+        return narrowed
 
     def most_pairs(self, rows: Indices, k: int) -> float:
         return len(rows) * k if k <= 100 else float(np.minimum(row_bounds(self.factors)[rows], k).sum())

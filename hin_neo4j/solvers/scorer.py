@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -76,6 +77,10 @@ class Scorer(ABC):
     def blocks(self, rows: Indices, k: int, budget: Budget) -> list[Indices]:
         """The rows, in blocks that each thread can solve within the budget."""
 
+    @abstractmethod
+    def among(self, targets: Mask) -> "Scorer":
+        """The same scores, with 0 for all other targets."""
+
     def most_pairs(self, rows: Indices, k: int) -> float:
         return len(rows) * k
 
@@ -127,6 +132,12 @@ class DenseScorer(Scorer):
     """For methods whose rows are dense."""
 
     bytes_per_source: int
+    _allowed: Mask | None = None
+
+    def among(self, targets: Mask) -> Scorer:
+        narrowed = copy(self)
+        narrowed._allowed = targets
+        return narrowed
 
     @abstractmethod
     def dense_rows(self, rows: Indices) -> tuple[NDArray[np.float64], Convergence | None]:
@@ -136,6 +147,8 @@ class DenseScorer(Scorer):
         from hin_neo4j.solvers.kernels.top import top_of_dense
 
         block, convergence = self.dense_rows(rows)
+        if self._allowed is not None:
+            block = block * self._allowed
         if only is not None:
             block = np.where(only.toarray() > 0, block, 0)
         best = top_of_dense(np.ascontiguousarray(block), k)

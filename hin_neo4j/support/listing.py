@@ -36,6 +36,11 @@ class Listing:
         return f"<table>{caption}<thead>{line('th', self.columns)}</thead><tbody>{body}</tbody></table>"
 
 
+def shortened(text: str, most: int = 80) -> str:
+    """A name, for a table. JSON and CSV keep it whole."""
+    return text if len(text) <= most else text[: most - 3].rstrip() + "..."
+
+
 def cell_text(value: Any) -> str:
     if value is None:
         return ""

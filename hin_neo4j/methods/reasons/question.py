@@ -28,8 +28,8 @@ class Question:
         """The node, and its stored score."""
         if self.other is not None:
             raise UsageError(f"{self.record.name} scores single nodes, not pairs. Name one node.")
-        found = reader.finder.find(self.node, self.record.properties["labels"])
-        held = [one.name for one in self.record.holdings if one.on == found.label]
+        found = reader.finder.find(self.node, self.record.kinds)
+        held = [one.name for one in self.record.holdings if one.on == reader.schema.lens.real_label(found.label)]
         wanted = (f"{self.record.name}{suffix}" for suffix in (f"_{self.end}", "", "_target", "_source"))
         key = next((name for name in wanted if name in held), self.record.name)
         return found, reader.values(found.label, np.array([found.id]), key)[0]
@@ -44,7 +44,7 @@ class Question:
 
     def find_pair(self, reader: GraphReader) -> tuple[Found, Found, object]:
         """The two nodes, and their stored score."""
-        labels, (holding,) = self.record.properties["labels"], self.record.holdings
+        labels, (holding,) = self.record.kinds, self.record.holdings
         source = reader.finder.find(self.node, labels[:1])
         scores = stored.scores_from(reader.tx, holding, source.id)
         if self.other is not None:
@@ -60,5 +60,10 @@ class Question:
         column = locate(np.array([target.id]), targets)
         scores = scorer.top(1, [row], only=pairs_matrix(np.array([row]), column, scorer.shape)).scores
         if not len(scores):
-            raise UsageError(f"Their score in {self.record.name} is 0: nothing that it follows joins these two nodes.")
+            filled = " --fill lists popular items at that score." * bool(
+                self.record.properties["parameters"].get("fill")
+            )
+            raise UsageError(
+                f"Their score in {self.record.name} is 0: nothing that it follows joins these two nodes.{filled}"
+            )
         return int(column[0]), float(scores[0])

@@ -16,7 +16,7 @@ _WALK_STEPS = 3  # of the graph walk, that are searched for instances
 
 
 def breakdown(run: Run, options: recommend.RecommendOptions, question: Question) -> Breakdown:
-    asking = replace(options, from_=options.from_ or question.node, onto=None, include_known=True)
+    asking = replace(options, from_=options.from_ or question.node, onto=None, include_known=True, known=(), only=None)
     (source, target, kept), given = run.read(
         lambda r: (question.find_pair(r), recommend.read_for_recommend(run, r, asking))
     )

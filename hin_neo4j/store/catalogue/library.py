@@ -5,11 +5,12 @@ sample, with those names in backticks. Filling in replaces them, and puts values
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hin_neo4j.paths.elements import Place
 from hin_neo4j.store.catalogue.records import Holding, Record
 from hin_neo4j.store.catalogue.schema import LiveSchema
 from hin_neo4j.store.connection.cypher import literal, quote
@@ -18,6 +19,11 @@ from hin_neo4j.store.connection.database import Transaction
 _PACKAGE = Path(__file__).parents[2]
 # Inside the package in a wheel; beside it in a clone.
 FOLDER = _PACKAGE / "cypher" if (_PACKAGE / "cypher" / "top.cypher").exists() else _PACKAGE.parent / "cypher"
+
+
+_PLACEHOLDER = re.compile(
+    r"(?P<label>`Author`)(?P<one> \{`name`: \$node\})?|(?P<owner>\w+\.)?`(?P<name>\w+)`|\$(?P<value>\w+)"
+)
 
 
 @dataclass(frozen=True)
@@ -31,15 +37,36 @@ class ReadyQuery:
         return self.name.startswith("draw_")
 
 
-def fill(query: str, names: Mapping[str, str], values: Mapping[str, Any]) -> ReadyQuery:
+@dataclass(frozen=True)
+class Subject:
+    """What takes the place of the sample's authors."""
+
+    label: str
+    kind: Mapping[str, Any]  # what tells these nodes from the label's others
+    example: Mapping[str, Any]  # what tells one of them
+
+
+def fill(
+    query: str, names: Mapping[str, str | Sequence[str]], values: Mapping[str, Any], subject: Subject | None = None
+) -> ReadyQuery:
+    """Several properties in the place of one are shown with spaces between them."""
     lines = (FOLDER / f"{query}.cypher").read_text(encoding="utf-8").splitlines()
+
+    def filled(match: re.Match[str]) -> str:
+        if match["label"] and subject:
+            tests = {**subject.kind, **(subject.example if match["one"] else {})}
+            entries = ", ".join(f"{spell_name(key)}: {spell(value)}" for key, value in tests.items())
+            return spell_name(subject.label) + (f" {{{entries}}}" if entries else "")
+        if match["value"]:
+            return spell(values[match["value"]])
+        name, owner = names[match["name"]], match["owner"] or ""
+        parts = [owner + spell_name(one) for one in ([name] if isinstance(name, str) else name)]
+        return (
+            parts[0] if len(parts) == 1 else "trim(" + " + ' ' + ".join(f"coalesce({one}, '')" for one in parts) + ")"
+        )
+
     body = "\n".join(line for line in lines if not line.startswith("//"))
-    filled = re.sub(
-        r"`(\w+)`|\$(\w+)",
-        lambda match: spell_name(names[match[1]]) if match[1] else spell(values[match[2]]),
-        body,
-    )
-    return ReadyQuery(query, lines[0].removeprefix("// "), filled)
+    return ReadyQuery(query, lines[0].removeprefix("// "), _PLACEHOLDER.sub(filled, body))
 
 
 def spell_name(name: str) -> str:
@@ -56,7 +83,7 @@ def spell(value: Any) -> str:
 
 
 def queries_for(tx: Transaction, schema: LiveSchema, record: Record) -> list[ReadyQuery]:
-    return list(_Filler(tx, schema, record).queries())
+    return list(_Filler(tx, schema.as_recorded(record), record).queries())
 
 
 class _Filler:
@@ -69,61 +96,78 @@ class _Filler:
         self._values = {"top": 10, "start": "", "cluster": 0, "result": record.name, "types": types}
 
     def queries(self) -> Iterator[ReadyQuery]:
-        order = self._record.properties.get("labels", [])
-        holdings = sorted(self._record.holdings, key=lambda h: order.index(h.on) if h.on in order else len(order))
-        for number, holding in enumerate(holdings):
+        real, holdings = self._schema.lens.real_label, self._record.holdings
+        on_nodes = [
+            (kind, holding)
+            for kind in self._record.kinds
+            for holding in holdings
+            if holding.kind == "node_property" and holding.on == real(kind)
+        ]
+        for number, (kind, holding) in enumerate(on_nodes):
+            if self._command != "cluster":
+                yield from self._ranking(kind, holding, first=not number)
+            elif holding.name == self._record.name:
+                yield from self._clusters(kind, holding, first=not number)
+        for holding in holdings:
             if holding.kind != "node_property":
                 yield from self._pairs(holding)
-            elif self._command != "cluster":
-                yield from self._ranking(holding, first=not number)
-            elif holding.name == self._record.name:
-                yield from self._clusters(holding, first=not number)
         if self._command == "corank":
             yield fill("relations", {}, self._values)
 
-    def _display(self, label: str) -> str:
-        return self._schema.display_property(label) or "name"
+    def _display(self, label: str) -> Sequence[str]:
+        return self._schema.naming(label).shown or ["name"]
 
-    def _ranking(self, holding: Holding, *, first: bool) -> Iterator[ReadyQuery]:
-        names = {"Author": holding.on, "name": self._display(holding.on), "influence": holding.name}
-        top = fill("top", names, self._values)
-        yield top
+    def _subject(self, label: str, example: str | None = None) -> Subject:
+        """`example` continues a MATCH of its nodes `n`, and puts first the one to show."""
+        sort, speller, keys = self._schema.lens.labels.get(label), self._schema.speller(), self._display(label)
+        values = None
+        if example:
+            named = " AND ".join(f"n.{quote(key)} IS NOT NULL" for key in keys)
+            match = f"MATCH {speller.place(Place(label), 'n')} WHERE {named} {example}"
+            values = self._tx.value(
+                f"{match} RETURN [key IN $keys | n[key]] LIMIT 1", speller.parameters | {"keys": list(keys)}
+            )
+        one = dict(zip(keys, values or [""] * len(keys), strict=True))
+        return Subject(sort.owner, {sort.key: sort.values[0]}, one) if sort else Subject(label, {}, one)
+
+    def _ranking(self, label: str, holding: Holding, *, first: bool) -> Iterator[ReadyQuery]:
+        names, score = {"name": self._display(label), "influence": holding.name}, f"n.{quote(holding.name)}"
+        subject = self._subject(label, f"AND {score} IS NOT NULL WITH n ORDER BY {score} DESC" if first else None)
+        yield fill("top", names, self._values, subject)
         if first:
-            values = self._values | {"node": self._tx.value(top.cypher) or ""}
-            yield from (fill(query, names, values) for query in ("node_score", "filtered", "draw_top"))
+            yield from (fill(query, names, self._values, subject) for query in ("node_score", "filtered", "draw_top"))
             others = (
                 other.name
                 for other in self._schema.holdings
                 if other.on == holding.on and other != holding and self._is_score(other)
             )
             if other := next(others, None):
-                yield fill("compare", names | {"dm_rank": other}, values)
+                yield fill("compare", names | {"dm_rank": other}, self._values, subject)
 
     def _is_score(self, holding: Holding) -> bool:
         clustered = Holding(holding.kind, f"{self._schema.holdings[holding]}_membership", holding.on)
         return holding.kind == "node_property" and clustered not in self._schema.holdings
 
-    def _clusters(self, holding: Holding, *, first: bool) -> Iterator[ReadyQuery]:
-        names = {"Author": holding.on, "name": self._display(holding.on)}
+    def _clusters(self, label: str, holding: Holding, *, first: bool) -> Iterator[ReadyQuery]:
+        names = {"name": self._display(label)}
         names |= {f"community{suffix}": holding.name + suffix for suffix in ("", "_score", "_membership")}
         values = self._values | {"k": self._record.properties["parameters"]["k"]}
         queries = ("cluster_leaders", "cluster_sizes", "draw_clusters") if first else ("cluster_leaders",)
-        yield from (fill(query, names, values) for query in queries)
+        yield from (fill(query, names, values, self._subject(label)) for query in queries)
 
     def _pairs(self, holding: Holding) -> Iterator[ReadyQuery]:
-        labels = self._record.properties["labels"]
+        labels = self._record.kinds
         source, target = labels[0], labels[-1]
         if holding.kind == "relationship_property":
             if not self._schema.connects(source, holding.on, target):
                 source, target = target, source
-            names = {"WROTE": holding.on, "typical": holding.name}
+            names: dict[str, Sequence[str]] = {"WROTE": holding.on, "typical": holding.name}
             names |= {"name": self._display(source), "title": self._display(target)}
             yield from (fill(q, names, self._values) for q in ("scored_relationships", "draw_scored_relationships"))
             return
-        names = {"Author": source, "name": self._display(source), "title": self._display(target)}
+        names = {"name": self._display(source), "title": self._display(target)}
         names |= {"SIMILAR": holding.name, "SHOULD_READ": holding.name}
-        example = f"MATCH (a:{quote(source)})-[:{quote(holding.name)}]->() RETURN a.{quote(names['name'])} LIMIT 1"
-        values = self._values | {"node": self._tx.value(example) or ""}
+        subject = self._subject(source, f"AND EXISTS {{ (n)-[:{quote(holding.name)}]->() }}")
         # The query for recommendations is the one whose two ends have different display names.
         look_up = "similar" if self._command == "similar" and names["name"] == names["title"] else "recommendations"
-        yield from (fill(query, names, values) for query in (look_up, "best_pairs", "draw_pairs"))
+        yield from (fill(query, names, self._values, subject) for query in (look_up, "best_pairs", "draw_pairs"))

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from hin_neo4j.errors import UsageError, did_you_mean
+from hin_neo4j.store.catalogue.view import View
 from hin_neo4j.store.connection.database import Transaction
 
 FORMAT = 1
@@ -57,6 +58,15 @@ class Record:
     def holdings(self) -> list[Holding]:
         self.require_known_format()
         return [Holding(**holding) for holding in self.properties.get("holds", [])]
+
+    @property
+    def kinds(self) -> list[str]:
+        """The labels that it scores, as its view reads them."""
+        return list(self.properties.get("kinds") or self.properties.get("labels", ()))
+
+    @property
+    def view(self) -> View:
+        return View.of(self.properties.get("parameters", {}))
 
     @property
     def is_complete(self) -> bool:

@@ -1,43 +1,83 @@
-"""The live schema, from Neo4j's count store and a few sampled nodes, so that it costs no scan."""
+"""The live schema, as the view reads it. Every command asks this, so that none handles labels or names itself."""
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
-from hin_neo4j.paths.elements import ANY, Direction, Place, Relation
+from hin_neo4j.errors import UsageError
+from hin_neo4j.paths.elements import (
+    ANY,
+    Comparison,
+    Condition,
+    Direction,
+    HasLabel,
+    Not,
+    Place,
+    Relation,
+    Value,
+    joined,
+)
+from hin_neo4j.paths.kinds import Kinds
 from hin_neo4j.paths.model import Hop
-from hin_neo4j.paths.schema import Schema
-from hin_neo4j.solvers.blocks import batches
-from hin_neo4j.store.catalogue.records import OWN_LABELS, OWN_TYPES, Holding, read_records
-from hin_neo4j.store.connection.cypher import CypherSpeller, quote
+from hin_neo4j.paths.schema import Schema, initials
+from hin_neo4j.paths.spelling import spell_name
+from hin_neo4j.store.catalogue.census import Census, Link
+from hin_neo4j.store.catalogue.counts import Counts, nodes, relationships
+from hin_neo4j.store.catalogue.joining import joining_types
+from hin_neo4j.store.catalogue.lens import Lens
+from hin_neo4j.store.catalogue.naming import Naming, best_name, first_choice
+from hin_neo4j.store.catalogue.patterns import ViewSpeller
+from hin_neo4j.store.catalogue.records import OWN_LABELS, OWN_TYPES, Holding, Record, read_records
+from hin_neo4j.store.catalogue.samples import Samples
+from hin_neo4j.store.catalogue.view import View
+from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
-
-_SAMPLE = 200
-_COUNTS_PER_QUERY = 40  # planning time grows faster than a UNION's length
-_DISPLAY_NAMES = ("name", "title", "displayname", "fullname", "label", "username", "term", "text", "word")
 
 
 class LiveSchema(Schema):
-    """Asks when first needed and remembers, for the length of one transaction."""
+    """Asks when first needed and remembers, for the length of one transaction.
 
-    def __init__(self, tx: Transaction) -> None:
-        self._tx = tx
-        self._counts: dict[str, int] = {}
-        self._connected: dict[tuple[str, str, str], bool] = {}
-        self._samples: dict[str, dict[str, bool]] = {}
+    Without a view, its labels and types are the real ones. With `sampling`, nothing large is scanned.
+    """
+
+    def __init__(self, tx: Transaction, view: View | None = None, *, sampling: bool = False) -> None:
+        self.tx = tx
+        self.view = view or View()
         labels, types, keys = tx.rows(
             "RETURN COLLECT { CALL db.labels() YIELD label RETURN label }, "
             "COLLECT { CALL db.relationshipTypes() YIELD relationshipType RETURN relationshipType }, "
             "COLLECT { CALL db.propertyKeys() YIELD propertyKey RETURN propertyKey }"
         )[0]
         self._all_labels: list[str] = labels
-        self._types = sorted(set(types) - OWN_TYPES)
+        self._real_types = sorted(set(types) - OWN_TYPES)
         self._keys = set(keys)
+        self.lens = Lens(tx, self.view, set(labels) - OWN_LABELS, self._real_types)
+        self._names = sorted({*labels, *self.lens.labels} - OWN_LABELS - self.lens.ignored)  # some may have no node
+        self.count_store = Counts(tx)
+        self.census = Census(tx, self.lens, self.count_store, sorted(labels), sampling)
+        self.samples = Samples(tx, self.lens)
+        self._joining: dict[tuple[str, str], set[str]] = {}
+        self._namings: dict[str, Naming] = {}
+
+    def through(self, view: View) -> "LiveSchema":
+        return self if view == self.view else LiveSchema(self.tx, view)
+
+    def as_recorded(self, record: Record) -> "LiveSchema":
+        """Through a result's own view, for reading it back. The graph may have changed too much for that."""
+        try:
+            return self.through(record.view)
+        except UsageError:
+            return self.through(View())
+
+    def speller(self) -> ViewSpeller:
+        return ViewSpeller(self.lens)
+
+    # What stored results own
 
     @cached_property
     def holdings(self) -> dict[Holding, str]:
-        """What stored results own, with their names."""
-        records = read_records(self._tx) if "HinResult" in self._all_labels else []
+        """With their names."""
+        records = read_records(self.tx) if "HinResult" in self._all_labels else []
         return {holding: record.name for record in records for holding in record.holdings}
 
     @cached_property
@@ -48,161 +88,250 @@ class LiveSchema(Schema):
     def stored_properties(self) -> frozenset[str]:
         return frozenset(holding.name for holding in self.holdings if holding.kind == "node_property")
 
+    # Labels
+
     @cached_property
     def labels(self) -> Sequence[str]:
-        named = sorted(set(self._all_labels) - OWN_LABELS)
-        self._fetch(_nodes(label) for label in named)
-        return [label for label in named if self.node_count(label)]
+        return self._with_nodes(self._names)
 
-    @property
-    def types(self) -> Sequence[str]:
-        return self._types
+    def has_label(self, name: str) -> bool:
+        return name in self._names and self.node_count(name) > 0
+
+    def labels_with_initial(self, initial: str) -> Sequence[str]:
+        return self._with_nodes([label for label in self._names if initial in initials(label)])
+
+    def _with_nodes(self, labels: Sequence[str]) -> list[str]:
+        self.count_store.fetch(nodes(label) for label in labels if label not in self.lens.labels)
+        return [label for label in labels if self.node_count(label)]
 
     def node_count(self, label: str) -> int:
-        return self._count(_nodes(label))
+        return self.lens.labels[label].count if label in self.lens.labels else self.count_store[nodes(label)]
+
+    @cached_property
+    def kinds(self) -> Kinds:
+        label_sets = [own for own in self.census.label_sets if not own & OWN_LABELS]
+        sizes = {label: self.node_count(label) for own in label_sets for label in own}
+        keyed = {label for label in sizes if self.unique_keys(label)}
+        ignored = self.lens.ignored & sizes.keys()
+        return Kinds(label_sets, sizes, ignored=ignored, declared=self.lens.labels.keys() - ignored, keyed=keyed)
+
+    def unknown_label(self, word: str) -> str:
+        return _is_ignored(word) if word in self.lens.ignored else super().unknown_label(word)
+
+    # Types, and what they join
+
+    @cached_property
+    def types(self) -> Sequence[str]:
+        return sorted({*self._real_types, *self.lens.types} - self.lens.ignored)
+
+    @cached_property
+    def users_types(self) -> list[str]:
+        """The real types that the view keeps, without what results stored."""
+        return [type for type in self._real_types if type not in self.stored_types | self.lens.ignored]
+
+    def types_within(self, type: str) -> list[str]:
+        return [type, *(name for name, sort in self.lens.types.items() if sort.owner == type)]
+
+    def unknown_type(self, word: str) -> str:
+        return _is_ignored(word) if word in self.lens.ignored else super().unknown_type(word)
+
+    def connects(self, source: str, type: str, target: str) -> bool:
+        return type in self._types_joining(source, target)
+
+    def types_between(self, source: str, target: str) -> Sequence[str]:
+        return sorted(self._types_joining(source, target) - self._not_offered)
+
+    @cached_property
+    def _not_offered(self) -> frozenset[str]:
+        """A type that has kinds is offered as those."""
+        return self.stored_types | self.lens.ignored | {sort.owner for sort in self.lens.types.values()}
+
+    def _types_joining(self, source: str, target: str) -> set[str]:
+        if (source, target) not in self._joining:
+            real = self.lens.real_label(source), self.lens.real_label(target)
+            found = joining_types(self.tx, self.count_store, self._real_types, *real) - OWN_TYPES
+            # The count store knows nothing of kinds.
+            asked = sorted(type for type in found if real != (source, target) or len(self.types_within(type)) > 1)
+            links = (link for link in self.census.links(asked) if source in link.start and target in link.end)
+            seen = {name for link in links for name in (link.type, self.lens.real_type(link.type))}
+            self._joining[source, target] = found.difference(asked) | seen
+        return self._joining[source, target]
+
+    def links(self) -> list[Link]:
+        """All that the view offers."""
+        return [link for link in self.census.links(self.users_types) if link.type not in self._not_offered]
+
+    def hop_sizes(self, labels: Iterable[str]) -> dict[tuple[str, str, str], int]:
+        """The relationships among these labels, by source, target and type."""
+        among, sizes = frozenset(labels), Counter[tuple[str, str, str]]()
+        for start, type, end, count in self.links():
+            for source in start & among:
+                for target in end & among:
+                    sizes[source, target, type] += count
+        return dict(sorted(sizes.items()))
+
+    def hops(self, labels: Sequence[str] | None = None) -> list[Hop]:
+        order = {label: at for at, label in enumerate(self.kinds.labels if labels is None else labels)}
+        found = sorted(self.hop_sizes(order), key=lambda one: (order[one[0]], order[one[1]]))
+        return [Hop(Place(source), Relation((type,), Direction.OUT), Place(target)) for source, target, type in found]
+
+    def type_hops(self) -> list[Hop]:
+        """Every relationship of the view's, once: a hop for each real type, with labels only where all share them."""
+        hops = []
+        for type in self.users_types:
+            first = self.tx.rows(f"MATCH (a)-[:{quote(type)}]->(b) RETURN labels(a), labels(b) LIMIT 1")
+            names = sorted(set(self.types_within(type)) - self._not_offered)
+            if first and names:
+                starts, ends = (sorted(set(labels) - self.lens.ignored) for labels in first[0])
+                source = self._anyone(label for label in starts if self._all_start_at(type, label))
+                target = self._anyone(label for label in ends if self._all_end_at(type, label))
+                hops.append(Hop(source, Relation(tuple(names), Direction.OUT), target))
+        return hops
+
+    def _anyone(self, shared: Iterable[str]) -> Place:
+        """Every node that the view keeps: one with an ignored label stays only if it has a kind all the same."""
+        ignored = sorted(self.lens.ignored & {*self._all_labels, *self.lens.labels})
+        if not ignored:
+            return Place(next(iter(shared), ANY))
+        if label := next((label for label in shared if label in self.kinds.labels), None):
+            return Place(label)
+        kept = {kind for label in ignored for kind in self.kinds.sharing(label)}
+        return Place(ANY, joined("OR", [Not(joined("OR", map(HasLabel, ignored))), *map(HasLabel, kept)]))
+
+    # Sizes
 
     def relationship_count(self, type: str, source: str | None = None, target: str | None = None) -> int:
-        """Exact with at most one label; with both, an upper bound."""
+        """Exact for a real type with at most one real label. Otherwise an upper bound."""
         if source is not None and target is not None:
             return min(self.relationship_count(type, source), self.relationship_count(type, None, target))
-        return self._count(_relationships(type, source, target))
+        ends = (label and self.lens.real_label(label) for label in (source, target))
+        count = self.count_store[relationships(self.lens.real_type(type), *ends)]
+        return min(count, self.lens.types[type].count) if type in self.lens.types else count
 
     def hop_bound(self, hop: Hop) -> int:
-        """The most relationships that a hop can hold."""
+        """The most relationships that one step of a hop can hold."""
         return sum(self.relationship_count(*link) for link in directed_links(hop))
 
     def exact_count(self, hop: Hop) -> int:
         """Free where the count store settles it; otherwise a scan of the hop."""
-        plain = not (hop.source.where or hop.target.where or hop.relation.where)
-        if plain and hop.relation.direction is not Direction.BOTH:
+        hop = hop.one_step()
+        owners = self.lens.place(hop.source), self.lens.place(hop.target), self.lens.relation(hop.relation)
+        if not any(owner.where for owner in owners) and hop.relation.direction is not Direction.BOTH:
             links = directed_links(hop)
             if all(self._all_start_at(type, start) or self._all_end_at(type, end) for type, start, end in links):
                 return self.hop_bound(hop)
-        speller = CypherSpeller()
+        speller = self.speller()
         pattern = speller.place(hop.source) + speller.relation(hop.relation) + speller.place(hop.target)
-        return int(self._tx.value(f"MATCH {pattern} RETURN count(*)", speller.parameters))
-
-    def type_hops(self) -> list[Hop]:
-        """Every relationship of the user's, once: a hop for each type, with labels only where all share them."""
-        hops = []
-        for type in sorted(set(self.types) - self.stored_types):
-            ends = [pair for pair, types in self._candidates.items() if type in types]
-            source = next((start for start, _ in sorted(ends) if self._all_start_at(type, start)), ANY)
-            target = next((end for _, end in sorted(ends) if self._all_end_at(type, end)), ANY)
-            hops.append(Hop(Place(source), Relation((type,), Direction.OUT), Place(target)))
-        return hops
+        return int(self.tx.value(f"MATCH {pattern} RETURN count(*)", speller.parameters))
 
     def implies_target_label(self, hop: Hop) -> bool:
         """Whether every relationship of the hop's types arrives at its target's label."""
         arrives = {Direction.OUT: self._all_end_at, Direction.IN: self._all_start_at}
         ways = [hop.relation.direction] if hop.relation.direction in arrives else arrives
-        return all(arrives[way](type, hop.target.label) for way in ways for type in hop.relation.types)
+        types = map(self.lens.real_type, hop.relation.types)
+        return all(arrives[way](type, hop.target.label) for type in types for way in ways)
 
     def _all_start_at(self, type: str, label: str) -> bool:
-        return self.relationship_count(type, label) == self.relationship_count(type)
+        return self.lens.is_whole_label(label) and self.relationship_count(type, label) == self.relationship_count(type)
 
     def _all_end_at(self, type: str, label: str) -> bool:
-        return self.relationship_count(type, None, label) == self.relationship_count(type)
+        whole = self.lens.is_whole_label(label)
+        return whole and self.relationship_count(type, None, label) == self.relationship_count(type)
 
-    @cached_property
-    def _candidates(self) -> dict[tuple[str, str], set[str]]:
-        """The types that leave one label and enter another: some may never join the two."""
-        candidates: dict[tuple[str, str], set[str]] = defaultdict(set)
-        _, links = self._tx.rows("CALL db.schema.visualization()")[0]  # the nodes give the links' ends their names
-        for link in links:
-            candidates[link.start_node["name"], link.end_node["name"]].add(link.type)
-        return candidates
+    def counts(self, hops: Iterable[Hop]) -> dict[str, dict[str, int]]:
+        """The sizes of the real labels and types that these hops use: a cheap sign of later change."""
+        used = list(hops)
+        labels = {self.lens.real_label(place.label) for hop in used for place in (hop.source, hop.target)} - {ANY}
+        return self.sizes(labels, {self.lens.real_type(type) for hop in used for type in hop.relation.types})
 
-    def connects(self, source: str, type: str, target: str) -> bool:
-        if type not in self._candidates.get((source, target), ()):
-            return False
-        if (source, type, target) not in self._connected:
-            patterns = (
-                _relationships(type, source),
-                _relationships(type, None, target),
-                _relationships(type),
-            )
-            self._fetch(patterns)
-            leaving, entering, total = map(self._count, patterns)
-            # More ends than relationships: some relationship has both. Otherwise look for one.
-            self._connected[source, type, target] = leaving + entering > total or bool(
-                leaving and entering and self._any(_relationships(type, source, target))
-            )
-        return self._connected[source, type, target]
+    def sizes(self, labels: Iterable[str], types: Iterable[str]) -> dict[str, dict[str, int]]:
+        patterns = {
+            "nodes": {label: nodes(label) for label in sorted(labels)},
+            "relationships": {type: relationships(type) for type in sorted(types)},
+        }
+        self.count_store.fetch(pattern for own in patterns.values() for pattern in own.values())
+        return {kind: {name: self.count_store[one] for name, one in own.items()} for kind, own in patterns.items()}
 
-    def types_between(self, source: str, target: str) -> Sequence[str]:
-        candidates = self._candidates.get((source, target), set()) - self.stored_types
-        return [type for type in sorted(candidates) if self.connects(source, type, target)]
+    # Properties and names
 
     def has_property(self, owner: Place | Relation, key: str) -> bool:
-        return key in self._keys and (
-            key in self._sample(owner) or self._any(f"{every(owner)} WHERE x.{quote(key)} IS NOT NULL")
-        )
+        return key in self._keys and (key in self.samples.of(owner) or self.any(owner, Comparison(key, "IS NOT NULL")))
+
+    def any(self, owner: Place | Relation, condition: Condition) -> bool:
+        """Whether a node of the label, or relationship of the types, meets the condition."""
+        speller = self.speller()
+        query = f"MATCH {speller.every(owner)} WHERE {speller.condition(condition, 'x')} RETURN 1 LIMIT 1"
+        return bool(self.tx.rows(query, speller.parameters))
 
     def properties(self, owner: Place | Relation) -> Sequence[str]:
-        return sorted(self._sample(owner))
+        return sorted(self.samples.of(owner))
 
     def display_property(self, label: str) -> str | None:
-        sample = self._sample(Place(label))
-        stored = {holding.name for holding in self.holdings if holding.on == label}
-        plain = {key.casefold().replace("_", "").replace(" ", ""): key for key in sorted(sample.keys() - stored)}
-        usual = [plain[name] for name in _DISPLAY_NAMES if name in plain]
-        named = [key for name, key in plain.items() if name.endswith(("name", "title"))]
-        texts = [key for key in plain.values() if sample[key]]
-        return next(iter([*usual, *named, *self.unique_keys(label), *texts, *plain.values()]), None)
+        return next(iter(self.naming(label).shown), None)
+
+    def naming(self, label: str) -> Naming:
+        if label not in self._namings:
+            sample, own_keys = self.samples.of(Place(label)), self.unique_keys(label)
+            users = {key: seen for key, seen in sample.items() if key not in self._stored_on(label)}
+            keys = own_keys or [key for holder, key in self._unique if key in users and self._holds(holder, label)]
+            displays = self.lens.displays
+            given = displays.get(label) or next((own for of, own in displays.items() if self._holds(of, label)), ())
+            for key in displays.get(label, ()):
+                if not self.has_property(Place(label), key):
+                    raise UsageError(f"--display: {self.unknown_property(Place(label), key)}")
+            sorting = {sort.key for sort in self.lens.labels.values()}
+            candidates = {k: seen for k, seen in users.items() if k not in sorting | self.stored_properties}
+            shown = given or best_name(candidates or users, keys)
+            also = None if label in self.lens.labels else first_choice(users, own_keys)
+            lists = frozenset(key for key, seen in sample.items() if seen.has_lists)
+            self._namings[label] = Naming(shown, tuple(dict.fromkeys(keys)), also, bool(given), lists)
+        return self._namings[label]
+
+    def _stored_on(self, label: str) -> set[str]:
+        return {holding.name for holding in self.holdings if holding.on == self.lens.real_label(label)}
+
+    def _holds(self, outer: str, inner: str) -> bool:
+        if outer in (inner, self.lens.real_label(inner)):
+            return True
+        if "kinds" in vars(self):  # the labels have been counted already
+            return self.kinds.holds(outer, inner)
+        return self.node_count(outer) >= self.node_count(inner) and not self.any(Place(inner), Not(HasLabel(outer)))
+
+    def name_test(self, label: str, operator: str, value: Value) -> Condition | None:
+        """By the first way of naming that some node answers to."""
+        naming, positive = self.naming(label), "=" if operator == "<>" else operator
+        if not (ways := naming.names):
+            return None
+        answered = (way for way in ways if len(ways) == 1 or self.any(Place(label), naming.test(way, positive, value)))
+        return naming.test(next(answered, ways[0] if operator == "<>" else naming.shown), operator, value)
+
+    def keys_among(self, label: str) -> list[str]:
+        """The properties of these nodes that are unique on any label, which may be another of theirs."""
+        others = (key for _, key in self._unique if key in self.samples.of(Place(label)))
+        return list(dict.fromkeys([*self.naming(label).keys, *others]))
 
     def unique_keys(self, label: str) -> list[str]:
-        """The properties that a constraint keeps unique on this label, each by itself."""
+        """The properties that a constraint keeps unique on this very label, each by itself."""
+        return [key for owner, key in self._unique if owner == label]
+
+    @cached_property
+    def _unique(self) -> list[tuple[str, str]]:
         return sorted(
-            keys[0]
+            (owners[0], keys[0])
             for kind, owners, keys in self.constraints
-            if owners == [label] and len(keys) == 1 and "RELATIONSHIP" not in kind
+            if len(owners) == len(keys) == 1 and "RELATIONSHIP" not in kind
             if "UNIQUE" in kind or kind.endswith("KEY")
         )
 
     @cached_property
     def constraints(self) -> list[tuple[str, list[str], list[str]]]:
         """Each one's kind, labels or types, and properties."""
-        rows = self._tx.rows("SHOW CONSTRAINTS YIELD type, labelsOrTypes, properties")
+        rows = self.tx.rows("SHOW CONSTRAINTS YIELD type, labelsOrTypes, properties")
         return [(kind, owners or [], keys or []) for kind, owners, keys in rows]
 
-    def counts(self, hops: Iterable[Hop]) -> dict[str, dict[str, int]]:
-        """The sizes of the labels and types that these hops use: a cheap sign of later change."""
-        used = list(hops)
-        labels = {place.label for hop in used for place in (hop.source, hop.target)} - {ANY}
-        return self.sizes(labels, {type for hop in used for type in hop.relation.types})
 
-    def sizes(self, labels: Iterable[str], types: Iterable[str]) -> dict[str, dict[str, int]]:
-        return {
-            "nodes": {label: self.node_count(label) for label in sorted(labels)},
-            "relationships": {type: self.relationship_count(type) for type in sorted(types)},
-        }
-
-    def _sample(self, owner: Place | Relation) -> dict[str, bool]:
-        """The properties of the first few, and whether each holds text."""
-        pattern = every(owner)
-        if pattern not in self._samples:
-            rows = self._tx.rows(
-                f"MATCH {pattern} WITH x LIMIT {_SAMPLE} UNWIND keys(x) AS key RETURN key, max(x[key] IS :: STRING)"
-            )
-            self._samples[pattern] = {row[0]: row[1] for row in rows}
-        return self._samples[pattern]
-
-    def _any(self, pattern: str) -> bool:
-        return bool(self._tx.rows(f"MATCH {pattern} RETURN 1 LIMIT 1"))
-
-    def _count(self, pattern: str) -> int:
-        self._fetch([pattern])
-        return self._counts[pattern]
-
-    def _fetch(self, patterns: Iterable[str]) -> None:
-        wanted = [pattern for pattern in patterns if pattern not in self._counts]
-        for part in batches(len(wanted), _COUNTS_PER_QUERY):
-            query = " UNION ALL ".join(
-                f"MATCH {pattern} WITH count(*) AS count RETURN {number} AS number, count"
-                for number, pattern in enumerate(wanted[part])
-            )
-            self._counts |= {wanted[part][number]: count for number, count in self._tx.rows(query)}
+def _is_ignored(name: str) -> str:
+    return f"{spell_name(name)} is ignored, by --ignore or HIN_IGNORE."
 
 
 def directed_links(hop: Hop) -> list[tuple[str, str, str]]:
@@ -210,18 +339,3 @@ def directed_links(hop: Hop) -> list[tuple[str, str, str]]:
     ends = (hop.source.label, hop.target.label)
     ways = {Direction.OUT: [ends], Direction.IN: [ends[::-1]], Direction.BOTH: [ends, ends[::-1]]}
     return [(type, start, end) for type in hop.relation.types for start, end in ways[hop.relation.direction]]
-
-
-def _nodes(label: str | None) -> str:
-    return f"(:{quote(label)})" if label else "()"
-
-
-def _relationships(type: str, source: str | None = None, target: str | None = None) -> str:
-    return f"{_nodes(source)}-[:{quote(type)}]->{_nodes(target)}"
-
-
-def every(owner: Place | Relation) -> str:
-    """Every node of the label, or relationship of the types, as `x`."""
-    if isinstance(owner, Place):
-        return f"(x:{quote(owner.label)})"
-    return f"()-[x:{'|'.join(map(quote, owner.types))}]->()"

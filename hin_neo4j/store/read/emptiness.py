@@ -8,15 +8,14 @@ from hin_neo4j.errors import PathError, did_you_mean
 from hin_neo4j.paths.elements import Comparison, Condition, Place, Relation, conjuncts
 from hin_neo4j.paths.model import MetaPath
 from hin_neo4j.paths.spelling import Speller, spell_name, spell_value
-from hin_neo4j.store.catalogue.schema import every
-from hin_neo4j.store.connection.cypher import CypherSpeller, quote
-from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.read.network import Network
 
 _VALUES_SEEN = 1000
 
 
-def require_instance(tx: Transaction, path: MetaPath, network: Network) -> None:
+def require_instance(schema: LiveSchema, path: MetaPath, network: Network) -> None:
     """Raises, naming the condition or the hop, unless the whole path can be walked."""
     reached = [np.ones(len(network.nodes[path.source.label]))]
     for index, step in enumerate(path.steps):
@@ -28,7 +27,7 @@ def require_instance(tx: Transaction, path: MetaPath, network: Network) -> None:
             if not arrivals[wire.target].any():
                 owners: list[Place | Relation] = [*path.places, *(one.relation for one in path.hops)]
                 for owner in owners:
-                    _require_match(tx, owner)
+                    require_match(schema, owner, "The path has no instance")
                 weighted = " with a weight above 0" if hop.relation.weights else ""
                 cause = "starts where the hops before it end" if matrix.nnz else "exists"
                 raise PathError(
@@ -38,23 +37,22 @@ def require_instance(tx: Transaction, path: MetaPath, network: Network) -> None:
         reached = arrivals
 
 
-def _require_match(tx: Transaction, owner: Place | Relation) -> None:
+def require_match(schema: LiveSchema, owner: Place | Relation, outcome: str) -> None:
     name, noun = (owner.label, "node") if isinstance(owner, Place) else (owner.types[0], "relationship")
     parts: Sequence[Condition] = [*conjuncts(owner.where), owner.where] if owner.where else []
     for condition in dict.fromkeys(parts):
-        speller = CypherSpeller()
-        query = f"MATCH {every(owner)} WHERE {speller.condition(condition, 'x')} RETURN 1 LIMIT 1"
-        if not tx.rows(query, speller.parameters):
+        if not schema.any(owner, condition):
             written = Speller().condition(condition, spell_name(name))
             raise PathError(
-                f"The path has no instance: no {spell_name(name)} {noun} meets the condition {written:.500}. "
-                + _advice(tx, owner, condition)
+                f"{outcome}: no {spell_name(name)} {noun} meets the condition {written:.500}. "
+                + _advice(schema, owner, condition)
             )
 
 
-def _advice(tx: Transaction, owner: Place | Relation, condition: Condition) -> str:
+def _advice(schema: LiveSchema, owner: Place | Relation, condition: Condition) -> str:
     if not (isinstance(condition, Comparison) and condition.operator == "=" and isinstance(condition.value, str)):
         return "Loosen it."
-    value = f"x.{quote(condition.property)}"
-    seen = tx.column(f"MATCH {every(owner)} WHERE {value} IS NOT NULL RETURN DISTINCT {value} LIMIT {_VALUES_SEEN}")
+    value, speller = f"x.{quote(condition.property)}", schema.speller()
+    query = f"MATCH {speller.every(owner)} WHERE {value} IS NOT NULL RETURN DISTINCT {value} LIMIT {_VALUES_SEEN}"
+    seen = schema.tx.column(query, speller.parameters)
     return did_you_mean(spell_value(condition.value), (spell_value(str(one)) for one in seen), "values")

@@ -1,8 +1,7 @@
-"""Finding the node that a user means by a display name or by `Label.property=value`."""
+"""Finding the node that a user means: by its name, its key, or `Label.property=value`."""
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
@@ -10,16 +9,21 @@ from typing import Any
 import numpy as np
 
 from hin_neo4j.errors import UsageError, counted
+from hin_neo4j.paths.elements import Place
 from hin_neo4j.paths.references import dotted, resolve_property
-from hin_neo4j.paths.spelling import spell_name
+from hin_neo4j.paths.spelling import spell_name, unquoted
 from hin_neo4j.store.catalogue.schema import LiveSchema
-from hin_neo4j.store.connection.cypher import CHUNK, in_chunks, quote
-from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.read.matching import ELEMENT_ID, Matcher
+from hin_neo4j.support.listing import shortened
 from hin_neo4j.support.text import folded
 
 _BY_PROPERTY = re.compile(r"((?:`[^`]*`|[^=`])+)=(.*)", re.DOTALL)
+_FURTHER = re.compile(r"(?:,|&&|\sAND\s)\s*((?:`[^`]*`|[^=`,&])+)=")
 _SHOWN = 10
 _NEAR_CANDIDATES = 20_000
+_LONGEST_CHOICE = 80  # characters of a value that is offered to paste
+
+Way = tuple[str, tuple[str, ...]]  # a label, and the properties that name its nodes
 
 
 @dataclass(frozen=True)
@@ -29,86 +33,137 @@ class Found:
 
 
 class NodeFinder:
-    def __init__(self, tx: Transaction, schema: LiveSchema) -> None:
-        self._tx = tx
+    def __init__(self, schema: LiveSchema) -> None:
         self._schema = schema
+        self._match = Matcher(schema)
 
     def find(self, text: str, labels: Sequence[str], preferred: Sequence[str] = ()) -> Found:
         """The one node of these labels that fits. A name is tried on the `preferred` labels first."""
-        if by_property := self._by_property(text):
-            label, key, value = by_property
-            if label not in labels:
+        groups = [list(preferred), [label for label in labels if label not in preferred]]
+        if (by_property := self._by_property(text)) is not None:
+            label, ids = by_property
+            # The node counts under a label that is wanted here, whichever of its labels named it.
+            order = [*(one for one in preferred if one != label), *([label] if label in labels else groups[1])]
+            found = next(filter(None, (self._as(one, ids) for one in order)), None)
+            if not found:
                 raise UsageError(f"{text} names a {label} node, but here it must be {' or '.join(labels)}.")
-            groups = [[(label, key)]]
         else:
-            value, rest = text, [label for label in labels if label not in preferred]
-            groups = [
-                [(label, shown) for label in group if (shown := self._schema.display_property(label))]
-                for group in (preferred, rest)
-            ]
-        for search in (self._exactly, self._loosely):
+            found = self._by_name(text, groups)
+        if len(found) > 1:
+            raise self._ambiguous(text, found)
+        return found[0]
+
+    def _as(self, label: str, ids: set[int]) -> list[Found]:
+        return [Found(label, id) for id in sorted(self._match.among(label, ids))]
+
+    def _by_name(self, text: str, groups: Sequence[Sequence[str]]) -> list[Found]:
+        """The first way of naming that fits one node wins. What is not shown as a name yields if it fits several."""
+        several: list[Found] = []
+        for search, ways in self._searches(groups):
+            found = {id: Found(label, id) for label, keys in ways[::-1] for id in search(label, keys, text)}
+            if len(found) == 1 or (found and any(keys == self._schema.naming(label).shown for label, keys in ways)):
+                return list(found.values())
+            several = several or list(found.values())
+        labels = [label for group in groups for label in group]
+        if not several:
+            raise self._unknown(
+                text, labels, [(one, keys) for one in labels if (keys := self._schema.naming(one).shown)]
+            )
+        return several
+
+    def _searches(self, groups: Sequence[Sequence[str]]) -> Iterator[tuple[Any, list[Way]]]:
+        naming, searches = self._schema.naming, (self._match.exactly, self._match.loosely)
+        for search in searches:
+            for turn in range(2):
+                for group in groups:
+                    yield search, [(label, keys) for label in group for keys in naming(label).names[turn : turn + 1]]
+        for search in searches:
             for group in groups:
-                # A node with several labels counts once.
-                found = {one.id: one for label, key in group[::-1] for one in search(label, key, value)}
-                if len(found) > 1:
-                    raise self._ambiguous(text, list(found.values()))
-                if found:
-                    return found.popitem()[1]
-        raise self._unknown(value, labels, [pair for group in groups for pair in group])
+                yield search, [(label, (key,)) for label in group for key in self._schema.keys_among(label)]
 
-    def _by_property(self, text: str) -> tuple[str, str, str] | None:
+    def _by_property(self, text: str) -> tuple[str, set[int]] | None:
+        """The label that the text names, and its nodes that fit."""
         match = _BY_PROPERTY.fullmatch(text.strip())
-        if not match or not any(self._schema.labels_for(word) for word, _ in dotted(match[1])):
+        words = [pair for pair in dotted(match[1]) if self._schema.labels_for(pair[0])] if match else []
+        if not match or not words:
             return None  # a title such as "Vol. 2 = more"
-        return *resolve_property(match[1], self._schema, "A node"), match[2].strip()
+        if words[0][1] == ELEMENT_ID:
+            label, key = self._schema.label(words[0][0]), ELEMENT_ID
+        else:
+            label, key = resolve_property(match[1], self._schema, "A node")
+        value = match[2].strip()
+        tests = self._further(label, key, value)
+        if ids := self._fitting(label, [(key, value)]) or (len(tests) > 1 and self._fitting(label, tests)):
+            return label, ids
+        for key, value in tests:
+            if not self._fitting(label, [(key, value)]):
+                raise self._unknown(value, [label], [(label, (key,))])
+        raise UsageError(f"No {label} node has all of {text.strip()}.")
 
-    def _exactly(self, label: str, key: str, value: str) -> list[Found]:
-        values: list[Any] = [value, _unquoted(value)]
-        with suppress(ValueError):
-            number = int(value) if re.fullmatch(r"-?[0-9]{1,19}", value) else float(value)
-            if str(number) == value and abs(number) < 2**63:
-                values.append(number)
-        query = f"MATCH (n:{quote(label)}) WHERE n.{quote(key)} IN $values RETURN {self._tx.ids.function}(n)"
-        return self._found(label, self._tx.column(query, {"values": values}))
+    def _further(self, label: str, key: str, value: str) -> list[tuple[str, str]]:
+        """`a=1,b=2` as two tests. A comma that no property follows is part of a value."""
+        tests, start = [], 0
+        for match in _FURTHER.finditer(value):
+            name = unquoted(match[1].strip().removeprefix(f"{spell_name(label)}."))
+            if self._schema.has_property(Place(label), name):
+                tests.append((key, value[start : match.start()].strip()))
+                key, start = name, match.end()
+        return [*tests, (key, value[start:].strip())]
 
-    def _loosely(self, label: str, key: str, value: str) -> list[Found]:
-        wanted = {folded(value), folded(_unquoted(value))}
-        return self._found(label, [id for id, name in self._values(label, key) if folded(name) in wanted])
-
-    def _found(self, label: str, ids: list[Any]) -> list[Found]:
-        return [Found(label, id) for id in self._tx.ids.encode(ids).tolist()]
-
-    def _values(self, label: str, key: str) -> Iterator[tuple[Any, str]]:
-        anchor = f"MATCH (a:{quote(label)}) WHERE a.{quote(key)} IS NOT NULL"
-        query = in_chunks(anchor, "", [f"{self._tx.ids.function}(a)", f"coalesce(a.{quote(key)}, '')"])
-        for ids, values in self._tx.rows(query, {"step": CHUNK}):
-            yield from zip(ids, map(str, values), strict=True)
+    def _fitting(self, label: str, tests: Sequence[tuple[str, str]]) -> set[int]:
+        match = self._match
+        fitting = (match.exactly(label, (key,), value) or match.loosely(label, (key,), value) for key, value in tests)
+        return set.intersection(*fitting)
 
     def _ambiguous(self, text: str, found: list[Found]) -> UsageError:
-        choices = "".join(f"\n  {self._describe(one)}" for one in sorted(found, key=lambda one: one.id)[:_SHOWN])
-        return UsageError(f"{text!r} fits {counted(len(found), 'node')}. Name one by a property of its own:{choices}")
-
-    def _describe(self, node: Found) -> str:
-        properties = self._tx.value(
-            f"MATCH (n) WHERE {self._tx.ids.function}(n) = $id RETURN properties(n)",
-            {"id": self._tx.ids.decode(np.array([node.id]))[0]},
+        shown, tx = sorted(found, key=lambda one: one.id)[:_SHOWN], self._schema.tx
+        rows = tx.rows(
+            f"UNWIND $ids AS id MATCH (n) WHERE {tx.ids.function}(n) = id RETURN elementId(n), "
+            "[key IN keys(n) WHERE NOT key IN $stored AND size(toStringOrNull(n[key])) <= $longest | [key, n[key]]]",
+            {
+                "ids": tx.ids.decode(np.array([node.id for node in shown])),
+                "stored": sorted(self._schema.stored_properties),
+                "longest": _LONGEST_CHOICE,
+            },
         )
-        keys = dict.fromkeys([*self._schema.unique_keys(node.label), *sorted(properties or ())])
-        first, *others = [f"{spell_name(k)}={properties[k]!s:.60}" for k in keys if k in properties] or [""]
-        return f"{spell_name(node.label)}.{first}" + (f"   ({', '.join(others[:4])})" if others else "")
+        everyone = [{key: str(value) for key, value in pairs} for _, pairs in rows]
+        choices = "".join(
+            f"\n  {self._choice(node, row[0], own, everyone)}"
+            for node, row, own in zip(shown, rows, everyone, strict=False)
+        )
+        return UsageError(f"{text!r} fits {counted(len(found), 'node')}. Name one of them:{choices}")
 
-    def _unknown(self, value: str, labels: Sequence[str], searched: list[tuple[str, str]]) -> UsageError:
+    def _choice(self, node: Found, element_id: str, own: dict[str, str], everyone: list[dict[str, str]]) -> str:
+        """Text that fits this node alone, and a little more about it."""
+        naming, label = self._schema.naming(node.label), spell_name(node.label)
+        rivals = {key: sum(other.get(key) == value for other in everyone) for key, value in own.items()}
+        usable = [key for key, value in own.items() if value.isprintable() and value and value == value.strip()]
+        telling = sorted(usable, key=lambda key: (key not in naming.keys, rivals[key], key not in naming.shown, key))
+        names = [key for key in naming.shown if key in usable]
+        tried = [telling[:1], *([*names, *telling[:count]] for count in (0, 1, 2, 3, len(telling)))]
+        for keys in dict.fromkeys(tuple(dict.fromkeys(keys)) for keys in tried if keys):
+            text = f"{label}." + ",".join(f"{spell_name(key)}={own[key]}" for key in keys)
+            if self._fits_only(text, node):
+                break
+        else:
+            text, keys = f"{label}.{ELEMENT_ID}={element_id}", ()
+        others = [f"{spell_name(key)}={shortened(own[key], 40)}" for key in telling if key not in keys]
+        return text + (f"   ({', '.join(others[:4])})" if others else "")
+
+    def _fits_only(self, text: str, node: Found) -> bool:
+        try:
+            return self._by_property(text) == (node.label, {node.id})
+        except UsageError:
+            return False
+
+    def _unknown(self, value: str, labels: Sequence[str], searched: list[Way]) -> UsageError:
         wanted = folded(value)
-        names = {folded(name): name for label, key in searched for _, name in self._values(label, key)}
+        names = {folded(name): name for label, keys in searched for _, name in self._match.names(label, keys)}
         similar_length = sorted(names, key=lambda name: abs(len(name) - len(wanted)))[:_NEAR_CANDIDATES]
         near = sorted((name for name in names if wanted and wanted in name), key=len)[:5]
         near = near or get_close_matches(wanted, similar_length, n=5, cutoff=0.7)
-        advice = "Give a display name, or Label.property=value."
+        advice = "Give a name, a key, or Label.property=value."
         if near:
-            advice = "Did you mean one of these?" + "".join(f"\n  {names[name]}" for name in near)
-        by = f"has the {searched[0][1]}" if len(searched) == 1 else "is called"
+            advice = "Did you mean one of these?" + "".join(f"\n  {shortened(names[name], 200)}" for name in near)
+        by = f"has the {' and '.join(searched[0][1])}" if len(searched) == 1 else "is called"
         return UsageError(f"No {' or '.join(labels)} node {by} {value!r}. {advice}")
-
-
-def _unquoted(value: str) -> str:
-    return value[1:-1] if len(value) > 1 and value[0] in "\"'“‘" and value[-1] in "\"'”’" else value

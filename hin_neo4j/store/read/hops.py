@@ -9,8 +9,9 @@ from hin_neo4j.errors import UsageError, counted, listing
 from hin_neo4j.paths.elements import Place, Relation
 from hin_neo4j.paths.model import Hop
 from hin_neo4j.paths.spelling import spell_name
+from hin_neo4j.store.catalogue.patterns import ViewSpeller
 from hin_neo4j.store.catalogue.schema import LiveSchema
-from hin_neo4j.store.connection.cypher import CHUNK, CypherSpeller, Query, collected, in_chunks, quote
+from hin_neo4j.store.connection.cypher import CHUNK, Query, collected, in_chunks, quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.network import Edges
@@ -27,9 +28,9 @@ class HopQueries:
         self._schema = schema
         self._id = tx.ids.function
 
-    def whole(self, hop: Hop, further: Sequence[str] = ()) -> Query:
-        """Lists of source ids, target ids, weights if any, and `further` expressions of the relationship `r`."""
-        speller, size = CypherSpeller(), self._schema.hop_bound(hop)
+    def whole(self, hop: Hop, further: Sequence[str | None] = ()) -> Query:
+        """Lists of source ids, target ids, weights if any, and `further` properties, or the type for None."""
+        speller, size = self._schema.speller(), self._schema.hop_bound(hop)
         if size <= CHUNK:
             pattern = self._end(speller, hop.reversed(), "a") + self._onward(speller, hop)
             columns = self._columns(speller, hop, "ab", further)
@@ -41,7 +42,7 @@ class HopQueries:
         return speller.query(in_chunks(anchor, rest, columns), step=self.step(anchored))
 
     def from_nodes(self, hop: Hop, ids: Ids) -> Query:
-        speller = CypherSpeller()
+        speller = self._schema.speller()
         return speller.query(
             f"MATCH {speller.place(hop.source, 'a')} WHERE {self._id}(a) IN $ids WITH DISTINCT a\n"
             f"MATCH (a){self._onward(speller, hop)}\n{collected(self._columns(speller, hop, 'ab', ()))}",
@@ -58,19 +59,20 @@ class HopQueries:
         degree = size / max(self._schema.node_count(place.label), 1)
         return not (place.where and degree <= _SMALL_DEGREE), degree
 
-    def _end(self, speller: CypherSpeller, hop: Hop, variable: str) -> str:
+    def _end(self, speller: ViewSpeller, hop: Hop, variable: str) -> str:
         """The hop's target. Checking a label costs a third of the time, and the counts often settle it."""
         implied = hop.target.where is None and self._schema.implies_target_label(hop)
         return f"({variable})" if implied else speller.place(hop.target, variable)
 
-    def _onward(self, speller: CypherSpeller, hop: Hop) -> str:
+    def _onward(self, speller: ViewSpeller, hop: Hop) -> str:
         return speller.relation(hop.relation, "r") + self._end(speller, hop, "b")
 
-    def _columns(self, speller: CypherSpeller, hop: Hop, ends: str, further: Sequence[str]) -> list[str]:
+    def _columns(self, speller: ViewSpeller, hop: Hop, ends: str, further: Sequence[str | None]) -> list[str]:
         # Whatever is not a number arrives as -1, so that it is refused along with the negative weights.
-        weight = _weight(speller, hop.relation)
+        weight = self._weight(speller, hop.relation)
         weights = [f"CASE WHEN {weight} {_NUMBER} THEN {weight} ELSE -1 END"] if hop.relation.weights else []
-        return [*(f"{self._id}({end})" for end in ends), *weights, *further]
+        values = (speller.type_of("r") if key is None else f"coalesce(r.{quote(key)}, [])" for key in further)
+        return [*(f"{self._id}({end})" for end in ends), *weights, *values]
 
     def chunks(self, hop: Hop, query: Query) -> Iterator[tuple[Edges, list[list[Any]]]]:
         """Each chunk's relationships, and its `further` columns."""
@@ -81,12 +83,12 @@ class HopQueries:
             yield Edges(self._tx.ids.encode(sources), self._tx.ids.encode(targets), weights), further
 
     def _bad_weights(self, hop: Hop) -> UsageError:
-        speller = CypherSpeller()
+        speller = self._schema.speller()
         pattern = speller.place(hop.source, "a") + speller.relation(hop.relation, "r") + speller.place(hop.target, "b")
         names = [place.label and self._schema.display_property(place.label) for place in (hop.source, hop.target)]
         start, end = (f"{v}.{quote(key)}" if key else f"elementId({v})" for v, key in zip("ab", names, strict=True))
         offenders = (
-            f"MATCH {pattern} WITH r, a, b, {_weight(speller, hop.relation)} AS w "
+            f"MATCH {pattern} WITH r, a, b, {self._weight(speller, hop.relation)} AS w "
             f"WITH r, a, b, w, CASE WHEN w IS NULL THEN 'missing' WHEN NOT w {_NUMBER} THEN 'not a number' "
             "WHEN isNaN(w) THEN 'NaN' WHEN w < 0 THEN 'negative' WHEN w = Infinity THEN 'infinite' END AS fault "
             "WHERE fault IS NOT NULL "
@@ -107,16 +109,16 @@ class HopQueries:
             f"Mend these, or leave them out with a condition.{default}"
         )
 
-
-def _weight(speller: CypherSpeller, relation: Relation) -> str:
-    """The weight of `r` as stored, with any default. Types that no weight names weigh 1."""
-    values = {}
-    for weight in relation.weights:
-        stored = f"r.{quote(weight.property)}"
-        values[weight.type] = (
-            stored if weight.default is None else f"coalesce({stored}, {speller.value(weight.default)})"
-        )
-    if len(relation.types) == 1 or not values:
-        return next(iter(values.values()), "1")
-    cases = " ".join(f"WHEN {speller.value(type)} THEN {value}" for type, value in values.items())
-    return f"(CASE type(r) {cases} ELSE 1 END)"
+    def _weight(self, speller: ViewSpeller, relation: Relation) -> str:
+        """The weight of `r` as stored, with any default. Types that no weight names weigh 1."""
+        values = {}
+        for weight in relation.weights:
+            stored = f"r.{quote(weight.property)}"
+            values[weight.type] = (
+                stored if weight.default is None else f"coalesce({stored}, {speller.value(weight.default)})"
+            )
+        if len(relation.types) == 1 or not values:
+            return next(iter(values.values()), "1")
+        tests = (speller.condition(self._schema.lens.type_test(type), "r") for type in values)
+        cases = " ".join(f"WHEN {test} THEN {value}" for test, value in zip(tests, values.values(), strict=True))
+        return f"(CASE {cases} ELSE 1 END)"

@@ -1,12 +1,15 @@
 """Some nodes of one label, with their names, keys and marks."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hin_neo4j.paths.elements import Place
 from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.store.connection.cypher import CHUNK, in_chunks, quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.lookup import read_properties
@@ -22,6 +25,7 @@ class Nodes:
     present: NDArray[np.bool_]
     names: NDArray[np.object_]
     marks: Marks
+    real_label: str  # which differs where the label is a kind, by --kind
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -48,19 +52,42 @@ class Nodes:
 
     def still_there(self, tx: Transaction) -> NDArray[np.bool_]:
         """For each node, whether its id still belongs to it."""
-        return self.marks.still_there(tx, self.label, self.ids, self.present)
+        return self.marks.still_there(tx, self.real_label, self.ids, self.present)
 
 
 def read_nodes(tx: Transaction, schema: LiveSchema, label: str, ids: Ids) -> Nodes:
-    display, key = schema.display_property(label), next(iter(schema.unique_keys(label)), None)
-    present, (names, keys) = read_properties(tx, label, ids, [display, key])
-    return Nodes(label, ids, present, names, read_marks(tx, schema, label, ids, present, key, keys))
+    naming, real = schema.naming(label), schema.lens.real_label(label)
+    key = next(iter(naming.keys), None)
+    present, (keys, *parts) = read_properties(tx, real, ids, [key, *(naming.shown or [None])])
+    names = parts[0]
+    if len(parts) > 1 or naming.lists.intersection(naming.shown):
+        names = np.fromiter(map(joined_name, zip(*parts, strict=True)), object, len(ids))
+    return Nodes(label, ids, present, names, read_marks(tx, schema, real, ids, present, key, keys), real)
 
 
-def read_labels(tx: Transaction, ids: Ids) -> list[str | None]:
-    """Each node's first label."""
-    query = f"UNWIND $ids AS id OPTIONAL MATCH (n) WHERE {tx.ids.function}(n) = id RETURN head(labels(n))"
-    return tx.column(query, {"ids": tx.ids.decode(ids)})
+def joined_name(parts: Iterable[Any]) -> str | None:
+    """Of a list, the first item counts."""
+    values = (next(iter(part), None) if isinstance(part, list) else part for part in parts)
+    return " ".join(str(value) for value in values if value is not None) or None
+
+
+def read_kinds(schema: LiveSchema, ids: Ids) -> list[str | None]:
+    """Each node's kind or, without one, any label of its own."""
+    tx, speller = schema.tx, schema.speller()
+    query = f"UNWIND $ids AS id OPTIONAL MATCH (n) WHERE {tx.ids.function}(n) = id RETURN {speller.labels_of('n')}"
+    found = [labels or [] for labels in tx.column(query, speller.parameters | {"ids": tx.ids.decode(ids)})]
+    kinds = schema.kinds.labels if any(len(labels) > 1 for labels in found) else []
+    return [min(labels, key=lambda label: label not in kinds, default=None) for labels in found]
+
+
+def label_values(schema: LiveSchema, label: str, key: str) -> tuple[Ids, NDArray[np.object_]]:
+    """The nodes of a label that have this property, and its values."""
+    tx, speller, value = schema.tx, schema.speller(), f"a.{quote(key)}"
+    anchor = f"MATCH {speller.place(Place(label), 'a')} WHERE {value} IS NOT NULL"
+    query = in_chunks(anchor, "", [f"{tx.ids.function}(a)", f"coalesce({value}, [])"])
+    chunks = tx.rows(query, speller.parameters | {"step": CHUNK})
+    values = [one for _, read in chunks for one in read]
+    return tx.ids.encode([id for ids, _ in chunks for id in ids]), np.fromiter(values, object, len(values))
 
 
 def read_values(tx: Transaction, label: str, ids: Ids, key: str) -> list[Any]:

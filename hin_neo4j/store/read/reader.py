@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from hin_neo4j.errors import UsageError
 from hin_neo4j.paths.elements import ANY, Place, Relation
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.store.catalogue.schema import LiveSchema
-from hin_neo4j.store.connection.cypher import CHUNK, CypherSpeller, in_chunks, quote
+from hin_neo4j.store.catalogue.view import View
+from hin_neo4j.store.connection.cypher import CHUNK, in_chunks
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.emptiness import require_instance
@@ -19,7 +21,8 @@ from hin_neo4j.store.read.finding import NodeFinder
 from hin_neo4j.store.read.hops import HopQueries
 from hin_neo4j.store.read.network import NO_IDS, Edges, Network, Numbering, locate
 from hin_neo4j.store.read.nodes import Nodes, read_nodes, read_values
-from hin_neo4j.store.read.value_types import check_kinds
+from hin_neo4j.store.read.powers import sum_of_powers
+from hin_neo4j.store.read.value_types import check_value_types
 from hin_neo4j.support import progress
 from hin_neo4j.support.memory import Budget
 
@@ -33,8 +36,8 @@ _SEEK_SHARE = 0.25
 class SharedReads:
     """Hops that several runs share. Their nodes' marks come along, since ids alone outlive no transaction."""
 
-    hops: dict[Hop, Edges] = field(default_factory=dict)
-    nodes: dict[str, Nodes] = field(default_factory=dict)
+    hops: dict[tuple[View, Hop], Edges] = field(default_factory=dict)
+    nodes: dict[tuple[View, str], Nodes] = field(default_factory=dict)
     reused: int = 0
 
     def forget(self, result: str) -> None:
@@ -44,11 +47,14 @@ class SharedReads:
 
 
 class GraphReader:
-    def __init__(self, tx: Transaction, budget: Budget, shared: SharedReads | None = None) -> None:
+    def __init__(
+        self, tx: Transaction, budget: Budget, shared: SharedReads | None = None, view: View | None = None
+    ) -> None:
         self.tx = tx
         self.budget = budget
-        self.schema = LiveSchema(tx)
-        self.finder = NodeFinder(tx, self.schema)
+        self.schema = LiveSchema(tx, view)
+        self.notes = list(self.schema.lens.notes)
+        self.finder = NodeFinder(self.schema)
         self.queries = HopQueries(tx, self.schema)
         self.hops_read: set[Hop] = set()
         self.bytes_read = 0  # an estimate, for the whole hops and the nodes
@@ -74,24 +80,30 @@ class GraphReader:
         self.require_room([*self._whole, *wanted])
         for hop in wanted:
             self.check(hop)
-            if self._shared and hop in self._shared.hops:
+            if self._shared and (self.schema.view, hop) in self._shared.hops:
                 self._shared.reused += 1
-                self._whole[hop] = self._shared.hops[hop]
+                self._whole[hop] = self._shared.hops[self.schema.view, hop]
                 self.bytes_read += BYTES_PER_RELATIONSHIP * len(self._whole[hop])
                 continue
             self._whole[hop] = edges = Edges.join([edges for edges, _ in self.chunks(hop)])
             if self._shared and ANY not in (hop.source.label, hop.target.label):
                 self._shared_nodes(self._shared, hop.source.label, Numbering([edges.sources]).ids)
                 self._shared_nodes(self._shared, hop.target.label, Numbering([edges.targets]).ids)
-                self._shared.hops[hop] = edges
+                self._shared.hops[self.schema.view, hop] = edges
 
     def require_room(self, hops: Sequence[Hop]) -> None:
         if self.estimate(hops) > self.budget.limit:
             self.budget.require(self.estimate(hops, exact=True), "This graph")
 
-    def chunks(self, hop: Hop, further: Sequence[str] = ()) -> Iterator[tuple[Edges, list[list[Any]]]]:
-        """A whole hop, piece by piece, with `further` values of each relationship `r`. Nothing is kept."""
+    def chunks(self, hop: Hop, further: Sequence[str | None] = ()) -> Iterator[tuple[Edges, list[list[Any]]]]:
+        """A whole hop, piece by piece, with `further` values of each relationship. Nothing is kept."""
         self.check(hop)
+        if hop.relation.lengths:
+            if further:
+                raise UsageError(f"{hop} has a variable length, so it has no one type or property to go by.")
+            step = Edges.join([edges for edges, _ in self.chunks(hop.one_step())])
+            yield sum_of_powers(hop, step, self.matching(hop.source), self.matching(hop.target), self.budget), []
+            return
         query = self.queries.whole(hop, further)
         with progress.step(f"Reading {'|'.join(hop.relation.types)}", self.schema.hop_bound(hop)) as advance:
             for chunk in self.queries.chunks(hop, query):
@@ -101,13 +113,13 @@ class GraphReader:
 
     def edges_with(self, hop: Hop, keys: Sequence[str | None]) -> tuple[Edges, list[list[Any]]]:
         """A whole hop, with each relationship's value of these properties (`[]` for none), or its type for None."""
-        chunks = list(self.chunks(hop, ["type(r)" if key is None else f"coalesce(r.{quote(key)}, [])" for key in keys]))
+        chunks = list(self.chunks(hop, keys))
         columns = [[value for _, further in chunks for value in further[number]] for number in range(len(keys))]
         return Edges.join([edges for edges, _ in chunks]), columns
 
     def values(self, label: str, ids: Ids, key: str) -> list[Any]:
         """Each node's value of a property, or None."""
-        return read_values(self.tx, label, ids, key)
+        return read_values(self.tx, self.schema.lens.real_label(label), ids, key)
 
     def edges(self, hop: Hop) -> Edges:
         self.read([hop])
@@ -118,7 +130,7 @@ class GraphReader:
         covered, edges = self._partial.get(hop, (NO_IDS, Edges.join([])))
         new = sources[~np.isin(sources, covered)]
         most = max(_SEEK_SHARE * self.schema.node_count(hop.source.label), 100)
-        if hop.forward() in self._whole or self._shared or len(new) > most:
+        if hop.forward() in self._whole or self._shared or hop.relation.lengths or len(new) > most:
             edges = self.edges(hop)
         else:
             self.check(hop)
@@ -132,14 +144,17 @@ class GraphReader:
     def check(self, hop: Hop) -> None:
         self.hops_read.add(hop)
         for owner in (hop.source, hop.forward().relation, hop.target):
-            if owner not in self._checked:
-                check_kinds(self.tx, owner)
-                self._checked.add(owner)
+            self._check_values(owner)
+
+    def _check_values(self, owner: Place | Relation) -> None:
+        if owner not in self._checked:
+            self.notes += check_value_types(self.schema, owner)
+            self._checked.add(owner)
 
     def matching(self, place: Place) -> Ids:
         """The ids of every node that may stand at this place."""
-        check_kinds(self.tx, place)
-        speller = CypherSpeller()
+        self._check_values(place)
+        speller = self.schema.speller()
         query = in_chunks(f"MATCH {speller.place(place, 'a')}", "", [f"{self.tx.ids.function}(a)"])
         chunks = self.tx.stream(query, speller.parameters | {"step": CHUNK})
         return Numbering(self.tx.ids.encode(ids) for (ids,) in chunks).ids
@@ -179,7 +194,7 @@ class GraphReader:
         self.read(hop for path in paths for hop in path.hops)
         network = self.network()
         for path in paths:
-            require_instance(self.tx, path, network)
+            require_instance(self.schema, path, network)
         return network
 
     def nodes(self, label: str, ids: Ids) -> Nodes:
@@ -192,7 +207,7 @@ class GraphReader:
 
     def _shared_nodes(self, shared: SharedReads, label: str, ids: Ids) -> Nodes:
         """The label's shared nodes, with these among them."""
-        known = shared.nodes.get(label) or read_nodes(self.tx, self.schema, label, NO_IDS)
+        known = shared.nodes.get((self.schema.view, label)) or read_nodes(self.tx, self.schema, label, NO_IDS)
         if len(new := np.setdiff1d(ids, known.ids)):
-            known = shared.nodes[label] = known.join(read_nodes(self.tx, self.schema, label, new))
+            known = shared.nodes[self.schema.view, label] = known.join(read_nodes(self.tx, self.schema, label, new))
         return known

@@ -61,7 +61,7 @@ class StepReader:
             read[hop.forward()] = edges if hop == hop.forward() else edges.reversed()
             steps += self._node_steps(path, index, step.sources) if not index else []
             steps += [step, *self._node_steps(path, index + 1, step.targets)]
-        require_instance(self._reader.tx, path, Network(read, {}))
+        require_instance(self._reader.schema, path, Network(read, {}))
         return steps
 
     def domains(self) -> list[Domain]:

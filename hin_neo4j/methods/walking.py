@@ -1,0 +1,122 @@
+"""The graph that PathRank walks, for `recommend` and for its evaluation."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, astuple, dataclass
+from typing import Annotated
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hin_neo4j.errors import UsageError
+from hin_neo4j.methods.pairing import pairs_matrix
+from hin_neo4j.paths.elements import Place
+from hin_neo4j.paths.model import Hop, MetaPath
+from hin_neo4j.running.options import ParallelOptions
+from hin_neo4j.running.run import Run
+from hin_neo4j.solvers.pathrank import PATH, RESTART, TRANS, Guide, PathRank, guide_factors, pathrank
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read.emptiness import require_instance
+from hin_neo4j.store.read.network import NO_IDS, Edges, Network, Numbering, flattened
+from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.support.declared import Option
+from hin_neo4j.support.memory import Budget
+
+
+@dataclass(frozen=True)
+class GuideOptions(ParallelOptions):
+    guides: Annotated[
+        str | Sequence[str], Option("Paths that end at what is recommended, such as UMUM or '[UMU]50 M'.")
+    ]
+    _: KW_ONLY
+    guide_weight: Annotated[
+        float | Sequence[float],
+        Option("Each guide's weight, in their order. By default equal.", at_least=0, at_most=1e100),
+    ] = ()
+    restart: Annotated[float, Option("The weight of returning to the query.", at_least=0, at_most=1e100)] = RESTART
+    trans: Annotated[float, Option("The weight of following any relationship.", at_least=0, at_most=1e100)] = TRANS
+    path: Annotated[
+        float, Option("The weight of following a guide. All three are scaled to sum to 1.", at_least=0, at_most=1e100)
+    ] = PATH
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.guides:
+            raise UsageError("Give at least one guide, such as UMUM.")
+        if len(self.guide_weights) != len(self.guides) or not sum(self.guide_weights):
+            raise UsageError(f"Give --guide-weight once for each of the {len(self.guides)} guides, not all of them 0.")
+        if not self.trans + self.path:
+            raise UsageError("--trans and --path are both 0, so the walk never leaves the query. Raise one.")
+
+    @property
+    def guide_weights(self) -> list[float]:
+        return np.ravel(self.guide_weight).tolist() or [1.0] * len(self.guides)
+
+
+@dataclass(frozen=True)
+class WalkedGraph:
+    """All that PathRank reads: every relationship, the guides' hops, and the nodes at the guides' ends."""
+
+    paths: list[MetaPath]
+    whole: list[Hop]
+    edges: dict[Hop, Edges]
+    ends: dict[str, Ids]
+
+    def model(
+        self,
+        weights: Sequence[float],
+        budget: Budget,
+        further: Ids = NO_IDS,
+        keep: Callable[[Edges], Edges] = lambda edges: edges,
+    ) -> "Model":
+        """`keep` is applied to every hop, so that what it removes is gone from the guides and the walk alike."""
+        edges = {hop: keep(read) for hop, read in self.edges.items()}
+        ids = (end for read in edges.values() for end in (read.sources, read.targets))
+        nodes = Numbering([further, *self.ends.values(), *ids])
+        graph = flattened((edges[hop] for hop in self.whole), nodes)
+        guided = {hop.forward(): edges[hop.forward()] for path in self.paths for hop in path.hops}
+        network = Network(guided, {label: [ids] for label, ids in self.ends.items()})
+        guides = [
+            Guide(
+                list(guide_factors(network.matrices(path), list(map(astuple, path.prunings)), budget).values()),
+                nodes.of(network.nodes[path.source.label].ids).astype(np.int64),
+                nodes.of(network.nodes[path.target.label].ids).astype(np.int64),
+                weight,
+            )
+            for path, weight in zip(self.paths, weights, strict=True)
+        ]
+        return Model(nodes, graph, network, guides, nodes.of(self.ends[self.paths[0].target.label]).astype(np.int64))
+
+
+@dataclass(frozen=True)
+class Model:
+    nodes: Numbering
+    graph: csr_array
+    network: Network
+    guides: list[Guide]
+    targets: Ids  # positions in the graph
+
+    def queries(self, groups: Sequence[Ids] | Ids) -> csr_array:
+        """A row for each query, from a row of its nodes' ids."""
+        ids = np.asarray(groups).reshape(len(groups), -1)
+        rows = np.repeat(np.arange(len(ids)), ids.shape[1])
+        return pairs_matrix(rows, self.nodes.of(ids.ravel()), (len(ids), len(self.nodes)))
+
+    def scorer(self, options: GuideOptions, queries: csr_array, barred: csr_array | None = None) -> PathRank:
+        weights = {name: getattr(options, name) for name in ("restart", "trans", "path", "tolerance", "max_iterations")}
+        return pathrank(self.graph, self.guides, queries, targets=self.targets, barred=barred, **weights)
+
+
+def read_walked_graph(
+    run: Run, reader: GraphReader, guides: Sequence[str], further: Sequence[MetaPath] = ()
+) -> WalkedGraph:
+    """The hops of `further` paths are read too, but not walked."""
+    paths = [run.resolve_plain(reader, guide, pruning=True) for guide in guides]
+    if len(labels := {path.target.label for path in paths}) > 1:
+        raise UsageError(f"The guides end at {' and '.join(sorted(labels))}. All must end at what is recommended.")
+    whole = run.weighted(reader, reader.schema.type_hops())
+    reader.read([*whole, *(hop for path in [*paths, *further] for hop in path.hops)])
+    edges = reader.take_edges()
+    for path in paths:
+        require_instance(reader.schema, path, Network({hop.forward(): edges[hop.forward()] for hop in path.hops}, {}))
+    ends = {label: reader.matching(Place(label)) for label in {paths[0].source.label, *labels}}
+    return WalkedGraph(paths, whole, edges, ends)

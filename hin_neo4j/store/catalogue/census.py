@@ -1,0 +1,144 @@
+"""Which labels go together on a node, and which types join them.
+
+Each new query text costs the server a planning, so thousands of small counts take minutes where one scan
+takes a second. A small graph is therefore scanned. A large one is asked type by type, and the count store
+mostly proves that the first few relationships tell the whole story.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from hin_neo4j.store.catalogue.counts import Counts, nodes, relationships
+from hin_neo4j.store.catalogue.lens import Lens
+from hin_neo4j.store.catalogue.patterns import ViewSpeller
+from hin_neo4j.store.connection.cypher import quote
+from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.support import progress
+
+SMALL = 500_000  # nodes or relationships that are scanned without a second thought
+FEW_TYPES = 20
+SAMPLE = 2000
+
+Labels = frozenset[str]
+
+
+class Link(NamedTuple):
+    start: Labels
+    type: str
+    end: Labels
+    relationships: int
+
+
+class Census:
+    def __init__(self, tx: Transaction, lens: Lens, counts: Counts, labels: Collection[str], sampling: bool) -> None:
+        """With `sampling`, nothing large is scanned, and `sampled` tells whether that cost any certainty."""
+        self._tx, self._lens, self._counts, self._labels, self._sampling = tx, lens, counts, labels, sampling
+        self._links: dict[str, list[Link]] = {}
+        self.sampled = False
+
+    @cached_property
+    def label_sets(self) -> list[Labels]:
+        speller, sizes = ViewSpeller(self._lens), Counter[str]()
+        labels, total = speller.labels_of("n"), self._counts[nodes()]
+        if not self._sampling or total <= SMALL:
+            with progress.step("Counting labels"):
+                rows = self._tx.rows(f"MATCH (n) RETURN {labels}, count(*)", speller.parameters)
+            for own, count in rows:
+                sizes.update(dict.fromkeys(own, count))
+            self._counts.known |= {nodes(label): sizes[label] for label in self._labels}
+            return list({frozenset(own) for own, _ in rows})
+        found = {frozenset([name, sort.owner]) for name, sort in self._lens.labels.items()}
+        with progress.step("Sampling labels", len(self._labels)) as advance:
+            for label in self._labels:
+                query = f"MATCH (n:{quote(label)}) WITH n LIMIT {SAMPLE} RETURN DISTINCT {labels}"
+                found.update(map(frozenset, self._tx.column(query, speller.parameters)))
+                advance(1)
+        self._counts.fetch(map(nodes, self._labels))
+        self.sampled |= any(len(own) > 1 for own in found) or total != sum(
+            self._counts[nodes(one)] for one in self._labels
+        )
+        return list(found)
+
+    def knows(self, types: Collection[str]) -> bool:
+        return not self.sampled and all(type in self._links for type in types)
+
+    def links(self, types: Sequence[str]) -> list[Link]:
+        """Of these real types. Each link's type is as the view reads it."""
+        open_types = [type for type in types if type not in self._links]
+        if len(open_types) <= FEW_TYPES or self._counts[relationships()] > SMALL:
+            self._counts.fetch(map(relationships, open_types))
+            with progress.step("Sampling relationship types", len(open_types)) as advance:
+                samples = {}
+                for type in open_types:
+                    samples[type] = self._count([type], SAMPLE)
+                    advance(1)
+            self._links |= {type: links for type in samples if (links := self._proven(type, samples[type])) is not None}
+            open_types = [type for type in open_types if type not in self._links]
+            if self._sampling and sum(self._counts[relationships(type)] for type in open_types) > SMALL:
+                self._links |= {type: self._estimated(type, samples[type]) for type in open_types}
+                self.sampled, open_types = True, []
+        if open_types:
+            self._links |= {type: [] for type in open_types}
+            with progress.step("Counting relationships"):
+                for link in self._count(open_types):
+                    self._links[self._lens.real_type(link.type)].append(link)
+        return [link for type in types for link in self._links[type]]
+
+    def _count(self, types: Sequence[str], limit: int | None = None) -> list[Link]:
+        speller = ViewSpeller(self._lens)
+        # Among many types, one pass over all relationships is planned and run faster than a union of scans.
+        named = f":{'|'.join(map(quote, types))}" if len(types) <= FEW_TYPES else " WHERE type(r) IN $types"
+        query = (
+            f"MATCH (a)-[r{named}]->(b) {f'WITH a, r, b LIMIT {limit}' if limit else ''} "
+            f"WITH {speller.labels_of('a')} AS a, {speller.type_of('r')} AS type, {speller.labels_of('b')} AS b, "
+            "count(*) AS count RETURN type, collect(a), collect(b), collect(count)"
+        )
+        return [
+            Link(frozenset(start), type, frozenset(end), count)
+            for type, *columns in self._tx.stream(query, speller.parameters | {"types": list(types)})
+            for start, end, count in zip(*columns, strict=True)
+        ]
+
+    def _proven(self, type: str, sample: list[Link]) -> list[Link] | None:
+        """All the type's links, if the sample holds them all, or the count store shows that it missed none."""
+        total = self._counts[relationships(type)]
+        if sum(link.relationships for link in sample) >= total:
+            return sample
+        starts, ends = (
+            {self._marks.get(link.start) for link in sample},
+            {self._marks.get(link.end) for link in sample},
+        )
+        if (
+            None in starts | ends
+            or min(len(starts), len(ends)) > 1
+            or any(s.owner == type for s in self._lens.types.values())
+        ):
+            return None
+        leaving = {start: relationships(type, start) for start in starts}
+        entering = {end: relationships(type, None, end) for end in ends}
+        self._counts.fetch([*leaving.values(), *entering.values()])
+        if any(sum(self._counts[one] for one in side.values()) != total for side in (leaving, entering)):
+            return None
+        return [
+            Link(
+                start,
+                type,
+                end,
+                min(self._counts[leaving[self._marks[start]]], self._counts[entering[self._marks[end]]]),
+            )
+            for start, end in {(link.start, link.end) for link in sample}
+        ]
+
+    @cached_property
+    def _marks(self) -> dict[Labels, str]:
+        """For a set of labels, a real one that stands in no other set, and so counts exactly its nodes."""
+        uses = Counter(label for own in self.label_sets for label in own)
+        return {
+            own: label for own in self.label_sets for label in sorted(own) if uses[label] == 1 and label in self._labels
+        }
+
+    def _estimated(self, type: str, sample: list[Link]) -> list[Link]:
+        scale = self._counts[relationships(type)] / sum(link.relationships for link in sample)
+        return [link._replace(relationships=round(link.relationships * scale)) for link in sample]
