@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 
 import hin_neo4j
 from hin_neo4j.cli.main import run
+from hin_neo4j.store.connection.database import Transaction
 from tests.helpers.graph import Graph, Outcome
 from tests.helpers.servers import VERSIONS, running_server
 
@@ -110,3 +111,16 @@ def offline_cli(capsys):
 @pytest.fixture
 def cli(environment, offline_cli):
     return offline_cli
+
+
+@pytest.fixture
+def queries(monkeypatch):
+    """Every statement sent to the server, which still answers them."""
+    sent, stream = [], Transaction.stream
+
+    def recording(self, query, parameters=None):
+        sent.append((query, parameters or {}))
+        return stream(self, query, parameters)
+
+    monkeypatch.setattr(Transaction, "stream", recording)
+    return sent

@@ -9,6 +9,8 @@ ADDED = {"added": True}
 
 
 def as_dict(row: Any, *, with_added: bool = True) -> dict[str, Any]:
+    if not hasattr(row, "__dataclass_fields__"):
+        return dict(vars(row))
     names, later = _columns(row.__class__)
     return {name: getattr(row, name) for name in (names + later if with_added else names)}
 

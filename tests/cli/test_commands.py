@@ -32,7 +32,7 @@ def test_json_has_the_facts_and_the_rows(cli):
         0.5,
         True,
     )
-    assert [list(row) for row in answer["rows"]] == [["label", "name", "score", "rank"]] * 4
+    assert [list(row) for row in answer["rows"]] == [["label", "name", "score", "rank", "key"]] * 4
     assert [(row["label"], row["rank"]) for row in answer["rows"]] == [
         ("Author", 1),
         ("Author", 2),
@@ -109,7 +109,8 @@ def test_browsers_address_works_as_the_uri(cli, server):
 
 def test_schema_paths_and_explain(cli, module_graph):
     schema = cli("schema", "--format", "json").json
-    assert {"label": "Author", "letter": "A", "nodes": 5, "display": "name", "properties": ["name"]} in schema["rows"]
+    author = {"label": "Author", "letter": "A", "nodes": 5, "display": "name", "properties": ["name"]}
+    assert author | {"key": None, "counts_as": ["Author"]} in schema["rows"]
     assert ("WROTE", 7) in [(row["type"], row["relationships"]) for row in schema["relationships"]]
     assert cli("paths", "A", "Conference", "--format", "json").json["rows"][0]["path"] == "Author-Paper-Conference"
     explanation = cli("explain", 'APA|P.area="DM"', "--format", "json").json

@@ -21,7 +21,7 @@ def library(module_graph):
 
 def test_pathsim_by_hand(cli):
     rows = cli("similar", "APA", "--from", "Ann", "--format", "json").json["rows"]
-    assert rows == [
+    assert [{name: row[name] for name in ("source", "target", "score", "rank")} for row in rows] == [
         {"source": "Ann", "target": "Bob", "score": 2 / 4, "rank": 1},
         {"source": "Ann", "target": "Cy", "score": 2 / 4, "rank": 2},
         {"source": "Ann", "target": "Di", "score": 2 / 5, "rank": 3},
@@ -190,12 +190,7 @@ def test_mistake(cli, arguments, words):
     assert cli(*arguments).refused(*words)
 
 
-def test_conversions(hin):
-    matches, clusters = hin.similar("APA"), hin.cluster(k=2)
-    assert sorted(score for _, _, score in matches.to_networkx().edges(data="score")) == sorted(matches.to_numpy())
-    assert len(clusters.to_networkx()) == len(clusters.to_pandas()) == 16
-    assert set(hin.corank("APC", by="Term").to_pandas()["role"]) == {"object", "relation"}
-    assert "<td" in matches._repr_html_()
+def test_the_count_of_top_is_checked(hin):
     for result in (hin.rank("APA"), hin.cluster(k=2)):
         for count in (0, -1):
             with pytest.raises(UsageError, match="at least 1"):

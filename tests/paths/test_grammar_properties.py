@@ -32,6 +32,8 @@ comparisons = st.one_of(
     st.builds(Comparison, names, st.sampled_from(["STARTS WITH", "ENDS WITH", "CONTAINS"]), texts),
     st.builds(Comparison, names, st.just("IN"), st.lists(scalars, max_size=3).map(tuple)),
     st.builds(Comparison, names, st.sampled_from(["IS NULL", "IS NOT NULL"])),
+    st.builds(Comparison, names, st.just("<"), st.integers(-9, 9), st.sampled_from(["toFloat", "toInteger"])),
+    st.builds(Comparison, names, st.just(">="), st.dates(), st.just("date")),
 )
 
 
@@ -80,6 +82,8 @@ PIECES = [
         " IS NULL",
         "EXISTS {",
         "date(",
+        "toFloat(",
+        "*0..2",
         '"2020-01-01"',
         "1e999",
         "null",

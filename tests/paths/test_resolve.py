@@ -1,10 +1,8 @@
 import datetime
-from itertools import islice
 
 import pytest
 
 from hin_neo4j import PathError, UsageError
-from hin_neo4j.paths.candidates import paths_between, short_spellings
 from hin_neo4j.paths.elements import Comparison, Direction, Weight
 from hin_neo4j.paths.model import Pruning
 from hin_neo4j.paths.references import resolve_weights
@@ -113,7 +111,7 @@ def test_pruning():
     ("text", "schema", "count"),
     [
         ("CGD", MEDICINE, 3),
-        ("Compound-Gene-Compound|C='x'", MEDICINE, 4),
+        ("Compound-Gene-Compound|C='x'", MEDICINE, 5),
         ("APPA", BIBLIOGRAPHY, 3),
         ("Compound-`Side Effect`|Compound.G='x'", MEDICINE, 2),
         ("Cell-Gene-[:BINDS]-Compound|C='x'", MEDICINE, 2),
@@ -152,7 +150,14 @@ def test_a_letter_is_settled_by_the_only_label_that_fits_there():
         ("AP|P.year=99999999999999999999", "too large", 10),
         ("(a:Author)-(:Paper)-(a:Author)", "stands twice", 21),
         ("(:Author)-(p)", "needs a label", 10),
-        ("Paper-[:CITES*2]->Paper", "fixed length", 13),
+        ("Paper-[:CITES*2..]->Paper", "upper bound, as in *2..3", 13),
+        ("Paper-[:CITES*3..2]->Paper", "between its lower bound and 64", 13),
+        ("Paper-[:CITES*0]->Paper", "at least 1", 13),
+        ("Paper*2", "inside a relationship", 5),
+        ("Author-[:WROTE*1..2]->Paper", "within one label", 6),
+        ("AP|toFloat(P.year)>'1'", "with a number", 3),
+        ("AP|date(P.day)>'2020-01-01'", "with a date", 3),
+        ("AP|datetime(P.day) IS NULL", "toFloat, toInteger or date", 3),
         ("(C,T)-P", "single label", 1),
         ("[APA]0 P", "whole number", 5),
     ],
@@ -187,12 +192,21 @@ def test_weights():
             resolve_weights([name], None, BIBLIOGRAPHY)
 
 
+def test_an_arrow_without_a_type_takes_all_that_fit_in_a_pattern_and_asks_elsewhere():
+    together = resolve("(:Compound)-[:BINDS|UPREGULATES]->(:Gene)", MEDICINE)
+    assert resolve("(:Compound)-->(:Gene)", MEDICINE) == resolve("(:Compound)--(:Gene)", MEDICINE) == together
+    assert resolve(refusal("Compound->Gene", MEDICINE).splitlines()[-1], MEDICINE) == together
+    assert "Wrong direction" in refusal("(:Gene)-->(:Compound)", MEDICINE)
+
+
 @pytest.mark.parametrize(
-    ("schema", "ends"), [(BIBLIOGRAPHY, ("Author", "Conference")), (MEDICINE, ("Cell", "Side Effect"))]
+    ("written", "lengths"), [("*0..2", (0, 2)), ("*..3", (1, 3)), ("* 2", (2, 2)), ("*1..1", None)]
 )
-def test_candidates_come_shortest_first_and_paste_back(schema, ends):
-    found = list(islice(paths_between(schema, *ends, 5), 40))
-    assert [len(one.steps) for one in found] == sorted(len(one.steps) for one in found)
-    assert len(set(found)) == len(found) > 3
-    for one in found:
-        assert {resolve(text, schema) for text in short_spellings(one, schema) if text} == {one}
+def test_variable_lengths(written, lengths):
+    for types in (":CITES", ""):
+        assert resolve(f"(:Paper)-[{types}{written}]->(:Paper)", BIBLIOGRAPHY).hops[0].relation.lengths == lengths
+
+
+def test_a_conversion_reads_the_same_from_either_side():
+    assert resolve("AP|100 < TOFLOAT(P.year)", BIBLIOGRAPHY) == resolve("AP|toFloat(P.year) > 100", BIBLIOGRAPHY)
+    assert resolve("AP|toFloat(P.year) > 100", BIBLIOGRAPHY) != resolve("AP|P.year > 100", BIBLIOGRAPHY)

@@ -8,7 +8,6 @@ import pytest
 from hin_neo4j import UsageError
 from hin_neo4j.paths.elements import Weight
 from hin_neo4j.paths.resolve import resolve
-from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import ElementIds
 from hin_neo4j.store.read import hops, reader
 from hin_neo4j.store.read.reader import GraphReader
@@ -88,22 +87,22 @@ def test_matrices_count_what_cypher_counts(graph, hin, monkeypatch, mode):
         assert extract(database, text, [Weight("R", "w")] if weighted else []) == expected, text
 
 
+def test_a_hop_of_variable_length_is_the_sum_of_its_powers(graph, hin):
+    random_graph(graph, 1)
+    names, values = zip(*graph.run("MATCH (n:A) RETURN n.name, n.v ORDER BY n.name"), strict=True)
+    step = np.zeros((len(names), len(names)))
+    for start, end, weight in graph.run("MATCH (a:A)-[r:R WHERE r.w <> 2]->(b:A) RETURN a.name, b.name, r.w"):
+        step[names.index(start), names.index(end)] += weight
+    for low, high in ((0, 2), (2, 3)):
+        total = sum(np.linalg.matrix_power(step, length) for length in range(low, high + 1))
+        expected = {(names[i], names[j]): total[i, j] for i, j in zip(*total.nonzero(), strict=True) if values[j] > 0}
+        text = f"(:A)-[r:R*{low}..{high} WHERE r.w <> 2]->(b:A WHERE b.v > 0)"
+        assert extract(hin._session.database, text, [Weight("R", "w")]) == expected != {}
+
+
 def test_an_undirected_self_loop_counts_once_and_parallel_relationships_add(graph, hin):
     graph.run("CREATE (a:N {name: 'a'})-[:R]->(a), (a)-[:R]->(b:N {name: 'b'}), (a)-[:R]->(b), (b)-[:R]->(a)")
     assert extract(hin._session.database, "N-[:R]-N") == {("a", "a"): 1, ("a", "b"): 3, ("b", "a"): 3}
-
-
-@pytest.fixture
-def queries(monkeypatch):
-    """Every statement sent to the server, which still answers them."""
-    sent, stream = [], Transaction.stream
-
-    def recording(self, query, parameters=None):
-        sent.append((query, parameters or {}))
-        return stream(self, query, parameters)
-
-    monkeypatch.setattr(Transaction, "stream", recording)
-    return sent
 
 
 def test_a_hop_and_its_reverse_are_read_once_with_values_as_parameters(graph, hin, queries):
@@ -125,7 +124,7 @@ def test_resolving_a_path_scans_nothing(graph, hin, queries):
 def test_the_schema_lists_only_relationships_that_exist(graph, hin):
     graph.run("CREATE (:A {name: 'a'})-[:R]->(:B {name: 'b'}), (:C {name: 'c'})-[:R]->(d:D:E {name: 'd'})")
     found = {(row.source, row.target, row.relationships) for row in hin.schema().relationships}
-    assert found == {("A", "B", 1), ("C", "D", 1), ("C", "E", 1)}
+    assert found == {("A", "B", 1), ("C", "D", 1)}
 
 
 def test_storing_works_without_the_id_function(graph, hin, monkeypatch, queries):

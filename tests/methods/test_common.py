@@ -1,0 +1,80 @@
+"""What every method in the table promises. A new one inherits these checks."""
+
+import csv
+import io
+import json
+
+import pytest
+
+from hin_neo4j.methods import METHODS
+from tests.helpers.examples import EXAMPLES, arguments, solved
+
+pytestmark = pytest.mark.parametrize("method", METHODS)
+
+NEWCOMER = "MATCH (a:Author {name: 'Loner'}), (p:Paper {title: 'Four'}) CREATE (a)-[:WROTE {share: 2}]->(p)"
+
+
+def printed(result):
+    rows = result.to_pandas().to_dict("records")
+    return {(row["source"], row["target"]) if "source" in row else row["name"]: row["score"] for row in rows}
+
+
+def stored(graph, name):
+    links = {(source, target): score for source, target, score, _ in graph.links(name)}
+    return links or graph.scores(f"{name}_score") or graph.scores(name)
+
+
+def counts(report):
+    return report.created, report.changed, report.removed
+
+
+def test_a_stored_result_from_dry_run_to_drop(graph, hin, method):
+    before, result = graph.with_library().snapshot(), solved(hin, method)
+    planned = result.write("x", dry_run=True)
+    assert graph.snapshot() == before
+    assert counts(result.write("x")) == counts(planned) != (0, 0, 0)
+    assert (stored(graph, "x"), graph.record("x")["status"]) == (printed(result), "complete")
+    assert all(graph.run(query.cypher) for query in hin.show("x").queries)
+    assert counts(solved(hin, method).write("x")) == counts(hin.refresh("x").rows[0]) == (0, 0, 0)
+
+    subject, score = next(iter(printed(result).items()))
+    reasons = hin.why("x", *([subject] if isinstance(subject, str) else subject))
+    assert (reasons.notes, reasons.rows[0].path is not None) == ([], True)
+    assert reasons.score == pytest.approx(getattr(result.rows[0], "membership", score))
+
+    graph.run(NEWCOMER)
+    assert hin.results().rows[0].graph_changed
+    assert hin.refresh().failed == 0
+    assert stored(graph, "x") == pytest.approx(printed(solved(hin, method)))
+    assert stored(graph, "x") != printed(result)
+
+    graph.run("MATCH (:Author {name: 'Loner'})-[r:WROTE]->() DELETE r")
+    hin.drop("x")
+    assert graph.snapshot() == before
+
+
+def test_a_job_and_a_request_store_what_the_method_gives(graph, hin, method, tmp_path):
+    values = {"command": method} | EXAMPLES[method]
+    lines = (f"{key} = {json.dumps(value)}\n" for key, value in (values | {"write": "by_job"}).items())
+    (tmp_path / "jobs.toml").write_text("[[jobs]]\n" + "".join(lines))
+    graph.with_library().run("CREATE (q:HinRequest) SET q = $values", values=values | {"write": "by_request"})
+    assert (hin.run(tmp_path / "jobs.toml").failed, hin.worker(once=True)) == (0, 1)
+    assert stored(graph, "by_job") == stored(graph, "by_request") == printed(solved(hin, method))
+
+
+def test_every_format_gives_the_same_rows(graph, hin, cli, method):
+    graph.with_library()
+    result, line = solved(hin, method), arguments(method)
+    answer = cli(*line, "--format", "json").json
+    assert (answer["command"], answer["rows"]) == (method, result.to_dict()["rows"])
+    wide, narrow = (
+        list(csv.DictReader(io.StringIO(cli(*line, "--format", "csv", *more).out))) for more in (["--all-columns"], [])
+    )
+    assert wide == [
+        {name: "" if value is None else str(value) for name, value in row.items()} for row in answer["rows"]
+    ]
+    assert list(narrow[0]) == list(wide[0])[: len(narrow[0])]
+    name = answer["rows"][0].get("target") or answer["rows"][0]["name"]
+    assert (name in cli(*line).out, f">{name}" in result._repr_html_()) == (True, True)
+    assert len(result.to_numpy()) == len(result.to_pandas()) >= len(result.rows)
+    assert name in dict(result.to_networkx().nodes(data="name")).values()

@@ -1,0 +1,111 @@
+"""Recommendations that a shop could use. The names are invented."""
+
+import pytest
+
+from tests.helpers.servers import OLDEST
+
+pytestmark = pytest.mark.only_on(OLDEST)
+
+GUIDE = "Customer-Order-Product-Order-Product"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def shop(module_graph):
+    module_graph.run(
+        "UNWIND $orders AS row MERGE (c:Customer {name: row[0]}) CREATE (c)-[:PLACED]->(o:Order {number: row[1]}) "
+        "WITH o, row UNWIND row[2] AS item MERGE (p:Product {name: item}) SET p.inStock = item <> 'Figs' "
+        "CREATE (o)-[:CONTAINS {amount: CASE item WHEN 'Jam' THEN 0 ELSE 1 END}]->(p)",
+        orders=[
+            ["Ana", 1, ["Tea", "Jam"]],
+            ["Ana", 2, ["Tea", "Oats"]],
+            ["Ben", 3, ["Tea", "Jam", "Figs"]],
+            ["Cleo", 4, ["Oats", "Figs", "Salt"]],
+        ],
+    )
+    module_graph.run(
+        "MATCH (p:Product {name: 'Salt'}) CREATE (:Customer {name: 'Newt'}), (:Customer {name: 'Vi'})-[:VIEWED]->(p)"
+    )
+
+
+def listed(result, source=None):
+    return [row.target for row in result.rows if source in (None, row.source)]
+
+
+def test_what_was_bought_through_an_order_is_known(hin):
+    result = hin.recommend(GUIDE, from_="Ana", ignore="VIEWED")
+    assert [(row.target, round(row.score, 4)) for row in result.rows] == [("Figs", 0.0438), ("Salt", 0.0134)]
+    assert "Customer-Order-Product counts as known" in result.notes[0]
+    everyone = hin.recommend(GUIDE, weight="CONTAINS.amount")
+    assert [set(listed(everyone, name)) for name in ("Ana", "Ben")] == [{"Figs", "Salt"}, {"Oats", "Salt"}]
+    assert "Tea" in listed(hin.recommend(GUIDE, from_="Ana", include_known=True))
+
+
+def test_a_guide_that_ends_at_its_first_item_bars_only_direct_links(hin):
+    assert listed(hin.recommend("Customer-Order-Product", from_="Ana"))[0] == "Tea"
+
+
+def test_known_replaces_both_rules(hin):
+    assert "Salt" not in listed(hin.recommend(GUIDE, from_="Vi"))
+    assert listed(hin.recommend(GUIDE, from_="Vi", known="Customer-Order-Product"))[0] == "Salt"
+    assert len(hin.recommend(GUIDE, from_="Ana", known="Customer-[:VIEWED]->Product").rows) == 5
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "options"),
+    [
+        ("recommend", GUIDE, {"from_": "Ana"}),
+        ("similar", "POP", {"from_": "Salt"}),
+        ("similar", "POP", {"measure": "dwpc"}),
+        ("similar", "Product", {}),
+    ],
+)
+def test_only_filters_before_the_top_is_cut_and_changes_no_score(hin, method, path, options):
+    ask = getattr(hin, method)
+    everything, best = ask(path, top=99, **options).rows, {}
+    unwanted = everything[0].target
+    for row in everything:
+        if row.target != unwanted:
+            best.setdefault(row.source, (row.target, pytest.approx(row.score)))
+    filtered = ask(path, top=1, only=f'Product.name <> "{unwanted}"', **options)
+    assert {row.source: (row.target, row.score) for row in filtered.rows} == best != {}
+
+
+def test_a_condition_that_does_not_filter_names_only(hin):
+    guide = "Customer-Order-Product-Order-(p:Product WHERE p.inStock = true)"
+    assert "--only 'Product.inStock = true'" in hin.recommend(guide, from_="Ana").notes[-1]
+    assert "--only" not in str(hin.recommend(guide, from_="Ana", trans=0).notes)
+
+
+def test_fill_adds_the_most_popular_that_are_allowed_and_marks_them(hin, cli, module_graph):
+    result = hin.recommend(GUIDE, top=3, fill=True, only="Product.inStock=true")
+    rows = {name: [(row.target, row.filled) for row in result.rows if row.source == name] for name in ("Newt", "Ana")}
+    assert rows == {"Newt": [("Tea", True), ("Jam", True), ("Oats", True)], "Ana": [("Salt", False)]}
+    result.write("NEXT")
+    assert ("Newt", "Tea", 0, 1) in module_graph.links("NEXT")
+    assert cli("why", "NEXT", "Newt").refused("--fill")
+    hin.drop("NEXT")
+
+
+def test_from_weight_mixes_the_nodes_own_answers(hin):
+    def scores(**query):
+        rows = hin.recommend("Customer-Order-Product", restart=0, trans=0, include_known=True, **query).rows
+        return {row.target: row.score for row in rows}
+
+    ana, cleo = scores(from_="Ana"), scores(from_="Cleo")
+    mixed = {name: 0.75 * ana.get(name, 0) + 0.25 * cleo.get(name, 0) for name in ana | cleo}
+    assert scores(from_=["Ana", "Cleo"], from_weight=[3, 1]) == pytest.approx(mixed)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--from", "Ana", "--from-weight", "1", "--from-weight", "2"], "once for each --from"),
+        (["--known", "Customer-Order"], "must lead from Customer to Product"),
+        (["--known", "COP", "--include-known"], "Keep one"),
+        (["--only", "Product.instock=true"], "Did you mean inStock?"),
+        (["--only", "Product='Gold'"], "--only leaves nothing"),
+        (["--only", "Customer='Ana'"], "not on the path"),
+    ],
+)
+def test_mistake(cli, options, words):
+    assert cli("recommend", GUIDE, *options).refused(words)
