@@ -7,24 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hin_neo4j.solvers.blocks import batches
-from hin_neo4j.store.connection.cypher import CHUNK, quote
+from hin_neo4j.store.connection.cypher import CHUNK, collected, in_chunks, quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.network import locate
 
 _FEW = 1000
+_NODES_PER_RECORD = 250  # a record is built in the transaction's memory, and a value may be a long text
 
 
 def read_properties(
     tx: Transaction, label: str, ids: Ids, keys: Sequence[str | None]
 ) -> tuple[NDArray[np.bool_], list[NDArray[np.object_]]]:
     """Like `look_up`. For most of a label, one scan is twice as quick as a seek for each node."""
-    values, nodes = [_property(key) for key in keys], f"MATCH (n:{quote(label)})"
+    values, nodes = [_property(key) for key in keys], f"MATCH (a:{quote(label)})"
     if not (len(ids) > _FEW and tx.value(f"{nodes} RETURN count(*)") <= min(2 * len(ids), CHUNK)):
         return look_up(tx, label, ids, values)
-    # With one property, a node that lacks it might as well be gone, and an index can answer alone.
-    only = f"WHERE {values[0]} IS NOT NULL" if len(keys) == 1 else ""
-    found, *lists = tx.rows(f"{nodes} {only} RETURN collect({tx.ids.function}(n)), {_lists(values)}")[0]
+    query = in_chunks(nodes, "WITH a AS n", [f"{tx.ids.function}(n)", *_never_null(values)])
+    found, *lists = _joined(tx, query, {}, 1 + len(values))
     at = locate(ids, tx.ids.encode(found))
     return at >= 0, [_column([*read, None])[at] for read in lists]
 
@@ -34,13 +34,15 @@ def look_up(
 ) -> tuple[NDArray[np.bool_], list[NDArray[np.object_]]]:
     """Which of the ids are nodes `n` of this label, and each value for them (None for the others)."""
     query = (
-        f"UNWIND range(0, size($ids) - 1) AS i MATCH (n:{quote(label)}) WHERE {tx.ids.function}(n) = $ids[i] "
-        f"RETURN collect(i), {_lists(values)}"
+        "UNWIND range(0, size($ids) - 1, $step) AS start CALL (start) { "
+        "UNWIND range(start, start + size($ids[start..start + $step]) - 1) AS i "
+        f"MATCH (n:{quote(label)}) WHERE {tx.ids.function}(n) = $ids[i] {collected(['i', *_never_null(values)])} }} "
+        f"RETURN {', '.join(f'c{number}' for number in range(1 + len(values)))}"
     )
     present = np.zeros(len(ids), np.bool_)
     columns = [np.empty(len(ids), object) for _ in values]
     for part in batches(len(ids), CHUNK // 2):
-        found, *lists = tx.rows(query, {"ids": tx.ids.decode(ids[part]), **(parameters or {})})[0]
+        found, *lists = _joined(tx, query, {"ids": tx.ids.decode(ids[part]), **(parameters or {})}, 1 + len(values))
         at = np.array(found, np.int64) + part.start
         present[at] = True
         for column, read in zip(columns, lists, strict=True):
@@ -48,9 +50,17 @@ def look_up(
     return present, columns
 
 
-def _lists(values: Sequence[str]) -> str:
+def _joined(tx: Transaction, query: str, parameters: dict[str, Any], width: int) -> list[list[Any]]:
+    columns: list[list[Any]] = [[] for _ in range(width)]
+    for record in tx.stream(query, parameters | {"step": _NODES_PER_RECORD}):
+        for column, read in zip(columns, record, strict=True):
+            column += read
+    return columns
+
+
+def _never_null(values: Sequence[str]) -> list[str]:
     """`collect` drops nulls, so a null travels as an empty list, which no value here can be mistaken for."""
-    return ", ".join(f"collect(coalesce({value}, [])) AS c{number}" for number, value in enumerate(values))
+    return [f"coalesce({value}, [])" for value in values]
 
 
 def _column(read: list[Any]) -> NDArray[np.object_]:
@@ -59,7 +69,14 @@ def _column(read: list[Any]) -> NDArray[np.object_]:
 
 
 def _property(key: str | None) -> str:
-    return f"n.{quote(key)}" if key else "null"
+    """A date outside Python's years comes as text."""
+    if not key:
+        return "null"
+    value = f"n.{quote(key)}"
+    return (
+        f"CASE WHEN {value} IS :: DATE | LOCAL DATETIME | ZONED DATETIME THEN "
+        f"CASE WHEN 1 <= {value}.year <= 9999 THEN {value} ELSE toString({value}) END ELSE {value} END"
+    )
 
 
 def is_none(values: NDArray[np.object_]) -> NDArray[np.bool_]:

@@ -2,8 +2,8 @@
 
 Neo4j gives a deleted node's id, element id included, to a newcomer within a second. Ids hold only within
 one transaction, so the marks are read in the transaction that reads the hops, and checked in the one
-that writes. A node's mark is its unique key. A node without one is known by its properties and by one
-of its neighbours, so an edit makes it count as gone.
+that writes. A node's mark is its unique key. A node without one is known by a digest of its properties
+and by one of its neighbours, so an edit makes it count as gone.
 """
 
 import hashlib
@@ -21,8 +21,20 @@ from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.lookup import is_none, look_up, read_properties
 
 _KEYLESS_BATCH = 20_000
-# Lists are left out of a mark: they are rarely what tells nodes apart, and embeddings are large.
-_PROPERTIES = "[k IN keys(n) WHERE {} AND NOT n[k] IS :: LIST<ANY> | [k, n[k]]]"
+# What a mark takes of a property. Of a long text: its length, and samples of its start, middle and end. Of a list
+# or a vector nothing, since they rarely tell nodes apart, and embeddings are large. Of a date its text, since
+# Python has no year 0 or 10000.
+_SAMPLE = """CASE
+  WHEN v IS :: STRING THEN CASE WHEN size(v) <= 160 THEN v
+    ELSE [size(v), left(v, 64) + substring(v, size(v) / 2, 32) + right(v, 64)] END
+  WHEN v IS :: INTEGER | FLOAT | BOOLEAN THEN v
+  WHEN v IS :: DATE | LOCAL TIME | ZONED TIME | LOCAL DATETIME | ZONED DATETIME | DURATION | POINT THEN [toString(v)]
+END"""
+
+
+def _properties(which: str) -> str:
+    """Pairs of a key `k` and its sample."""
+    return f"[pair IN [k IN keys(n) WHERE {which} | [k] + [v IN [n[k]] | {_SAMPLE}]] WHERE pair[1] IS NOT NULL]"
 
 
 @dataclass(frozen=True)
@@ -58,7 +70,7 @@ class Marks:
         for part in batches(len(keyless), _KEYLESS_BATCH):
             at = keyless[part]
             given = {"marked": sorted(self.properties), "neighbours": self.neighbours[at].tolist()}
-            _, (properties, links) = look_up(tx, label, ids[at], [_PROPERTIES.format("k IN $marked"), linked], given)
+            _, (properties, links) = look_up(tx, label, ids[at], [_properties("k IN $marked"), linked], given)
             same[at] = links.astype(bool) & (_digests(properties) == self.digests[at])
         return same
 
@@ -83,7 +95,7 @@ def read_marks(
     for part in batches(len(keyless), _KEYLESS_BATCH):
         at = keyless[part]
         present[at], (properties, neighbours[at]) = look_up(
-            tx, label, ids[at], [_PROPERTIES.format("NOT k IN $stored"), neighbour], stored
+            tx, label, ids[at], [_properties("NOT k IN $stored"), neighbour], stored
         )
         digests[at] = _digests(properties)
         marked.update(name for pairs in properties for name, _ in pairs or ())
