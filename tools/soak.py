@@ -1,19 +1,16 @@
-"""Kill a writer at random points, many times over, and check what each kill leaves.
+"""Kill a writer at random points, and mix results with a user's edits, many times over. Check what each step leaves.
 
 python -m tools.soak 100
 """
 
 import sys
-import tempfile
 from collections import Counter
-from pathlib import Path
-
-import neo4j
 
 import hin_neo4j
+from benchmarks.harness import bench
 from tests.helpers.graph import Graph, bibliography
 from tests.helpers.killing import NAME, kill_writers
-from tests.helpers.servers import running_server
+from tests.helpers.mixing import mix
 
 
 def overfill(graph: Graph, hin: hin_neo4j.Hin) -> None:
@@ -25,24 +22,19 @@ def overfill(graph: Graph, hin: hin_neo4j.Hin) -> None:
 
 
 def main(kills: int) -> None:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        running_server(Path(folder), heap="512m") as server,
-        neo4j.GraphDatabase.driver(
-            server.state.uri, auth=("neo4j", server.password), notifications_min_severity="OFF"
-        ) as driver,
-        hin_neo4j.connect(driver) as hin,
-    ):
-        graph = bibliography(Graph(driver))
+    with bench(heap="512m") as running:
+        graph, hin = bibliography(running.graph), running.hin
         before, left, seed = graph.snapshot(), Counter[str](), 0
         while left.total() < kills:  # a write may end before its kill comes
-            left.update(outcome for outcome, code in kill_writers(graph, hin, server, 10, seed) if code)
+            left.update(outcome for outcome, code in kill_writers(graph, hin, running.server, 10, seed) if code)
             seed += 1
             print(f"{left.total()} of {kills} kills", flush=True)
         hin.drop(NAME)
         assert graph.snapshot() == before
-        overfill(graph, hin)
-    print(f"{left.total()} kills left {dict(left)}, and a drop then left the graph as it was.")
+        print(f"{left.total()} kills left {dict(left)}, and a drop then left the graph as it was.")
+        steps = sum((mix(graph.clear(), hin, seed, 60) for seed in range(-(-kills // 5))), Counter[str]())
+        print(f"The user's data outlasted {steps.total():,} mixed steps: {dict(steps)}")
+        overfill(graph.clear(), hin)
 
 
 if __name__ == "__main__":

@@ -89,6 +89,34 @@ def test_refresh_follows_the_graph_and_keeps_a_paths_meaning(graph, hin, cli):
     assert cli("refresh", "xx").refused("Did you mean x?")
 
 
+def test_many_jobs_are_checked_without_going_over_the_earlier_ones(graph, cli, tmp_path, monkeypatch):
+    graph.with_library()
+    good = [f'[[jobs]]\ncommand = "rank"\npath = "APA"\nwrite = "r{number}"\n' for number in range(200)]
+    (tmp_path / "jobs.toml").write_text("".join(good) + '[[jobs]]\ncommand = "rnk"\n' * 200)
+    looks = []
+    monkeypatch.setattr(
+        Job, "__getattribute__", lambda job, name: looks.append(1) or object.__getattribute__(job, name)
+    )
+    outcome = cli("run", tmp_path / "jobs.toml")
+    assert outcome.refused("job 201: `rnk`", "job 210", "and 190 more jobs.")
+    assert (len(outcome.err) < 2000, len(looks) < 20 * len(good)) == (True, True)
+
+
+def test_a_failed_refresh_says_that_the_old_scores_stay_until_one_succeeds(graph, hin, cli):
+    graph.with_library()
+    hin.rank('APA|P.area="DB"').write("db rank")
+    scores = graph.scores("db rank")
+    graph.run("MATCH (p:Paper {area: 'DB'}) SET p.area = 'IR'")
+    assert (cli("refresh", "--dry-run").code, "refresh_error" in graph.record("db rank")) == (1, False)
+    failed, listed = cli("refresh"), cli("results")
+    assert (failed.code, "old scores stay. `hin results drop 'db rank'`" in failed.err) == (1, True)
+    assert ("complete, refresh failed" in listed.out, "no Paper node meets" in listed.err) == (True, True)
+    assert "no Paper node meets" in cli("results", "--format", "json").json["rows"][0]["refresh_error"]
+    assert graph.scores("db rank") == scores
+    graph.run("MATCH (p:Paper {area: 'IR'}) SET p.area = 'DB'")
+    assert (cli("refresh").code, "failed" in str(cli("results"))) == (0, False)
+
+
 def test_a_rerun_keeps_cluster_numbers(graph, hin):
     graph.with_library()
     hin.cluster(k=2).write("c")
@@ -136,6 +164,12 @@ def test_a_request_can_run_methods_only_and_fails_alone(graph, cli):
         ("failed", True)
     ] * len(refused)
     assert (ranked, clustered, len(graph.scores("x"))) == (("done", None), ("done", None), 4)
+
+
+def test_a_request_with_a_status_of_the_users_is_left_alone(graph, hin):
+    statuses = ["cancelled", "Done", 0, "waiting"]
+    ask(graph.with_library(), *({"command": "rank", "path": "APA", "write": "x", "status": one} for one in statuses))
+    assert (hin.worker(once=True), [status for status, _ in outcomes(graph)]) == (1, [*statuses[:3], "done"])
 
 
 def test_two_workers_never_serve_one_request(graph, hin, monkeypatch):
