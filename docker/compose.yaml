@@ -1,11 +1,12 @@
 # NEO4J_PASSWORD=... docker compose -f docker/compose.yaml up
+# The password must have no "/": the Neo4j image splits NEO4J_AUTH there, and would not start.
 services:
   neo4j:
     image: neo4j:2026.08.1
     restart: unless-stopped
     # The image turns nearly every NEO4J_ variable into a setting, so NEO4J_URI and the like must stay out.
     environment:
-      NEO4J_AUTH: neo4j/${NEO4J_PASSWORD:?set NEO4J_PASSWORD, to 8 characters or more}
+      NEO4J_AUTH: neo4j/${NEO4J_PASSWORD:?set NEO4J_PASSWORD, to 8 characters or more without a slash}
       NEO4J_dbms_usage__report_enabled: "false"
       NEO4J_client_allow__telemetry: "false"
       NEO4J_dbms_fleet__manager_enabled: "false"
@@ -31,7 +32,7 @@ services:
     environment:
       NEO4J_URI: bolt://neo4j:7687
       NEO4J_USERNAME: neo4j
-      NEO4J_PASSWORD: ${NEO4J_PASSWORD:?set NEO4J_PASSWORD, to 8 characters or more}
+      NEO4J_PASSWORD: ${NEO4J_PASSWORD:?set NEO4J_PASSWORD, to 8 characters or more without a slash}
     depends_on:
       neo4j:
         condition: service_healthy

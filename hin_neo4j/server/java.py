@@ -1,9 +1,12 @@
 """How Neo4j is configured and launched on the Java runtime that pip installs."""
 
+import locale
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from hin_neo4j.errors import UsageError
 from hin_neo4j.support.extras import needs
 
 with needs("server", "The local server"):
@@ -54,8 +57,21 @@ def command(argument_file: Path, jars: Sequence[Path], *arguments: str) -> list[
     """A Java command line. The arguments go in a private file, where `ps` shows no password."""
     words = [*_OPTIONS, "-cp", os.pathsep.join(map(str, jars)), *arguments]
     escaped = (word.replace("\\", "\\\\").replace('"', '\\"') for word in words)
-    write_private(argument_file, "".join(f'"{word}"\n' for word in escaped))
+    write_private(argument_file, _as_java_reads("".join(f'"{word}"\n' for word in escaped)))
     return [str(JAVA), f"@{argument_file}"]
+
+
+def _as_java_reads(text: str) -> bytes:
+    """Its launcher takes the file in the system's encoding, which on Windows is seldom UTF-8."""
+    if sys.platform != "win32":
+        return os.fsencode(text)
+    try:
+        return text.encode(locale.getencoding())
+    except UnicodeEncodeError as error:
+        raise UsageError(
+            f"Java cannot start from a folder with {text[error.start]!r} in its path, since this system's encoding "
+            f"({locale.getencoding()}) lacks it. Set HIN_HOME and HIN_CACHE to other folders."
+        ) from None
 
 
 def environment(home: Path) -> dict[str, str]:
@@ -64,10 +80,10 @@ def environment(home: Path) -> dict[str, str]:
     return inherited | {"NEO4J_HOME": str(home), "NEO4J_CONF": str(home / "conf")}
 
 
-def write_private(file: Path, text: str) -> None:
+def write_private(file: Path, content: bytes) -> None:
     """Replace `file` in one step, with one that only its owner can read."""
     draft = file.with_name(file.name + ".new")
     draft.unlink(missing_ok=True)
     draft.touch(mode=0o600)
-    draft.write_text(text, encoding="utf-8")
+    draft.write_bytes(content)
     draft.replace(file)

@@ -16,6 +16,7 @@ import platformdirs
 import psutil
 
 from hin_neo4j.errors import HinError, UsageError
+from hin_neo4j.server import processes
 from hin_neo4j.support import progress
 
 VERSION = "2026.08.1"
@@ -135,9 +136,9 @@ class LocalServer:
         process = self.process()
         if process:
             with progress.step("Stopping Neo4j"):
-                process.terminate()
+                processes.ask_to_stop(process)
                 deadline = time.monotonic() + _STOP_SECONDS
-                while _is_alive(process):
+                while processes.is_alive(process):
                     if time.monotonic() > deadline:
                         raise HinError(f"Neo4j (process {process.pid}) is still stopping. See {self.log}.")
                     time.sleep(0.05)
@@ -161,7 +162,7 @@ class LocalServer:
             raise UsageError(f"{self.password_file} is missing. Write the server's password into it.")
         password = secrets.token_hex(12)
         self.admin(jars, "dbms", "set-initial-password", password)
-        java.write_private(self.password_file, password + "\n")
+        java.write_private(self.password_file, f"{password}\n".encode())
 
     def admin(self, jars: Sequence[Path], *arguments: str) -> None:
         """Run Neo4j's admin tool on this server's folder."""
@@ -171,7 +172,12 @@ class LocalServer:
         command = java.command(argument_file, jars, java.ADMIN_TOOL, *arguments)
         try:
             run = subprocess.run(
-                command, env=java.environment(self.home), cwd=self.home, capture_output=True, text=True
+                command,
+                env=java.environment(self.home),
+                cwd=self.home,
+                capture_output=True,
+                text=True,
+                errors="replace",
             )
         finally:
             argument_file.unlink()
@@ -198,7 +204,7 @@ class LocalServer:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                start_new_session=True,  # it outlives the terminal, and Ctrl-C there
+                **processes.apart(),
             )
         self._save(replace(state, pid=process.pid))
         return process
@@ -206,7 +212,7 @@ class LocalServer:
     def _await_started(self, process: psutil.Process) -> None:
         deadline = time.monotonic() + _START_SECONDS
         while "Started." not in (log := self.log.read_text(encoding="utf-8", errors="replace")):
-            if not _is_alive(process) or time.monotonic() > deadline:
+            if not processes.is_alive(process) or time.monotonic() > deadline:
                 self.stop()
                 causes = re.findall(r"(?:ERROR|Caused by:|Error).*", log) or ["it gave no reason"]
                 raise HinError(f"Neo4j did not start: {causes[-1]}\nIts log is {self.log}.")
@@ -216,14 +222,6 @@ class LocalServer:
         draft = self._state_file.with_suffix(".new")
         draft.write_text(json.dumps(asdict(state), indent=2) + "\n", encoding="utf-8")
         draft.replace(self._state_file)
-
-
-def _is_alive(process: psutil.Process) -> bool:
-    try:
-        # A finished Java lingers as a zombie, and holds its files until its last thread has gone.
-        return process.is_running() and (process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1)
-    except psutil.NoSuchProcess:
-        return False
 
 
 def _check(state: ServerState) -> None:

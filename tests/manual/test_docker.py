@@ -16,6 +16,7 @@ def test_the_compose_file():
     assert [volume.split(":")[0] for volume in server["volumes"]] == list(compose["volumes"])
     assert [name for name in server["environment"] if name.isupper()] == ["NEO4J_AUTH"]
     assert "${NEO4J_PASSWORD:?" in server["environment"]["NEO4J_AUTH"]
+    assert "without a slash" in server["environment"]["NEO4J_AUTH"]
     assert worker["environment"]["NEO4J_PASSWORD"].startswith("${NEO4J_PASSWORD:?")
     assert "cypher-shell" in server["healthcheck"]["test"][1]
     assert (worker["depends_on"]["neo4j"]["condition"], "ports" in worker) == ("service_healthy", False)
