@@ -15,6 +15,7 @@ _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
 _AHEAD = 256  # blocks under way: enough for many workers, and few enough that results do not pile up
 _SENDINGS = 3
+_TLS_VARIABLES = [f"DASK_DISTRIBUTED__COMM__TLS__{name}" for name in ("CA_FILE", "CLIENT__CERT", "CLIENT__KEY")]
 
 
 @contextmanager
@@ -33,7 +34,12 @@ def runner_for(scheduler: object) -> Iterator[Runner]:
         raise UsageError(f"--scheduler takes an address or a distributed.Client, not {scheduler!r:.100}.")
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError):
+    except (OSError, ValueError, TypeError, RuntimeError) as error:  # TypeError: TLS without certificates
+        if scheduler.startswith(("tls://", "wss://")):
+            raise UsageError(
+                f"No encrypted connection to the Dask scheduler at {scheduler} ({error}). Check that it runs, and "
+                f"name your certificates in {', '.join(_TLS_VARIABLES)}, or in Dask's configuration."
+            ) from None
         raise UsageError(f"No Dask scheduler answers at {scheduler}. Check that it runs, as tcp://host:8786.") from None
     with client:
         yield _DaskRunner(client)
@@ -49,7 +55,7 @@ class _DaskRunner:
         from distributed import KilledWorker
 
         done = 0
-        # Dask redoes a dead worker's blocks by itself. Only if all workers die are the matrices lost.
+        # Dask redoes a dead worker's blocks by itself. The matrices are lost with the last worker that has them.
         for _ in range(_SENDINGS):
             try:
                 for answer in self._answers(function, shared, items[done:]):
@@ -71,7 +77,8 @@ class _DaskRunner:
             self._client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError:
             raise UsageError("The Dask scheduler has no workers. Start some with `dask worker ADDRESS`.") from None
-        (sent,) = self._client.scatter([shared], broadcast=True, hash=False)
+        # To one worker, from which the others fetch them. A broadcast would race with Dask's dropping of replicas.
+        (sent,) = self._client.scatter([shared], hash=False)
         futures = (self._client.submit(function, sent, item, pure=False) for item in items)
         under_way = deque(islice(futures, _AHEAD))
         while under_way:

@@ -3,13 +3,17 @@
 import os
 import pickle
 import signal
+import time
 
+import dask
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
 
+from hin_neo4j import UsageError
 from hin_neo4j.running import scheduler
 from tests.helpers.graph import bibliography, links_of
+from tests.helpers.proxy import self_signed
 from tests.helpers.servers import OLDEST
 
 pytestmark = pytest.mark.only_on(OLDEST)
@@ -43,6 +47,33 @@ def test_workers_give_the_local_answer_and_get_the_matrices_once(hin, cli, clien
         hin.similar("Term").to_dict()["rows"],
         False,
     )
+
+
+def test_matrices_that_went_to_one_worker_are_worked_on_by_all(client):
+    def where(shared, item):
+        time.sleep(0.05)
+        return os.getpid()
+
+    with scheduler.runner_for(client) as run:
+        assert len(set(run(where, np.ones(10**6), range(60)))) == 2
+
+
+@pytest.mark.slow
+def test_a_scheduler_that_needs_certificates(tmp_path):
+    _, certificate = self_signed(tmp_path)
+    files = {"cert": str(certificate), "key": str(tmp_path / "key.pem")}
+    settings = {
+        f"tls_{role}_{part}": file for role in ("scheduler", "worker", "client") for part, file in files.items()
+    }
+    security = Security(tls_ca_file=files["cert"], require_encryption=True, **settings)
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "protocol": "tls"}
+    with LocalCluster(n_workers=1, processes=False, security=security, **options) as cluster:
+        address = cluster.scheduler_address
+        with pytest.raises(UsageError, match="DASK_DISTRIBUTED__COMM__TLS__CA_FILE"), scheduler.runner_for(address):
+            pass
+        named = {"distributed.comm.tls.ca-file": files["cert"], "distributed.comm.tls.client": files}
+        with dask.config.set(named), scheduler.runner_for(address) as run:
+            assert list(run(pow, 2, [3, 4])) == [8, 16]
 
 
 @pytest.mark.parametrize("victims", [1, 2])
