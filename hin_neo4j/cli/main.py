@@ -4,7 +4,6 @@ import contextlib
 import io
 import logging
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -15,6 +14,7 @@ from cyclopts import App, CycloptsError, Group, Parameter
 
 from hin_neo4j import client
 from hin_neo4j.cli import terminal
+from hin_neo4j.cli.interrupts import INTERRUPTED, ending_quietly
 from hin_neo4j.errors import ConvergenceWarning, HinError, UsageError
 from hin_neo4j.methods import Methods
 from hin_neo4j.running.commands import Table, commands_of
@@ -88,7 +88,7 @@ def run(arguments: Sequence[str]) -> int:
         return 1
     except KeyboardInterrupt:
         terminal.say("Interrupted. A write is either whole or marked incomplete: see `hin results`.")
-        return 128 + signal.SIGINT
+        return INTERRUPTED
     return code if isinstance(code, int) else 0
 
 
@@ -103,12 +103,12 @@ def import_driver_lightly() -> None:
             del sys.modules[name]
 
 
+@ending_quietly()  # also here, for a `hin` script that an older install points at this function
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     logging.getLogger("neo4j").addHandler(logging.NullHandler())  # its failures arrive as exceptions too
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as from `docker stop`: end as after Ctrl-C
     arguments = [_as_utf8(argument) for argument in sys.argv[1:]]
     if arguments and arguments[0] not in ("-h", "--help", "--version", "server"):
         import_driver_lightly()

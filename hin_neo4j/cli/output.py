@@ -66,7 +66,8 @@ def _as_text(value: Any) -> str:
 
 def _print_csv(rows: Sequence[dict[str, Any]]) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # a file keeps every name whole
+        # A file keeps every name whole. The writer ends its own lines, which Windows would end once more.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
     on_screen = sys.stdout.isatty()
 
     def cell(value: Any) -> object:

@@ -10,6 +10,7 @@ from hin_neo4j.errors import UsageError
 
 _UNITS = ("B", "KiB", "MiB", "GiB", "TiB")
 _DEFAULT_SHARE = 0.8
+_PROCESS = 300 * 1024**2  # beside the work: the libraries, and Numba while it compiles
 _CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 
 
@@ -39,7 +40,7 @@ class Budget:
             return Budget(parse_size(max_memory))
         limits = [file.read_text().strip() for file in _CONTAINER_LIMITS if file.exists()]
         free = min([psutil.virtual_memory().available, *(int(limit) for limit in limits if limit.isdigit())])
-        return Budget(int(free * _DEFAULT_SHARE))
+        return Budget(max(min(int(free * _DEFAULT_SHARE), free - _PROCESS), free // 10))
 
     @property
     def room(self) -> int:

@@ -4,6 +4,7 @@ Importing Numba takes a third of a second, so solvers import these only when the
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,7 +18,11 @@ Sparse = tuple[Array, Array, Array]  # a CSR matrix's row starts, columns and va
 
 
 def kernel(function: Function) -> Function:
-    return cast(Function, numba.njit(function, nogil=True, cache=True, error_model="numpy"))
+    jit = partial(numba.njit, function, nogil=True, error_model="numpy")
+    try:
+        return cast(Function, jit(cache=True))
+    except RuntimeError:  # no folder is writable, as in many containers: then each process compiles for itself
+        return cast(Function, jit())
 
 
 def raw(matrix: csr_array) -> Sparse:
