@@ -24,6 +24,7 @@ quick: .venv/dev-installed
 # These fill docs/performance.md and docs/experiments.md. HIN_DATA names the folder of public data sets.
 bench: .venv/bench-installed
 	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks.wide
 
 scale: .venv/bench-installed
 	$(BIN)/python -m benchmarks.scale

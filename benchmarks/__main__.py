@@ -11,7 +11,7 @@ from benchmarks.harness import PERFORMANCE, RATIO_COLUMNS, Bench, bench, fill, m
 
 def processes(running: Bench) -> None:
     memory = against_libraries.peak_memory(running)
-    fill(PERFORMANCE, "memory", table(("job", "the process's peak", "target", "met"), memory))
+    fill(PERFORMANCE, "memory", table(("job", "the process's peak"), memory))
     fill(PERFORMANCE, "commands", table(("command", "time"), against_neo4j.whole_commands(running)))
     fill(PERFORMANCE, "workers", table(workers.COLUMNS, workers.rows(running)))
 

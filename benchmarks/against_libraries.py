@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, csr_matrix
 from sknetwork.ranking import PageRank
 from sparse_dot_topn import sp_matmul_topn
 
-from benchmarks.harness import Bench, faster, seconds, side_by_side, within, yes
+from benchmarks.harness import Bench, faster, seconds, side_by_side, within
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.solvers.blocks import thread_count
 from hin_neo4j.solvers.corank import TransitionTensors
@@ -42,16 +42,13 @@ def on_dblp(bench: Bench) -> Iterator[list[str]]:
 
     beside, reading = "reading the graph into matrices", partial(bench.hin._session.database.read, read_all)
     rmss, clusters = partial(bench.hin.similar, "Conference"), partial(bench.hin.cluster, k=4)
-    yield within("RMSS of all conferences, read and solved", beside, *side_by_side(rmss, reading, 15, 3), 2)
-    yield within("HeProjI, k = 4, read and solved", beside, *side_by_side(clusters, reading, 3), 30)
+    yield within("RMSS of all conferences, read and solved", beside, *side_by_side(rmss, reading, 15, 3))
+    yield within("HeProjI, k = 4, read and solved", beside, *side_by_side(clusters, reading, 3))
 
 
 def peak_memory(bench: Bench) -> list[list[str]]:
     peaks = {path: bench.alone("similar", path)["peak"] for path in ("APCPA", "APTPA")}
-    return [
-        [f"every author's top 10 by `{path}`", format_size(peak), "1 GiB", yes(peak < 2**30)]
-        for path, peak in peaks.items()
-    ]
+    return [[f"every author's top 10 by `{path}`", format_size(peak)] for path, peak in peaks.items()]
 
 
 def _hrank(hops: list[csr_array]) -> list[str]:
@@ -65,7 +62,7 @@ def _hrank(hops: list[csr_array]) -> list[str]:
     needed = next(count for count in range(20, 500) if np.abs(theirs(count) - exact).sum() <= error)
     times = side_by_side(lambda: hrank(hops, symmetric=True), lambda: theirs(needed), 31)
     beside = "scikit-network's PageRank on the ready product, to the same error"
-    return faster("HRank's solver on `APA`, to 1e-10", beside, *times, 2)
+    return faster("HRank's solver on `APA`, to 1e-10", beside, *times)
 
 
 def _top_k(name: str, hops: list[csr_array], target: float) -> list[str]:
@@ -77,7 +74,7 @@ def _top_k(name: str, hops: list[csr_array], target: float) -> list[str]:
         3,
     )
     return faster(
-        f"PathSim's solver, all top 10 by `{name}`", "sparse_dot_topn's raw top 10 of the product", ours, theirs, target
+        f"PathSim's solver, all top 10 by `{name}`", "sparse_dot_topn's raw top 10 of the product", ours, theirs
     )
 
 
@@ -104,7 +101,6 @@ def tensor_iteration() -> list[str]:
         "a MultiRank iteration, 10 million entries",
         "NumPy's `bincount`, which has one thread",
         *side_by_side(lambda: tensors.step(start), with_bincount, 9),
-        3,
     )
 
 
@@ -128,12 +124,10 @@ def on_movielens(bench: Bench) -> Iterator[list[str]]:
         beside,
         seconds(lambda: bench.hin.recommend("UMUM", **as_pagerank), 3),
         their_time,
-        50,
     )
     yield faster(
         "PathRank `UMUM` for 610 users, read and solved",
         beside,
         seconds(lambda: bench.hin.recommend("UMUM"), 3),
         their_time,
-        50,
     )

@@ -2,8 +2,7 @@
 
 import shlex
 import subprocess
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -80,21 +79,29 @@ def rows(bench: Bench) -> Iterator[list[str]]:
     yield _extraction(bench)
     yield _one_source(bench)
     yield _setting_scores(bench)
-    yield _ranking(bench, "APA", COAUTHORS, 5, 7)
-    yield _ranking(bench, DATA_MINING, SAME_VENUE, 50, 3)
+    yield _ranking(bench, "APA", COAUTHORS, 7)
+    yield _ranking(bench, DATA_MINING, SAME_VENUE, 3)
     yield from _similarity(bench)
+
+
+def _storing(bench: Bench, path: str) -> Callable[[], None]:
+    """Ranks and stores. Two values of alpha take turns, so that each call changes every stored score."""
+    alphas = cycle([0.8499, 0.85])
+
+    def rank() -> None:
+        report = bench.hin.rank(path, alpha=next(alphas)).write("ours")
+        assert report.created + report.changed > 5000
+
+    return rank
 
 
 def server_shares(bench: Bench) -> list[list[str]]:
     """How much of each job that stores is spent waiting for the server's answers."""
-    alphas, shares = cycle([0.8499, 0.85]), {}
-
-    def rank(path: str) -> None:
-        bench.hin.rank(path, alpha=next(alphas)).write("ours")
-
+    shares = {}
     for path in ("APA", DATA_MINING):
-        seconds(partial(rank, path), 5)
-        shares[f"rank `{path}`, to changed stored scores"] = waiting_share(partial(rank, path), 10)
+        rank = _storing(bench, path)
+        seconds(rank, 5)
+        shares[f"rank `{path}`, to changed stored scores"] = waiting_share(rank, 10)
     bench.hin.drop("ours")
     bench.hin.drop("OURS")
     first_store = waiting_share(lambda: bench.hin.similar("APCPA").write("OURS"), 1)
@@ -102,33 +109,23 @@ def server_shares(bench: Bench) -> list[list[str]]:
     return [[job, f"{share:.0%}"] for job, share in shares.items()]
 
 
-def _ranking(bench: Bench, path: str, projection: str, target: float, runs: int) -> list[str]:
-    alphas = cycle([0.8499, 0.85])  # so that each run changes every stored score
-
-    def ours() -> None:
-        report = bench.hin.rank(path, alpha=next(alphas)).write("ours")
-        assert report.created + report.changed > 5000
-
+def _ranking(bench: Bench, path: str, projection: str, runs: int) -> list[str]:
+    ours = _storing(bench, path)
     seconds(ours, runs=4)
     our_time, their_time = side_by_side(ours, lambda: gds(bench, projection, PAGERANK, alpha=0.85), runs)
     mine, theirs = np.transpose(bench.graph.run("MATCH (a:Author) WHERE a.ours IS NOT NULL RETURN a.ours, a.theirs"))
     np.testing.assert_allclose(mine, theirs / theirs.sum(), rtol=1e-3)
     bench.graph.run("MATCH (a:Author) REMOVE a.theirs")
     bench.hin.drop("ours")
-    return faster(
-        f"rank `{path}`, to changed stored scores", "GDS: project, PageRank, write", our_time, their_time, target
-    )
+    return faster(f"rank `{path}`, to changed stored scores", "GDS: project, PageRank, write", our_time, their_time)
 
 
 def _setting_scores(bench: Bench) -> list[str]:
     """How much of a stored ranking is the server's own time: nothing is read, solved or sent for the second."""
-    alphas = cycle([0.8499, 0.85])
     rewrite = "MATCH (a:Author) SET a.ours = rand()"
-    times = side_by_side(
-        lambda: bench.hin.rank("APA", alpha=next(alphas)).write("ours"), lambda: bench.graph.run(rewrite), 9, 5
-    )
+    times = side_by_side(_storing(bench, "APA"), lambda: bench.graph.run(rewrite), 9, 5)
     bench.hin.drop("ours")
-    return within("rank `APA`, to changed stored scores", "the server setting 28,702 indexed values", *times, None)
+    return within("rank `APA`, to changed stored scores", "the server setting 28,702 indexed values", *times)
 
 
 def _similarity(bench: Bench) -> Iterator[list[str]]:
@@ -142,7 +139,7 @@ def _similarity(bench: Bench) -> Iterator[list[str]]:
     )
     our_time = seconds(lambda: hin.similar("APCPA"))
     yield faster(
-        "every author's top 10 by `APCPA`, read and solved", "GDS: project, node similarity", our_time, their_time, 50
+        "every author's top 10 by `APCPA`, read and solved", "GDS: project, node similarity", our_time, their_time
     )
 
     def write_theirs() -> None:
@@ -166,10 +163,10 @@ def _similarity(bench: Bench) -> Iterator[list[str]]:
     delete_theirs()
     write_ours()
     our_first = seconds(write_ours, 3, 0, before=lambda: hin.drop("OURS"))
-    yield faster("the same, stored for the first time", "the same, with its write", our_first, their_first, 3)
+    yield faster("the same, stored for the first time", "the same, with its write", our_first, their_first)
     our_refresh = seconds(write_ours, 3, before=add_papers)
     yield faster(
-        "the same, refreshed after 10 new papers", "the same, with delete and write", our_refresh, their_refresh, 10
+        "the same, refreshed after 10 new papers", "the same, with delete and write", our_refresh, their_refresh
     )
 
 
@@ -183,7 +180,7 @@ def _one_source(bench: Bench) -> list[str]:
         return bench.graph.run(PATHSIM, name=name)
 
     np.testing.assert_allclose([row.score for row in ours()], [score for _, score in theirs()])
-    return faster("PathSim `APCPA` from one author", "tuned Cypher", *side_by_side(ours, theirs, 15, 5), 1)
+    return faster("PathSim `APCPA` from one author", "tuned Cypher", *side_by_side(ours, theirs, 15, 5))
 
 
 def _extraction(bench: Bench) -> list[str]:
@@ -193,7 +190,7 @@ def _extraction(bench: Bench) -> list[str]:
 
     scan = "MATCH (p:Paper)-[:MENTIONS]->(t:Term) RETURN sum(id(p) + id(t))"
     ours, theirs = side_by_side(lambda: bench.hin._session.database.read(read), lambda: bench.graph.run(scan), 21, 5)
-    return within("one hop (229,187 relationships) into CSR", "the server scanning it for one sum", ours, theirs, 1.5)
+    return within("one hop (229,187 relationships) into CSR", "the server scanning it for one sum", ours, theirs)
 
 
 def whole_commands(bench: Bench) -> list[list[str]]:

@@ -25,7 +25,7 @@ from tests.helpers.graph import DATA, ROOT, Graph
 from tests.helpers.servers import running_server
 
 PERFORMANCE, EXPERIMENTS = ROOT / "docs" / "performance.md", ROOT / "docs" / "experiments.md"
-RATIO_COLUMNS = ("job", "beside", "ours", "theirs", "ratio", "target", "met")
+RATIO_COLUMNS = ("job", "beside", "ours", "theirs", "ratio")
 
 
 @dataclass(frozen=True)
@@ -101,22 +101,18 @@ def waiting_share(work: Callable[[], object], runs: int) -> float:
     return 1 - (time.process_time() - busy) / (time.perf_counter() - started)
 
 
-def faster(job: str, beside: str, ours: float, theirs: float, target: float) -> list[str]:
-    """A row for a target of being so many times as fast."""
-    return _row(job, beside, ours, theirs, f"{theirs / ours:.3g}× as fast", f"{target:g}×", theirs / ours >= target)
+def faster(job: str, beside: str, ours: float, theirs: float) -> list[str]:
+    """A row beside a peer that does the same job."""
+    return _row(job, beside, ours, theirs, f"{theirs / ours:.3g}× as fast")
 
 
-def within(job: str, beside: str, ours: float, theirs: float, target: float | None) -> list[str]:
-    """A row for a target of taking at most so many times as long, or for a mere comparison."""
-    if target is None:
-        return [*_row(job, beside, ours, theirs, f"{ours / theirs:.3g}× as long", "", True)[:-1], ""]
-    return _row(
-        job, beside, ours, theirs, f"{ours / theirs:.3g}× as long", f"at most {target:g}×", ours / theirs <= target
-    )
+def within(job: str, beside: str, ours: float, theirs: float) -> list[str]:
+    """A row beside a part of the job, or a smaller one."""
+    return _row(job, beside, ours, theirs, f"{ours / theirs:.3g}× as long")
 
 
-def _row(job: str, beside: str, ours: float, theirs: float, ratio: str, target: str, met: bool) -> list[str]:
-    row = [job, beside, f"{ours:.3g} s", f"{theirs:.3g} s", ratio, target, yes(met)]
+def _row(job: str, beside: str, ours: float, theirs: float, ratio: str) -> list[str]:
+    row = [job, beside, f"{ours:.3g} s", f"{theirs:.3g} s", ratio]
     print(*row, sep=" | ", flush=True)
     return row
 

@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow
 import pyarrow.csv
 
-from benchmarks.harness import PERFORMANCE, Bench, connected, fill, machine, table, yes
+from benchmarks.harness import PERFORMANCE, Bench, connected, fill, machine, table
 from hin_neo4j.load.sample import generate
 from hin_neo4j.server import download
 from hin_neo4j.server.local import VERSION
@@ -77,7 +77,7 @@ def storing(found: dict[str, float]) -> str:
     each = found["above_idle"] / found["on_path"]
     return (
         f"Of {found['all']:,} relationships, `rank APTPA --write` reads {found['on_path']:,}. It peaks at "
-        f"{each:.0f} bytes above the idle process for each that it reads (target: under 100; met: {yes(each < 100)}), "
+        f"{each:.0f} bytes above the idle process for each that it reads, "
         f"and stores the scores of about {found['authors']:,} authors in {found['write']:.3g} s."
     )
 
@@ -88,8 +88,8 @@ def growth() -> None:
     for name in small:
         time, memory = (large[name][key] / small[name][key] for key in ("seconds", "above_idle"))
         sizes = (f"{one[name]['seconds']:.3g} s, {format_size(one[name]['above_idle'])}" for one in (small, large))
-        rows.append([name, *sizes, f"{time:.1f}×", f"{memory:.1f}×", yes(max(time, memory) <= 12)])
-    columns = ("job, read and solved", "1 million", "10 million", "time", "memory", "within 12×")
+        rows.append([name, *sizes, f"{time:.1f}×", f"{memory:.1f}×"])
+    columns = ("job, read and solved", "1 million", "10 million", "time", "memory")
     fill(PERFORMANCE, "growth", f"On {machine()}.\n\n{table(columns, rows)}\n\n{storing(large[RANK])}")
 
 

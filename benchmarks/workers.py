@@ -10,11 +10,11 @@ COLUMNS = ("job", "solving on one worker", "on two", "speed-up", "with the readi
 
 
 def rows(bench: Bench) -> list[list[str]]:
-    jobs = {
-        "`similar APTPA`": lambda client: bench.hin.similar("APTPA", scheduler=client),
-        "`cluster --k 4`": lambda client: bench.hin.cluster(k=4, scheduler=client),
-        "`recommend UMUM`, on MovieLens": lambda client: bench.hin.recommend("UMUM", scheduler=client),
-    }
+    jobs = [
+        ("`similar APTPA`", "dblp", lambda client: bench.hin.similar("APTPA", scheduler=client)),
+        ("`cluster --k 4`", "dblp", lambda client: bench.hin.cluster(k=4, scheduler=client)),
+        ("`recommend UMUM`, on MovieLens", "movielens", lambda client: bench.hin.recommend("UMUM", scheduler=client)),
+    ]
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     found = []
     with (
@@ -23,9 +23,8 @@ def rows(bench: Bench) -> list[list[str]]:
         Client(small, set_as_default=False) as one,
         Client(large, set_as_default=False) as two,
     ):
-        for name, job in jobs.items():
-            if "MovieLens" in name:
-                bench.load("movielens")
+        for name, data, job in jobs:
+            bench.load(data)
             # They take turns, so that a busy moment of the machine falls on both. The first turn warms up.
             turns = [[job(client).timings for client in (one, two)] for _ in range(4)][1:]
             solving = [median(run["solve"] for run in runs) for runs in zip(*turns, strict=True)]

@@ -8,6 +8,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import hin_neo4j
+from hin_neo4j.admin.demo import JOBS, DemoOptions, load_sample
+from hin_neo4j.admin.job import Job
 from hin_neo4j.cli.main import run
 from hin_neo4j.store.connection.database import Transaction
 from tests.helpers.graph import Graph, Outcome
@@ -124,3 +126,11 @@ def queries(monkeypatch):
 
     monkeypatch.setattr(Transaction, "stream", recording)
     return sent
+
+
+@pytest.fixture(scope="module")
+def sample(module_graph, hin):
+    """The demo's sample, small, with the demo's results."""
+    load_sample(hin._session.database, DemoOptions(papers=200))
+    for _, values in JOBS:
+        Job.from_mapping(values).run(hin._session)

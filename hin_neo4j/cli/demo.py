@@ -1,19 +1,23 @@
 """`hin demo`: from nothing to stored scores."""
 
 import shlex
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from hin_neo4j.admin.demo import JOBS, DemoOptions, load_sample, remove_sample
 from hin_neo4j.admin.job import Job
 from hin_neo4j.cli import terminal
-from hin_neo4j.cli.server import describe_browser
 from hin_neo4j.cli.signatures import ConnectionOptions, command
-from hin_neo4j.server.local import LocalServer
+from hin_neo4j.server.local import USERNAME, LocalServer
 from hin_neo4j.store.catalogue.standing import standing_of
 from hin_neo4j.store.connection.address import given_settings, given_variables
+from hin_neo4j.support.listing import shortened
 
-_ROWS = 5
+_WIDTH = 80
+_NEXT = """Try next:
+  hin why SIMILAR {name}
+  hin results show influence    # how it was made, and Cypher that reads it
+  hin demo --remove"""
 
 
 def _demo(options: DemoOptions, connection: ConnectionOptions) -> None:
@@ -30,19 +34,30 @@ def _demo(options: DemoOptions, connection: ConnectionOptions) -> None:
             terminal.say("The sample is removed." if remove_sample(database) else "This database holds no sample.")
             return
         load_sample(database, options)
-        terminal.say(f"The sample is synthetic: {options.papers:,} invented papers, and their invented authors.")
+        terminal.show(f"The sample is synthetic: {options.papers:,} invented papers, and their invented authors.\n")
+        results = {}
         for question, values in JOBS:
-            terminal.show(f"\n{question}\n$ {_command_line(values)}")
-            result, _ = Job.from_mapping(values).run(session)
-            for listing in result.listings():
-                terminal.show()
-                terminal.show_listing(replace(listing, title=listing.title.split(". ")[0], rows=listing.rows[:_ROWS]))
-        kept = [standing_of(database, str(values["write"])) for _, values in JOBS]
-    terminal.show(f"\nThe scores are in the graph. Read them in Cypher:\n{kept[0].queries[0].cypher}")
-    for one in kept:
-        terminal.show(f"\nSee {one.record.name} in Browser:\n{one.browser_link}")
+            results[values["write"]] = result = Job.from_mapping(values).run(session)[0]
+            terminal.show(f"$ {_command_line(values)}")
+            terminal.show(shortened(f"  {question} {_finding(result.rows)}", _WIDTH))
+        link = standing_of(database, "SIMILAR").browser_link
+    terminal.show()
+    terminal.link("The scores are in the graph. See similar authors in Browser", link)
     if server:
-        terminal.say(f"\n{describe_browser(server)}\n`hin demo --remove` removes the sample; `hin server stop` stops.")
+        terminal.say(f"Its user is {USERNAME}; `hin server password` prints the password.")
+    terminal.show(_NEXT.format(name=shlex.quote(results["SIMILAR"].rows[0].source)))
+
+
+def _finding(rows: Sequence[Any]) -> str:
+    """A result in a few words."""
+    first = rows[0]
+    if hasattr(first, "source"):
+        return f"For {first.source}: " + ", ".join(row.target for row in rows[:2] if row.source == first.source)
+    if hasattr(first, "cluster"):
+        return "Led by " + ", ".join(row.name for row in rows if row.rank == 1 and row.label == "Conference")
+    labels = list(dict.fromkeys(row.label for row in rows))
+    most = 3 if len(labels) == 1 else 2
+    return "; ".join(", ".join([row.name for row in rows if row.label == label][:most]) for label in labels)
 
 
 def _command_line(values: Mapping[str, object]) -> str:

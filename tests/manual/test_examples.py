@@ -10,13 +10,11 @@ import shutil
 
 import pytest
 
-from hin_neo4j.admin.demo import JOBS, DemoOptions, load_sample
-from hin_neo4j.admin.job import Job
 from hin_neo4j.cli.main import build_app
 from tests.helpers.graph import ROOT
 from tests.helpers.servers import NEWEST
 
-pytestmark = pytest.mark.only_on(NEWEST)
+pytestmark = [pytest.mark.only_on(NEWEST), pytest.mark.usefixtures("sample")]
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -28,13 +26,6 @@ def blocks(page, language):
 def commands(page, language):
     lines = "".join(blocks(page, language)).replace("\\\n", "").splitlines()
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("hin ")]
-
-
-@pytest.fixture(scope="module", autouse=True)
-def sample(module_graph, hin):
-    load_sample(hin._session.database, DemoOptions(papers=200))
-    for _, values in JOBS:
-        Job.from_mapping(values).run(hin._session)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

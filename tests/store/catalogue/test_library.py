@@ -4,8 +4,6 @@ import re
 
 import pytest
 
-from hin_neo4j.admin.demo import JOBS, DemoOptions, load_sample
-from hin_neo4j.admin.job import Job
 from hin_neo4j.store.catalogue.library import FOLDER
 from tests.helpers.servers import NEWEST
 
@@ -15,10 +13,7 @@ QUERIES = sorted(FOLDER.glob("*.cypher"))
 
 
 @pytest.fixture(scope="module", autouse=True)
-def sample(module_graph, hin):
-    load_sample(hin._session.database, DemoOptions(papers=200))
-    for _, values in JOBS:
-        Job.from_mapping(values).run(hin._session)
+def scored_relationships(sample, hin):
     hin.similar("APTP", onto="WROTE").write("typical")
 
 
