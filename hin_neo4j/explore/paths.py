@@ -1,14 +1,11 @@
 """`hin paths`: the paths that the graph offers."""
 
-from collections import Counter
 from dataclasses import KW_ONLY, dataclass
 from itertools import islice
 from typing import Annotated, Any
 
 from hin_neo4j.errors import UsageError, counted
-from hin_neo4j.paths.candidates import paths_between, short_spellings
-from hin_neo4j.paths.elements import Direction, Place, Relation
-from hin_neo4j.paths.model import Hop
+from hin_neo4j.paths.candidates import paths_between, short_spellings, ways_between
 from hin_neo4j.paths.parser import MAX_HOPS
 from hin_neo4j.results.base import Shown
 from hin_neo4j.running.commands import task
@@ -66,12 +63,8 @@ def paths(session: Session, options: PathsOptions) -> Paths:
         live = LiveSchema(tx, options.view, sampling=True)
         kinds = live.kinds
         source, target = live.label(options.source), live.label(options.target)
-        labels = {source, target, *kinds.labels}
-        sizes = {
-            Hop(Place(start), Relation((type,), Direction.OUT), Place(end)): size
-            for (start, end, type), size in live.hop_sizes(labels).items()
-        }
-        probe, limits = Probe(live, labels), {"max_length": options.max_length, "top": options.top}
+        sizes = live.hop_sizes([source, target, *kinds.labels])
+        probe, limits = Probe(live), {"max_length": options.max_length, "top": options.top}
         with progress.step("Looking for paths"):
             offered = paths_between(sizes, source, target, kinds.labels, step=probe.step, **limits)
             found = list(islice(probe.with_instances(offered), options.top))
@@ -80,9 +73,7 @@ def paths(session: Session, options: PathsOptions) -> Paths:
             raise UsageError(
                 f"No path of up to {hops} {outcome} from {source} to {target}. Raise --max-length, or see `hin schema`."
             )
-        ways = Counter[frozenset[str]]()
-        for hop in sizes:  # a hop within one label can be followed in two directions
-            ways[frozenset([hop.source.label, hop.target.label])] += 1 + (hop.source == hop.target)
+        ways = ways_between(sizes)
         rows = [PathRow(len(path.steps), path.is_symmetric, *short_spellings(path, live, ways)) for path in found]
         notes = [*live.lens.notes, *kinds.choices()]
         if live.census.sampled or (probe.gave_up and len(found) < options.top):

@@ -3,7 +3,6 @@
 import pytest
 
 from hin_neo4j.store.catalogue import census
-from hin_neo4j.store.read import probing
 from tests.helpers.graph import scores_of
 
 
@@ -12,7 +11,7 @@ def size(request, monkeypatch):
     if request.param == "large":
         monkeypatch.setattr(census, "SMALL", 0)
         monkeypatch.setattr(census, "SAMPLE", 3)
-        monkeypatch.setattr(probing, "SMALL", 0)
+        monkeypatch.setattr(census, "SCANNED", 0)
     return request.param
 
 

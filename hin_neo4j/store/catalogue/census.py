@@ -5,23 +5,23 @@ takes a second. A small graph is therefore scanned. A large one is asked type by
 mostly proves that the first few relationships tell the whole story.
 """
 
-from collections import Counter
-from collections.abc import Collection, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 from hin_neo4j.store.catalogue.counts import Counts, nodes, relationships
 from hin_neo4j.store.catalogue.lens import Lens
 from hin_neo4j.store.catalogue.patterns import ViewSpeller
+from hin_neo4j.store.catalogue.small import Labels, SmallGraph
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.support import progress
 
-SMALL = 500_000  # nodes or relationships that are scanned without a second thought
+SMALL = 200_000  # nodes or relationships that are read whole, within a small heap
+SCANNED = 500_000  # and those that are scanned without a second thought
 FEW_TYPES = 20
 SAMPLE = 2000
-
-Labels = frozenset[str]
 
 
 class Link(NamedTuple):
@@ -42,7 +42,7 @@ class Census:
     def label_sets(self) -> list[Labels]:
         speller, sizes = ViewSpeller(self._lens), Counter[str]()
         labels, total = speller.labels_of("n"), self._counts[nodes()]
-        if not self._sampling or total <= SMALL:
+        if not self._sampling or total <= SCANNED:
             with progress.step("Counting labels"):
                 rows = self._tx.rows(f"MATCH (n) RETURN {labels}, count(*)", speller.parameters)
             for own, count in rows:
@@ -61,30 +61,46 @@ class Census:
         )
         return list(found)
 
-    def knows(self, types: Collection[str]) -> bool:
-        return not self.sampled and all(type in self._links for type in types)
+    @property
+    def is_small(self) -> bool:
+        self._counts.fetch([nodes(), relationships()])
+        return max(self._counts[nodes()], self._counts[relationships()]) <= SMALL
+
+    @cached_property
+    def whole(self) -> SmallGraph:
+        """Only if the graph `is_small`."""
+        return SmallGraph(self._tx, ViewSpeller(self._lens))
 
     def links(self, types: Sequence[str]) -> list[Link]:
         """Of these real types. Each link's type is as the view reads it."""
         open_types = [type for type in types if type not in self._links]
-        if len(open_types) <= FEW_TYPES or self._counts[relationships()] > SMALL:
-            self._counts.fetch(map(relationships, open_types))
-            with progress.step("Sampling relationship types", len(open_types)) as advance:
-                samples = {}
-                for type in open_types:
-                    samples[type] = self._count([type], SAMPLE)
-                    advance(1)
-            self._links |= {type: links for type in samples if (links := self._proven(type, samples[type])) is not None}
-            open_types = [type for type in open_types if type not in self._links]
-            if self._sampling and sum(self._counts[relationships(type)] for type in open_types) > SMALL:
-                self._links |= {type: self._estimated(type, samples[type]) for type in open_types}
-                self.sampled, open_types = True, []
-        if open_types:
-            self._links |= {type: [] for type in open_types}
-            with progress.step("Counting relationships"):
-                for link in self._count(open_types):
-                    self._links[self._lens.real_type(link.type)].append(link)
+        if len(open_types) > FEW_TYPES and self.is_small:
+            self._keep(open_types, map(Link._make, self.whole.links()))
+        elif open_types:
+            self._ask(open_types)
         return [link for type in types for link in self._links[type]]
+
+    def _ask(self, types: Sequence[str]) -> None:
+        self._counts.fetch(map(relationships, types))
+        samples = {}
+        with progress.step("Sampling relationship types", len(types)) as advance:
+            for type in types:
+                samples[type] = self._count([type], SAMPLE)
+                advance(1)
+        self._links |= {type: links for type in types if (links := self._proven(type, samples[type])) is not None}
+        unproven = [type for type in types if type not in self._links]
+        if self._sampling and sum(self._counts[relationships(type)] for type in unproven) > SCANNED:
+            self._links |= {type: self._estimated(type, samples[type]) for type in unproven}
+            self.sampled = True
+        elif unproven:
+            with progress.step("Counting relationships"):
+                self._keep(unproven, self._count(unproven))
+
+    def _keep(self, types: Sequence[str], links: Iterable[Link]) -> None:
+        by_type: dict[str, list[Link]] = defaultdict(list)
+        for link in links:
+            by_type[self._lens.real_type(link.type)].append(link)
+        self._links |= {type: by_type[type] for type in types}
 
     def _count(self, types: Sequence[str], limit: int | None = None) -> list[Link]:
         speller = ViewSpeller(self._lens)

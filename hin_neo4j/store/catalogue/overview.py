@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 from hin_neo4j.errors import listing
 from hin_neo4j.paths.elements import Direction, Place, Relation
 from hin_neo4j.store.catalogue import census
-from hin_neo4j.store.catalogue.counts import nodes, relationships
 from hin_neo4j.store.catalogue.schema import LiveSchema
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.support import progress
@@ -86,8 +85,7 @@ def overview(live: LiveSchema) -> Overview:
     kinds, stored = live.kinds, {(holding.on, holding.name) for holding in live.holdings}
     sizes = live.hop_sizes(kinds.labels)
     types = sorted({type for _, _, type in sizes})
-    is_small = max(live.count_store[nodes()], live.count_store[relationships()]) <= census.SMALL
-    if is_small and len(live.labels) + len(types) > census.FEW_TYPES:
+    if len(live.labels) + len(types) > census.FEW_TYPES and live.census.is_small:
         live.samples.take_all(list(live.labels), types)
 
     @cache

@@ -203,6 +203,8 @@ class LiveSchema(Schema):
     def relationship_count(self, type: str, source: str | None = None, target: str | None = None) -> int:
         """Exact for a real type with at most one real label. Otherwise an upper bound."""
         if source is not None and target is not None:
+            real, (start, end) = self.lens.real_type(type), map(self.lens.real_label, (source, target))
+            self.count_store.fetch([relationships(real), relationships(real, start), relationships(real, None, end)])
             return min(self.relationship_count(type, source), self.relationship_count(type, None, target))
         ends = (label and self.lens.real_label(label) for label in (source, target))
         count = self.count_store[relationships(self.lens.real_type(type), *ends)]

@@ -1,60 +1,45 @@
 """Whether paths have an instance, for a search that asks about many."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
-from hin_neo4j.paths.elements import Direction
+import numpy as np
+
 from hin_neo4j.paths.model import Hop, MetaPath
-from hin_neo4j.store.catalogue.counts import relationships
 from hin_neo4j.store.catalogue.schema import LiveSchema
-from hin_neo4j.support import progress
+from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read.network import NO_IDS
 
-SMALL = 150_000  # relationships
-_MOST_STEPS = 20_000_000  # relationships looked at in memory
+_MOST_STEPS = 100_000  # hops that are followed in memory
 _MOST_MISSES = 200  # queries that find nothing
-
-Reached = Collection[object]
 
 
 class Probe:
     """A small graph is read once and walked here, since each query costs a planning. A large one is asked."""
 
-    def __init__(self, schema: LiveSchema, labels: Collection[str]) -> None:
+    def __init__(self, schema: LiveSchema) -> None:
         self._schema = schema
-        self._pairs: dict[tuple[str, str, str], list[tuple[object, object]]] | None = None
+        self._graph = schema.census.whole if schema.census.is_small else None
         self._steps = 0
         self.gave_up = False
-        if schema.count_store[relationships()] <= SMALL:
-            self._read(frozenset(labels))
 
-    def _read(self, labels: frozenset[str]) -> None:
-        tx, speller = self._schema.tx, self._schema.speller()
-        query = (
-            f"MATCH (a)-[r]->(b) RETURN {speller.type_of('r')}, collect({tx.ids.function}(a)), "
-            f"collect({tx.ids.function}(b)), collect({speller.labels_of('a')}), collect({speller.labels_of('b')})"
-        )
-        self._pairs = defaultdict(list)
-        with progress.step("Reading relationships"):
-            for type, *columns in tx.stream(query, speller.parameters):
-                for start, end, start_labels, end_labels in zip(*columns, strict=True):
-                    for source in labels.intersection(start_labels):
-                        for target in labels.intersection(end_labels):
-                            self._pairs[source, type, target].append((start, end))
-
-    def step(self, reached: Reached | None, hop: Hop) -> Reached | None:
-        """The nodes that one more hop leads to. On a large graph, no walk is cut short here."""
-        if self._pairs is None:
-            return [None]
-        forward, near = hop.forward(), int(hop.relation.direction is Direction.IN)
-        pairs = self._pairs[forward.source.label, forward.relation.types[0], forward.target.label]
-        self._steps += len(pairs) + 20
+    def step(self, reached: Ids | None, hop: Hop) -> Ids | None:
+        """The nodes that one more hop leads to, if any. On a large graph, no walk is cut short here."""
+        if self._graph is None:
+            return NO_IDS
+        self._steps += 1
         self.gave_up |= self._steps > _MOST_STEPS
-        return None if self.gave_up else {pair[1 - near] for pair in pairs if reached is None or pair[near] in reached}
+        if self.gave_up:
+            return None
+        forward = hop.forward()
+        ends = self._graph.ends(forward.source.label, forward.relation.types[0], forward.target.label)
+        near, far = ends if forward is hop else ends[::-1]
+        far = far if reached is None else far[np.isin(near, reached)]
+        return far if len(far) else None
 
     def with_instances(self, paths: Iterable[MetaPath]) -> Iterator[MetaPath]:
         misses = 0
         for path in paths:
-            if self._pairs is not None or self._ask(path):
+            if self._graph is not None or self._ask(path):
                 yield path
             elif (misses := misses + 1) == _MOST_MISSES:
                 self.gave_up = True
