@@ -22,26 +22,25 @@ from hin_neo4j.paths.model import Hop
 from hin_neo4j.paths.schema import Schema, initials
 from hin_neo4j.paths.spelling import spell_name
 from hin_neo4j.store.catalogue.census import Census, Link
-from hin_neo4j.store.catalogue.counts import Counts, nodes, relationships
+from hin_neo4j.store.catalogue.counts import nodes
 from hin_neo4j.store.catalogue.joining import joining_types
 from hin_neo4j.store.catalogue.lens import Lens
 from hin_neo4j.store.catalogue.naming import Naming, best_name, first_choice
-from hin_neo4j.store.catalogue.patterns import ViewSpeller
 from hin_neo4j.store.catalogue.records import OWN_LABELS, OWN_TYPES, Holding, Record, read_records
 from hin_neo4j.store.catalogue.samples import Samples
+from hin_neo4j.store.catalogue.sizes import Sizes
 from hin_neo4j.store.catalogue.view import View
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
 
 
-class LiveSchema(Schema):
+class LiveSchema(Sizes, Schema):
     """Asks when first needed and remembers, for the length of one transaction.
 
     Without a view, its labels and types are the real ones. With `sampling`, nothing large is scanned.
     """
 
     def __init__(self, tx: Transaction, view: View | None = None, *, sampling: bool = False) -> None:
-        self.tx = tx
         self.view = view or View()
         labels, types, keys = tx.rows(
             "RETURN COLLECT { CALL db.labels() YIELD label RETURN label }, "
@@ -51,9 +50,8 @@ class LiveSchema(Schema):
         self._all_labels: list[str] = labels
         self._real_types = sorted(set(types) - OWN_TYPES)
         self._keys = set(keys)
-        self.lens = Lens(tx, self.view, set(labels) - OWN_LABELS, self._real_types)
+        super().__init__(tx, Lens(tx, self.view, set(labels) - OWN_LABELS, self._real_types))
         self._names = sorted({*labels, *self.lens.labels} - OWN_LABELS - self.lens.ignored)  # some may have no node
-        self.count_store = Counts(tx)
         self.census = Census(tx, self.lens, self.count_store, sorted(labels), sampling)
         self.samples = Samples(tx, self.lens)
         self._joining: dict[tuple[str, str], set[str]] = {}
@@ -68,9 +66,6 @@ class LiveSchema(Schema):
             return self.through(record.view)
         except UsageError:
             return self.through(View())
-
-    def speller(self) -> ViewSpeller:
-        return ViewSpeller(self.lens)
 
     # What stored results own
 
@@ -103,9 +98,6 @@ class LiveSchema(Schema):
     def _with_nodes(self, labels: Sequence[str]) -> list[str]:
         self.count_store.fetch(nodes(label) for label in labels if label not in self.lens.labels)
         return [label for label in labels if self.node_count(label)]
-
-    def node_count(self, label: str) -> int:
-        return self.lens.labels[label].count if label in self.lens.labels else self.count_store[nodes(label)]
 
     @cached_property
     def kinds(self) -> Kinds:
@@ -198,62 +190,6 @@ class LiveSchema(Schema):
         kept = {kind for label in ignored for kind in self.kinds.sharing(label)}
         return Place(ANY, joined("OR", [Not(joined("OR", map(HasLabel, ignored))), *map(HasLabel, kept)]))
 
-    # Sizes
-
-    def relationship_count(self, type: str, source: str | None = None, target: str | None = None) -> int:
-        """Exact for a real type with at most one real label. Otherwise an upper bound."""
-        if source is not None and target is not None:
-            real, (start, end) = self.lens.real_type(type), map(self.lens.real_label, (source, target))
-            self.count_store.fetch([relationships(real), relationships(real, start), relationships(real, None, end)])
-            return min(self.relationship_count(type, source), self.relationship_count(type, None, target))
-        ends = (label and self.lens.real_label(label) for label in (source, target))
-        count = self.count_store[relationships(self.lens.real_type(type), *ends)]
-        return min(count, self.lens.types[type].count) if type in self.lens.types else count
-
-    def hop_bound(self, hop: Hop) -> int:
-        """The most relationships that one step of a hop can hold."""
-        return sum(self.relationship_count(*link) for link in directed_links(hop))
-
-    def exact_count(self, hop: Hop) -> int:
-        """Free where the count store settles it; otherwise a scan of the hop."""
-        hop = hop.one_step()
-        owners = self.lens.place(hop.source), self.lens.place(hop.target), self.lens.relation(hop.relation)
-        if not any(owner.where for owner in owners) and hop.relation.direction is not Direction.BOTH:
-            links = directed_links(hop)
-            if all(self._all_start_at(type, start) or self._all_end_at(type, end) for type, start, end in links):
-                return self.hop_bound(hop)
-        speller = self.speller()
-        pattern = speller.place(hop.source) + speller.relation(hop.relation) + speller.place(hop.target)
-        return int(self.tx.value(f"MATCH {pattern} RETURN count(*)", speller.parameters))
-
-    def implies_target_label(self, hop: Hop) -> bool:
-        """Whether every relationship of the hop's types arrives at its target's label."""
-        arrives = {Direction.OUT: self._all_end_at, Direction.IN: self._all_start_at}
-        ways = [hop.relation.direction] if hop.relation.direction in arrives else arrives
-        types = map(self.lens.real_type, hop.relation.types)
-        return all(arrives[way](type, hop.target.label) for type in types for way in ways)
-
-    def _all_start_at(self, type: str, label: str) -> bool:
-        return self.lens.is_whole_label(label) and self.relationship_count(type, label) == self.relationship_count(type)
-
-    def _all_end_at(self, type: str, label: str) -> bool:
-        whole = self.lens.is_whole_label(label)
-        return whole and self.relationship_count(type, None, label) == self.relationship_count(type)
-
-    def counts(self, hops: Iterable[Hop]) -> dict[str, dict[str, int]]:
-        """The sizes of the real labels and types that these hops use: a cheap sign of later change."""
-        used = list(hops)
-        labels = {self.lens.real_label(place.label) for hop in used for place in (hop.source, hop.target)} - {ANY}
-        return self.sizes(labels, {self.lens.real_type(type) for hop in used for type in hop.relation.types})
-
-    def sizes(self, labels: Iterable[str], types: Iterable[str]) -> dict[str, dict[str, int]]:
-        patterns = {
-            "nodes": {label: nodes(label) for label in sorted(labels)},
-            "relationships": {type: relationships(type) for type in sorted(types)},
-        }
-        self.count_store.fetch(pattern for own in patterns.values() for pattern in own.values())
-        return {kind: {name: self.count_store[one] for name, one in own.items()} for kind, own in patterns.items()}
-
     # Properties and names
 
     def has_property(self, owner: Place | Relation, key: str) -> bool:
@@ -334,10 +270,3 @@ class LiveSchema(Schema):
 
 def _is_ignored(name: str) -> str:
     return f"{spell_name(name)} is ignored, by --ignore or HIN_IGNORE."
-
-
-def directed_links(hop: Hop) -> list[tuple[str, str, str]]:
-    """The (type, start label, end label) of the relationships that a hop follows."""
-    ends = (hop.source.label, hop.target.label)
-    ways = {Direction.OUT: [ends], Direction.IN: [ends[::-1]], Direction.BOTH: [ends, ends[::-1]]}
-    return [(type, start, end) for type in hop.relation.types for start, end in ways[hop.relation.direction]]

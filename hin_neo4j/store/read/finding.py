@@ -49,6 +49,9 @@ class NodeFinder:
                 raise UsageError(f"{text} names a {label} node, but here it must be {' or '.join(labels)}.")
         else:
             found = self._by_name(text, groups)
+            if found[0].label not in preferred:
+                ids = {one.id for one in found}
+                found = next((own for one in preferred if len(own := self._as(one, ids)) == len(ids)), found)
         if len(found) > 1:
             raise self._ambiguous(text, found)
         return found[0]
