@@ -1,11 +1,11 @@
 """`make bench`: every comparison in one run, on one server.
 
-python -m benchmarks [processes] [jobs] [solvers] [pathrank]
+python -m benchmarks [processes] [jobs] [solvers] [pathrank] [answers] [pushing]
 """
 
 import sys
 
-from benchmarks import against_libraries, against_neo4j, workers
+from benchmarks import against_libraries, against_neo4j, answering, workers
 from benchmarks.harness import PERFORMANCE, RATIO_COLUMNS, Bench, bench, fill, machine, table
 
 
@@ -30,8 +30,16 @@ def pathrank(running: Bench) -> None:
     fill(PERFORMANCE, "pathrank", table(RATIO_COLUMNS, list(against_libraries.on_movielens(running))))
 
 
+def answers(running: Bench) -> None:
+    fill(PERFORMANCE, "answers", table(answering.COLUMNS, list(answering.rows(running))))
+
+
+def pushing(running: Bench) -> None:
+    fill(PERFORMANCE, "pushing", answering.pushing(running))
+
+
 if __name__ == "__main__":
-    parts = {"processes": processes, "jobs": jobs, "solvers": solvers, "pathrank": pathrank}
+    parts = {part.__name__: part for part in (processes, jobs, solvers, pathrank, answers, pushing)}
     with bench(**against_neo4j.server_options()) as opened:
         for part in sys.argv[1:] or parts:
             opened.load("movielens" if part == "pathrank" else "dblp")  # afresh: a part stores results, and adds papers

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     import neo4j
 
     from hin_neo4j.running.session import Session
+    from hin_neo4j.store.read.remembering import Memory
 
 
 class Loading(Table):
@@ -52,6 +55,17 @@ class Hin(Loading, Exploring, Methods, Judging, Keeping):
     def __init__(self, session: Session) -> None:
         self._session = session
 
+    def in_memory(self, max_memory: str | int | None = None) -> InMemory:
+        """The same methods, for many questions: what one has read and worked out is kept for the next.
+
+        It holds at most `max_memory`, such as "2G": by default, 40% of what is free.
+        """
+        from hin_neo4j.store.read.remembering import Memory
+        from hin_neo4j.support.memory import Budget
+
+        limit = Budget.of(max_memory).limit // (2 if max_memory is None else 1)
+        return InMemory(self._session, Memory(self._session.database, limit))
+
     def close(self) -> None:
         """Close the connection. A driver that was given to `connect` stays open."""
         self._session.database.close()
@@ -61,6 +75,36 @@ class Hin(Loading, Exploring, Methods, Judging, Keeping):
 
     def __exit__(self, *exception: Any) -> None:
         self.close()
+
+
+class InMemory(Hin):
+    """Get one from `Hin.in_memory`. Several threads may share it."""
+
+    def __init__(self, session: Session, memory: Memory) -> None:
+        super().__init__(replace(session, memory=memory))
+        self._memory = memory
+
+    @property
+    def age(self) -> float:
+        """The seconds since it was made or reloaded. Nothing in it is older."""
+        return time.monotonic() - self._memory.since
+
+    @property
+    def size(self) -> int:
+        """About how many bytes it holds."""
+        return self._memory.shared.size
+
+    def is_stale(self) -> bool:
+        """Whether anything has been committed to the database since. This asks the server."""
+        return self._session.database.bookmark() != self._memory.bookmark
+
+    def reload(self) -> None:
+        """Forget everything, so that the next questions read the graph as it stands."""
+        self._memory.reload()
+
+    def close(self) -> None:
+        """Free the memory. The connection stays open."""
+        self._memory.clear()
 
 
 def connect(

@@ -22,7 +22,7 @@ from hin_neo4j.running.session import Session
 from hin_neo4j.store.catalogue.records import find_record, read_records
 from hin_neo4j.store.catalogue.schema import LiveSchema
 from hin_neo4j.store.connection.database import Transaction
-from hin_neo4j.store.read.reader import SharedReads
+from hin_neo4j.store.read.sharing import SharedReads
 from hin_neo4j.store.write.recording import mark_failed_refresh
 from hin_neo4j.support import progress
 from hin_neo4j.support.declared import Option

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 
 class Method(Command[P, Answer]):
+    uses_memory = True
+
     @property
     def task(self) -> Task[P, Any, Answer]:
         import_module(f"{__name__}.{self.name}")  # this binds the name that the line's lambda uses

@@ -7,7 +7,6 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.methods.walking import Model, WalkedGraph
 from hin_neo4j.paths.model import MetaPath
-from hin_neo4j.solvers.chains import row_bounds
 from hin_neo4j.solvers.matrices import Vector, best_first
 from hin_neo4j.solvers.scorer import TopPairs
 from hin_neo4j.store.read.network import Edges, flattened, to_matrix
@@ -43,7 +42,8 @@ def steps_of(path: MetaPath, walked: WalkedGraph, model: Model) -> list[csr_arra
 def reached(starts: csr_array, steps: Sequence[csr_array], budget: Budget) -> csr_array:
     for step in steps:
         budget.require(
-            _BYTES_PER_KNOWN * row_bounds([starts, step]).sum(), "Listing what each source knows (see --known)"
+            _BYTES_PER_KNOWN * int((step.indptr[starts.indices + 1] - step.indptr[starts.indices]).sum()),
+            "Listing what each source knows (see --known)",
         )
         starts = (starts @ step).sign()
     return starts

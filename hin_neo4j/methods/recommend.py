@@ -6,7 +6,7 @@ from functools import reduce
 from itertools import zip_longest
 from operator import matmul
 from shlex import quote
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -24,12 +24,17 @@ from hin_neo4j.running.scheduler import runner_for
 from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.solvers.pathrank import PathRank
+from hin_neo4j.solvers.push import Push, kept_of_exact
+from hin_neo4j.solvers.scorer import TopPairs
 from hin_neo4j.store.read.finding import Found
 from hin_neo4j.store.read.network import Edges, locate
 from hin_neo4j.store.read.nodes import Nodes
 from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.store.read.sharing import Kept
 from hin_neo4j.support.declared import Option
 from hin_neo4j.support.memory import Budget
+
+_COMPARED = 8  # sources, whose approximate lists are held against the exact ones
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,9 @@ class RecommendOptions(GuideOptions, PairOptions):
         Option("A path to what a source knows. By default direct links, and each guide up to its first item."),
     ] = ()
     fill: Annotated[bool, Option("Complete a short list with the most popular items, at a score of 0.")] = False
+    approximate: Annotated[
+        bool, Option("Push from each source instead of solving exactly: many times quicker, with a bounded error.")
+    ] = False
     from_weight: Annotated[
         float | Sequence[float],
         Option("Each --from's weight, in their order. By default equal.", above=0, at_most=1e100),
@@ -63,15 +71,22 @@ class RecommendOptions(GuideOptions, PairOptions):
 
 @dataclass(frozen=True)
 class RecommendInput:
-    walked: WalkedGraph
+    kept: Kept[tuple[WalkedGraph, Nodes]]  # what all sources share: the graph, and the targets
     query: dict[Found, float]  # with their weights; empty for every source
     owners: list[Found]  # those of the query whose items count as known; the first one gets what is stored
     title: str | None
     sources: Nodes
-    targets: Nodes
     onto: Hop | None
     onto_edges: Edges | None
     known: list[MetaPath]  # beside the direct links or, from --known, in their place
+
+    @property
+    def walked(self) -> WalkedGraph:
+        return self.kept.value[0]
+
+    @property
+    def targets(self) -> Nodes:
+        return self.kept.value[1]
 
 
 @task(RecommendOptions)
@@ -85,13 +100,13 @@ def recommend(session: Session, options: RecommendOptions) -> Matches:
             if (edges := given.onto_edges) is not None:
                 rows, columns = locate(edges.sources, given.sources.ids), locate(edges.targets, given.targets.ids)
                 k, only = len(given.targets), pairs_matrix(rows, columns, scorer.shape)
-            found = scorer.top(k, only=only, budget=run.budget, runner=runner)
+            solver = pushing(given, scorer) if options.approximate else scorer
+            found = solver.top(k, only=only, budget=run.budget, runner=runner)
+            details = _closeness(run, found, scorer, k, only) if options.approximate else {}
             if options.fill:
-                found = filled(found, popularity(model, given), scorer.barred, k)
-    guided = np.zeros(len(model.nodes))
-    for guide in model.guides:
-        guided[guide.sources] += guide.moving()
-    unguided = int(np.count_nonzero(queries @ guided == 0))
+                popular = given.kept.derive(("popularity", *given.known), lambda: popularity(model, given))
+                found = filled(found, popular, scorer.barred, k)
+    unguided = int(np.count_nonzero(queries @ model.guided == 0))
     if unguided:
         outcome = "got the graph walk's answer alone" if options.trans else "got nothing, since --trans is 0"
         run.notes.append(f"{counted(unguided, 'source')} had no instance of any guide, and {outcome}.")
@@ -99,7 +114,7 @@ def recommend(session: Session, options: RecommendOptions) -> Matches:
     pairs = as_pairs(found, given.sources, given.targets, given.onto)
     run.notes += notes_on(pairs, len(given.sources))
     facts = run.facts("pathrank", options.guides, given.walked.paths, found.convergence)
-    return Matches(facts, pairs, {"sources_without_guide": unguided}, given.title)
+    return Matches(facts, pairs, {"sources_without_guide": unguided} | details, given.title)
 
 
 def _notes(given: RecommendInput, options: RecommendOptions) -> list[str]:
@@ -117,8 +132,20 @@ def _notes(given: RecommendInput, options: RecommendOptions) -> list[str]:
 
 def scorer_for(given: RecommendInput, options: RecommendOptions, budget: Budget) -> tuple[Model, csr_array, PathRank]:
     asked, owners = (np.array([node.id for node in nodes], np.int64) for nodes in (given.query, given.owners))
-    model = given.walked.model(options.guide_weights, budget, asked)
-    model = replace(model, targets=model.nodes.of(given.targets.ids).astype(np.int64))
+    walked, derive = given.walked, given.kept.derive
+    # A query's node that has no relationship is in no model but its own.
+    outside = asked[~np.isin(asked, derive("nodes", walked.nodes).ids)] if len(asked) else asked
+    shape = (*outside.tolist(), *options.guide_weights)
+
+    def modelled() -> Model:
+        model = walked.model(options.guide_weights, budget, outside)
+        return replace(model, targets=model.nodes.of(given.targets.ids).astype(np.int64))
+
+    def ways_to_know() -> list[list[csr_array]]:
+        direct = [] if options.known else [[direct_links(walked, model)]]
+        return direct + [steps_of(path, walked, model) for path in given.known]
+
+    model = derive(("model", shape), modelled)
     if given.query:
         weights = np.array(list(given.query.values()))
         queries = csr_array((weights, (np.zeros(len(asked), int), model.nodes.of(asked))), shape=(1, len(model.nodes)))
@@ -127,10 +154,32 @@ def scorer_for(given: RecommendInput, options: RecommendOptions, budget: Budget)
     barred = queries
     if not (options.include_known or options.onto):
         knowers = model.queries([owners]) if given.query else queries
-        ways = [[direct_links(given.walked, model)]] * (not options.known)
-        for steps in ways + [steps_of(path, given.walked, model) for path in given.known]:
+        for steps in derive(("known", shape, *given.known), ways_to_know):
             barred = barred + reached(knowers, steps, budget)
-    return model, queries, model.scorer(options, queries, barred[:, model.targets])
+    settings = options.restart, options.trans, options.path, options.tolerance, options.max_iterations
+    scorer = derive(("scorer", shape, settings), lambda: model.scorer(options, queries[:1]))
+    return model, queries, scorer.asking(queries, barred[:, model.targets])
+
+
+def pushing(given: RecommendInput, exact: PathRank) -> Push:
+    # All queries of one model share its walk, which the entry holds, so that no other gets its id.
+    return given.kept.derive(("push", id(exact.walk)), lambda: Push(exact)).asking(exact)
+
+
+def _closeness(run: Run, found: TopPairs, exact: PathRank, k: int, only: csr_array | None) -> dict[str, Any]:
+    """The bound and, for many sources, what the lists of a few of them keep of the exact ones."""
+    note = f"Approximate: no score is too high, and all of one source's together lack at most {found.error:.2g} of 1."
+    details: dict[str, Any] = {"error_bound": found.error}
+    if exact.shape[0] >= _COMPARED * 20 and only is None:
+        sample = np.random.default_rng(0).choice(exact.shape[0], _COMPARED, replace=False)
+        targets, score = kept_of_exact(found, exact, sample, k)
+        details |= {"compared": _COMPARED, "targets_kept": targets, "score_kept": score}
+        note += (
+            f" On {_COMPARED} sampled sources, the lists keep {targets:.0%} of the exact ones, "
+            f"and {score:.1%} of their score."
+        )
+    run.notes.append(note)
+    return {"approximation": details}
 
 
 def popularity(model: Model, given: RecommendInput) -> Vector:
@@ -142,12 +191,24 @@ def popularity(model: Model, given: RecommendInput) -> Vector:
 
 
 def read_for_recommend(run: Run, reader: GraphReader, options: RecommendOptions) -> RecommendInput:
-    starts = [run.resolve_plain(reader, guide, pruning=True).source.label for guide in options.guides]
+    def resolved(texts: Sequence[str], *, pruning: bool) -> list[MetaPath]:
+        key = ("paths", *texts, pruning, *options.weight, options.default_weight)
+        return reader.kept(key, lambda: [run.resolve_plain(reader, text, pruning=pruning) for text in texts]).value
+
+    def read_shared() -> tuple[WalkedGraph, Nodes]:
+        walked = read_walked_graph(run, reader, options.guides, given_known)
+        label = walked.paths[0].target.label
+        listed = allowed_targets(reader, label, options.only) if options.only else walked.ends[label]
+        return walked, reader.nodes(label, np.intersect1d(walked.ends[label], listed))
+
+    starts = [path.source.label for path in resolved(options.guides, pruning=True)]
     query: dict[Found, float] = {}
     for text, weight in zip_longest(options.named, np.ravel(options.from_weight).tolist(), fillvalue=1.0):
         query.setdefault(reader.finder.find(str(text), reader.schema.labels, starts[:1]), float(weight))
-    given_known = [run.resolve_plain(reader, path) for path in options.known]
-    walked = read_walked_graph(run, reader, options.guides, given_known)
+    given_known = resolved(options.known, pruning=False)
+    reading = (options.guides, options.known, options.only, options.weight, options.default_weight)
+    kept = reader.kept(("recommend", reading), read_shared)
+    walked = kept.value[0]
     owners = [node for node in query if node.label == starts[0]] or list(query)
     source, target = owners[0].label if query else starts[0], walked.paths[0].target.label
     sources = reader.nodes(source, np.array([owners[0].id]) if query else walked.ends[source])
@@ -159,8 +220,4 @@ def read_for_recommend(run: Run, reader: GraphReader, options: RecommendOptions)
             raise UsageError(f"--known must lead from {source} to {target}, as the recommendations do, unlike {path}.")
     stretches = (first_stretch(path) for path in walked.paths if path.source.label == source)
     known = given_known or list(dict.fromkeys(filter(None, stretches)))
-    listed = (
-        np.intersect1d(walked.ends[target], allowed_targets(reader, target, options.only)) if options.only else None
-    )
-    targets = reader.nodes(target, walked.ends[target] if listed is None else listed)
-    return RecommendInput(walked, query, owners, " + ".join(names) or None, sources, targets, onto, onto_edges, known)
+    return RecommendInput(kept, query, owners, " + ".join(names) or None, sources, onto, onto_edges, known)

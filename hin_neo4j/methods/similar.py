@@ -27,6 +27,7 @@ from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.network import Edges, Network, Numbering, locate
 from hin_neo4j.store.read.nodes import Nodes
 from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.store.read.sharing import Kept
 from hin_neo4j.support.declared import Option
 from hin_neo4j.support.memory import Budget
 
@@ -75,7 +76,7 @@ class SimilarInput:
     network: Network
     sources: Ids
     targets: Ids
-    asked: Ids | None  # the rows of --from
+    asked: Ids | None  # the rows of --from; -1 for a node that has none
     onto: tuple[Hop, Edges] | None
     allowed: Ids | None  # by --only
 
@@ -83,18 +84,15 @@ class SimilarInput:
 @task(SimilarOptions)
 def similar(session: Session, options: SimilarOptions) -> Matches:
     run = Run(session, "similar", options)
-
-    def read(reader: GraphReader) -> tuple[SimilarInput, tuple[Nodes, Nodes]]:
-        given = read_for_similar(run, reader, options)
-        return given, _read_ends(reader, given)
-
     with runner_for(options.scheduler) as runner:
-        given, (sources, targets) = run.read(read)
+        given, kept = run.read(lambda reader: _read(run, reader, options))
+        sources, targets = kept.value[1]
         with run.solving():
-            scorer = scorer_for(given, run.budget)
-            found = _top(scorer, given, run.budget, runner)
+            scorer = kept.derive("scorer", lambda: scorer_for(given, run.budget))
+            itself = kept.derive("itself", lambda: locate(given.sources, given.targets))
+            found = _top(scorer, given, itself, run.budget, runner)
     starts, ends = given.sources[found.sources], given.targets[found.targets]
-    found = replace(found, sources=locate(starts, sources.ids), targets=locate(ends, targets.ids))
+    found = replace(found, sources=np.searchsorted(sources.ids, starts), targets=np.searchsorted(targets.ids, ends))
     pairs, run.options = as_pairs(found, sources, targets, given.onto and given.onto[0]), given.options
     run.notes += notes_on(pairs, len(given.sources if given.asked is None else given.asked))
     if given.options.measure == "pathsim" and len(given.path.steps) % 2:
@@ -107,10 +105,34 @@ def similar(session: Session, options: SimilarOptions) -> Matches:
     return Matches(facts, pairs, details)
 
 
+def _read(
+    run: Run, reader: GraphReader, options: SimilarOptions
+) -> tuple[SimilarInput, Kept[tuple[SimilarInput, tuple[Nodes, Nodes]]]]:
+    """A reader that remembers reads for every source, since the next question will name another."""
+    general = replace(options, from_=(), top=1) if reader.remembers else options
+
+    def read() -> tuple[SimilarInput, tuple[Nodes, Nodes]]:
+        given = read_for_similar(run, reader, general)
+        return given, _read_ends(reader, given)
+
+    kept = reader.kept(("similar", repr(general.parameters())), read)
+    given = kept.value[0]
+    if reader.remembers:
+        asked = _named(reader, options, given.path.source.label)
+        own = _completed(options, given.path)
+        given = replace(given, options=own, asked=None if asked is None else locate(asked, given.sources))
+    return given, kept
+
+
+def _named(reader: GraphReader, options: SimilarOptions, label: str) -> Ids | None:
+    named = list(dict.fromkeys(reader.finder.find(node, [label]).id for node in options.named))
+    return np.array(named, np.int64) if named else None
+
+
 def _read_ends(reader: GraphReader, given: SimilarInput) -> tuple[Nodes, Nodes]:
     """All that may stand in a pair. Ends of one label share one set."""
     source, target = given.path.source.label, given.path.target.label
-    sources = given.sources if given.asked is None else given.sources[given.asked]
+    sources = given.sources if given.asked is None else np.sort(given.sources[given.asked])
     targets = given.targets if given.allowed is None else np.intersect1d(given.targets, given.allowed)
     if source == target:
         both = reader.nodes(source, Numbering([sources, targets]).ids)
@@ -118,15 +140,15 @@ def _read_ends(reader: GraphReader, given: SimilarInput) -> tuple[Nodes, Nodes]:
     return reader.nodes(source, sources), reader.nodes(target, targets)
 
 
-def _top(scorer: Scorer, given: SimilarInput, budget: Budget, runner: Runner) -> TopPairs:
+def _top(scorer: Scorer, given: SimilarInput, itself: Ids, budget: Budget, runner: Runner) -> TopPairs:
     k, only = given.options.top, None
     if given.onto:
         edges, k = given.onto[1], max(len(given.targets), 1)
         only = pairs_matrix(locate(edges.sources, given.sources), locate(edges.targets, given.targets), scorer.shape)
     if given.allowed is not None:
         scorer = scorer.among(np.isin(given.targets, given.allowed))
-    itself = locate(given.sources, given.targets)
-    return scorer.top(k, given.asked, itself=itself, only=only, budget=budget, runner=runner)
+    rows = None if given.asked is None else given.asked[given.asked >= 0]
+    return scorer.top(k, rows, itself=itself, only=only, budget=budget, runner=runner)
 
 
 def scorer_for(given: SimilarInput, budget: Budget) -> Scorer:
@@ -159,8 +181,7 @@ def read_for_similar(run: Run, reader: GraphReader, options: SimilarOptions) -> 
     path = run.resolve(reader, options.path)
     options = _completed(options, path)
     source, target = path.source.label, path.target.label
-    named = list(dict.fromkeys(reader.finder.find(node, [source]).id for node in options.named))
-    asked = np.array(named, np.int64) if named else None
+    asked = _named(reader, options, source)
     allowed = allowed_targets(reader, target, options.only) if options.only else None
     onto = onto_hop(reader, options.onto, source, target) if options.onto else None
     onto_edges = Edges.join([edges for edges, _ in reader.chunks(onto)]) if onto else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, astuple, dataclass
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
@@ -13,6 +14,7 @@ from hin_neo4j.paths.elements import Place
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.running.options import ParallelOptions
 from hin_neo4j.running.run import Run
+from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.solvers.pathrank import PATH, RESTART, TRANS, Guide, PathRank, guide_factors, pathrank
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.emptiness import require_instance
@@ -61,6 +63,11 @@ class WalkedGraph:
     edges: dict[Hop, Edges]
     ends: dict[str, Ids]
 
+    def nodes(self) -> Numbering:
+        return Numbering(
+            [*self.ends.values(), *(end for one in self.edges.values() for end in (one.sources, one.targets))]
+        )
+
     def model(
         self,
         weights: Sequence[float],
@@ -94,6 +101,14 @@ class Model:
     network: Network
     guides: list[Guide]
     targets: Ids  # positions in the graph
+
+    @cached_property
+    def guided(self) -> Vector:
+        """For each node, the shares of its mass that reach the guides' ends, added up."""
+        guided = np.zeros(len(self.nodes))
+        for guide in self.guides:
+            guided[guide.sources] += guide.moving()
+        return guided
 
     def queries(self, groups: Sequence[Ids] | Ids) -> csr_array:
         """A row for each query, from a row of its nodes' ids."""

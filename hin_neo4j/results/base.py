@@ -85,7 +85,11 @@ class Result(Shown):
                 f"The run did not converge (its last change was {self.convergence.change:.2g}), so it was not "
                 "stored. Raise --max-iterations or --tolerance, or insist with --force."
             )
-        return writer.write(self._facts.database, _on_real_labels(self._output(name)), dry_run=dry_run)
+        try:
+            return writer.write(self._facts.database, _on_real_labels(self._output(name)), dry_run=dry_run)
+        finally:
+            if self._facts.memory and not dry_run:
+                self._facts.memory.shared.forget(name)
 
     def _record(self) -> dict[str, Any]:
         """The facts as the record keeps them."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MethodType
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
@@ -39,6 +39,8 @@ def task(options: Callable[P, Given]) -> Callable[[Callable[[Session, Given], An
 class Command(Generic[P, Answer]):
     """A line of the table. On a connection it is a method, which takes the task's options as its arguments."""
 
+    uses_memory = False  # of `in_memory`. What shows or changes the graph as it stands must not
+
     def __init__(self, find: Callable[[], Task[P, Any, Answer]], summary: str = "", words: str | None = "") -> None:
         """`summary` is for the list in `hin --help`. `words` follow `hin`: by default its name, and None for never."""
         self._find = find
@@ -66,7 +68,8 @@ class Command(Generic[P, Answer]):
         def method(connection: Table, /, *args: Any, **kwargs: Any) -> Answer:
             for name in kwargs.keys() - names:
                 raise UsageError(f"{self.name}() has no option {name}. {did_you_mean(name, names, 'options')}")
-            return self.task(connection._session, options(*args, **kwargs))
+            session = connection._session if self.uses_memory else replace(connection._session, memory=None)
+            return self.task(session, options(*args, **kwargs))
 
         summary = inspect.cleandoc(options.__doc__ or "").partition("\n\nExample")[0]
         method.__doc__ = "\n".join([summary, "", *(f"{field.attribute}: {field.option.help}" for field in fields)])

@@ -7,6 +7,7 @@ from typing import Any
 
 from hin_neo4j.solvers.iteration import Convergence
 from hin_neo4j.store.connection.database import Database
+from hin_neo4j.store.read.remembering import Memory
 
 
 @dataclass(frozen=True)
@@ -21,3 +22,4 @@ class Facts:
     notes: list[str]
     graph: dict[str, dict[str, int]]
     database: Database = field(repr=False)
+    memory: Memory | None = field(default=None, repr=False)

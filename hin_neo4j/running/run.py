@@ -16,7 +16,6 @@ from hin_neo4j.running.facts import Facts
 from hin_neo4j.running.options import ReadingOptions
 from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.iteration import Convergence
-from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.support import progress
 from hin_neo4j.support.memory import Budget
@@ -37,8 +36,10 @@ class Run:
     def read(self, work: Callable[[GraphReader], T], *, every_weight_used: bool = True) -> T:
         """All of a run's reading, in one read-only transaction: ids are only sure to hold within one."""
 
-        def transaction(tx: Transaction) -> tuple[T, int]:
-            reader = GraphReader(tx, self.budget, self._session.shared, self.options.view)
+        session, view, earlier = self._session, self.options.view, len(self.notes)
+
+        def attempt(reader: GraphReader) -> tuple[T, int]:
+            del self.notes[earlier:]
             read = work(reader)
             followed = {weight for hop in reader.hops_read for weight in hop.relation.weights}
             for name in self.options.weight if every_weight_used else ():
@@ -51,7 +52,12 @@ class Run:
             return read, reader.bytes_read
 
         with self._timed("read"):
-            read, size = self._session.database.read(transaction)
+            if session.memory:
+                read, size = session.memory.read(attempt, self.budget, view)
+            else:
+                read, size = session.database.read(
+                    lambda tx: attempt(GraphReader(tx, self.budget, session.shared, view))
+                )
         self.budget = replace(self.budget, held=size)
         return read
 
@@ -83,6 +89,8 @@ class Run:
     def solving(self) -> Iterator[None]:
         with self._timed("solve"), progress.step("Solving"):
             yield
+        if self._session.memory:  # solving may have added to it
+            self._session.memory.trim()
 
     @contextmanager
     def _timed(self, phase: str) -> Iterator[None]:
@@ -118,4 +126,5 @@ class Run:
             notes=self.notes,
             graph=self._graph,
             database=self._session.database,
+            memory=self._session.memory,
         )

@@ -8,7 +8,8 @@ from hin_neo4j.errors import UsageError
 from hin_neo4j.store.catalogue.view import View
 from hin_neo4j.store.connection.address import find_address, given_settings, given_timeout, given_variables
 from hin_neo4j.store.connection.database import Database
-from hin_neo4j.store.read.reader import SharedReads
+from hin_neo4j.store.read.remembering import Memory
+from hin_neo4j.store.read.sharing import SharedReads
 
 
 @dataclass
@@ -16,6 +17,7 @@ class Session:
     database: Database
     shared: SharedReads | None = None  # set while a list of jobs runs
     view: View = field(default_factory=View)  # every command adds its own to this
+    memory: Memory | None = None  # for the methods of `in_memory`
 
     def __enter__(self) -> Self:
         return self

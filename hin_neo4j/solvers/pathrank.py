@@ -15,6 +15,7 @@ array([0.5833, 0.3333, 0.0833])
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,6 +76,8 @@ def _entries(factors: Sequence[csr_array]) -> int:
 class PathRank(DenseScorer):
     """Its sources are the queries, and its targets the nodes that were named as such."""
 
+    shorter = "--approximate is many times quicker. Or name sources with --from, or spread the work with --scheduler."
+
     def __init__(
         self,
         walk: csr_array,
@@ -90,7 +93,7 @@ class PathRank(DenseScorer):
         self.guides = guides  # with w_path in their weights
         widest = max((size for guide in guides for factor in guide.factors for size in factor.shape), default=0)
         self.bytes_per_source = 8 * (4 * walk.shape[0] + 3 * widest)
-        self._queries, self._targets, self.barred = queries, targets, barred
+        self.queries, self.targets, self.barred = queries, targets, barred
         self._limits, self._one_pass = limits, one_pass
         self._arriving = walk.T.tocsr()
         self._acting = [transposes(min(guide.factors, shortened(guide.factors, 1), key=_entries)) for guide in guides]
@@ -102,12 +105,18 @@ class PathRank(DenseScorer):
             self.returning[guide.sources] -= guide.weight * guide.moving()
         np.maximum(self.returning, 0, out=self.returning)
 
+    def asking(self, queries: csr_array, barred: csr_array | None) -> "PathRank":
+        """For other queries on the same graph and guides."""
+        asked = copy(self)
+        asked.queries, asked.barred, asked.shape = normalise_rows(queries), barred, (queries.shape[0], self.shape[1])
+        return asked
+
     def ranks(self, rows: Indices) -> tuple[Block, Convergence | None]:
         """r for each of these queries, as columns."""
         from hin_neo4j.solvers.kernels import raw
         from hin_neo4j.solvers.kernels.walks import multiply, rescale, sweep
 
-        query = self._queries[rows].tocoo()
+        query = self.queries[rows].tocoo()
         ranks = np.ascontiguousarray(query.toarray().T)
         previous, inflow, arriving = ranks.copy(), np.empty_like(ranks), raw(self._arriving)
 
@@ -137,7 +146,7 @@ class PathRank(DenseScorer):
 
     def dense_rows(self, rows: Indices) -> tuple[Block, Convergence | None]:
         ranks, convergence = self.ranks(rows)
-        scores = ranks[self._targets].T
+        scores = ranks[self.targets].T
         if self.barred is not None:
             scores[self.barred[rows].nonzero()] = 0
         return scores, convergence

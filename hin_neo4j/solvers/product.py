@@ -45,6 +45,8 @@ class ProductScorer(Scorer):
         return len(rows) * k if k <= 100 else float(np.minimum(row_bounds(self.factors)[rows], k).sum())
 
     def blocks(self, rows: Indices, k: int, budget: Budget) -> list[Indices]:
+        if len(rows) == 1:  # nothing to split, and sizing it would take longer than solving it
+            return [rows]
         costs = widest_rows(self.factors[:-1])[rows] + k
         room = budget.room / (4 * thread_count() * _BYTES_PER_ENTRY)
         # Each block sets up arrays as long as the targets, so a very small one would waste its time.

@@ -29,6 +29,7 @@ class TopPairs:
     targets: Indices
     scores: Vector
     convergence: Convergence | None = None  # of the slowest block, for a method that iterates
+    error: float = 0.0  # for a method that approximates: the most that any source's scores lack together
 
     def take(self, selection: Mask | Indices) -> "TopPairs":
         return replace(
@@ -46,7 +47,8 @@ class TopPairs:
         sources, targets, scores = (
             np.concatenate([getattr(part, name) for part in parts]) for name in ("sources", "targets", "scores")
         )
-        return TopPairs(sources, targets, scores, slowest([part.convergence for part in parts]))
+        convergence = slowest([part.convergence for part in parts])
+        return TopPairs(sources, targets, scores, convergence, max(part.error for part in parts))
 
 
 def slowest(runs: Sequence[Convergence | None]) -> Convergence | None:
@@ -68,6 +70,7 @@ def solve_block(search: Search, rows: Indices) -> TopPairs:
 
 class Scorer(ABC):
     shape: tuple[int, int]
+    shorter = "Name sources with --from, narrow the path with a condition, or spread the work with --scheduler."
 
     @abstractmethod
     def solve(self, rows: Indices, k: int, only: csr_array | None) -> TopPairs:
@@ -121,7 +124,7 @@ class Scorer(ABC):
 
     def search(self, rows: Indices, search: Search, budget: Budget, runner: Runner) -> TopPairs:
         blocks, parts = self.blocks(rows, search.k, budget), []
-        with progress.step("Scoring", len(rows)) as advance:
+        with progress.step("Scoring", len(rows), self.shorter) as advance:
             for block, part in zip(blocks, runner(solve_block, search, blocks), strict=True):
                 parts.append(part)
                 advance(len(block))

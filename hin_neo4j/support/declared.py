@@ -87,6 +87,8 @@ class Declared:
 
     def __post_init__(self) -> None:
         for field in declared_fields(type(self)):
+            if getattr(self, field.attribute) is field.default:  # most are, and a warm question takes milliseconds
+                continue
             name = self.spell(field.name)
             value = _convert(getattr(self, field.attribute), field.type, name)
             for number in value if isinstance(value, tuple) else (value,):

@@ -109,3 +109,15 @@ def test_from_weight_mixes_the_nodes_own_answers(hin):
 )
 def test_mistake(cli, options, words):
     assert cli("recommend", GUIDE, *options).refused(words)
+
+
+def test_an_approximate_list_is_stored_refreshed_and_explained(hin):
+    exact, pushed = hin.recommend(GUIDE), hin.recommend(GUIDE, approximate=True)
+    bound = pushed.details["approximation"]["error_bound"]
+    assert (listed(pushed, "Ana"), 0 < bound < 0.01) == (listed(exact, "Ana"), True)
+    assert pushed.to_numpy() == pytest.approx(exact.to_numpy(), abs=bound)
+    pushed.write("SOON")
+    assert hin.refresh("SOON").rows[0].changed == 0
+    reasons = hin.why("SOON", "Ana")
+    assert (reasons.score, "changed" in str(reasons.notes)) == (pytest.approx(exact.rows[0].score), False)
+    hin.drop("SOON")

@@ -24,6 +24,10 @@ def breakdown(run: Run, options: recommend.RecommendOptions, question: Question)
         raise UsageError(f"{question.record.name} was made for {given.title} only.")
     model, queries, scorer = recommend.scorer_for(given, asking, run.budget)
     column, score = question.scored(scorer, 0, target, given.targets.ids)
+    if options.approximate and isinstance(kept, float) and kept <= score * (1 + 1e-9):
+        # An approximate score lies below the exact one, by no more than the bound. The exact one is explained.
+        pushed = recommend.pushing(given, scorer).top(1)
+        kept = score if score - kept <= max(pushed.error, 1e-9) else kept
     # All of r comes from the query: r = c (t + A t + A² t + …), where c is the mass that returns to it.
     start = queries.toarray()[0] / queries.sum()
     start *= float(scorer.returning @ scorer.ranks(np.array([0]))[0][:, 0]) if options.restart or options.trans else 1

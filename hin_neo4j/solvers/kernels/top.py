@@ -36,7 +36,7 @@ def _sink(scores: Array, targets: Array, size: int, score: float, target: int) -
 
 
 @kernel
-def _offer(scores: Array, targets: Array, size: int, score: float, target: Any) -> tuple[int, float]:
+def offer(scores: Array, targets: Array, size: int, score: float, target: Any) -> tuple[int, float]:
     """Gives the heap's new size, and the floor below which no score need be offered."""
     if size < len(scores):
         at = size
@@ -51,7 +51,7 @@ def _offer(scores: Array, targets: Array, size: int, score: float, target: Any) 
 
 
 @kernel
-def _sort(scores: Array, targets: Array, size: int) -> None:
+def sort_heap(scores: Array, targets: Array, size: int) -> None:
     """From a heap to best first."""
     for last in range(size - 1, 0, -1):
         score, target = scores[last], targets[last]
@@ -67,8 +67,8 @@ def top_of_dense(block: Array, k: int) -> tuple[Array, Array]:
         size, floor = 0, 0.0
         for target in range(block.shape[1]):
             if block[row, target] > floor:
-                size, floor = _offer(scores[row], targets[row], size, block[row, target], target)
-        _sort(scores[row], targets[row], size)
+                size, floor = offer(scores[row], targets[row], size, block[row, target], target)
+        sort_heap(scores[row], targets[row], size)
     return scores, targets
 
 
@@ -106,11 +106,11 @@ def top_of_product(
         for target in candidates:
             divisor = a_x * u[target] + b_x * v[target]
             if sums[target] > floor * divisor and divisor > 0:
-                size, floor = _offer(scores[row], targets[row], size, sums[target] / divisor, np.int64(target))
+                size, floor = offer(scores[row], targets[row], size, sums[target] / divisor, np.int64(target))
             sums[target] = 0
         if len(only[0]) > 1:
             sums[everyone if sweep else touched[:count]] = 0
-        _sort(scores[row], targets[row], size)
+        sort_heap(scores[row], targets[row], size)
     return scores, targets
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from copy import copy
 from functools import cached_property
 
 from hin_neo4j.errors import UsageError
@@ -75,6 +76,11 @@ class LiveSchema(Sizes, Schema):
         records = read_records(self.tx) if "HinResult" in self._all_labels else []
         return {holding: record.name for record in records for holding in record.holdings}
 
+    def with_results_of(self, newer: "LiveSchema") -> "LiveSchema":
+        mixed = copy(self)
+        mixed.stored_types, mixed.stored_properties = newer.stored_types, newer.stored_properties
+        return mixed
+
     @cached_property
     def stored_types(self) -> frozenset[str]:
         return OWN_TYPES | {holding.name for holding in self.holdings if holding.kind == "relationship"}
@@ -141,7 +147,7 @@ class LiveSchema(Sizes, Schema):
     def _types_joining(self, source: str, target: str) -> set[str]:
         if (source, target) not in self._joining:
             real = self.lens.real_label(source), self.lens.real_label(target)
-            found = joining_types(self.tx, self.count_store, self._real_types, *real) - OWN_TYPES
+            found = joining_types(self.tx, self.count_store, self._real_types, *real).intersection(self._real_types)
             # The count store knows nothing of kinds.
             asked = sorted(type for type in found if real != (source, target) or len(self.types_within(type)) > 1)
             links = (link for link in self.census.links(asked) if source in link.start and target in link.end)

@@ -106,6 +106,17 @@ class Database:
         """Like `read`. `work` must bear repeating after a commit whose answer was lost."""
         return self._retrying(work, neo4j.WRITE_ACCESS, timeout)
 
+    def bookmark(self) -> frozenset[str]:
+        """It changes when anything is committed to this database."""
+        try:
+            with self._session(neo4j.READ_ACCESS) as session:
+                session.run("RETURN 1").consume()
+                return frozenset(session.last_bookmarks().raw_values)
+        except Exception as error:
+            if not is_failure(error):
+                raise
+            raise named(error, self.name, self.address, writing=False) from None
+
     def run_once(self, query: str, parameters: Parameters | None = None) -> list[neo4j.Record]:
         """A statement in a transaction of its own, never repeated: the user's Cypher may not bear that."""
         try:

@@ -33,9 +33,9 @@ class Found:
 
 
 class NodeFinder:
-    def __init__(self, schema: LiveSchema) -> None:
+    def __init__(self, schema: LiveSchema, matcher: Matcher | None = None) -> None:
         self._schema = schema
-        self._match = Matcher(schema)
+        self._match = matcher or Matcher(schema)
 
     def find(self, text: str, labels: Sequence[str], preferred: Sequence[str] = ()) -> Found:
         """The one node of these labels that fits. A name is tried on the `preferred` labels first."""

@@ -24,7 +24,7 @@ class Matcher:
         self._tx = schema.tx
 
     def exactly(self, label: str, keys: Sequence[str], typed: str) -> set[int]:
-        speller, values = self._schema.speller(), _readings(typed)
+        speller, values = self._schema.speller(), readings(typed)
         if keys == (ELEMENT_ID,) and not self._schema.has_property(Place(label), ELEMENT_ID):
             test = f"elementId(n) = {speller.value(typed)}"
         elif len(keys) > 1:
@@ -60,7 +60,7 @@ class Matcher:
         return set(self._tx.ids.encode(self._tx.column(query, speller.parameters | given)).tolist())
 
 
-def _readings(typed: str) -> list[Any]:
+def readings(typed: str) -> list[Any]:
     values: list[Any] = [typed, unquoted_text(typed)]
     with suppress(ValueError):
         number = int(typed) if re.fullmatch(r"-?[0-9]{1,19}", typed) else float(typed)

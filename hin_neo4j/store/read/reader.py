@@ -1,9 +1,8 @@
 """Reading a graph for one run, within one transaction: hops into matrices, and nodes with their marks."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,12 +18,15 @@ from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.emptiness import require_instance
 from hin_neo4j.store.read.finding import NodeFinder
 from hin_neo4j.store.read.hops import HopQueries
-from hin_neo4j.store.read.network import NO_IDS, Edges, Network, Numbering, locate
+from hin_neo4j.store.read.network import NO_IDS, Edges, Network, Numbering
 from hin_neo4j.store.read.nodes import Nodes, read_nodes, read_values
 from hin_neo4j.store.read.powers import sum_of_powers
+from hin_neo4j.store.read.sharing import Kept, SharedReads
 from hin_neo4j.store.read.value_types import check_value_types
 from hin_neo4j.support import progress
 from hin_neo4j.support.memory import Budget
+
+T = TypeVar("T")
 
 BYTES_PER_RELATIONSHIP = 80  # as read, as a matrix each way, and as a solver's scaled copy
 BYTES_PER_NODE = 160  # its name, its mark and its scores
@@ -32,21 +34,9 @@ BYTES_PER_NODE = 160  # its name, its mark and its scores
 _SEEK_SHARE = 0.25
 
 
-@dataclass
-class SharedReads:
-    """Hops that several runs share. Their nodes' marks come along, since ids alone outlive no transaction."""
-
-    hops: dict[tuple[View, Hop], Edges] = field(default_factory=dict)
-    nodes: dict[tuple[View, str], Nodes] = field(default_factory=dict)
-    reused: int = 0
-
-    def forget(self, result: str) -> None:
-        """Drop the hops that may depend on a result which has just been written."""
-        name = repr(result)[1:-1]
-        self.hops = {hop: edges for hop, edges in self.hops.items() if name not in repr(hop)}
-
-
 class GraphReader:
+    remembers = False  # whether later runs get what this one has `kept`
+
     def __init__(
         self, tx: Transaction, budget: Budget, shared: SharedReads | None = None, view: View | None = None
     ) -> None:
@@ -80,16 +70,30 @@ class GraphReader:
         self.require_room([*self._whole, *wanted])
         for hop in wanted:
             self.check(hop)
-            if self._shared and (self.schema.view, hop) in self._shared.hops:
-                self._shared.reused += 1
-                self._whole[hop] = self._shared.hops[self.schema.view, hop]
-                self.bytes_read += BYTES_PER_RELATIONSHIP * len(self._whole[hop])
-                continue
-            self._whole[hop] = edges = Edges.join([edges for edges, _ in self.chunks(hop)])
-            if self._shared and ANY not in (hop.source.label, hop.target.label):
-                self._shared_nodes(self._shared, hop.source.label, Numbering([edges.sources]).ids)
-                self._shared_nodes(self._shared, hop.target.label, Numbering([edges.targets]).ids)
-                self._shared.hops[self.schema.view, hop] = edges
+            self._whole[hop] = self._read_whole(hop)
+
+    def _read_whole(self, hop: Hop) -> Edges:
+        def read() -> Edges:
+            return Edges.join([edges for edges, _ in GraphReader.chunks(self, hop)])
+
+        shared, key = self._shared, (self.schema.view, "hop", hop)
+        if shared is None or ANY in (hop.source.label, hop.target.label):
+            return read()
+        edges: Edges | None = shared.get(key)
+        if edges is None:
+            return shared.kept(key, lambda: self._mark(shared, hop, read()))
+        shared.reused += 1
+        self.bytes_read += BYTES_PER_RELATIONSHIP * len(edges)
+        return edges
+
+    def _mark(self, shared: SharedReads, hop: Hop, edges: Edges) -> Edges:
+        self._shared_nodes(shared, hop.source.label, Numbering([edges.sources]).ids)
+        self._shared_nodes(shared, hop.target.label, Numbering([edges.targets]).ids)
+        return edges
+
+    def kept(self, key: Hashable, make: Callable[[], T]) -> Kept[T]:
+        """A part of the reading that depends only on the key, and reads the marks of the nodes that it scores."""
+        return Kept(make())
 
     def require_room(self, hops: Sequence[Hop]) -> None:
         if self.estimate(hops) > self.budget.limit:
@@ -104,8 +108,8 @@ class GraphReader:
             step = Edges.join([edges for edges, _ in self.chunks(hop.one_step())])
             yield sum_of_powers(hop, step, self.matching(hop.source), self.matching(hop.target), self.budget), []
             return
-        query = self.queries.whole(hop, further)
-        with progress.step(f"Reading {'|'.join(hop.relation.types)}", self.schema.hop_bound(hop)) as advance:
+        query, size = self.queries.whole(hop, further), self.schema.hop_bound(hop)
+        with progress.step(f"Reading {'|'.join(hop.relation.types)}", size, "A condition would narrow it.") as advance:
             for chunk in self.queries.chunks(hop, query):
                 advance(len(chunk[0]))
                 self.bytes_read += BYTES_PER_RELATIONSHIP * len(chunk[0])
@@ -201,13 +205,18 @@ class GraphReader:
         """Their names and marks, in the order of `ids`."""
         self.bytes_read += BYTES_PER_NODE * len(ids)
         if self._shared is None:
-            return read_nodes(self.tx, self.schema, label, ids)
+            return self._read_nodes(label, ids)
         known = self._shared_nodes(self._shared, label, ids)
-        return known.take(locate(ids, known.ids))
+        return known.take(np.searchsorted(known.ids, ids))
+
+    def _read_nodes(self, label: str, ids: Ids) -> Nodes:
+        return read_nodes(self.tx, self.schema, label, ids)
 
     def _shared_nodes(self, shared: SharedReads, label: str, ids: Ids) -> Nodes:
         """The label's shared nodes, with these among them."""
-        known = shared.nodes.get((self.schema.view, label)) or read_nodes(self.tx, self.schema, label, NO_IDS)
-        if len(new := np.setdiff1d(ids, known.ids)):
-            known = shared.nodes[self.schema.view, label] = known.join(read_nodes(self.tx, self.schema, label, new))
+        known = shared.nodes(self.schema.view, label) or self._read_nodes(label, NO_IDS)
+        at = np.minimum(np.searchsorted(known.ids, ids), len(known) - 1)
+        if len(new := np.unique(ids[known.ids[at] != ids] if len(known) else ids)):
+            known = known.join(self._read_nodes(label, new))
+            shared.keep_nodes(self.schema.view, known := known.take(np.argsort(known.ids)))
         return known
