@@ -178,7 +178,8 @@ def _check_names(job: Job, schema: LiveSchema, earlier: _Names) -> None:
     for path in checkable(job.options.typed_paths):
         resolve(path, schema, every_type="type" in getattr(job.options, "by", ()))
     resolve_weights(checkable(job.options.weight), None, schema)
-    chosen_labels(schema, getattr(job.options, "labels", ()))
+    if labels := getattr(job.options, "labels", ()):
+        chosen_labels(schema, labels)
 
 
 def _mark_as_stale(session: Session, name: str, cause: str) -> str:

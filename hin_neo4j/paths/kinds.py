@@ -7,7 +7,7 @@ stands only on nodes of other labels.
 
 import shlex
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import combinations
 
 from hin_neo4j.errors import UsageError, listing
@@ -24,7 +24,7 @@ class Kinds:
         *,
         ignored: Collection[str] = (),
         declared: Collection[str] = (),
-        keyed: Collection[str] = (),
+        has_key: Callable[[str], object] = lambda label: False,
     ) -> None:
         """From the sets of labels that nodes have. `declared` labels are kinds by the user's word."""
         self._sizes, self._ignored, self._declared = sizes, ignored, declared
@@ -35,11 +35,13 @@ class Kinds:
                 self._where[label].add(number)
 
         def preference(label: str) -> tuple[bool, bool, bool, str]:
-            return label not in declared, label.startswith("_") or label in _GENERIC, label not in keyed, label
+            return label not in declared, label.startswith("_") or label in _GENERIC, not has_key(label), label
 
-        seen = sorted((label for label in self._where if label not in ignored), key=preference)
+        seen, alike = sorted(label for label in self._where if label not in ignored), defaultdict(list)
+        for label in seen:
+            alike[frozenset(self._where[label])].append(label)
         # Of labels on the very same nodes, the most telling one stands for all.
-        distinct = {frozenset(self._where[label]): label for label in reversed(seen)}
+        distinct = {where: min(own, key=preference) if len(own) > 1 else own[0] for where, own in alike.items()}
         self._bases: list[str] = []
         self.labels = sorted(self._settle(list(distinct.values())))
         self.bases = sorted(label for label in seen if distinct[frozenset(self._where[label])] in self._bases)

@@ -25,7 +25,7 @@ def kinds_of(nodes, **options):
         ("NEP NEO NC", {}, "COP", "EN", ""),  # a base within a base
         ("NEP NEO", {}, "OP", "EN", ""),
         ("_P _P F", {}, "FP", "", "_"),  # on the very same nodes, the plainer name wins
-        ("AP AP F", {"keyed": "P"}, "FP", "", "A"),
+        ("AP AP F", {"has_key": "P".__eq__}, "FP", "", "A"),
         ("P PX F FX", {}, "FP", "", "X"),  # a tag
         ("EP EPX EF EFX", {}, "FP", "E", "X"),
         ("EP EO EC", {"ignored": "C"}, "OP", "E", ""),

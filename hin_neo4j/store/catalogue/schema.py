@@ -56,6 +56,7 @@ class LiveSchema(Sizes, Schema):
         self.census = Census(tx, self.lens, self.count_store, sorted(labels), sampling)
         self.samples = Samples(tx, self.lens)
         self._joining: dict[tuple[str, str], set[str]] = {}
+        self._firsts: dict[str, list[str]] = {}
         self._namings: dict[str, Naming] = {}
 
     def through(self, view: View) -> "LiveSchema":
@@ -109,9 +110,9 @@ class LiveSchema(Sizes, Schema):
     def kinds(self) -> Kinds:
         label_sets = [own for own in self.census.label_sets if not own & OWN_LABELS]
         sizes = {label: self.node_count(label) for own in label_sets for label in own}
-        keyed = {label for label in sizes if self.unique_keys(label)}
         ignored = self.lens.ignored & sizes.keys()
-        return Kinds(label_sets, sizes, ignored=ignored, declared=self.lens.labels.keys() - ignored, keyed=keyed)
+        declared = self.lens.labels.keys() - ignored
+        return Kinds(label_sets, sizes, ignored=ignored, declared=declared, has_key=self.unique_keys)
 
     def unknown_label(self, word: str) -> str:
         return _is_ignored(word) if word in self.lens.ignored else super().unknown_label(word)
@@ -239,7 +240,14 @@ class LiveSchema(Sizes, Schema):
             return True
         if "kinds" in vars(self):  # the labels have been counted already
             return self.kinds.holds(outer, inner)
-        return self.node_count(outer) >= self.node_count(inner) and not self.any(Place(inner), Not(HasLabel(outer)))
+        return outer in self._first_labels(inner) and not self.any(Place(inner), Not(HasLabel(outer)))
+
+    def _first_labels(self, label: str) -> list[str]:
+        if label not in self._firsts:
+            speller = self.speller()
+            query = f"MATCH {speller.every(Place(label))} RETURN {speller.labels_of('x')} LIMIT 1"
+            self._firsts[label] = self.tx.value(query, speller.parameters) or []
+        return self._firsts[label]
 
     def name_test(self, label: str, operator: str, value: Value) -> Condition | None:
         """By the first way of naming that some node answers to."""
