@@ -1,5 +1,6 @@
 """`hin load`: files into the graph."""
 
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,6 +9,7 @@ from hin_neo4j.errors import UsageError
 from hin_neo4j.load.loader import Loaded, load_mapping
 from hin_neo4j.load.mapping import read_mapping
 from hin_neo4j.load.networks import load_network
+from hin_neo4j.load.problems import holds_skipped_rows
 from hin_neo4j.results.base import Shown
 from hin_neo4j.running.commands import task
 from hin_neo4j.running.options import Options
@@ -15,6 +17,7 @@ from hin_neo4j.running.session import Session
 from hin_neo4j.store.connection.database import Database
 from hin_neo4j.store.write import sample
 from hin_neo4j.support.declared import Option
+from hin_neo4j.support.files import refuse_input
 from hin_neo4j.support.listing import Listing
 
 
@@ -25,7 +28,7 @@ class LoadOptions(Options):
     Example: hin load examples/movielens.toml --data ml-latest-small
     """
 
-    mapping: Annotated[str | Path, Option("The mapping, a TOML file.")]
+    mapping: Annotated[str | Path, Option("A TOML mapping; or a whole graph, as GraphML or an export of APOC.")]
     _: KW_ONLY
     data: Annotated[str | Path | None, Option("A folder to look in for its files, before its own.")] = None
     skip_bad_rows: Annotated[bool, Option("Load the sound rows, and put the others in a file.")] = False
@@ -58,10 +61,13 @@ def load(session: Session, options: LoadOptions) -> LoadReport:
     mapping = read_mapping(file, Path(options.data) if options.data else None)
     refuse_the_sample(session.database)
     skipped = Path(options.skipped or f"{file.stem}.skipped.csv")
-    if any(skipped.resolve() == entry.file.resolve() for entry in (*mapping.nodes, *mapping.relationships)):
-        raise UsageError(f"{skipped} is one of the files to load. Choose another with --skipped.")
+    refuse_input(skipped, "--skipped", mapping.inputs)
     skipping = options.skip_bad_rows or mapping.skip_bad_rows
-    return LoadReport(*load_mapping(session.database, mapping, skipped if skipping else None))
+    report = LoadReport(*load_mapping(session.database, mapping, skipped if skipping else None))
+    if not report.skipped and holds_skipped_rows(skipped):  # they would pass for this load's
+        with suppress(OSError):
+            skipped.unlink()
+    return report
 
 
 @dataclass(frozen=True)

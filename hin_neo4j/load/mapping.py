@@ -1,100 +1,43 @@
-"""MAPPING.toml. docs/loading.md describes each key."""
+"""Reading a mapping, and finding the files that it names."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+import glob
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Literal, TypeVar
+from typing import TypeVar
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.load.columns import ColumnType
-from hin_neo4j.load.tables.table import TableSettings
-from hin_neo4j.store.catalogue.records import OWN_LABELS, OWN_TYPES
-from hin_neo4j.support.declared import Declared, Option
+from hin_neo4j.load.mapping_keys import Entry, GraphMapping, NodeEntry, RelationshipEntry, Statement
+from hin_neo4j.load.problems import holds_skipped_rows
+from hin_neo4j.load.tables.formats import is_xml
 from hin_neo4j.support.text import read_toml
-
-
-def check_name(name: str, what: str) -> None:
-    if not name.strip() or "\0" in name:
-        raise UsageError(f"`{what}` must be a name, not {name!r}.")
-    if name in OWN_LABELS | OWN_TYPES:
-        raise UsageError(f"{name} is reserved for stored results. Choose another {what}.")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Entry(TableSettings):
-    """What [[nodes]] and [[relationships]] share. Every name here is a column's, before `rename`."""
-
-    properties: Sequence[str] | None = None
-    rename: Mapping[str, str] = field(default_factory=dict)
-    types: Mapping[str, ColumnType] = field(default_factory=dict)
-    split: Mapping[str, str] = field(default_factory=dict)
-    where: Mapping[str, str | int] = field(default_factory=dict)
-    repeats: Literal["stop", "first"] = "stop"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in self.rename.values():
-            check_name(name, "rename")
-
-
-@dataclass(frozen=True, kw_only=True)
-class NodeEntry(Entry):
-    label: str
-    key: str
-    ignore_case: bool = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_name(self.label, "label")
-        check_name(self.key, "key")
-
-    @property
-    def key_property(self) -> str:
-        return self.rename.get(self.key, self.key)
-
-
-@dataclass(frozen=True)
-class End(Declared):
-    label: str
-    column: str
-    split: str | None = None
-    key: str | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_name(self.label, "label")
-
-
-@dataclass(frozen=True, kw_only=True)
-class RelationshipEntry(Entry):
-    type: str
-    start: Annotated[End, Option(name="from")]
-    end: Annotated[End, Option(name="to")]
-    key: Sequence[str] | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_name(self.type, "type")
-
-
-@dataclass(frozen=True)
-class Statement(Declared):
-    cypher: str
-
-
-@dataclass(frozen=True)
-class GraphMapping(Declared):
-    nodes: Sequence[NodeEntry] = ()
-    relationships: Sequence[RelationshipEntry] = ()
-    then: Sequence[Statement] = ()
-    skip_bad_rows: bool = False
-
 
 E = TypeVar("E", bound=Entry)
 
+_GRAPH_SUFFIXES = (".graphml", ".graphmlz", ".xml", ".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".gz")
 
-def read_mapping(file: Path, data: Path | None = None) -> GraphMapping:
-    """With each entry's file looked up in `data` first, and then beside the mapping."""
+
+@dataclass(frozen=True)
+class LocatedMapping:
+    """Each of the mapping's entries as a list, with one entry for each file that it names."""
+
+    nodes: Sequence[Sequence[NodeEntry]]
+    relationships: Sequence[Sequence[RelationshipEntry]]
+    then: Sequence[Statement] = ()
+    skip_bad_rows: bool = False
+
+    @property
+    def inputs(self) -> list[Path]:
+        entries = [entry for group in (*self.nodes, *self.relationships) for entry in group]
+        return [file for entry in entries for file in (entry.file, entry.header) if isinstance(file, Path)]
+
+
+def read_mapping(file: Path, data: Path | None = None) -> LocatedMapping:
+    """Files are looked up in `data` first, and then beside the mapping. A whole graph's file is its own mapping."""
+    if file.suffix.lower() in _GRAPH_SUFFIXES or (file.is_file() and is_xml(file)):
+        graph = data / file if data and (data / file).is_file() else file
+        return LocatedMapping([[NodeEntry(graph)]], [[RelationshipEntry(graph)]])
     content = read_toml(file)
     try:
         mapping = GraphMapping.from_mapping(content)
@@ -104,18 +47,42 @@ def read_mapping(file: Path, data: Path | None = None) -> GraphMapping:
         raise UsageError(f"{file} has no [[nodes]] and no [[relationships]].")
     folders = [folder for folder in (data, file.parent) if folder is not None]
 
-    def located(entry: E) -> E:
-        spellings = (entry.file.expanduser(), Path(str(entry.file).replace("\\", "/")))
-        found = next((f / name for f in folders for name in spellings if (f / name).is_file()), None)
-        if found is None:
-            raise UsageError(
-                f"{file} names the file {entry.file}, which is not in {' or '.join(map(str, folders))}. "
-                "Put it there, or name its folder with --data."
-            )
-        return replace(entry, file=found)
+    def find(name: Path, *but: Path) -> list[Path]:
+        if found := _files(name, folders, but):
+            return found
+        raise UsageError(
+            f"{file} names the file {name}, which is not in {' or '.join(map(str, folders))}. "
+            "Put it there, or name its folder with --data."
+        )
 
-    return replace(
-        mapping,
-        nodes=tuple(map(located, mapping.nodes)),
-        relationships=tuple(map(located, mapping.relationships)),
-    )
+    def located(entry: E) -> list[E]:
+        if not isinstance(entry.header, Path):
+            return [replace(entry, file=one) for one in find(entry.file, file)]
+        header = find(entry.header)[0]
+        return [replace(entry, file=one, header=header) for one in find(entry.file, file, header)]
+
+    nodes, relationships = list(map(located, mapping.nodes)), list(map(located, mapping.relationships))
+    return LocatedMapping(nodes, relationships, mapping.then, mapping.skip_bad_rows)
+
+
+def _files(name: Path, folders: Sequence[Path], but: Sequence[Path]) -> list[Path]:
+    """The file of that very name, or else those that it matches as a pattern, in the first folder that has any."""
+    try:
+        spellings = (name.expanduser(), Path(str(name).replace("\\", "/")))
+        places = [(folder, spelling) for folder in folders for spelling in spellings]
+        if exact := next((folder / spelling for folder, spelling in places if (folder / spelling).is_file()), None):
+            return [exact]
+        for folder, pattern in places:
+            # Path.glob takes no absolute pattern, and matches hidden files.
+            matches = [folder / one for one in glob.glob(str(pattern), root_dir=folder, recursive=True)]  # noqa: PTH207
+            filled = [one for one in matches if one.is_file() and one.stat().st_size]
+            if found := [one for one in filled if not (holds_skipped_rows(one) or any(map(one.samefile, but)))]:
+                return sorted(found, key=_natural_order)
+    except (OSError, RuntimeError, ValueError):  # no file can have such a name
+        pass
+    return []
+
+
+def _natural_order(file: Path) -> str:
+    """part-2 before part-10."""
+    return re.sub(r"[0-9]+", lambda number: number[0].zfill(20), str(file))

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.load.loader import Loaded
-from hin_neo4j.load.mapping import check_name
+from hin_neo4j.load.loader import PARTIAL, Loaded, saying
+from hin_neo4j.load.mapping_keys import check_name
 from hin_neo4j.load.plan import refuse_if_stored
 from hin_neo4j.store.catalogue.records import Holding
 from hin_neo4j.store.catalogue.schema import LiveSchema
@@ -37,16 +37,17 @@ def load_network(database: Database, graph: Any, label: str, type: str, key: str
         links[ends[start][0], own, ends[end][0]].append((ends[start][1], ends[end][1], properties))
     _refuse_stored(database, nodes, links)
     loaded = []
-    for own, rows in nodes.items():
-        ingest.require_unique(database, ingest.Keyed(own, key))
-        loaded.append(
-            Loaded("nodes", own, len(rows), *ingest.merge_nodes(database, ingest.Keyed(own, key), rows, len(rows)))
-        )
-    for (start, own, end), edges in links.items():
-        tally = ingest.merge_relationships(
-            database, ingest.Keyed(start, key), own, ingest.Keyed(end, key), parallel, edges, len(edges)
-        )
-        loaded.append(Loaded("relationships", f"(:{start})-[:{own}]->(:{end})", len(edges), *tally))
+    with saying(PARTIAL):
+        for own, rows in nodes.items():
+            ingest.require_unique(database, ingest.Keyed(own, key))
+            loaded.append(
+                Loaded("nodes", own, len(rows), *ingest.merge_nodes(database, ingest.Keyed(own, key), rows, len(rows)))
+            )
+        for (start, own, end), edges in links.items():
+            tally = ingest.merge_relationships(
+                database, ingest.Keyed(start, key), own, ingest.Keyed(end, key), parallel, edges, len(edges)
+            )
+            loaded.append(Loaded("relationships", f"(:{start})-[:{own}]->(:{end})", len(edges), *tally))
     return loaded
 
 

@@ -1,17 +1,20 @@
 """What a mapping means for the graph that is there: each label's key, and each kind of relationship."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.load.mapping import End, GraphMapping
-from hin_neo4j.load.readings import canonical_key, integer_key
+from hin_neo4j.load.readings import canonical_key, integer_key, plain_spaces
 from hin_neo4j.paths.elements import Direction, Place, Relation
 from hin_neo4j.store.catalogue.records import Holding
 from hin_neo4j.store.catalogue.schema import LiveSchema
-from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.connection.database import Database, Transaction
 from hin_neo4j.store.write import ingest
+
+# Past these, a column of names or ids was surely taken for one of labels or types.
+MAX_LABELS = 2_000
+MAX_LINK_KINDS = 50_000
 
 
 @dataclass
@@ -23,15 +26,21 @@ class LabelPlan:
     integer_keys: bool | None  # as the graph has them, or None while that is open
     ignore_case: bool = False
     literal_keys: bool = False  # typed as text in the mapping, so `12.0` is not `12`
+    odd_spellings: set[str] = field(default_factory=set)  # keys with no-break spaces and the like
+    spelt_in_graph: dict[str, str] = field(default_factory=dict)  # those of them that the graph holds so
 
     def canonical(self, spelling: str) -> str:
-        key = spelling if self.literal_keys else canonical_key(spelling)
+        key = plain_spaces(spelling)
+        if self.known_properties and key != spelling:
+            self.odd_spellings.add(spelling)
+        key = key if self.literal_keys else canonical_key(key)
         return key.casefold() if self.ignore_case else key
 
     def stored(self, spelling: str) -> Any:
         """The key as the graph holds it."""
-        number = integer_key(spelling) if self.integer_keys else None
-        return spelling if number is None else number
+        if self.integer_keys and (number := integer_key(spelling)) is not None:
+            return number
+        return self.spelt_in_graph.get(key := plain_spaces(spelling), key)
 
 
 @dataclass
@@ -40,58 +49,86 @@ class LinkPlan:
     start: LabelPlan
     type: str
     end: LabelPlan
-    known_properties: list[str]
     parallel_in_graph: bool
     properties: set[str] = field(default_factory=set)
     keys: list[str] | None = None  # the properties that tell parallel relationships apart, once known
 
 
 class Plan:
-    def __init__(self, tx: Transaction, mapping: GraphMapping) -> None:
-        self._tx = tx
-        self._schema = LiveSchema(tx)
-        self.holdings = self._schema.holdings
-        self.labels: dict[str, LabelPlan] = {}
+    """It grows as the files are read, since their columns may name labels and types."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self.holdings, self.labels_in_graph, self._types_in_graph = database.read(_survey)
+        self.labels: dict[str, LabelPlan] = {}  # those by which nodes are found
+        self.further_labels: set[str] = set()  # those that nodes bear besides
         self.links: dict[tuple[str, str, str], LinkPlan] = {}
-        for node in mapping.nodes:
-            label = self._label(node.label, node.key_property, made_by_links=False)
-            label.ignore_case |= node.ignore_case
-            if node.types.get(node.key) in ("text", "string"):
-                label.literal_keys, label.integer_keys = True, False
-        for link in mapping.relationships:
-            start, end = self._end(link.start), self._end(link.end)
-            for plan, column in ((start, link.start.column), (end, link.end.column)):
-                if link.types.get(column) in ("text", "string") and plan.made_by_links:
-                    plan.literal_keys, plan.integer_keys = True, False
-            name = (link.start.label, link.type, link.end.label)
-            if name not in self.links:
-                there = link.type in self._schema.types
-                known = self._schema.properties(Relation((link.type,), Direction.OUT)) if there else []
-                parallel = bool(known) and ingest.has_parallel(tx, start.nodes, link.type, end.nodes)
-                self.links[name] = LinkPlan(len(self.links), start, link.type, end, list(known), parallel)
-            refuse_if_stored(self.holdings, Holding("relationship", link.type, link.start.label))
+        self._unique_keys: dict[str, list[str]] = {}
+        self._type_properties: dict[str, list[str]] = {}
 
-    def _end(self, end: End) -> LabelPlan:
-        """Without a [[nodes]] entry, an end goes by the graph's own key if there is one, or else by `name`."""
-        if end.label in self.labels:
-            return self._label(end.label, end.key or self.labels[end.label].nodes.key, made_by_links=False)
-        keys = self._schema.unique_keys(end.label) if end.label in self._schema.labels else []
-        if end.key or not keys or "name" in keys:
-            return self._label(end.label, end.key or "name", made_by_links=True)
-        if len(keys) > 1:
-            raise UsageError(f"{end.label} has the keys {', '.join(keys)}. Choose one with `key` in `from` or `to`.")
-        return self._label(end.label, keys[0], made_by_links=False)
+    def unique_keys(self, label: str) -> list[str]:
+        """In the graph."""
+        if label in self.labels_in_graph and label not in self._unique_keys:
+            self._unique_keys[label] = self._database.read(lambda tx: LiveSchema(tx).unique_keys(label))
+        return self._unique_keys.get(label, [])
 
-    def _label(self, label: str, key: str, *, made_by_links: bool) -> LabelPlan:
+    def type_properties(self, type: str) -> list[str]:
+        """In the graph."""
+        if type in self._types_in_graph and type not in self._type_properties:
+            owner = Relation((type,), Direction.OUT)
+            self._type_properties[type] = self._database.read(lambda tx: list(LiveSchema(tx).properties(owner)))
+        return self._type_properties.get(type, [])
+
+    def label(self, label: str, key: str, *, made_by_links: bool = False) -> LabelPlan:
         if label not in self.labels:
-            nodes, there = ingest.Keyed(label, key), label in self._schema.labels
-            known = list(self._schema.properties(Place(label))) if there else []
-            example = ingest.first_key(self._tx, nodes) if there else None
+            check_label_count(len(self.labels) + 1)
+            nodes = ingest.Keyed(label, key)
+
+            def look(tx: Transaction) -> tuple[Sequence[str], Any]:
+                return LiveSchema(tx).properties(Place(label)), ingest.first_key(tx, nodes)
+
+            known, example = self._database.read(look) if label in self.labels_in_graph else ([], None)
             integers = None if example is None else not isinstance(example, str)
-            self.labels[label] = LabelPlan(len(self.labels), nodes, made_by_links, known, integers)
+            self.labels[label] = LabelPlan(len(self.labels), nodes, made_by_links, list(known), integers)
         if (first := self.labels[label].nodes.key) != key:
             raise UsageError(f"{label} is keyed by both `{first}` and `{key}`. Make them one with `rename`.")
         return self.labels[label]
+
+    def end(self, label: str, key: str | None) -> LabelPlan:
+        """Without a [[nodes]] entry, an end goes by the graph's own key if there is one, or else by `name`."""
+        if label in self.labels:
+            return self.label(label, key or self.labels[label].nodes.key)
+        keys = self.unique_keys(label)
+        if key or not keys or "name" in keys:
+            return self.label(label, key or "name", made_by_links=True)
+        if len(keys) > 1:
+            raise UsageError(f"{label} has the keys {', '.join(keys)}. Choose one with `key` in `from` or `to`.")
+        return self.label(label, keys[0])
+
+    def link(self, start: LabelPlan, type: str, end: LabelPlan) -> LinkPlan:
+        name = (start.nodes.label, type, end.nodes.label)
+        if name not in self.links:
+            if len(self.links) == MAX_LINK_KINDS:
+                raise UsageError(
+                    f"The files are over the limit of {MAX_LINK_KINDS:,} kinds of relationship. "
+                    "Check the column that `type` names."
+                )
+            refuse_if_stored(self.holdings, Holding("relationship", type, start.nodes.label))
+            parallel = bool(self.type_properties(type)) and self._database.read(
+                lambda tx: ingest.has_parallel(tx, start.nodes, type, end.nodes)
+            )
+            self.links[name] = LinkPlan(len(self.links), start, type, end, parallel)
+        return self.links[name]
+
+
+def _survey(tx: Transaction) -> tuple[dict[Holding, str], set[str], set[str]]:
+    schema = LiveSchema(tx)
+    return schema.holdings, set(schema.labels), set(schema.types)
+
+
+def check_label_count(count: int) -> None:
+    if count > MAX_LABELS:
+        raise UsageError(f"The files are over the limit of {MAX_LABELS:,} labels. Check the column that `label` names.")
 
 
 def refuse_if_stored(holdings: Mapping[Holding, str], wanted: Holding) -> None:

@@ -15,6 +15,9 @@ _CLOCK = re.compile(
     r"(?P<day>.+?)(?:(?:T|,?\s+)(?P<clock>[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?)\s*(?P<half>[AaPp][Mm])?"
     r"\s*(?P<zone>Z|UTC|GMT|[+-][0-9]{2}(?::?[0-9]{2})?)?)?"
 )
+_FARTHEST_ZONE = datetime.timedelta(hours=18)  # that Neo4j takes
+_ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u205f]")
+_BEYOND_MICROSECONDS = re.compile(r":[0-9]{2}[.,][0-9]{6}([0-9]{1,3})")
 _WHOLE = re.compile(r"(-?[1-9][0-9]*|0)(?:[.,]0{1,2})?")
 
 
@@ -28,6 +31,16 @@ class Reading:
 def canonical_key(text: str) -> str:
     """`12.0` as `12`, since tools that lack integers save ids so. Any other key stays itself."""
     return text if text.isdigit() or not (match := _WHOLE.fullmatch(text)) else match[1]
+
+
+def plain_spaces(text: str) -> str:
+    """Text copied from the web has no-break and thin spaces that look like plain ones."""
+    return text if text.isascii() else _ODD_SPACE.sub(" ", text)
+
+
+def extra_nanoseconds(time: str) -> int:
+    """Those that a `datetime` read from this text has dropped."""
+    return int(match[1].ljust(3, "0")) if (match := _BEYOND_MICROSECONDS.search(time)) else 0
 
 
 def integer_key(key: str) -> int | None:
@@ -70,7 +83,8 @@ def _read_date(order: str, text: str) -> datetime.date | None:
         hour, rest = match["clock"].split(":", 1)
         hours = int(hour) % 12 + 12 * (match["half"].lower() == "pm") if match["half"] else int(hour)
         zone = "Z" if match["zone"] in ("UTC", "GMT") else match["zone"] or ""
-        return datetime.datetime.combine(day, datetime.time.fromisoformat(f"{hours:02}:{rest}{zone}"))
+        time = datetime.datetime.combine(day, datetime.time.fromisoformat(f"{hours:02}:{rest}{zone}"))
+        return None if zone and abs(time.utcoffset() or _FARTHEST_ZONE) > _FARTHEST_ZONE else time
     except ValueError:
         return None
 

@@ -9,11 +9,16 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from hin_neo4j.load.readings import extra_nanoseconds
+from hin_neo4j.store.write.ingest import with_nanoseconds
+
 _TABLES = """
 PRAGMA journal_mode = OFF;
 PRAGMA synchronous = OFF;
 PRAGMA cache_size = -16000;
 CREATE TABLE node (label INT, key TEXT, spelling TEXT, in_graph INT DEFAULT 0, UNIQUE (label, key));
+CREATE TABLE further_label (name TEXT, key TEXT, label INT, PRIMARY KEY (name, key, label)) WITHOUT ROWID;
+CREATE TABLE file_id (space TEXT, id TEXT, label INT, key TEXT, PRIMARY KEY (space, id, label, key)) WITHOUT ROWID;
 CREATE TABLE node_row (label INT, key TEXT, entry INT, line INT, properties TEXT);
 CREATE INDEX node_rows_by_key ON node_row (label, key);
 CREATE TABLE link_row (kind INT, start TEXT, finish TEXT, identity TEXT, entry INT, line INT, properties TEXT);
@@ -42,7 +47,10 @@ def unpack(text: str) -> dict[str, Any]:
 def _revive(table: dict[str, Any]) -> Any:
     if (text := table.get("\0")) is None:
         return table
-    return datetime.datetime.fromisoformat(text) if "T" in text else datetime.date.fromisoformat(text)
+    if "T" not in text:
+        return datetime.date.fromisoformat(text)
+    time = datetime.datetime.fromisoformat(text)
+    return with_nanoseconds(time, extra) if (extra := extra_nanoseconds(text)) else time
 
 
 class Staging:
@@ -60,6 +68,45 @@ class Staging:
 
     def add_node_row(self, label: int, key: str, entry: int, line: int, properties: dict[str, Any]) -> None:
         self._db.execute("INSERT INTO node_row VALUES (?, ?, ?, ?, ?)", (label, key, entry, line, pack(properties)))
+
+    def add_further_label(self, label: int, key: str, name: str) -> None:
+        self._db.execute("INSERT OR IGNORE INTO further_label VALUES (?, ?, ?)", (name, key, label))
+
+    def add_file_id(self, label: int, key: str, space: str, id: str) -> None:
+        """What an export calls the node, which need not be its key."""
+        self._db.execute("INSERT OR IGNORE INTO file_id VALUES (?, ?, ?, ?)", (space, id, label, key))
+
+    def index_keys(self) -> None:
+        self._db.execute("CREATE INDEX IF NOT EXISTS nodes_by_key ON node (key, label)")
+
+    def nodes_by_key(self, key: str) -> list[tuple[int, str]]:
+        """The label and key of each that fits, here and in the next two."""
+        return self._db.execute("SELECT label, key FROM node WHERE key = ?", (key,)).fetchall()
+
+    def nodes_by_further_label(self, name: str, key: str) -> list[tuple[int, str]]:
+        query = "SELECT label, key FROM further_label WHERE name = ? AND key = ?"
+        return self._db.execute(query, (name, key)).fetchall()
+
+    def nodes_by_file_id(self, space: str, id: str) -> list[tuple[int, str]]:
+        return self._db.execute("SELECT label, key FROM file_id WHERE space = ? AND id = ?", (space, id)).fetchall()
+
+    def node_in_two_spaces(self) -> tuple[int, str, str, str] | None:
+        """The label and key of one that two id spaces give the same id, and those spaces."""
+        query = "SELECT label, key, min(space), max(space) FROM file_id GROUP BY label, key, id HAVING count(*) > 1"
+        return next(iter(self._db.execute(query)), None)
+
+    def bearers(self, name: str, label: int) -> Iterator[str]:
+        """The spellings of the nodes of `label` that have the further label `name`."""
+        query = "SELECT spelling FROM further_label JOIN node USING (label, key) WHERE name = ? AND label = ?"
+        return (spelling for (spelling,) in self._db.execute(query, (name, label)))
+
+    def further_labels(self) -> list[tuple[str, int, int]]:
+        """Each name, with a label whose nodes bear it, and how many do."""
+        return self._db.execute("SELECT name, label, count(*) FROM further_label GROUP BY 1, 2").fetchall()
+
+    def is_empty(self) -> bool:
+        query = "SELECT 1 FROM node WHERE NOT in_graph UNION ALL SELECT 1 FROM link_row LIMIT 1"
+        return self._db.execute(query).fetchone() is None
 
     def add_link_rows(self, rows: Iterable[tuple[int, str, str, str, int, int, str]]) -> None:
         self._db.executemany("INSERT INTO link_row VALUES (?, ?, ?, ?, ?, ?, ?)", rows)

@@ -4,7 +4,7 @@ import datetime
 import gzip
 import io
 import json
-from contextlib import closing
+from decimal import Decimal
 
 import openpyxl
 import pyarrow
@@ -12,10 +12,8 @@ import pyarrow.parquet
 import pytest
 
 from hin_neo4j import UsageError
-from hin_neo4j.load.entries import EntryReader
-from hin_neo4j.load.mapping import NodeEntry
-from hin_neo4j.load.problems import Problems
-from hin_neo4j.load.tables.table import MAX_CELL
+from hin_neo4j.load.readings import canonical_key
+from hin_neo4j.load.tables.limits import MAX_CELL
 
 EXPECTED = [
     ("007", {"name": "Müller, J.", "price": 1234.5, "day": datetime.date(2020, 4, 3)}),
@@ -66,30 +64,18 @@ FORMS = {
     "american": CLEAN.replace("1234.5,2020-04-03", '"1,234.5",04/03/2020').replace("2020-12-31", "12/31/2020"),
     "month names": CLEAN.replace("2020-04-03", "3-Apr-2020").replace("2020-12-31", '"December 31, 2020"'),
     "NA among numbers": CLEAN.replace('c",,', 'c",NA,n/a'),
+    "two colons": GERMAN.replace(";", "::"),
+    "import header": CLEAN.replace("id,name,price,day", "id:ID,name:string,price:double,day:date"),
     "gzip": gzip.compress(CLEAN.encode()),
     "json": json.dumps(RECORDS, default=str, indent=1),
     "json, wrapped": json.dumps({"count": 3, "items": RECORDS}, default=str).encode("utf-16"),
     "json with NaN": json.dumps([*RECORDS[:2], RECORDS[2] | {"price": float("nan")}], default=str),
     "json lines": "\n".join(json.dumps(record, default=str) for record in RECORDS),
+    "json lines under a comment": "// exported\n" + "\n".join(json.dumps(record, default=str) for record in RECORDS),
     "parquet": parquet(),
     "excel": workbook(),
     "excel, gzipped": gzip.compress(workbook()),
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def rows(content, **settings):
-        (file := tmp_path / "table.dat").write_bytes(content.encode() if isinstance(content, str) else content)
-        reader = EntryReader(NodeEntry(file, label="Thing", key="id", **settings), ["id"], [])
-        (tmp_path / "problems").unlink(missing_ok=True)
-        with closing(Problems(tmp_path / "problems")) as problems:
-            found = [(row.cells[reader.keys[0]], row.properties) for row in reader.rows(problems, report_shape=True)]
-            if problems:
-                raise UsageError(str(problems))
-        return found
-
-    return rows
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -116,6 +102,7 @@ def test_each_form_gives_the_same_rows(read, form):
             [datetime.datetime(2020, 1, 2, 13, 5), datetime.datetime(2020, 1, 3)],
         ),
         (["2020-01-02T03:04Z"], {}, [datetime.datetime(2020, 1, 2, 3, 4, tzinfo=datetime.UTC)]),
+        (["2020-01-02T03:04+23:59"], {}, ["2020-01-02T03:04+23:59"]),
         (["1984", "2001"], {"types": {"value": "text"}}, ["1984", "2001"]),
         (["007", "2.0"], {"types": {"value": "integer"}}, [7, 2]),
         (["20200403"], {"types": {"value": "date"}}, [datetime.date(2020, 4, 3)]),
@@ -158,8 +145,16 @@ def test_a_stray_quote_in_a_tab_separated_title(read, titles):
         (gzip.compress(CLEAN.encode())[:-9], {}, ["Cannot read"]),
         (b"PK\x03\x04 broken", {}, ["not a workbook"]),
         ("", {}, ["is empty"]),
+        (b"id,name\n1," + "¼¡´§½¡".encode("cp1252"), {}, ["line 2", '"gbk" (Chinese)']),
+        ('<?xml version="1.0"?><table/>', {}, ["<table>", "only GraphML"]),
+        ("<graphml><graph>", {}, ["not valid GraphML", "line 1"]),
+        ("<graphml><graph><hyperedge/></graph></graphml>", {}, ["hyperedge"]),
+        ("id,n:int\n1,x", {}, ["line 2, column `n:int`", "not of the type integer"]),
+        ("1,a,x\n2,a\n", {"columns": ["id", "kind", "n"], "where": {"kind": "a"}}, ["line 2", "short_rows = true"]),
+        ("id,a\0b\n1,2", {}, ["null character"]),
+        ('{"id": 1, "' + "k" * 10_001 + '": 2}\n{}', {}, ["limit of 10,000 characters"]),
     ],
-    ids=range(18),
+    ids=range(26),
 )
 def test_what_is_unclear_is_named(read, content, settings, words):
     with pytest.raises(UsageError) as raised:
@@ -181,3 +176,59 @@ def test_one_column_settles_another(read):
         "c": datetime.date(2020, 4, 3),
         "d": datetime.date(2020, 4, 13),
     }
+
+
+def test_a_longer_delimiter_leaves_its_parts_and_stray_quotes_in_the_cells(read):
+    rows = read('1::Mill: Part 2, Again::a\n2::"Cats" Live::b:\n', columns=["id", "title", "genre"], delimiter="::")
+    assert rows == [
+        ("1", {"title": "Mill: Part 2, Again", "genre": "a"}),
+        ("2", {"title": '"Cats" Live', "genre": "b:"}),
+    ]
+    assert read('id<>title\n1<>"a<>b"', delimiter="<>") == [("1", {"title": "a<>b"})]
+    assert read("id\tname\nGene::1\tA::B") == [("Gene::1", {"name": "A::B"})]
+
+
+def test_trailing_columns_may_be_absent(read):
+    assert read("id,a,b\n1,5,6\n2,7\n3", short_rows=True) == [("1", {"a": 5, "b": 6}), ("2", {"a": 7}), ("3", {})]
+    kinds, columns = "0\tAna\t0\t0.5,1.5\n2\tVenue\t1\n", ["id", "name", "kind", "features"]
+    assert read(kinds, columns=columns, where={"kind": 1}) == [("2", {"name": "Venue"})]
+    assert read(kinds, columns=columns, where={"kind": 0}) == [("0", {"name": "Ana", "features": "0.5,1.5"})]
+    assert read("1,a\n2,b", columns=["id", "name", "more"], short_rows=True)[1] == ("2", {"name": "b"})
+
+
+def test_where_matches_any_item_of_a_list_and_any_of_its_values(read):
+    lines = '{"id": 1, "kinds": ["A"]}\n{"id": 2, "kinds": ["B", "A"]}\n{"id": 3, "kinds": ["C"]}'
+    assert [key for key, _ in read(lines, where={"kinds": "A"})] == ["1", "2"]
+    assert [key for key, _ in read(lines, where={"kinds": ["B", "C"]})] == ["2", "3"]
+
+
+def test_a_vocabularys_prefixes_are_no_import_header(read):
+    assert read("id,dc:date,rdfs:label\n1,long ago,x") == [("1", {"dc:date": "long ago", "rdfs:label": "x"})]
+
+
+def test_parquet_values_stay_exact(read):
+    tick, content = 1_600_000_000_123_456_789, io.BytesIO()
+    columns = {
+        "id": pyarrow.array([Decimal(0), Decimal(120)], pyarrow.decimal128(38, 10)),
+        "tiny": pyarrow.array([Decimal("0.0000000001"), None], pyarrow.decimal128(38, 10)),
+        "short": pyarrow.array([0.1, 16_777_216], pyarrow.float32()),
+        "vector": pyarrow.array([None, [0.1, 0.7]], pyarrow.list_(pyarrow.float32())),
+        "inner": pyarrow.array([{"x": 0.3}, None], pyarrow.struct([("x", pyarrow.float32())])),
+        "at": pyarrow.array([tick, -1], pyarrow.timestamp("ns")),
+        "zoned": pyarrow.array([tick, None], pyarrow.timestamp("ns", "+02:00")),
+        "clock": pyarrow.array([1, None], pyarrow.time64("ns")),
+    }
+    pyarrow.parquet.write_table(pyarrow.table(columns), content)
+    (zero, first), (other, second) = read(content.getvalue())
+    assert [canonical_key(zero), canonical_key(other)] == ["0", "120"]
+    assert [row.pop(name).isoformat() for row, name in ((first, "at"), (first, "zoned"), (second, "at"))] == [
+        "2020-09-13T12:26:40.123456789",
+        "2020-09-13T14:26:40.123456789+02:00",
+        "1969-12-31T23:59:59.999999999",
+    ]
+    assert first == {"tiny": 1e-10, "short": 0.1, "inner.x": 0.3, "clock": "00:00:00.000000001"}
+    assert second == {"short": 16_777_216.0, "vector": [0.1, 0.7]}
+
+
+def test_half_an_emoji_is_spelt_out(read):
+    assert read('{"id": 1, "text": "cut \\ud83d"}\n{"id": 2}')[0] == ("1", {"text": "cut \\ud83d"})

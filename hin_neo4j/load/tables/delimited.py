@@ -5,13 +5,12 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice
+from pathlib import Path
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.load.tables.encodings import open_text
+from hin_neo4j.load.tables.encodings import detect_encoding, open_text
+from hin_neo4j.load.tables.limits import MAX_CELL, MAX_COLUMNS, MAX_LINE
 from hin_neo4j.load.tables.table import (
-    MAX_CELL,
-    SAMPLE_ROWS,
     Cell,
     Row,
     Table,
@@ -20,14 +19,16 @@ from hin_neo4j.load.tables.table import (
     filled_width,
     find_header,
     grid_table,
+    sample_of,
     usual_width,
 )
 
 _DELIMITERS = ("\t", ",", ";", "|", " ")
-_WELL_QUOTED = re.compile(r'"((?:[^"]|"")*)"')
+_STAND_IN = "\ud800"  # for a delimiter of several characters, which `csv` cannot take. No decoded text has it
+_WELL_QUOTED = re.compile(r'"((?:[^"]++|"")*+)"')
 
 
-class _BrokenQuote(UsageError):
+class _BrokenRow(UsageError):
     pass
 
 
@@ -37,6 +38,11 @@ class _Dialect:
     encoding: str
     delimiter: str
     quoted: bool = True  # whether a quote may hide delimiters and line ends
+
+    @property
+    def seldom_quoted(self) -> bool:
+        """Text has no tabs and no `::`, so such files often do without quoting."""
+        return self.delimiter == "\t" or len(self.delimiter) > 1
 
     def rows(self) -> Iterator[Row]:
         """The rows that are not blank, past any lines to skip."""
@@ -59,43 +65,58 @@ class _Dialect:
 
     def split(self) -> Iterator[tuple[int, list[str]]]:
         csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL))
+        several, line, length = len(self.delimiter) > 1, 1, 0
+
+        def lines() -> Iterator[str]:
+            nonlocal length
+            for text in self._lines():
+                length += len(text)
+                if length > MAX_LINE + 1:  # quoted line ends let a row outgrow its lines
+                    raise self._broken(line, f"this row is over the limit of {MAX_LINE:,} characters.")
+                yield text.replace(self.delimiter, _STAND_IN) if several else text
+
         reader = csv.reader(
-            self._lines(),
-            delimiter=self.delimiter,
+            lines(),
+            delimiter=_STAND_IN if several else self.delimiter,
             quoting=csv.QUOTE_MINIMAL if self.quoted else csv.QUOTE_NONE,
             skipinitialspace=True,
             strict=True,
         )
         unquoting = not self.quoted and self.settings.quote is not False
-        line = 1
         try:
             for cells in reader:
+                if len(cells) > MAX_COLUMNS:
+                    raise self._broken(line, f"this row is over the limit of {MAX_COLUMNS:,} columns.")
+                if several:
+                    cells = [cell.replace(_STAND_IN, self.delimiter) for cell in cells]
                 yield line, [_unquoted(cell) for cell in cells] if unquoting else cells
-                line = reader.line_num + 1
+                line, length = reader.line_num + 1, 0
         except csv.Error as error:
-            place = f"{self.settings.file}, line {line}"
             if "field limit" in str(error):
-                raise _BrokenQuote(
-                    f"{place}: a cell is over the limit of {MAX_CELL:,} characters, or a quote is never closed."
-                ) from None
-            raise _BrokenQuote(
-                f"{place}: a quote opens a cell but does not close it. Double any quote inside a quoted cell, "
-                "or set `quote = false` if quotes are plain text in this file."
-            ) from None
+                cause = f"a cell is over the limit of {MAX_CELL:,} characters, or a quote is never closed."
+            else:
+                cause = (
+                    "a quote opens a cell but does not close it. Double any quote inside a quoted cell, "
+                    "or set `quote = false` if quotes are plain text in this file."
+                )
+            raise self._broken(line, cause) from None
+
+    def _broken(self, line: int, cause: str) -> _BrokenRow:
+        return _BrokenRow(f"{self.settings.file}, line {line}: {cause}")
 
     def sample(self) -> list[Row]:
         rows: list[Row] = []
         try:
-            rows.extend(islice(self.rows(), SAMPLE_ROWS))
-        except _BrokenQuote:
-            if self.quoted and (self.delimiter == "\t" or len(rows) < 2):
+            rows.extend(sample_of(self.rows()))
+        except _BrokenRow:
+            if self.quoted and (self.seldom_quoted or len(rows) < 2):
                 return replace(self, quoted=False).sample()
         return rows
 
 
 def read_delimited(settings: TableSettings, encoding: str, wanted: Sequence[str]) -> Table:
     dialect = _choose_dialect(settings, encoding, wanted)
-    if dialect.delimiter == "\t" and settings.quote is None and not _uses_quotes(dialect):
+    if dialect.seldom_quoted and settings.quote is None and not _uses_quotes(dialect):
         dialect = replace(dialect, quoted=False)
     sample = dialect.sample()
     if not sample:
@@ -106,12 +127,23 @@ def read_delimited(settings: TableSettings, encoding: str, wanted: Sequence[str]
     return table
 
 
+def with_header_from(file: Path, settings: TableSettings, wanted: Sequence[str]) -> TableSettings:
+    """The settings for rows whose header stands in a file of its own."""
+    own = TableSettings(file, delimiter=settings.delimiter, quote=settings.quote)
+    dialect = _choose_dialect(own, detect_encoding(file, settings.encoding)[0], wanted)
+    titles = grid_table(own, dialect.rows, dialect.sample(), wanted).header
+    delimiter = dialect.delimiter if len(titles) > 1 else settings.delimiter
+    return replace(settings, columns=settings.columns or titles, header=False, delimiter=delimiter)
+
+
 def _choose_dialect(settings: TableSettings, encoding: str, wanted: Sequence[str]) -> _Dialect:
     with open_text(settings.file, encoding) as text:
         given = settings.delimiter or _separator_line(text.readline(100))
-    if given and (len(given) > 1 or given in '"\r\n'):
-        raise UsageError(f'{settings.file}: `delimiter` takes one character, such as ";" or "\\t", not {given!r}.')
-    dialects = [_Dialect(settings, encoding, one, settings.quote is not False) for one in given or _DELIMITERS]
+    if given and (set(given) & set('"\r\n') or given == "\\t"):
+        raise UsageError(f'{settings.file}: `delimiter` takes text such as ";", "::" or "\\t", not {given!r}.')
+    # Keys such as Gene::1 are common, so `::` is tried only where the mapping names columns that can prove it.
+    usual = (*_DELIMITERS, "::") if wanted else _DELIMITERS
+    dialects = [_Dialect(settings, encoding, one, settings.quote is not False) for one in ([given] if given else usual)]
 
     def merit(dialect: _Dialect) -> tuple[bool, float]:
         """Whether the columns that the mapping needs appear, and the share of rows that then fit."""
@@ -122,16 +154,19 @@ def _choose_dialect(settings: TableSettings, encoding: str, wanted: Sequence[str
         share = sum(filled_width(cells) <= width <= len(cells) for cells in body) / max(len(body), 1)
         if dialect.delimiter == " ":  # spaces stand in ordinary text too, so they must prove more
             return bool(header) and share > 0.5, share - 0.01
+        if dialect.delimiter == "::":
+            return bool(header) and width > 1, share - 0.005 if width > 1 else 0
         if width == 1:  # any delimiter fits one column; a comma shows the rows that have more
             return bool(header), 0.1 * (dialect.delimiter == ",") + (share if settings.columns else 0)
-        return bool(header), share
+        short = sum(1 < len(cells) < width for cells in body) / max(len(body), 1)
+        return bool(header), share + short / 1000  # where no row has the last columns, short ones decide
 
     return max(dialects, key=merit)
 
 
 def _uses_quotes(dialect: _Dialect) -> bool:
-    """Tab-separated files often have no quoting, and then a title may begin or end with a quote."""
-    with suppress(_BrokenQuote):
+    """In a file without quoting, a title may begin or end with a quote."""
+    with suppress(_BrokenRow):
         if not any("\n" in "".join(cells) for _, cells in dialect.split()):
             return True
         # A cell of several lines, or two stray quotes that swallow the whole rows between them?

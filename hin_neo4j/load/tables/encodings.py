@@ -9,34 +9,46 @@ from pathlib import Path
 from typing import TextIO
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.load.tables.limits import MAX_LINE, too_long
 from hin_neo4j.load.tables.table import open_bytes
 from hin_neo4j.support.text import marked_encoding
 
 _BLOCK = 1 << 20
 _UNDECODED = re.compile("[\udc80-\udcff]")
-# What other code pages look like when read as Windows-1252: runs of accents (Cyrillic, Greek, Asian
+# What other code pages look like when read as Windows-1252: runs of accents or signs (Cyrillic, Greek, Asian
 # scripts), signs inside words (Central European), Icelandic letters (Turkish), or undefined bytes.
 _NOT_WESTERN = re.compile(
     r"[À-ÿ]{3}|[ðýþÐÝÞìÌ\ufffd]\w|[ðþ\ufffdƒˆ˜¯¸]|[^\W\d_][£¥³¹¼¾¿±¶Ÿ‡†‰‹›¤¦¨¬œšžŠŽ][^\W\d_]|[£¥¼¾Ÿ][^\W\d_]|"
-    r"[^\W\d_][¹¿±¥]|[a-z][À-Þ]"
+    r"[^\W\d_][¹¿±¥]|[a-z][À-Þ]|[¡-ÿ]{4}"
 )
 
 
-def detect_encoding(file: Path, given: str | None) -> tuple[str, str | None]:
-    """The encoding, and a note where it was inferred. Stops where the bytes leave it open."""
+def stated_encoding(file: Path, given: str | None) -> str | None:
+    """The encoding that the file's first bytes or the mapping name."""
     with open_bytes(file) as stream:
         marked = marked_encoding(stream.read(512))
+    if marked or not given:
+        return marked
     try:
-        encoding = marked or (codecs.lookup(given).name if given else "utf-8")
-        "".encode(encoding)
-    except LookupError:
+        "".encode(given)
+        return codecs.lookup(given).name
+    except (LookupError, ValueError):
         raise UsageError(f'{file}: there is no encoding {given!r}. Try one such as "cp1252".') from None
-    line = _first_undecodable(file, encoding)
+
+
+def detect_encoding(file: Path, given: str | None, *, by_lines: bool = True) -> tuple[str, str | None]:
+    """The encoding, and a note where it was inferred. Stops where the bytes leave it open.
+
+    A file that will be read `by_lines` is also stopped at the first that is too long, so no reader meets one.
+    """
+    stated = stated_encoding(file, given)
+    encoding = stated or "utf-8"
+    line = _first_undecodable(file, encoding, by_lines)
     if line is None:
         return encoding, None
-    if marked or given:
+    if stated:
         raise UsageError(f"{file}, line {line}: this is not valid {encoding} text. Set `encoding`, or mend it.")
-    return "cp1252", _western_note(file)
+    return "cp1252", _western_note(file, by_lines)
 
 
 @contextmanager
@@ -46,23 +58,33 @@ def open_text(file: Path, encoding: str, errors: str = "strict") -> Iterator[Tex
         yield text
 
 
-def _first_undecodable(file: Path, encoding: str) -> int | None:
-    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+def _first_undecodable(file: Path, encoding: str, by_lines: bool) -> int | None:
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
+    line, length = 1, 0
     with open_bytes(file) as stream:
         try:
             while block := stream.read(_BLOCK):
-                line += decoder.decode(block).count("\n")
+                text = decoder.decode(block)
+                first, end, rest = text.partition("\n")
+                length += len(first)
+                if by_lines and length > MAX_LINE:
+                    raise too_long(f"{file}, line {line}: this line")
+                if end:
+                    line, length = line + text.count("\n"), len(rest.rpartition("\n")[2])
             decoder.decode(b"", final=True)
-        except UnicodeDecodeError as error:
-            return line + error.object.count(b"\n", 0, error.start)
+        except UnicodeError as error:
+            return line + (error.object.count(b"\n", 0, error.start) if isinstance(error, UnicodeDecodeError) else 0)
     return None
 
 
-def _western_note(file: Path) -> str:
+def _western_note(file: Path, by_lines: bool) -> str:
     """A file that is not UTF-8 is taken as Windows-1252 only if all of it reads as Western text."""
-    example, first_utf8 = "", 0
+    example, first_utf8, ends = "", 0, 0
     with open_text(file, "utf-8", "surrogateescape") as text:
-        for number, line in enumerate(text, 1):
+        while line := text.readline(MAX_LINE + 1):
+            number, ends = ends + 1, ends + line.endswith("\n")
+            if by_lines and len(line.removesuffix("\n")) > MAX_LINE:
+                raise too_long(f"{file}, line {number}: this line")
             if line.isascii():
                 continue
             if not _UNDECODED.search(line):
@@ -75,7 +97,8 @@ def _western_note(file: Path) -> str:
                 if odd:
                     raise UsageError(
                         f"{file} is not UTF-8, and Windows-1252 would read {shown}. Name its code page, as in "
-                        '`encoding = "cp1250"` (Central Europe), "cp1251" (Cyrillic) or "cp1252" (Western).'
+                        '`encoding = "cp1250"` (Central Europe), "cp1251" (Cyrillic), "gbk" (Chinese) or '
+                        '"cp1252" (Western).'
                     )
                 example = example or shown
             if example and first_utf8:

@@ -8,13 +8,16 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, BinaryIO, Literal, cast
 
 from hin_neo4j.errors import UsageError, did_you_mean
+from hin_neo4j.load.tables.limits import MAX_LINE, check_width
+from hin_neo4j.load.tables.marks import Mark, Part, bare_name, names_ids
 from hin_neo4j.support.declared import Declared, Option
 
-MAX_CELL = 1_000_000  # characters
 SAMPLE_ROWS = 200
 
 Cell = str | tuple[str, ...]  # "" where blank; a tuple where the format has lists
@@ -28,7 +31,7 @@ class TableSettings(Declared):
     file: Path
     _: KW_ONLY
     columns: Sequence[str] | None = None
-    header: bool | None = None
+    header: bool | Path | None = None
     skip: Annotated[int, Option(at_least=0)] = 0
     delimiter: str | None = None
     quote: bool | None = None
@@ -46,15 +49,31 @@ class Table:
     usual_decimal: str | None = "."  # what `1.234` means where nothing else settles it
     unit: str = "line"
     notes: list[str] = field(default_factory=list)
+    marks: dict[int, Mark] = field(default_factory=dict)  # by column, where a graph tool wrote the file
+    part: Part | None = None  # which these rows are, where the file holds a whole graph
+
+    @cached_property
+    def _indexes(self) -> dict[tuple[str, str], list[int]]:
+        indexes: dict[tuple[str, str], list[int]] = {}
+        for index, title in enumerate(self.header):
+            for way in (("exact", title), ("plain", plain(title)), ("property", plain(self.name(index)))):
+                indexes.setdefault(way, []).append(index)
+        return indexes
+
+    def name(self, column: int) -> str:
+        """The property that a column stands for: its title, less what an export adds to that."""
+        return (column in self.marks and self.marks[column].name) or self.header[column]
+
+    def find(self, name: str) -> list[int]:
+        ways = (("exact", name), ("plain", plain(name)), ("property", plain(name)))
+        return next((self._indexes[way] for way in ways if way in self._indexes), [])
 
     def column(self, name: str) -> int:
-        exact = [index for index, title in enumerate(self.header) if title == name]
-        found = exact or [index for index, title in enumerate(self.header) if plain(title) == plain(name)]
+        found = self.find(name)
         if not found:
-            suggestion = did_you_mean(name, filter(None, self.header), "columns")
-            raise UsageError(
-                f"{self.file} has no column `{name}`. {suggestion} Without a header, name them in `columns`."
-            )
+            suggestion = did_you_mean(name, (title[:80] for title in self.header if title), "columns")
+            advice = "" if self.marks else " Without a header, name them in `columns`."
+            raise UsageError(f"{self.file} has no column `{name}`. {suggestion}{advice}")
         if len(found) > 1:
             raise UsageError(
                 f"{self.file}: columns {found[0] + 1} and {found[1] + 1} are both called `{name}`. "
@@ -70,6 +89,7 @@ def clean(cell: str) -> str:
     """Without spaces of any kind around it, and with one spelling of each accent."""
     if cell.isascii():
         return cell.strip()
+    cell = cell.encode("utf-8", "backslashreplace").decode()  # JSON can hold half an emoji, and Neo4j cannot
     return unicodedata.normalize("NFC", cell.strip().strip("\ufeff\u200b\u2060").strip())
 
 
@@ -93,10 +113,26 @@ def filled_width(cells: Sequence[Cell]) -> int:
     return next((len(cells) - count for count, cell in enumerate(reversed(cells)) if cell), 0)
 
 
+def sample_of(rows: Iterable[Row]) -> Iterator[Row]:
+    """The first rows, and fewer where they are very long."""
+    size = 0
+    for row in islice(rows, SAMPLE_ROWS):
+        yield row
+        size += sum(len(cell) + 10 for cell in row[1])
+        if size > MAX_LINE:
+            return
+
+
 def find_header(sample: Sequence[Row], wanted: Iterable[str]) -> Row | None:
     """The first row that has every wanted column. A row as wide as the table beats a title that has them."""
     names = {plain(name) for name in wanted}
-    rows = [row for row in sample if names <= {plain(cell) for cell in row[1] if isinstance(cell, str)}]
+    if not names and sample and any(names_ids(str(cell)) for cell in sample[0][1]):
+        return sample[0]
+
+    def titles(cells: Sequence[Cell]) -> set[str]:
+        return {plain(name) for cell in cells if isinstance(cell, str) for name in {cell, bare_name(cell)}}
+
+    rows = [row for row in sample if not names or names <= titles(row[1])]
     usual = usual_width(sample)
     return next((row for row in rows if filled_width(row[1]) >= usual), next(iter(rows), None))
 
@@ -128,6 +164,7 @@ def grid_table(
                 "columns. Set `header = true` to pass over it, or `header = false` to load it."
             )
     width = len(titles)
+    check_width(width, settings.file)
 
     def rows() -> Iterator[Row]:
         for line, cells in grid():

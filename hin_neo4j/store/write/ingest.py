@@ -1,11 +1,15 @@
 """Putting loaded rows into the graph. Every statement bears repeating, so a second load adds nothing."""
 
+import datetime
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
-from hin_neo4j.errors import UsageError
+import neo4j.time
+
+from hin_neo4j.errors import HinError, UsageError
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Database, QueryError, TooLarge, Transaction
 from hin_neo4j.support import progress
@@ -30,17 +34,37 @@ class Tally(NamedTuple):
     updated: int
 
 
+def with_nanoseconds(time: datetime.datetime, extra: int) -> Any:
+    """A time as exact as Neo4j keeps it. Python's own end at microseconds."""
+    return neo4j.time.DateTime(*time.timetuple()[:6], time.microsecond * 1000 + extra, time.tzinfo)
+
+
 def require_unique(database: Database, nodes: Keyed) -> str | None:
     """Keep the key unique from now on. Gives a note where the user's own index stands in the way."""
     label, key = quote(nodes.label), quote(nodes.key)
+    # IF NOT EXISTS passes over a constraint of the same kind only: a NODE KEY makes it fail.
+    with suppress(HinError):  # without the right to look, just try
+        if database.read(lambda tx: _is_unique(tx, nodes)):
+            return None
     try:
         query = f"CREATE CONSTRAINT IF NOT EXISTS FOR (n:{label}) REQUIRE n.{key} IS UNIQUE"
         database.write(lambda tx: tx.rows(query))
     except QueryError as error:
+        if "ConstraintAlreadyExists" in error.code:
+            return None
         if "IndexAlreadyExists" in error.code:
             return f"{nodes.label}.{nodes.key} has a plain index, so it gets no uniqueness constraint."
         raise UsageError(f"{nodes.label}.{nodes.key} cannot be made a unique key. {error}") from None
     return None
+
+
+def _is_unique(tx: Transaction, nodes: Keyed) -> bool:
+    """Constraints of uniqueness and node keys, and no others, own an index."""
+    query = (
+        "SHOW CONSTRAINTS YIELD entityType, labelsOrTypes, properties, ownedIndex WHERE entityType = 'NODE' "
+        "AND labelsOrTypes = [$label] AND properties = [$key] AND ownedIndex IS NOT NULL"
+    )
+    return bool(tx.rows(query, {"label": nodes.label, "key": nodes.key}))
 
 
 def first_key(tx: Transaction, nodes: Keyed) -> Any:
@@ -76,6 +100,19 @@ def merge_nodes(database: Database, nodes: Keyed, rows: Iterable[Sequence[Any]],
         f"WITH n, row[1] AS p WHERE {_DIFFERS.format('n')} RETURN count(*)"
     )
     return _merge(database, nodes.label, count, updates, query, rows, total)
+
+
+def add_label(database: Database, nodes: Keyed, label: str, keys: Iterable[Any], *, unless_taken: bool = False) -> int:
+    """Give the nodes with these keys a further label, `unless_taken` by a node with the same key. Counts them."""
+    query = f"UNWIND $keys AS key MATCH {nodes.pattern('n', 'key')} WHERE NOT n:{quote(label)} "
+    if unless_taken:
+        query += f"AND NOT EXISTS {{ MATCH {Keyed(label, nodes.key).pattern('', 'key')} }} "
+    query += f"SET n:{quote(label)} RETURN count(*)"
+
+    def write(batch: list[Any]) -> int:
+        return int(database.write(lambda tx: tx.value(query, {"keys": batch})))
+
+    return _in_batches(f"Labelling {label}", write, keys, None)
 
 
 def merge_relationships(
@@ -115,12 +152,17 @@ def _merge(
 
         return database.write(work)
 
-    updated, remaining = 0, iter(rows)
-    with progress.step(f"Loading {name}", total) as advance:
-        while batch := list(islice(remaining, _BATCH)):
-            updated += _halving(write, batch)
-            advance(len(batch))
+    updated = _in_batches(f"Loading {name}", write, rows, total)
     return Tally(database.read(lambda tx: tx.value(count)) - before, updated)
+
+
+def _in_batches(title: str, write: Callable[[list[Any]], int], rows: Iterable[Any], total: int | None) -> int:
+    changed, remaining = 0, iter(rows)
+    with progress.step(title, total) as advance:
+        while batch := list(islice(remaining, _BATCH)):
+            changed += _halving(write, batch)
+            advance(len(batch))
+    return changed
 
 
 def _halving(write: Callable[[list[Any]], int], batch: list[Any]) -> int:
