@@ -6,6 +6,7 @@ Everything up to the write runs, against an empty graph's plan, so no server is 
 temporary folder that it names.
 """
 
+import faulthandler
 import gzip
 import io
 import random
@@ -97,6 +98,8 @@ def main(count, seed):
         ("excel", FORMS["excel"]),
     ] * 3
     refused = 0
+    faulthandler.enable()
+    print(f"Seed {seed}. After a crash, its cause is {folder / 'input'}", flush=True)
     for number in range(count):
         (name, content), settings = chance.choice(seeds), chance.choice(SETTINGS)
         (file := folder / "input").write_bytes(damaged(content, chance))

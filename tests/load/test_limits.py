@@ -79,6 +79,11 @@ def test_nesting_up_to_the_limit_is_read(read):
     assert read(f"[{nested(MAX_DEPTH - 1)}]") == [("1", {"x" + ".a" * (MAX_DEPTH - 2): "[[{"})]
 
 
+def test_a_number_too_long_for_the_json_parser_is_refused(read):
+    with pytest.raises(UsageError, match="limit of 2,000 digits"):
+        read(f'[{{"id": {"9" * 5000}}}]')
+
+
 def test_xml_entities_are_refused(read):
     with pytest.raises(UsageError, match="entities"):
         read('<!DOCTYPE graphml [<!ENTITY a "aaaa">]><graphml><graph><node id="&a;"/></graph></graphml>')

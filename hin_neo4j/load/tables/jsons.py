@@ -12,7 +12,7 @@ import ijson
 
 from hin_neo4j.errors import UsageError, listing
 from hin_neo4j.load.tables.encodings import open_text
-from hin_neo4j.load.tables.limits import MAX_DEPTH, MAX_LINE, too_deep, too_long
+from hin_neo4j.load.tables.limits import MAX_DEPTH, MAX_LINE, OverLimit, too_deep, too_long
 from hin_neo4j.load.tables.records import table_of_records
 from hin_neo4j.load.tables.table import Table, TableSettings
 
@@ -33,7 +33,10 @@ def _depth_after(text: str, depth: int, place: object) -> int:
 class _StrictJson:
     """Text in any encoding as UTF-8 bytes, within the limits, with null for the NaN and Infinity that Python writes."""
 
-    _TOKEN = re.compile(rf'{_STRING}|(?P<odd>NaN|-?Infinity)|(?P<open>".*|-?[A-Za-z]{{0,8}}\Z)', re.DOTALL)
+    _TOKEN = re.compile(
+        rf'{_STRING}|(?P<odd>NaN|-?Infinity)|(?P<huge>(?<![0-9])[0-9]{{2001}})|(?P<open>".*|-?[A-Za-z]{{0,8}}\Z)',
+        re.DOTALL,
+    )
 
     def __init__(self, file: Path, read_text: Callable[[int], str]) -> None:
         self._file = file
@@ -58,6 +61,8 @@ class _StrictJson:
         if token["open"] is not None:
             self._unfinished += token["open"]
             return ""
+        if token["huge"]:  # ijson crashes the process on an integer that Python declines to read
+            raise OverLimit(f"{self._file}: a number is over the limit of 2,000 digits. Put it in quotes.")
         return "null" if token["odd"] else token[0]
 
 
