@@ -167,7 +167,8 @@ class EntryReader:
         header = self.table.header
         for kind, (width, *others) in widths.items():
             if kind and width < len(header) and not others and all(map(set.__contains__, self._filters.values(), kind)):
-                self.notes.append(f"{self.table.file}: the rows of {listing(kind)} have no {listing(header[width:])}.")
+                named = listing(f"{header[index]} {cell}" for index, cell in zip(self._filters, kind, strict=True))
+                self.notes.append(f"{self.table.file}: the rows with {named} have no {listing(header[width:])}.")
         return widths
 
     def _properties(self, line: int, cells: list[Cell], problems: Problems) -> dict[str, Any] | None:

@@ -40,7 +40,7 @@ class Names:
     def add_marked(self, reader: EntryReader) -> None:
         """The labels that an export surely gives a node are its own besides."""
         sure = (one for one in reader.marked(self._role) if not (reader.mark(one).guessed or reader.is_spoken_for(one)))
-        self.columns |= {index: reader.separator(index) for index in sure}
+        self.columns |= {index: reader.separator(index) for index in sure if index not in self.columns}
 
     def _from_marks(self, reader: EntryReader, marked: Iterable[int]) -> None:
         for index in marked:

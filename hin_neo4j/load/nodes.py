@@ -49,7 +49,7 @@ class _NodeFile:
             self._id = ids[0] if len(ids := reader.marked("id")) == 1 else None
             self._space = "" if self._id is None else reader.mark(self._id).space
             self._labels = Names(reader, "label", entry.label)
-            if self._labels.fixed:
+            if entry.label:
                 self._labels.add_marked(reader)
             self.census = Counter[str]()  # how many rows bear each label
             self._combinations = self._count_labels()

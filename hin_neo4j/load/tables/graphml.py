@@ -28,7 +28,8 @@ _KINDS = {
     "node": ("labels", "labelV", "node_type", "type", "kind", "category", "label"),
     "edge": ("labelE", "edge_type", "type", "kind", "relation", "predicate", "interaction", "label"),
 }
-_MOST_KINDS = 1_000
+_SURE = ("labels", "labelV", "labelE")
+_MOST_KINDS = 2_000
 
 
 def read_graphml(file: Path, encoding: str, part: Part) -> Table:
@@ -50,7 +51,8 @@ def read_graphml(file: Path, encoding: str, part: Part) -> Table:
     marks = [Mark(role=role) for role in _OWN[tag].values()]
     marks += [Mark(type=document.types.get((tag, name))) for name in attributes]
     role: Role = "label" if tag == "node" else "type"
-    default, sure = ("Node", kind == "labels") if tag == "node" else ("RELATED", kind == "label" and document.from_apoc)
+    default = "Node" if tag == "node" else "RELATED"
+    sure = kind in _SURE or (kind == "label" and tag == "edge" and document.from_apoc)
     at = len(_OWN[tag]) + attributes.index(kind)
     marks[at] = Mark("", role, marks[at].type, ":" if kind == "labels" else None, guessed=not sure, default=default)
 
@@ -65,11 +67,11 @@ def read_graphml(file: Path, encoding: str, part: Part) -> Table:
 def _kind_attribute(tag: str, values: dict[str, set[Cell]], count: int, *, from_apoc: bool) -> str:
     if from_apoc and tag == "edge" and values.get("label"):
         return "label"
+    few = min(int(2 * math.sqrt(count)), _MOST_KINDS)
     for name in _KINDS[tag]:
-        most = _MOST_KINDS
-        if name == "label":  # drawing tools keep a caption there, and captions seldom repeat
-            most = min(int(2 * math.sqrt(count)), count - (tag == "node"), most)
-        if 0 < len(values.get(name, ())) <= most:
+        # Names and captions seldom repeat. Drawing tools keep those in `label`, so it must prove more.
+        most = min(few, count - (tag == "node")) if name == "label" else max(few, 50)
+        if values.get(name) and (name in _SURE or len(values[name]) <= most):
             return name
     return ""
 
@@ -95,7 +97,7 @@ class _Document:
                 self._declare(element)
             elif found == "hyperedge":
                 raise UsageError(f"{self._file} has a hyperedge, which Neo4j cannot hold. Make it a node.")
-            elif found != "edge" or tag == "edge":
+            else:
                 for data in element.findall(f"{_NAMESPACE}data"):  # older APOC leaves keys undeclared
                     self._keys.setdefault(data.get("key"), {"name": data.get("key", ""), "type": str})
                 if found == tag:
