@@ -1,6 +1,7 @@
 """A column's type: the one reading that fits all of its cells. Where two fit and differ, the user says."""
 
 import datetime
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -163,6 +164,8 @@ class Typing:
         """Forms that are taken only when the mapping asks for the type."""
         if self._fixed == "boolean" and text.lower() in _YES_NO:
             return _YES_NO[text.lower()]
+        if self._fixed == "float" and text.lower().lstrip("+-") in ("inf", "infinity"):
+            return -math.inf if text.startswith("-") else math.inf
         if text.isascii() and text.isdigit() and len(text) < 19:
             if self._reading.kind == "number":
                 return int(text)

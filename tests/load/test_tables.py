@@ -103,6 +103,7 @@ def test_each_form_gives_the_same_rows(read, form):
         ),
         (["2020-01-02T03:04Z"], {}, [datetime.datetime(2020, 1, 2, 3, 4, tzinfo=datetime.UTC)]),
         (["2020-01-02T03:04+23:59"], {}, ["2020-01-02T03:04+23:59"]),
+        (["Infinity", "-inf"], {"types": {"value": "float"}}, [float("inf"), -float("inf")]),
         (["1984", "2001"], {"types": {"value": "text"}}, ["1984", "2001"]),
         (["007", "2.0"], {"types": {"value": "integer"}}, [7, 2]),
         (["20200403"], {"types": {"value": "date"}}, [datetime.date(2020, 4, 3)]),
@@ -232,3 +233,10 @@ def test_parquet_values_stay_exact(read):
 
 def test_half_an_emoji_is_spelt_out(read):
     assert read('{"id": 1, "text": "cut \\ud83d"}\n{"id": 2}')[0] == ("1", {"text": "cut \\ud83d"})
+
+
+def test_apocs_text_stays_text_and_its_columns_may_be_moved(read):
+    properties = {"zip": "12345", "age": 3, "day": "2020-04-03"}
+    node = json.dumps({"type": "node", "id": "0", "labels": ["A"], "properties": properties})
+    assert read(f"{node}\n{node}")[0] == ("0", properties | {"day": datetime.date(2020, 4, 3)})
+    assert read("_type,_end,_start,id,_labels,_id\n,,,a,:A,0\nT,0,0,,,") == [("a", {"_id": 0})]

@@ -53,7 +53,14 @@ def _csv_part(table: Table, part: Part, names: list[str]) -> Table:
     """The nodes' columns come first. A relationship's property may have the name of a node's."""
     start = names.index("_start")
     own = range(start) if part == "nodes" else range(start, len(names))
-    marks = table.marks | {index: _CSV_MARKS[name] for index, name in enumerate(names) if name in _CSV_MARKS}
+    if not names.index("_id") < names.index("_labels") < start < names.index("_end") < names.index("_type"):
+        own = range(len(names))  # someone has moved the columns about
+    foreign = ("_start", "_end", "_type") if part == "nodes" else ("_id", "_labels")
+    marks = table.marks | {
+        index: Mark(role="ignore") if name in foreign else _CSV_MARKS[name]
+        for index, name in enumerate(names)
+        if name in _CSV_MARKS
+    }
 
     def rows() -> Iterator[Row]:
         for line, cells in table.rows():
@@ -66,7 +73,8 @@ def _csv_part(table: Table, part: Part, names: list[str]) -> Table:
 def _json_part(table: Table, part: Part, kind: int) -> Table:
     properties = {title: title.removeprefix("properties.") for title in table.header if title.startswith("properties.")}
     node_marks = {"id": Mark(id_name(properties.values()), "id"), "labels": Mark(role="label")}
-    marks = {title: Mark(name) for title, name in properties.items()} | {"type": Mark(role="ignore")}
+    marks = {title: Mark(name, type="text" if title in table.quoted else None) for title, name in properties.items()}
+    marks["type"] = Mark(role="ignore")
     if part == "nodes":
         marks |= node_marks
     else:  # each end repeats its node

@@ -3,12 +3,15 @@
 import datetime
 import json
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.load.tables.limits import check_width
 from hin_neo4j.load.tables.table import Cell, Row, Table, TableSettings, clean, grid_table, sample_of
+
+_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 
 Items = Callable[[], Iterator[tuple[int, Any]]]
 
@@ -63,12 +66,23 @@ def table_of_records(settings: TableSettings, items: Items, wanted: Sequence[str
                 raise UsageError(f"{settings.file}: record {number} is not an object, as the first one is.")
             yield number, dict(_flattened(item))
 
-    keys: dict[str, Any] = {}
+    quoted: dict[str, bool] = {}
     for _, record in flat():
-        keys |= dict.fromkeys(record)
-        check_width(len(keys), settings.file)
-    header = list(keys or dict.fromkeys(wanted))
-    return Table(settings.file, header, lambda: ((n, _cells(record, header)) for n, record in flat()))
+        for key, value in record.items():
+            quoted[key] = quoted.get(key, True) and _is_text(value)
+        check_width(len(quoted), settings.file)
+    header = list(quoted or dict.fromkeys(wanted))
+
+    def rows() -> Iterator[Row]:
+        return ((number, _cells(record, header)) for number, record in flat())
+
+    return Table(settings.file, header, rows, quoted={key for key in quoted if quoted[key]})
+
+
+def _is_text(value: Any) -> bool:
+    if isinstance(value, list):
+        return all(map(_is_text, value))
+    return value is None or (isinstance(value, str) and not _DATE.match(value))
 
 
 def _cells(record: dict[str, Any], header: Sequence[str]) -> list[Cell]:

@@ -5,7 +5,7 @@ import re
 import unicodedata
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -50,6 +50,7 @@ class Table:
     unit: str = "line"
     notes: list[str] = field(default_factory=list)
     marks: dict[int, Mark] = field(default_factory=dict)  # by column, where a graph tool wrote the file
+    quoted: Collection[str] = ()  # the titles of columns that JSON gives as text, dates aside
     part: Part | None = None  # which these rows are, where the file holds a whole graph
 
     @cached_property
