@@ -14,12 +14,14 @@ from hin_neo4j.paths.references import dotted, resolve_property
 from hin_neo4j.paths.spelling import spell_name, unquoted
 from hin_neo4j.store.catalogue.schema import LiveSchema
 from hin_neo4j.store.read.matching import ELEMENT_ID, Matcher
+from hin_neo4j.store.read.nodes import read_kinds, read_nodes
 from hin_neo4j.support.listing import shortened
 from hin_neo4j.support.text import folded
 
 _BY_PROPERTY = re.compile(r"((?:`[^`]*`|[^=`])+)=(.*)", re.DOTALL)
 _FURTHER = re.compile(r"(?:,|&&|\sAND\s)\s*((?:`[^`]*`|[^=`,&])+)=")
 _SHOWN = 10
+_NEIGHBOURS = 3
 _NEAR_CANDIDATES = 20_000
 _LONGEST_CHOICE = 80  # characters of a value that is offered to paste
 
@@ -151,7 +153,26 @@ class NodeFinder:
         else:
             text, keys = f"{label}.{ELEMENT_ID}={element_id}", ()
         others = [f"{spell_name(key)}={shortened(own[key], 40)}" for key in telling if key not in keys]
+        if not keys:
+            others = ["no property of its own", *self._neighbours(node), *others]
         return text + (f"   ({', '.join(others[:4])})" if others else "")
+
+    def _neighbours(self, node: Found) -> list[str]:
+        """What tells a node from its namesakes, where no property does."""
+        schema, tx = self._schema, self._schema.tx
+        ids = tx.ids.encode(
+            tx.column(
+                f"MATCH (n)-[r]-(m) WHERE {tx.ids.function}(n) IN $ids AND NOT type(r) IN $stored "
+                f"RETURN DISTINCT {tx.ids.function}(m) LIMIT {_NEIGHBOURS}",
+                {"ids": tx.ids.decode(np.array([node.id])), "stored": sorted(schema.stored_types)},
+            )
+        )
+        names = sorted(
+            f"{kind} {shortened(read_nodes(tx, schema, kind, ids[at : at + 1]).name(0), 40)}"
+            for at, kind in enumerate(read_kinds(schema, ids))
+            if kind
+        )
+        return [f"linked to {' and '.join(names)}"] if names else []
 
     def _fits_only(self, text: str, node: Found) -> bool:
         try:
