@@ -131,7 +131,7 @@ def refresh(session: Session, options: RefreshOptions) -> JobsReport:
 
 def _checked(schema: LiveSchema, tables: Sequence[dict[str, Any]], file: Path) -> list[Job]:
     jobs: list[Job] = []
-    problems, earlier = [], _Names()
+    problems, earlier, sound = [], _Names(), set()
     for number, table in enumerate(tables, 1):
         try:
             job = Job.from_mapping(table)
@@ -139,7 +139,9 @@ def _checked(schema: LiveSchema, tables: Sequence[dict[str, Any]], file: Path) -
                 raise UsageError(f"an earlier job writes {job.storing.write} too. Give each its own name.")
             jobs.append(job)
             try:
-                _check_names(job, schema.through(schema.view + job.options.view), earlier)
+                if (options := repr(job.options)) not in sound:
+                    _check_names(job, schema.through(schema.view + job.options.view), earlier)
+                    sound.add(options)
             finally:
                 earlier.add(job.storing.write)
         except UsageError as error:

@@ -17,16 +17,40 @@ _NODES_PER_RECORD = 250  # a record is built in the transaction's memory, and a 
 
 
 def read_properties(
-    tx: Transaction, label: str, ids: Ids, keys: Sequence[str | None]
+    tx: Transaction, label: str, ids: Ids, keys: Sequence[str | None], *, short: bool = False
 ) -> tuple[NDArray[np.bool_], list[NDArray[np.object_]]]:
-    """Like `look_up`. For most of a label, one scan is twice as quick as a seek for each node."""
-    values, nodes = [_property(key) for key in keys], f"MATCH (a:{quote(label)})"
-    if not (len(ids) > _FEW and tx.value(f"{nodes} RETURN count(*)") <= min(2 * len(ids), CHUNK)):
-        return look_up(tx, label, ids, values)
-    query = in_chunks(nodes, "WITH a AS n", [f"{tx.ids.function}(n)", *_never_null(values)])
-    found, *lists = _joined(tx, query, {}, 1 + len(values))
+    """Like `look_up`. `short` is for one property whose values are known to be small."""
+    distinct = list(dict.fromkeys(keys))
+    values = [f"n.{quote(key)}" if key else "null" for key in distinct]
+    # For most of a label, one scan is twice as quick as a seek for each node.
+    if len(ids) > _FEW and tx.value(f"MATCH (n:{quote(label)}) RETURN count(*)") <= min(2 * len(ids), CHUNK):
+        present, columns = _scan(tx, label, ids, values, short)
+    else:
+        present, columns = look_up(tx, label, ids, values)
+    for value, column in zip(values, columns, strict=True):
+        if (unread := _unreadable(column)).any():
+            column[unread] = look_up(tx, label, ids[unread], [f"toString({value})"])[1][0]
+    return present, [columns[distinct.index(key)] for key in keys]
+
+
+def _scan(
+    tx: Transaction, label: str, ids: Ids, values: Sequence[str], short: bool
+) -> tuple[NDArray[np.bool_], list[NDArray[np.object_]]]:
+    columns = [f"{tx.ids.function}(n)", *_never_null(values)]
+    if short:  # a node that lacks the property might as well be gone, and then an index can answer alone
+        query = f"MATCH (n:{quote(label)}) WHERE {values[0]} IS NOT NULL {collected(columns)}"
+    else:
+        query = in_chunks(f"MATCH (a:{quote(label)})", "WITH a AS n", columns)
+    found, *lists = _joined(tx, query, {}, len(columns))
     at = locate(ids, tx.ids.encode(found))
     return at >= 0, [_column([*read, None])[at] for read in lists]
+
+
+def _unreadable(column: NDArray[np.object_]) -> NDArray[np.bool_]:
+    """For a date outside Python's years, the driver gives an object of a class that it does not export."""
+    kinds = list(map(type, column.tolist()))
+    broken = {kind for kind in set(kinds) if kind.__name__ == "BrokenHydrationObject"}
+    return np.array([kind in broken for kind in kinds] if broken else [], np.bool_)
 
 
 def look_up(
@@ -66,17 +90,6 @@ def _never_null(values: Sequence[str]) -> list[str]:
 def _column(read: list[Any]) -> NDArray[np.object_]:
     values = [None if value == [] else value for value in read] if [] in read else read
     return np.fromiter(values, object, len(read))
-
-
-def _property(key: str | None) -> str:
-    """A date outside Python's years comes as text."""
-    if not key:
-        return "null"
-    value = f"n.{quote(key)}"
-    return (
-        f"CASE WHEN {value} IS :: DATE | LOCAL DATETIME | ZONED DATETIME THEN "
-        f"CASE WHEN 1 <= {value}.year <= 9999 THEN {value} ELSE toString({value}) END ELSE {value} END"
-    )
 
 
 def is_none(values: NDArray[np.object_]) -> NDArray[np.bool_]:

@@ -3,7 +3,7 @@
 Neo4j gives a deleted node's id, element id included, to a newcomer within a second. Ids hold only within
 one transaction, so the marks are read in the transaction that reads the hops, and checked in the one
 that writes. A node's mark is its unique key. A node without one is known by a digest of its properties
-and by one of its neighbours, so an edit makes it count as gone.
+and by either of two neighbours, so an edit makes it count as gone, and a neighbour's deletion seldom does.
 """
 
 import hashlib
@@ -21,6 +21,7 @@ from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.lookup import is_none, look_up, read_properties
 
 _KEYLESS_BATCH = 20_000
+_SHORT_KEY = 64
 # What a mark takes of a property. Of a long text: its length, and samples of its start, middle and end. Of a list
 # or a vector nothing, since they rarely tell nodes apart, and embeddings are large. Of a date its text, since
 # Python has no year 0 or 10000.
@@ -63,10 +64,11 @@ class Marks:
         """For each node, whether its id still belongs to it."""
         same = np.zeros(len(ids), np.bool_)
         has_key = ~is_none(self.keys)
-        _, (keys,) = read_properties(tx, label, ids[has_key], [self.key_property])
+        short = all(len(key) <= _SHORT_KEY for key in self.keys.tolist() if isinstance(key, str))
+        _, (keys,) = read_properties(tx, label, ids[has_key], [self.key_property], short=short)
         same[has_key] = keys == self.keys[has_key]
         keyless = np.flatnonzero(present & ~has_key)
-        linked = f"$neighbours[i] IS NULL OR EXISTS {{ MATCH (n)--(m) WHERE {tx.ids.function}(m) = $neighbours[i] }}"
+        linked = f"$neighbours[i] IS NULL OR EXISTS {{ MATCH (n)--(m) WHERE {tx.ids.function}(m) IN $neighbours[i] }}"
         for part in batches(len(keyless), _KEYLESS_BATCH):
             at = keyless[part]
             given = {"marked": sorted(self.properties), "neighbours": self.neighbours[at].tolist()}
@@ -89,7 +91,7 @@ def read_marks(
     marked: set[str] = set()
     keyless = np.flatnonzero(present & is_none(keys))
     neighbour = (
-        f"head(COLLECT {{ MATCH (n)-[r]-(m) WHERE NOT type(r) IN $stored_types RETURN {tx.ids.function}(m) LIMIT 1 }})"
+        f"COLLECT {{ MATCH (n)-[r]-(m) WHERE NOT type(r) IN $stored_types RETURN {tx.ids.function}(m) LIMIT 2 }}"
     )
     stored = {"stored_types": sorted(schema.stored_types), "stored": sorted(schema.stored_properties)}
     for part in batches(len(keyless), _KEYLESS_BATCH):

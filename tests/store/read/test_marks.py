@@ -51,3 +51,22 @@ def test_a_vector_is_no_part_of_a_mark(graph, hin):
     """Community cannot store a vector, so the sample is asked of one directly."""
     node = "{name: 'a', embedding: vector([1, 2], 2, FLOAT32), list: [1.0]}"
     assert graph.value(f"WITH {node} AS n RETURN {_properties('true')}") == [["name", "a"]]
+
+
+@pytest.mark.only_on(OLDEST)
+def test_namesakes_are_told_apart_by_a_neighbour_and_never_by_a_score(graph, hin, cli):
+    graph.with_library().run("MATCH (p:Paper {title: 'Four'}) CREATE (:Author {name: 'Bob'})-[:WROTE]->(p)")
+    hin.rank("APA").write("inf")
+    outcome = cli("why", "inf", "Bob")
+    assert outcome.refused("no property of its own, linked to Paper One", "linked to Paper Four")
+    assert "inf=" not in outcome.err
+
+
+@pytest.mark.only_on(NEWEST)
+def test_a_node_outlasts_either_of_its_neighbours(graph, hin):
+    graph.run("CREATE (:Tag {name: 'a'})<-[:HAS]-(:Doc {name: 'd'})-[:HAS]->(:Tag {name: 'b'})")
+    result = hin.rank("Doc-Tag-Doc")
+    for kept in "ab":
+        graph.run("MATCH (:Doc)-[r]->() DELETE r")
+        graph.run("MATCH (d:Doc), (t:Tag {name: $kept}) CREATE (d)-[:HAS]->(t)", kept=kept)
+        assert result.write("x", dry_run=True).skipped == 0
