@@ -27,7 +27,7 @@ class Loading(Table):
 
 class Exploring(Table):
     schema = Command(lambda: explore.schema.schema, "Show the labels and relationships, with counts and letters.")
-    paths = Command(lambda: explore.paths.paths, "List the paths between two labels.")
+    paths = Command(lambda: explore.paths.paths, "List the paths between two labels, or two nodes.")
     explain = Command(lambda: explore.explain.explain, "Show how a path resolves, and what reading it takes.")
 
 
@@ -36,6 +36,7 @@ class Judging(Table):
     evaluate_similar = Command(lambda: evaluate.similar.evaluate_similar)
     evaluate_cluster = Command(lambda: evaluate.cluster.evaluate_cluster)
     evaluate_recommend = Command(lambda: evaluate.recommend.evaluate_recommend)
+    evaluate_predict = Command(lambda: evaluate.predict.evaluate_predict)
 
 
 class Keeping(Table):

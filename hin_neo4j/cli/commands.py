@@ -61,9 +61,10 @@ def _printing(line: Line) -> Function:
         with connection.open() as session:
             answer = line.task(session, options)
         print_answer(answer, output)
-        if line.name in _AFTER_TABLE and output.format == "table":
+        after = _AFTER_TABLE.get(line.name, _link if hasattr(answer, "browser_link") else None)
+        if after and output.format == "table":
             terminal.show()
-            _AFTER_TABLE[line.name](answer)
+            after(answer)
         return int(answer.exit_code)
 
     return command(run, _options(line), OutputOptions, ConnectionOptions)
@@ -128,10 +129,13 @@ def _queries_of_result(result: "admin.stored.StoredResult") -> None:
     terminal.link("See it in Browser", result.browser_link)
 
 
+def _link(answer: Any) -> None:
+    terminal.link("See it in Browser", answer.browser_link)
+
+
 # The commands whose answers are no tables, and the text that only people want after a table.
 _OWN_WAYS = {"drop": _drop, "report": _report, "worker": _worker}
 _AFTER_TABLE: dict[str, Callable[[Any], None]] = {
     "explain": _queries_of_hops,
     "show": _queries_of_result,
-    "why": lambda reasons: terminal.link("See it in Browser", reasons.browser_link),
 }

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from hin_neo4j.running.commands import Answer, Command, P, Table, Task, commands_of
 
 if TYPE_CHECKING:
-    from hin_neo4j.methods import cluster, corank, rank, recommend, similar
+    from hin_neo4j.methods import cluster, corank, predict, rank, recommend, similar
 
 
 class Method(Command[P, Answer]):
@@ -27,6 +27,7 @@ class Methods(Table):
     similar = Method(lambda: similar.similar, "What is like this? (PathSim, HeteSim, RMSS and others)")
     recommend = Method(lambda: recommend.recommend, "What should this node see next? (PathRank)")
     cluster = Method(lambda: cluster.cluster, "Which groups are there, and who leads each? (HeProjI)")
+    predict = Method(lambda: predict.predict, "Which links or values are missing? It learns the paths itself.")
 
 
 METHODS = commands_of(Methods)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hin_neo4j.errors import counted
 from hin_neo4j.report import charts
 from hin_neo4j.results.clusters import cluster_listings
 from hin_neo4j.results.nodes import table_names
@@ -14,7 +15,7 @@ from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read import stored
 from hin_neo4j.store.read.network import locate
-from hin_neo4j.store.read.nodes import label_values, read_nodes
+from hin_neo4j.store.read.nodes import label_values, read_nodes, read_values
 from hin_neo4j.support.listing import Listing
 
 _CLUSTER_LEADERS = 5
@@ -41,7 +42,9 @@ class Section:
         for listing, scores in self._scores():
             tables.append(listing.html())
             figures.insert(-1, charts.histogram(scores))
-        if relations := stored.relations(self._tx, self._record.name, self._top):
+        if made["command"] == "predict":
+            tables += [listing.html() for listing in self._learnt()]
+        elif relations := stored.relations(self._tx, self._record.name, self._top):
             columns = ("by", "rank", "value", "score")
             tables.append(
                 Listing("Relations", columns, [[one.get(key) for key in columns] for one in relations]).html()
@@ -52,6 +55,8 @@ class Section:
         for holding in self._record.holdings:
             if holding.kind != "node_property":
                 yield self._pairs()
+            elif self._record.properties["command"] == "predict":
+                yield from [self._predicted(self._labels[0])] if holding.name == self._record.name else ()
             else:
                 labels = (one for one in self._labels if self._schema.lens.real_label(one) == holding.on)
                 yield from (self._nodes(label, holding.name) for label in labels)
@@ -66,6 +71,24 @@ class Section:
         best = best_first(scores, self._top)
         rows = list(zip(range(1, len(best) + 1), self._names(label, ids[best]), scores[best].tolist(), strict=True))
         return Listing(f"{label}.{key}", ("rank", "name", "score"), rows), scores
+
+    def _predicted(self, label: str) -> tuple[Listing, Vector]:
+        name = self._record.name
+        ids, values = label_values(self._schema, label, f"{name}_confidence")
+        best = best_first(confidences := values.astype(np.float64), self._top)
+        classes = read_values(self._tx, self._schema.lens.real_label(label), ids[best], name)
+        rows = list(zip(self._names(label, ids[best]), classes, confidences[best].tolist(), strict=True))
+        return Listing(f"{label}.{name}", ("name", "value", "confidence"), rows), confidences
+
+    def _learnt(self) -> list[Listing]:
+        made, paths = self._record.properties, stored.relations(self._tx, self._record.name, self._top)
+        baseline = "popularity" if "popularity_weight" in made else "the commonest class"
+        rows = [(f"{one['share']:.0%}", round(one["score"], 3), one["form"], one["path"]) for one in paths]
+        figures = [("these paths", round(made["test_score"], 3)), (baseline, round(made["test_baseline"], 3))]
+        return [
+            Listing("The paths that it learnt", ("share", "weight", "form", "path"), rows),
+            Listing(f"Its test, on {counted(made['test_cases'], 'unseen case')}", ("by", made["test_metric"]), figures),
+        ]
 
     def _pairs(self) -> tuple[Listing, Vector]:
         sources, targets, scores = stored.scored_pairs(self._tx, self._schema, self._record)

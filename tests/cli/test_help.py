@@ -7,7 +7,7 @@ from hin_neo4j.cli.main import COMMANDS as GROUPS
 
 COMMANDS = [name for group in GROUPS.values() for name in group]
 COMMANDS += [f"server {name}" for name in ("start", "stop", "status", "password")] + ["results show", "results drop"]
-COMMANDS += [f"evaluate {name}" for name in ("rank", "similar", "cluster", "recommend")]
+COMMANDS += [f"evaluate {name}" for name in ("rank", "similar", "cluster", "recommend", "predict")]
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -7,7 +7,7 @@ import json
 import pytest
 
 from hin_neo4j.methods import METHODS
-from tests.helpers.examples import EXAMPLES, arguments, solved
+from tests.helpers.examples import EXAMPLES, arguments, solved, with_example
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
 
@@ -29,7 +29,7 @@ def counts(report):
 
 
 def test_a_stored_result_from_dry_run_to_drop(graph, hin, method):
-    before, result = graph.with_library().snapshot(), solved(hin, method)
+    before, result = with_example(graph, method).snapshot(), solved(hin, method)
     planned = result.write("x", dry_run=True)
     assert graph.snapshot() == before
     assert counts(result.write("x")) == counts(planned) != (0, 0, 0)
@@ -57,13 +57,13 @@ def test_a_job_and_a_request_store_what_the_method_gives(graph, hin, method, tmp
     values = {"command": method} | EXAMPLES[method]
     lines = (f"{key} = {json.dumps(value)}\n" for key, value in (values | {"write": "by_job"}).items())
     (tmp_path / "jobs.toml").write_text("[[jobs]]\n" + "".join(lines))
-    graph.with_library().run("CREATE (q:HinRequest) SET q = $values", values=values | {"write": "by_request"})
+    with_example(graph, method).run("CREATE (q:HinRequest) SET q = $values", values=values | {"write": "by_request"})
     assert (hin.run(tmp_path / "jobs.toml").failed, hin.worker(once=True)) == (0, 1)
     assert stored(graph, "by_job") == stored(graph, "by_request") == printed(solved(hin, method))
 
 
 def test_every_format_gives_the_same_rows(graph, hin, cli, method):
-    graph.with_library()
+    with_example(graph, method)
     result, line = solved(hin, method), arguments(method)
     answer = cli(*line, "--format", "json").json
     assert (answer["command"], answer["rows"]) == (method, result.to_dict()["rows"])

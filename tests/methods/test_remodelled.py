@@ -24,7 +24,9 @@ def plain_graph(graph, seed):
         pairs = [
             [f"Paper{paper}", f"{label}{other}", chance.uniform(1, 2)]
             for paper in range(1, 21)
-            for other in chance.sample(range(1, sizes[label] + 1), chance.randint(1, most))
+            # Authors keep to circles, so that `predict` has something to learn.
+            for among in [range(1 + paper % 3, 13, 3) if label == "Author" else range(1, sizes[label] + 1)]
+            for other in chance.sample(among, chance.randint(1, most))
         ]
         arrow = "<-[:WROTE {share: pair[2]}]-" if type == "WROTE" else f"-[:{type}]->"
         graph.run(
@@ -81,6 +83,7 @@ def test_every_method_gives_the_plain_graphs_scores(graph, hin, driver, version)
     seed = VERSIONS.index(version)
     plain_graph(graph, seed)
     expected, view = [scores(solved(hin, method, **options)) for method, options in CALLS], {}
+    assert solved(hin, "predict").paths
     first = [with_roles, with_derived_relationships, without_constraints, with_a_base_label]
     for remodel in [*random.Random(seed).sample(first, len(first)), with_kinds_in_properties]:
         view |= remodel(graph)

@@ -104,7 +104,9 @@ class _Filler:
             if holding.kind == "node_property" and holding.on == real(kind)
         ]
         for number, (kind, holding) in enumerate(on_nodes):
-            if self._command != "cluster":
+            if self._command == "predict":
+                yield from self._predicted(kind) if holding.name == self._record.name else ()
+            elif self._command != "cluster":
                 yield from self._ranking(kind, holding, first=not number)
             elif holding.name == self._record.name:
                 yield from self._clusters(kind, holding, first=not number)
@@ -113,6 +115,8 @@ class _Filler:
                 yield from self._pairs(holding)
         if self._command == "corank":
             yield fill("relations", {}, self._values)
+        if self._command == "predict":
+            yield fill("learned_paths", {}, self._values)
 
     def _display(self, label: str) -> Sequence[str]:
         return self._schema.naming(label).shown or ["name"]
@@ -145,8 +149,15 @@ class _Filler:
                 yield fill("compare", names | {"dm_rank": other}, self._values, subject)
 
     def _is_score(self, holding: Holding) -> bool:
-        clustered = Holding(holding.kind, f"{self._schema.holdings[holding]}_membership", holding.on)
-        return holding.kind == "node_property" and clustered not in self._schema.holdings
+        result = self._schema.holdings[holding]
+        signs = (Holding(holding.kind, result + suffix, holding.on) for suffix in ("_membership", "_confidence"))
+        return holding.kind == "node_property" and not any(sign in self._schema.holdings for sign in signs)
+
+    def _predicted(self, label: str) -> Iterator[ReadyQuery]:
+        name = self._record.name
+        names = {"name": self._display(label), "likely_area": name}
+        names |= dict.fromkeys(("likely_area_confidence", "influence"), f"{name}_confidence")
+        yield from (fill(query, names, self._values, self._subject(label)) for query in ("predicted", "draw_top"))
 
     def _clusters(self, label: str, holding: Holding, *, first: bool) -> Iterator[ReadyQuery]:
         names = {"name": self._display(label)}

@@ -13,8 +13,11 @@ QUERIES = sorted(FOLDER.glob("*.cypher"))
 
 
 @pytest.fixture(scope="module", autouse=True)
-def scored_relationships(sample, hin):
+def further_results(sample, module_graph, hin):
     hin.similar("APTP", onto="WROTE").write("typical")
+    hin.predict("APC").write("MAY_PUBLISH_AT")
+    module_graph.run("MATCH (a:Author)-[:WROTE]->(p) WHERE a.id % 2 = 0 WITH a, min(p.area) AS area SET a.area = area")
+    hin.predict("Author.area").write("likely_area")
 
 
 @pytest.mark.parametrize("file", QUERIES, ids=lambda file: file.stem)

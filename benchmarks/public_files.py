@@ -1,0 +1,146 @@
+"""The public data sets as `predict` sees them, read straight from their files. A node's id is its place there."""
+
+import codecs
+import json
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas
+
+from hin_neo4j.methods.predicting.classes import ClassTask
+from hin_neo4j.methods.predicting.graph import Labelled
+from hin_neo4j.methods.predicting.links import LinkTask
+from hin_neo4j.paths.elements import Direction, Place, Relation
+from hin_neo4j.paths.model import Hop
+from hin_neo4j.paths.routes import for_classes, for_links
+from hin_neo4j.store.read.network import Edges
+from tests.helpers.graph import DATA, ROOT
+
+FILES = Path(os.environ.get("HIN_DATA", DATA))
+
+
+def hop(source: str, type: str, target: str) -> Hop:
+    return Hop(Place(source), Relation((type,), Direction.OUT), Place(target))
+
+
+@dataclass(frozen=True)
+class Files:
+    edges: dict[Hop, Edges]
+    sizes: dict[str, int]
+
+    def named(self, type: str) -> Hop:
+        return next(one for one in self.edges if one.relation.types == (type,))
+
+    def without(self, type: str) -> "Files":
+        return Files({one: edges for one, edges in self.edges.items() if one != self.named(type)}, self.sizes)
+
+    def labelled(self, times: dict[Hop, np.ndarray] | None = None) -> Labelled:
+        return Labelled(self.edges, [(label, np.arange(size)) for label, size in self.sizes.items()], times)
+
+    @property
+    def hop_sizes(self) -> dict[Hop, int]:
+        return {one: len(edges) for one, edges in self.edges.items()}
+
+    def link_task(self, *hops: Hop, times: np.ndarray | None = None) -> LinkTask:
+        return LinkTask(
+            hops, for_links(hops, self.hop_sizes), self.labelled(None if times is None else {hops[0]: times})
+        )
+
+    def class_task(self, label: str, classes: np.ndarray) -> ClassTask:
+        return ClassTask(label, for_classes(label, self.hop_sizes), self.labelled(), classes)
+
+
+def _files(nodes: dict[str, Iterable], links: dict[Hop, tuple[Iterable, Iterable]]) -> Files:
+    """A label that `nodes` lacks has those that its links name. Links to unknown nodes are left out."""
+    index, edges = {label: pandas.Index(list(keys)) for label, keys in nodes.items()}, {}
+    for one, ends in links.items():
+        labels = one.source.label, one.target.label
+        for label, keys in zip(labels, ends, strict=True):
+            index.setdefault(label, pandas.Index(list(keys)).dropna().unique())
+        sources, targets = (index[label].get_indexer(list(keys)) for label, keys in zip(labels, ends, strict=True))
+        edges[one] = Edges(sources, targets).take((sources >= 0) & (targets >= 0))
+    return Files(edges, {label: len(keys) for label, keys in index.items()})
+
+
+def hetionet() -> tuple[Files, pandas.DataFrame]:
+    """The types go by their abbreviations, such as CtD. Also gives the table of nodes."""
+    nodes = pandas.read_csv(FILES / "hetionet" / "hetionet-v1.0-nodes.tsv", sep="\t")
+    rows = pandas.concat(pandas.read_csv(FILES / "hetionet" / f"{part}_edges.csv") for part in ("compound", "disease"))
+    labels = {label[0]: label for label in ("Compound", "Disease", "Gene", "Anatomy")}
+    types = ("CbG", "CdG", "CuG", "CpD", "CtD", "CrC", "DaG", "DdG", "DuG", "DlA", "DrD")
+    links = {
+        hop(labels[type[0]], type, labels[type[2]]): (own.source, own.target)
+        for type in types
+        for own in [rows[rows.metaedge == type]]
+    }
+    return _files({label: nodes.id[nodes.kind == label] for label in labels.values()}, links), nodes
+
+
+def movielens() -> tuple[Files, pandas.DataFrame]:
+    """Also gives the ratings, in the order of RATED."""
+    movies, ratings = (pandas.read_csv(FILES / "movielens" / f"{name}.csv") for name in ("movies", "ratings"))
+    genres = movies.assign(genre=movies.genres.str.split("|")).explode("genre")
+    links = {
+        hop("User", "RATED", "Movie"): (ratings.userId, ratings.movieId),
+        hop("Movie", "IN_GENRE", "Genre"): (genres.movieId, genres.genre),
+    }
+    return _files({"Movie": movies.movieId}, links), ratings
+
+
+def dblp() -> tuple[Files, np.ndarray]:
+    """Also gives each paper's area, which is its conference's, and model-labelled."""
+
+    def column(name: str, at: int) -> list[int]:
+        lines = (FILES / "dblp" / f"{name}.txt").read_bytes().removeprefix(codecs.BOM_UTF8).splitlines()
+        return [int(line.split(b"\t")[at]) for line in lines]
+
+    links = {
+        hop("Author", "WROTE", "Paper"): (column("paper_author", 1), column("paper_author", 0)),
+        hop("Paper", "PUBLISHED_IN", "Conference"): (column("paper_conf", 0), column("paper_conf", 1)),
+        hop("Paper", "MENTIONS", "Term"): (column("paper_term", 0), column("paper_term", 1)),
+    }
+    files = _files({"Paper": column("paper", 0), "Conference": column("conf", 0)}, links)
+    areas = pandas.read_csv(ROOT / "examples" / "conf_area.csv", index_col="id").area[column("conf", 0)]
+    venues, classes = files.edges[files.named("PUBLISHED_IN")], np.full(files.sizes["Paper"], -1)
+    classes[venues.sources] = pandas.factorize(areas, sort=True)[0][venues.targets]
+    return files, classes
+
+
+def cora() -> tuple[Files, np.ndarray]:
+    """Also gives each paper's field."""
+
+    def pairs(name: str) -> tuple[list[str], list[str]]:
+        table = json.loads((FILES / "cora" / f"{name}.json").read_text())
+        listed = table if isinstance(table, list) else ((key, one) for key, own in table.items() for one in own)
+        found = [(str(key), str(value)) for key, value in listed]
+        found = [(key, value) for key, value in found if key != value or name != "paper_references"]
+        return [key for key, _ in found], [value for _, value in found]
+
+    listed = (json.loads((FILES / "cora" / f"{name}.json").read_text()) for name in ("paper_authors", "paper_terms"))
+    papers = sorted({key for table in listed for key in table}, key=int)
+    links = {
+        hop("Author", "WROTE", "Paper"): pairs("paper_authors")[::-1],
+        hop("Paper", "MENTIONS", "Term"): pairs("paper_terms"),
+        hop("Paper", "CITES", "Paper"): pairs("paper_references"),
+    }
+    names, members = pairs("classification_papers")
+    fields = pandas.Series([name.split("/")[0] for name in names], members).groupby(level=0).min().reindex(papers)
+    return _files({"Paper": papers}, links), pandas.factorize(fields, sort=True)[0]
+
+
+def imdb() -> tuple[Files, np.ndarray]:
+    """Also gives the first of Action, Comedy and Drama that each movie has."""
+    movies = pandas.read_csv(FILES / "imdb" / "movie_metadata.csv").drop_duplicates("movie_imdb_link")
+    keys, words = movies.movie_imdb_link, movies.assign(word=movies.plot_keywords.str.split("|")).explode("word")
+    actors = pandas.concat(movies[f"actor_{number}_name"] for number in (1, 2, 3))
+    links = {
+        hop("Actor", "ACTED_IN", "Movie"): (actors, pandas.concat([keys] * 3)),
+        hop("Director", "DIRECTED", "Movie"): (movies.director_name, keys),
+        hop("Movie", "HAS_KEYWORD", "Keyword"): (words.movie_imdb_link, words.word),
+    }
+    wanted = ("Action", "Comedy", "Drama")
+    classes = [next((at for at, one in enumerate(wanted) if one in own.split("|")), -1) for own in movies.genres]
+    return _files({"Movie": keys}, links), np.array(classes)

@@ -1,0 +1,1 @@
+"""What `predict` is made of. Its evaluation, its reasons and `paths --from --to` share these parts."""

@@ -1,0 +1,201 @@
+"""`predict`, its reasons and its evaluation, on a shop that has no constraints, no `name`, and several labels."""
+
+import random
+
+import pytest
+
+from hin_neo4j import UsageError
+from tests.helpers.servers import NEWEST
+
+pytestmark = pytest.mark.only_on(NEWEST)
+
+BOUGHT = "Customer-Order-Product"
+TASTES = ["<b>tea</b>", "=jam", "o'ats", "figs", "salt", "rye"]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def shop(module_graph):
+    """A customer's orders keep to one category. Even customers have a taste, which is that category."""
+    chance = random.Random(0)
+    orders = [
+        [
+            customer,
+            day,
+            [customer % 6 + 6 * at for at in chance.sample(range(8), 2)] + [chance.randrange(48)] * (day == 3),
+        ]
+        for customer in range(60)
+        for day in range(4)
+    ]
+    module_graph.run(
+        "UNWIND range(0, 47) AS n MERGE (k:Thing:Category {title: 'k' + n % 6}) "
+        "CREATE (:Thing:Product {title: 'p' + n, inStock: n < 24, aisle: CASE WHEN n < 36 THEN n % 6 END})-[:IN]->(k)"
+    )
+    module_graph.run(
+        "UNWIND range(0, 60) AS n CREATE (c:Thing:Customer {title: 'c' + n, tags: ['a'], plan: 'free'}) "
+        "SET c.taste = CASE WHEN n < 42 THEN $tastes[n % 6] END, c.coin = CASE WHEN n < 50 THEN n / 6 % 2 = 0 END "
+        "WITH c, n WHERE n % 4 <> 1 SET c:Member",
+        tastes=TASTES,
+    )
+    module_graph.run(
+        "UNWIND $orders AS row MATCH (c:Customer {title: 'c' + row[0]}) "
+        "CREATE (c)-[:PLACED]->(o:Thing:Order {title: c.title + '/' + row[1]}) "
+        "SET o.day = date('2020-01-01') + duration({days: row[1]}) "
+        "WITH o, row MATCH (p:Product) WHERE toInteger(substring(p.title, 1)) IN row[2] CREATE (o)-[:HAS]->(p)",
+        orders=orders,
+    )
+    module_graph.run("MATCH (c:Customer)-->(:Order)-->(p) MERGE (c)-[:OWNS]->(p)")
+    module_graph.run(
+        "MATCH (a:Product)-->(:Category)<--(b) WHERE a.title < b.title AND (size(a.title) + id(b)) % 2 = 0 "
+        "CREATE (a)-[:LIKE]->(b)"
+    )
+    return module_graph
+
+
+@pytest.fixture(autouse=True)
+def no_results(hin):
+    yield
+    for row in hin.results().rows:
+        hin.drop(row.name)
+
+
+def number(name):
+    return int(name[1:])
+
+
+def test_a_path_as_the_subject(shop, hin):
+    result = hin.predict(BOUGHT, time="day", top=1)
+    owned = set(shop.run("MATCH (c)-[:OWNS]->(p) RETURN c.title, p.title"))
+    rows = [row for row in result.rows if not row.prior_only]
+    assert not owned & {(row.source, row.target) for row in result.rows}
+    assert sum(number(row.source) % 6 == number(row.target) % 6 for row in rows) > 0.9 * len(rows) > 50
+    assert [row.source for row in result.rows if row.prior_only] == ["c60"]
+    assert any("1 of 61 sources" in note for note in result.notes)
+    assert result.test["score"] > result.test["baseline"] + 0.3
+    # OWNS derives from the orders, and is hidden with them.
+    assert not any("gives the answer away" in note for note in result.notes)
+    assert all(hin.similar(one.path, from_="c0", measure="pcrw").rows for one in result.paths)
+
+
+def test_from_only_and_roles_choose_rows_and_change_no_score(hin):
+    everyone = {(row.source, row.target): row.score for row in hin.predict(BOUGHT, top=48).rows}
+    some = hin.predict(BOUGHT, from_=["c7", "c3"], only="Product.inStock=true", top=48).rows
+    wanted = {pair: score for pair, score in everyone.items() if pair[0] in ("c7", "c3") and number(pair[1]) < 24}
+    assert {(row.source, row.target): row.score for row in some} == pytest.approx(wanted)
+    assert {number(row.source) % 4 for row in hin.predict("Member-Order-Product", top=1).rows} == {0, 2, 3}
+
+
+def test_a_derived_type_is_caught_and_the_advice_works(hin):
+    notes = " ".join(hin.predict("OWNS").notes)
+    assert "(:Customer)-[:PLACED]->(:Order)-[:HAS]->(:Product) probably gives the answer away" in notes
+    assert "--ignore Order" in notes
+    assert not any("Order" in one.path for one in hin.predict("OWNS", ignore="Order").paths)
+
+
+def test_a_type_within_one_label_offers_no_node_to_itself_or_back(shop, hin):
+    linked = set(shop.run("MATCH (a)-[:LIKE]-(b) RETURN a.title, b.title"))
+    for subject in ("LIKE", "Product-[:LIKE]-Product"):
+        result = hin.predict(subject, top=48)
+        assert result.rows
+        assert not any(row.source == row.target or (row.source, row.target) in linked for row in result.rows)
+        assert any("direction" in note for note in result.notes) == (subject == "LIKE")
+
+
+def test_stored_links_their_paths_and_their_reasons(shop, hin, tmp_path):
+    result = hin.predict(BOUGHT, time="Order.day", top=2, seed=3)
+    result.write("NEXT")
+    paths = shop.run("MATCH (:HinResult)-[:HIN_PATH]->(p) RETURN p.path, p.score ORDER BY p.rank")
+    assert paths == [(one.path, one.weight) for one in result.paths] != []
+    assert shop.record("NEXT")["test_score"] == result.test["score"]
+    for row in result.rows[:3]:
+        reasons = hin.why("NEXT", row.source, row.target, top=3)
+        assert (reasons.score, reasons.notes) == (pytest.approx(row.score), [])
+        assert sum(one.share for one in reasons.rows) == pytest.approx(1)
+        assert reasons.rows[0].path.startswith(row.source)
+    assert shop.run(reasons.cypher)
+    with pytest.raises(UsageError, match="already"):
+        hin.why("NEXT", *shop.run("MATCH (c)-[:OWNS]->(p) RETURN c.title, p.title")[0])
+    # It never learns from what it stored.
+    again = hin.refresh("NEXT").rows[0]
+    assert (again.error, again.created, again.changed, again.removed) == (None, 0, 0, 0)
+    for subject in ("NEXT", "Customer-[:NEXT]->Product-Category"):
+        with pytest.raises(UsageError, match="stored result NEXT"):
+            hin.predict(subject)
+    assert "The paths that it learnt" in hin.report(output=tmp_path / "r.html").read_text()
+
+
+def test_a_property_from_filling_in_to_drop(shop, hin, cli, tmp_path):
+    before, result = shop.snapshot(), hin.predict("Customer.taste")
+    expected = {f"c{n}": TASTES[n % 6] for n in range(42, 60)}
+    assert {row.name: row.value for row in result.rows if not row.prior_only} == expected
+    assert [row.name for row in result.rows if row.prior_only] == ["c60"]
+    with pytest.raises(UsageError, match="property of yours"):
+        result.write("taste")
+    result.write("guess")
+    stored = shop.run("MATCH (c) WHERE c.guess IS NOT NULL RETURN c.title, c.guess, c.guess_confidence")
+    assert sorted(stored) == sorted((row.name, row.value, row.confidence) for row in result.rows)
+    assert all(shop.run(query.cypher) for query in hin.show("guess").queries)
+    assert hin.refresh("guess").rows[0].changed == 0
+    reasons = hin.why("guess", "c42")
+    assert (reasons.notes, sum(one.share for one in reasons.rows)) == ([], pytest.approx(1))
+    assert number(reasons.rows[0].path.split(" - ")[-1]) % 6 == 0
+    page = hin.report(output=tmp_path / "r.html", top=20).read_text()
+    assert ("&lt;b&gt;tea" in page, "<b>tea" in page) == (True, False)
+    assert "'=jam" in cli("predict", "Customer.taste", "--format", "csv").out
+    assert [row.name for row in hin.predict("Member.taste", from_=["c42", "c0"]).rows] == ["c42"]
+    assert len(result.to_pandas()) == len(result.to_numpy()) == len(result.to_networkx()) == 19
+    with pytest.raises(UsageError, match="stored result guess"):
+        hin.predict("Customer.guess")
+    hin.drop("guess")
+    assert shop.snapshot() == before
+
+
+def test_it_says_when_it_does_no_better(hin):
+    result = hin.predict("Customer.coin")
+    assert {type(row.value) for row in result.rows} == {bool}
+    assert any("no better than the commonest class" in note or "may be luck" in note for note in result.notes)
+
+
+def test_dask_gives_the_same_scores(hin):
+    from distributed import Client
+
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    loopback |= {"worker_dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, n_workers=1, threads_per_worker=1, set_as_default=False, **loopback) as client:
+        assert hin.predict(BOUGHT, scheduler=client).rows == hin.predict(BOUGHT).rows
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["PLACE"], "Did you mean PLACED?"),
+        (["Customer"], "is one label"),
+        (["Customer.tast"], "Did you mean taste?"),
+        (["Customer.title"], "61 different values on 61 nodes"),
+        (["Customer.tags"], "single texts"),
+        (["Customer.plan"], "one value"),
+        (["Category.title"], "at least 20"),
+        (["Customer.taste", "--time", "day"], "--time goes with predicting links"),
+        (["Customer.taste", "--ignore", "PLACED,OWNS"], "no path can carry"),
+        ([BOUGHT, "--time", "title"], "not text"),
+        ([BOUGHT, "--time", "dya"], "Did you mean day?"),
+        (['Customer-Order-Product|Customer.title="c1"'], "too little to learn from"),
+        (["Product-[:LIKE*1..2]->Product"], "variable length"),
+    ],
+)
+def test_mistakes(cli, arguments, words):
+    assert cli("predict", *arguments).refused(words)
+
+
+def test_the_evaluation_sets_it_beside_its_peers(shop, hin, cli):
+    before = shop.snapshot()
+    links = {row.method: row.recall for row in hin.evaluate_predict(BOUGHT, time="day").rows}
+    assert list(links) == ["learned paths", "popularity", "best single path", "ease", "pathrank"]
+    assert min(recall for name, recall in links.items() if name != "popularity") > links["popularity"] + 0.2
+    classes = {
+        row["method"]: row["accuracy"]
+        for row in cli("evaluate", "predict", "Product.aisle", "--format", "json").json["rows"]
+    }
+    assert list(classes) == ["learned paths", "no rounds", "commonest class", "best single path", "gnetmine"]
+    assert classes.pop("commonest class") < 0.3 < 0.8 < min(classes.values())
+    assert [(row.k, row.recall) for row in hin.evaluate_predict(BOUGHT, at=48, alone=True).rows] == [(48, 1)]
+    assert shop.snapshot() == before
