@@ -10,23 +10,30 @@ normalised along the space's first mode, times the scores of every other mode:
 An empty fibre counts as uniform. It is never stored: the mass that is missing is spread evenly. Iteration
 stops when the L1 change of all vectors together is below the tolerance.
 
+Both methods assume that score can flow from anywhere to anywhere. Where it cannot, a restart of w multiplies
+each step of the objects by 1 - w, before the missing mass is spread.
+
 >>> cited, citing, topic = [0, 0, 1], [1, 2, 2], [0, 0, 1]
 >>> objects, relations = multirank([cited, citing], [topic], [1, 1, 1]).scores
 >>> objects.round(3), relations.round(3)
 (array([0.503, 0.291, 0.207]), array([0.595, 0.405]))
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.solvers.blocks import batches, on_threads
 from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, distance, iterate
 from hin_neo4j.solvers.matrices import Indices, Vector, number_rows, scatter
+
+RESTART = 0.15
 
 _PART_ENTRIES = 1_000_000
 
@@ -42,7 +49,8 @@ class CoRank:
 class TransitionTensors:
     """The tensor's entries, with their probabilities along the first mode of each space."""
 
-    def __init__(self, modes: Sequence[Any], counts: Any, spaces: Sequence[int]) -> None:
+    def __init__(self, modes: Sequence[Any], counts: Any, spaces: Sequence[int], objects: Sequence[int] = ()) -> None:
+        """`objects` are the modes that hold objects. The others hold relations."""
         indices, values = [np.asarray(mode, np.int64) for mode in modes], np.asarray(counts, np.float64)
         if len(indices) < 3 or any(mode.shape != values.shape or mode.min(initial=0) < 0 for mode in indices):
             raise UsageError("A tensor needs three modes or more, each with an index of 0 or more for every count.")
@@ -50,7 +58,7 @@ class TransitionTensors:
             raise UsageError("A tensor's counts must be finite and 0 or more, and one must be above 0.")
         if not values.all():
             indices, values = [mode[values > 0] for mode in indices], values[values > 0]
-        self.spaces = list(spaces)
+        self.spaces, self.objects = list(spaces), list(objects)
         self.present = []
         for space in range(max(spaces) + 1):
             own = [mode for mode, one in zip(indices, spaces, strict=True) if one == space]
@@ -69,11 +77,49 @@ class TransitionTensors:
     def others(self, space: int) -> list[int]:
         return [mode for mode in range(len(self.modes)) if mode != self.spaces.index(space)]
 
-    def next_scores(self, space: int, scores: Sequence[Vector]) -> Vector:
+    def has_closed_group(self) -> bool:
+        """Whether some objects, and not all, pass their whole score to each other. For two object modes."""
+        from scipy.sparse.csgraph import connected_components
+
+        sizes = [int(present.sum()) for present in self.present]
+        relations = [mode for mode in range(len(self.modes)) if mode not in self.objects]
+        fibres_each = math.prod(sizes[self.spaces[mode]] for mode in relations)
+        first, second = self.objects
+        ways = [(second, first)] + [(first, second)] * (self.spaces[first] != self.spaces[second])
+        if all(fibres_each > np.bincount(self.modes[giver]).max() for giver, _ in ways):
+            return False
+        # The graph of who gives to whom. Each space has one more node, through which empty fibres give to all.
+        offsets = np.cumsum([0, *(size + 1 for size in sizes)])
+        links: list[tuple[Any, Any]] = []
+        for giver, taker in ways:
+            giving, taking = self.spaces[giver], self.spaces[taker]
+            fibres = number_rows([self.modes[mode] for mode in (giver, *relations)])[1]
+            leaking = np.flatnonzero(np.bincount(self.modes[giver][fibres], minlength=sizes[giving]) < fibres_each)
+            takers, to_all = offsets[taking] + np.arange(sizes[taking]), offsets[taking] + sizes[taking]
+            links += [
+                (offsets[giving] + self.modes[giver], offsets[taking] + self.modes[taker]),
+                (offsets[giving] + leaking, np.full(len(leaking), to_all)),
+                (np.full(len(takers), to_all), takers),
+            ]
+        starts, ends = (np.concatenate(side) for side in zip(*links, strict=True))
+        graph = csr_array((np.ones(len(starts), np.bool_), (starts, ends)), shape=(offsets[-1],) * 2)
+        groups = connected_components(graph, connection="strong")[1]
+        spaces = {self.spaces[mode] for mode in self.objects}
+        return len(np.unique(np.concatenate([groups[offsets[s] : offsets[s] + sizes[s]] for s in spaces]))) > 1
+
+    def flows(self, space: int, scores: Sequence[Vector]) -> Vector:
+        """What each entry brings to the space, before any restart. `scores` are as `solve` gives them."""
+        compact = [vector[present] for vector, present in zip(scores, self.present, strict=True)]
+        factors = (compact[self.spaces[mode]][self.modes[mode]] for mode in self.others(space))
+        return reduce(np.multiply, factors, self.probabilities[space])
+
+    def next_scores(self, space: int, scores: Sequence[Vector], restart: float = 0.0) -> Vector:
         entries, size = len(self.probabilities[space]), len(scores[space])
         # Each part fills a vector of its own. Their length does not follow the threads, or the last digits would.
         parts = list(batches(entries, max(_PART_ENTRIES, 8 * size)))
         flow: Vector = reduce(np.add, on_threads(partial(self._flow, space), scores, parts))
+        if restart and self.spaces.index(space) in self.objects:
+            flow *= 1 - restart
         missing = 1 - float(flow.sum())
         # Rounding may leave a little too much, and each iteration would multiply that excess.
         return flow + missing / size if missing >= 0 else flow / (1 - missing)
@@ -88,25 +134,28 @@ class TransitionTensors:
             values = values * vector[indices]
         return contract(values, self.modes[self.spaces.index(space)][part], len(scores[space]), *first, *second)
 
-    def step(self, scores: list[Vector]) -> tuple[list[Vector], float]:
+    def step(self, scores: list[Vector], restart: float = 0.0) -> tuple[list[Vector], float]:
         updated = list(scores)
         for space in range(len(scores)):
-            updated[space] = self.next_scores(space, updated)
+            updated[space] = self.next_scores(space, updated, restart)
         return updated, sum(map(distance, scores, updated))
 
     def uniform(self) -> list[Vector]:
         return [np.full(size, 1 / size) for size in map(np.count_nonzero, self.present)]
 
-    def solve(self, tolerance: float = TOLERANCE, max_iterations: int = MAX_ITERATIONS) -> CoRank:
-        scores, convergence = iterate(self.step, self.uniform(), tolerance, max_iterations)
+    def solve(self, tolerance: float = TOLERANCE, max_iterations: int = MAX_ITERATIONS, restart: float = 0.0) -> CoRank:
+        if not 0 <= restart < 1:
+            raise UsageError(f"The restart must be at least 0 and below 1, not {restart}.")
+        scores, convergence = iterate(partial(self.step, restart=restart), self.uniform(), tolerance, max_iterations)
         return CoRank(list(map(scatter, scores, self.present)), convergence)
 
 
 def hrank_co(sources: Indices, relations: Indices, targets: Indices, counts: Vector, **limits: Any) -> CoRank:
-    """Gives the scores of the sources, the relations and the targets. `limits`: tolerance, max_iterations."""
-    return TransitionTensors([sources, relations, targets], counts, [0, 1, 2]).solve(**limits)
+    """Gives the scores of sources, relations and targets. `limits`: tolerance, max_iterations, restart."""
+    return TransitionTensors([sources, relations, targets], counts, [0, 1, 2], [0, 2]).solve(**limits)
 
 
 def multirank(objects: Sequence[Indices], relations: Sequence[Indices], counts: Vector, **limits: Any) -> CoRank:
     """Of order (p, q), for p arrays of objects and q of relations. Score flows to the first of each."""
-    return TransitionTensors([*objects, *relations], counts, [0] * len(objects) + [1] * len(relations)).solve(**limits)
+    spaces = [0] * len(objects) + [1] * len(relations)
+    return TransitionTensors([*objects, *relations], counts, spaces, range(len(objects))).solve(**limits)

@@ -4,6 +4,10 @@ With M the product of the row-normalised hops, M' that of the reversed path, and
 
     symmetric path     x = α x M + (1 - α) e
     any other path     y = α x M + (1 - α) e,   x = α y M' + (1 - α) e
+    one way            x = α x M + (1 - α + α d) e,   where d is the mass on nodes that the path does not leave
+
+Where nodes are named, e is even over those alone. An end that has none of them never restarts, and the other
+makes up for it: y = x M and x = α² y M' + (1 - α²) e, which is personalised PageRank with each end scaled to 1.
 
 M is never formed: a vector passes through the hops one at a time. Iteration stops when the L1 change
 is below the tolerance.
@@ -35,6 +39,16 @@ from hin_neo4j.solvers.matrices import (
     with_data,
 )
 
+Move = Callable[[Vector], Vector]
+
+
+@dataclass(frozen=True)
+class Inflow:
+    """How an end gets its scores: `follow` times what the path brings, plus `restart`."""
+
+    follow: float
+    restart: Vector
+
 
 @dataclass(frozen=True)
 class HRank:
@@ -43,12 +57,15 @@ class HRank:
     source: Vector
     target: Vector
     convergence: Convergence
+    inflows: tuple[Inflow, Inflow]  # of the source and the target
 
 
 def hrank(
     hops: Sequence[Any],
     *,
     symmetric: bool = False,
+    one_way: bool = False,
+    named: tuple[Mask, Mask] | None = None,
     masks: Sequence[Mask] | None = None,
     alpha: float = 0.85,
     tolerance: float = TOLERANCE,
@@ -56,44 +73,84 @@ def hrank(
 ) -> HRank:
     """Rank the nodes that lie on an instance of the path; each end's scores sum to 1.
 
+    `one_way` never walks the path backwards, and gives one list for both ends. `named` marks the sources and
+    the targets at which the walk restarts.
+
     With `masks`, one for each place, follow Definition 4.3 to the letter instead: normalise, then mask,
     and restart over every node. The walk then loses the mass that a mask stops.
     """
     if not 0 <= alpha < 1:
         raise UsageError(f"alpha must be at least 0 and below 1, not {alpha}.")
     matrices = as_hops(hops)
-    if symmetric and matrices[0].shape[0] != matrices[-1].shape[1]:
-        raise UsageError("A symmetric path must end on the nodes that it starts from.")
+    if (symmetric or one_way) and matrices[0].shape[0] != matrices[-1].shape[1]:
+        raise UsageError("A symmetric or one-way path must end on the nodes that it starts from.")
+    if masks is not None and (one_way or named is not None):
+        raise UsageError("Masks go with neither a one-way walk nor named nodes.")
     kept = kept_nodes(matrices, masks)
-    forward = transitions(matrices, kept, masks)
-    backward = [] if symmetric else transitions(reverse(matrices), kept[::-1], masks[::-1] if masks else None)
-    forward_walk, backward_walk = [hop.T for hop in forward], [hop.T for hop in backward]
+    forward, limits = _along(transitions(matrices, kept, masks)), (tolerance, max_iterations)
+    ends = [kept[0] | kept[-1]] * 2 if one_way else [kept[0], kept[-1]]
+    restarts = ends if named is None else [end & own for end, own in zip(ends, named, strict=True)]
+    if not any(one.any() for one in restarts):
+        raise UsageError("None of the named nodes is at an end of an instance of the path.")
+    if symmetric or one_way:
+        restarts = [restarts[0] | restarts[1]] * 2
+    even = [one / max(one.sum(), 1) for one in restarts]
+    if one_way:
+        return _one_way(forward, kept[0], kept[-1], even[0], alpha, limits)
+    follow = [alpha] * 2 if all(one.any() for one in even) else [alpha**2 if one.any() else 1.0 for one in even]
+    at_source, at_target = (Inflow(chance, (1 - chance) * one) for chance, one in zip(follow, even, strict=True))
+    onward = _surfing(forward, at_target, kept[-1])
+    start = even[0][kept[0]], even[1][kept[-1]]
+    if not symmetric:
+        backward = _along(transitions(reverse(matrices), kept[::-1], masks[::-1] if masks else None))
+        back = _surfing(backward, at_source, kept[0])
 
-    def surf(scores: Vector, walk: Sequence[Any]) -> Vector:
-        for hop in walk:
-            scores = hop @ scores
-        return alpha * scores + (1 - alpha) / len(scores)
+        def there_and_back(state: tuple[Vector, Vector]) -> tuple[tuple[Vector, Vector], float]:
+            y = onward(state[0])
+            x = back(y)
+            return (x, y), distance(x, state[0]) + distance(y, state[1])
 
-    def step(state: tuple[Vector, Vector]) -> tuple[tuple[Vector, Vector], float]:
-        x, y = state
-        next_y = surf(x, forward_walk)
-        if symmetric:
-            return (next_y, next_y), distance(next_y, x)
-        next_x = surf(next_y, backward_walk)
-        return (next_x, next_y), distance(next_x, x) + distance(next_y, y)
-
-    sources, targets = kept[0].sum(), kept[-1].sum()
-    start = np.full(sources, 1 / sources), np.full(targets, 1 / targets)
-    if symmetric and len(matrices) == 2 and masks is None:
-        x, convergence = _with_momentum(lambda x: surf(x, forward_walk), start[0], alpha, tolerance, max_iterations)
-        y = x
+        first = start if start[0].any() else (back(start[1]), start[1])
+        (x, y), convergence = iterate(there_and_back, first, *limits)
+    elif len(matrices) == 2 and masks is None and named is None:
+        x, convergence = _with_momentum(onward, start[0], alpha, *limits)
     else:
-        (x, y), convergence = iterate(step, start, tolerance, max_iterations)
-    return HRank(scatter(x, kept[0]), scatter(y, kept[-1]), convergence)
+        x, convergence = _fixed_point(onward, start[0], limits)
+    return HRank(scatter(x, kept[0]), scatter(x if symmetric else y, kept[-1]), convergence, (at_source, at_target))
+
+
+def _along(hops: Sequence[csr_array]) -> Move:
+    """x M, one hop at a time."""
+    transposed = [hop.T for hop in hops]
+
+    def move(scores: Vector) -> Vector:
+        for hop in transposed:
+            scores = hop @ scores
+        return scores
+
+    return move
+
+
+def _surfing(move: Move, inflow: Inflow, kept: Mask) -> Move:
+    restart = inflow.restart[kept]
+    return lambda scores: inflow.follow * move(scores) + restart
+
+
+def _fixed_point(surf: Move, start: Vector, limits: tuple[float, int]) -> tuple[Vector, Convergence]:
+    return iterate(lambda x: (following := surf(x), distance(following, x)), start, *limits)
+
+
+def _one_way(move: Move, sources: Mask, targets: Mask, even: Vector, alpha: float, limits: tuple[float, int]) -> HRank:
+    def restart(x: Vector) -> Vector:
+        return (1 - alpha + alpha * float(x[~sources].sum())) * even
+
+    x, convergence = _fixed_point(lambda x: alpha * scatter(move(x[sources]), targets) + restart(x), even, limits)
+    inflow = Inflow(alpha, restart(x))
+    return HRank(x, x, convergence, (inflow, inflow))
 
 
 def _with_momentum(
-    surf: Callable[[Vector], Vector], start: Vector, alpha: float, tolerance: float, max_iterations: int
+    surf: Move, start: Vector, alpha: float, tolerance: float, max_iterations: int
 ) -> tuple[Vector, Convergence]:
     """The same fixed point in a quarter of the steps, for a path that goes out and straight back."""
     stride, momentum = momentum_constants(alpha)

@@ -14,6 +14,7 @@ State = TypeVar("State")
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 1000
+NOT_A_NUMBER = "The scores left the range of a float. Use weights that differ less in size."
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ def iterate(
     history: list[float] = []
     while len(history) < max_iterations and not (history and history[-1] < tolerance):
         state, change = step(state)
+        if math.isnan(change):
+            raise UsageError(NOT_A_NUMBER)
         history.append(change)
     return state, Convergence(history[-1] < tolerance, len(history), history[-1], tolerance, tuple(history))
 

@@ -17,6 +17,7 @@ array([0.5833, 0.3333, 0.0833])
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ Block = NDArray[np.float64]
 
 # The paper's, which sum to 1.05.
 RESTART, TRANS, PATH = 0.15, 0.25, 0.65
+_RETURNS_NOTHING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,11 @@ class PathRank(DenseScorer):
 
         query = self.queries[rows].tocoo()
         ranks = np.ascontiguousarray(query.toarray().T)
+        if not self._one_pass and self.returning[query.col].min(initial=1) < _RETURNS_NOTHING:
+            # A sweep overwrites a node before its later neighbours read it. With no restart, all would be lost.
+            ranks += self._arriving @ ranks
+            for guide, factors in zip(self.guides, self._acting, strict=True):
+                ranks[guide.targets] += reduce(lambda block, factor: factor @ block, factors, ranks[guide.sources])
         previous, inflow, arriving = ranks.copy(), np.empty_like(ranks), raw(self._arriving)
 
         def return_to_query() -> None:

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.solvers.blocks import Runner, batches, on_threads, thread_count
-from hin_neo4j.solvers.iteration import Convergence
+from hin_neo4j.solvers.iteration import NOT_A_NUMBER, Convergence
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector, as_matrix, positions_in_runs
 from hin_neo4j.support import progress
 from hin_neo4j.support.memory import Budget
@@ -152,6 +152,8 @@ class DenseScorer(Scorer):
         block, convergence = self.dense_rows(rows)
         if self._allowed is not None:
             block = block * self._allowed
+        if np.isnan(block).any():  # it compares as no score at all, and would give an empty list
+            raise UsageError(NOT_A_NUMBER)
         if only is not None:
             block = np.where(only.toarray() > 0, block, 0)
         best = top_of_dense(np.ascontiguousarray(block), k)

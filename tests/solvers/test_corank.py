@@ -1,5 +1,6 @@
 from unittest import mock
 
+import networkx
 import numpy as np
 import pytest
 from hypothesis import assume, given
@@ -16,7 +17,7 @@ from tests.helpers.matrices import seeds
 SPACES = [[0, 1, 2], [0, 0, 1], [0, 0, 1, 1], [0, 0, 0, 1, 1], [0, 0, 1, 2]]
 
 
-def dense_step(tensor, spaces, scores):
+def dense_step(tensor, spaces, scores, restart):
     """One iteration on the whole tensor, with its empty fibres filled in as uniform."""
     scores = list(scores)
     for space in range(len(scores)):
@@ -26,24 +27,25 @@ def dense_step(tensor, spaces, scores):
         for mode in reversed(range(len(spaces))):
             if mode != along:
                 flow = np.tensordot(flow, scores[spaces[mode]], (mode, 0))
-        scores[space] = flow / flow.sum()
+        jump = restart * (space == 0)
+        scores[space] = (1 - jump) * flow / flow.sum() + jump / len(flow)
     return scores
 
 
-@given(seeds, st.sampled_from(SPACES), st.sampled_from([1, 10**6]))
-def test_each_iteration_equals_the_dense_one(seed, spaces, part_entries):
+@given(seeds, st.sampled_from(SPACES), st.sampled_from([1, 10**6]), st.sampled_from([0, 0.3]))
+def test_each_iteration_equals_the_dense_one(seed, spaces, part_entries, restart):
     random = np.random.default_rng(seed)
     sizes = random.integers(1, 5, 3)
     shape = [sizes[space] for space in spaces]
     tensor = random.integers(1, 4, shape) * (random.random(shape) < 0.35)
     assume(tensor.any())
-    sparse = TransitionTensors(tensor.nonzero(), tensor[tensor > 0], spaces)
+    sparse = TransitionTensors(tensor.nonzero(), tensor[tensor > 0], spaces, [0])
     kept = [np.flatnonzero(sparse.present[space]) for space in spaces]
     expected = sparse.uniform()
     for _ in range(6):
-        expected = dense_step(tensor[np.ix_(*kept)], spaces, expected)
+        expected = dense_step(tensor[np.ix_(*kept)], spaces, expected, restart)
     with mock.patch("hin_neo4j.solvers.corank._PART_ENTRIES", part_entries):
-        solved = sparse.solve(1e-300, 6)
+        solved = sparse.solve(1e-300, 6, restart)
     for found, wanted in zip(solved.scores, expected, strict=True):
         assert found.sum() == pytest.approx(1)
         np.testing.assert_allclose(np.sort(found)[-len(wanted) :], np.sort(wanted), atol=1e-12)
@@ -96,3 +98,18 @@ def test_a_tensor_that_cannot_fit_is_refused_with_its_estimate():
     many, hub, ones = np.arange(100_000), np.zeros(100_000, int), np.ones(100_000)
     with pytest.raises(UsageError, match="about 10,000,000,000 entries"):
         count_instances([Step(many, hub, ones, {0: hub}), Step(hub, many, ones)], Budget(1 << 30))
+
+
+@given(seeds, st.sampled_from([[0, 0, 1], [2, 0, 1]]), st.integers(1, 2))
+def test_a_closed_group_is_found_where_the_dense_tensor_is_reducible(seed, spaces, relations):
+    random = np.random.default_rng(seed)
+    tensor = random.random((4, 4, relations)) < random.choice([0.2, 0.5])
+    tensor[:2, 2:] = tensor[2:, :2] = random.random() < 0.2
+    assume(tensor.any())
+    sparse = TransitionTensors(tensor.nonzero(), tensor[tensor], spaces, [0, 1])
+    tensor = tensor[np.ix_(*(np.flatnonzero(sparse.present[space]) for space in spaces))]
+    gives = networkx.DiGraph()
+    for taker, giver in [(0, 1)] if spaces[0] == spaces[1] else [(0, 1), (1, 0)]:
+        filled = (tensor | ~tensor.any(axis=taker, keepdims=True)).any(axis=2)
+        gives.add_edges_from(((spaces[giver], at[giver]), (spaces[taker], at[taker])) for at in np.argwhere(filled))
+    assert sparse.has_closed_group() == (not networkx.is_strongly_connected(gives))

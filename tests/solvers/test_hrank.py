@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from hin_neo4j import PathError, UsageError
 from hin_neo4j.solvers.hrank import hrank
-from tests.helpers.matrices import instances, mirrored, normalised, product, random_path, seeds
+from tests.helpers.matrices import instances, mirrored, normalised, product, random_hop, random_path, seeds
 
 
 def subgraph(hops):
@@ -108,3 +108,42 @@ def test_the_iteration_limit_is_reported():
 def test_bad_matrices_are_named(hops, error, words):
     with pytest.raises(error, match=words):
         hrank(hops)
+
+
+def pagerank(matrix, named):
+    graph = networkx.from_numpy_array(matrix, create_using=networkx.DiGraph)
+    scores = networkx.pagerank(graph, personalization=dict(enumerate(named)), tol=1e-15, max_iter=2000)
+    return np.array(list(scores.values()))
+
+
+@given(seeds, st.booleans())
+def test_one_way_equals_networkx_pagerank_on_the_nodes_at_either_end(seed, personalised):
+    random = np.random.default_rng(seed)
+    wrote, cites = random_hop(random, 6, 7, 0.25), random_hop(random, 7, 7, 0.15)
+    kept, cut = subgraph(hops := [wrote, cites, wrote.T])
+    walk, ends = np.zeros((6, 6)), np.union1d(kept[0], kept[-1])
+    walk[np.ix_(kept[0], kept[-1])] = product([normalised(hop) for hop in cut])
+    named = np.isin(np.arange(6), random.choice(ends, 2)) if personalised else np.ones(6, bool)
+    result = hrank(hops, one_way=True, named=(named, named) if personalised else None, tolerance=1e-14)
+    np.testing.assert_allclose(result.source[ends], pagerank(walk[np.ix_(ends, ends)], named[ends] * 1.0), atol=1e-11)
+    assert result.source[ends].sum() == pytest.approx(1)
+
+
+@given(seeds, st.sampled_from([(1, 0), (0, 1), (1, 1)]))
+def test_named_nodes_give_personalised_pagerank_over_both_ends(seed, counts):
+    random = np.random.default_rng(seed)
+    kept, cut = subgraph(hops := random_path(random, 2))
+    forward, backward = product([normalised(h) for h in cut]), product([normalised(h.T) for h in cut[::-1]])
+    (m, n), sizes = forward.shape, (len(hops[0]), hops[-1].shape[1])
+    ends = list(zip((kept[0], kept[-1]), sizes, counts, strict=True))
+    named = tuple(np.isin(np.arange(size), random.choice(end, count)) for end, size, count in ends)
+    walk = np.block([[np.zeros((m, m)), forward], [backward, np.zeros((n, n))]])
+    x, y = np.split(pagerank(walk, np.concatenate([named[0][kept[0]], named[1][kept[-1]]]) * 1.0), [m])
+    result = hrank(hops, named=named, tolerance=1e-14)
+    np.testing.assert_allclose(result.source[kept[0]], x / x.sum(), atol=1e-11)
+    np.testing.assert_allclose(result.target[kept[-1]], y / y.sum(), atol=1e-11)
+
+
+def test_what_a_named_node_cannot_reach_scores_nothing():
+    wrote, named = np.array([[1.0, 0], [1, 0], [0, 1]]), np.array([True, False, False])
+    assert hrank(mirrored([wrote]), symmetric=True, named=(named, named)).source == pytest.approx([0.575, 0.425, 0])

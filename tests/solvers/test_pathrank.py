@@ -1,9 +1,12 @@
 import networkx
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hin_neo4j import UsageError
 from hin_neo4j.solvers.bpcrw import bpcrw
+from hin_neo4j.solvers.iteration import iterate
 from hin_neo4j.solvers.pathrank import Guide, guide_factors, pathrank
 from tests.helpers.matrices import as_dense, best_of, normalised, product, random_hop, seeds
 
@@ -74,3 +77,21 @@ def test_mass_does_not_swing_between_a_guides_two_ends():
     _, convergence = pathrank(graph, [along], np.eye(50)[:20]).ranks(np.arange(20))
     assert convergence.converged
     assert convergence.iterations <= 20  # with the guides fed from the last pass, it takes about 60
+
+
+@given(seeds, st.sampled_from([0, 1e-320]))
+def test_a_walk_that_never_restarts_settles_on_the_degrees(seed, restart):
+    graph = films(seed)[2]
+    found = as_dense(pathrank(graph, [], np.eye(15), restart=restart, path=0, tolerance=1e-13, max_iterations=10_000))
+    for source in np.flatnonzero(graph.any(axis=1)):
+        within = np.isin(np.arange(15), list(networkx.node_connected_component(networkx.Graph(graph), source)))
+        np.testing.assert_allclose(found[source], normalised((graph.sum(axis=1) * within)[None])[0], atol=1e-9)
+
+
+def test_a_score_that_is_no_number_is_an_error_and_not_an_empty_list():
+    scorer = pathrank(films(0)[2], [], np.eye(15), path=0)
+    scorer.returning[:] = np.nan
+    with pytest.raises(UsageError, match="range of a float"):
+        scorer.top(3)
+    with pytest.raises(UsageError, match="range of a float"):
+        iterate(lambda state: (state, np.nan), None, 1e-10, 5)
