@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +26,11 @@ if TYPE_CHECKING:
     import networkx
     import pandas
 
+Names = Mapping[tuple[int, str], list[str]]  # by cluster and label
+
+_ELSEWHERE_AT_LEAST = 0.01
+_TELLS_MORE = 0.25  # the share of new names from which a table shows the distinctive nodes beside the leaders
+
 
 @dataclass(frozen=True)
 class ClusterRow(NodeRow):
@@ -43,6 +48,7 @@ class Assigned:
     clusters: Indices
     memberships: np.ndarray[Any, Any]
     scores: Vector
+    elsewhere: Vector  # each node's mean score in the other clusters
 
 
 class Clustering(Result):
@@ -53,15 +59,16 @@ class Clustering(Result):
         self._fit = fit
         self._nodes = nodes
         self.unassigned = unassigned  #: by label, the nodes without a relationship
+        self.agreement = fit.search.agreement  #: the starts' mean NMI with the likeliest; None for one start
         self.sequence = [{"pivot": pivot, "supportive": around} for pivot, around in fit.sequence.items()]
 
     def _assigned(self) -> Iterator[Assigned]:
         for label, nodes in self._nodes.items():
             kept = np.flatnonzero(nodes.present & (self._fit.clusters[label] >= 0))
             clusters = self._fit.clusters[label][kept]
-            yield Assigned(
-                nodes.take(kept), clusters, self._fit.memberships[label][kept], self._fit.ranks[label][kept, clusters]
-            )
+            scores, totals = self._fit.ranks[label][kept, clusters], self._fit.ranks[label][kept].sum(axis=1)
+            elsewhere = (totals - scores) / (self._fit.k - 1)
+            yield Assigned(nodes.take(kept), clusters, self._fit.memberships[label][kept], scores, elsewhere)
 
     @property
     def sizes(self) -> list[dict[str, int]]:
@@ -86,6 +93,21 @@ class Clustering(Result):
         check_count(count)
         return [row for _, _, row in self._ranked(count)]
 
+    def _distinctive(self) -> dict[tuple[int, str], list[str]]:
+        """The members that tell each cluster from the others, by their part of the divergence between the two."""
+        names = {}
+        for one in self._assigned():
+            # The floor keeps a node that the other clusters never reach from winning on that alone.
+            floor = _ELSEWHERE_AT_LEAST * one.scores + 1e-300
+            divergence = np.maximum(one.scores - one.elsewhere, 0) * np.log(
+                (one.scores + floor) / (one.elsewhere + floor)
+            )
+            for cluster in range(self._fit.k):
+                members = np.flatnonzero((one.clusters == cluster) & (divergence > 0))
+                best = members[best_first(divergence[members], self.parameters["top"])]
+                names[cluster, one.nodes.label] = [one.nodes.name(at) for at in best.tolist()]
+        return names
+
     @property
     def rows(self) -> list[ClusterRow]:
         return self.top(self.parameters["top"])
@@ -94,14 +116,23 @@ class Clustering(Result):
         names: dict[tuple[int, str], list[str]] = {}
         for row in self.rows:
             names.setdefault((row.cluster, row.label), []).append(row.name)
+        fit, agreement = self._fit, "" if self.agreement is None else f". The starts agree at NMI {self.agreement:.2f}"
+        choice = [(k, round(modularity, 3), "chosen" * (k == fit.k)) for k, modularity in fit.modularities.items()]
         return [
-            Listing("Subnetworks", ("pivot", "supportive"), [list(step.values()) for step in self.sequence]),
-            *cluster_listings(self.sizes, names),
+            *([Listing("The number of clusters", ("k", "modularity", ""), choice)] if choice else []),
+            Listing(f"Subnetworks{agreement}", ("pivot", "supportive"), [list(one.values()) for one in self.sequence]),
+            *cluster_listings(self.sizes, names, self._distinctive()),
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        clusters = [{"cluster": k, "size": sum(sizes.values()), "sizes": sizes} for k, sizes in enumerate(self.sizes)]
-        facts = {"sequence": self.sequence, "log_likelihoods": self._fit.log_likelihoods}
+        distinctive = self._distinctive()
+        clusters = [
+            {"cluster": k, "size": sum(sizes.values()), "sizes": sizes}
+            | {"distinctive": {label: distinctive[k, label] for label in sizes}}
+            for k, sizes in enumerate(self.sizes)
+        ]
+        choice = [{"k": k, "modularity": modularity} for k, modularity in self._fit.modularities.items()]
+        facts = {"sequence": self.sequence, **asdict(self._fit.search), "choice_of_k": choice}
         return facts | {"clusters": clusters, "unassigned": self.unassigned} | super().to_dict()
 
     def to_numpy(self) -> np.ndarray[Any, Any]:
@@ -136,6 +167,7 @@ class Clustering(Result):
         own = {
             "sequence": list(self._fit.sequence),
             "hubs": self._fit.hubs,
+            "agreement": self.agreement,
             "priors": (hub.sum(axis=0) / hub.sum()).tolist(),
         }
         return Output(name, self._record() | own | {"unassigned": sum(self.unassigned.values())}, values)
@@ -156,16 +188,24 @@ class Clustering(Result):
         return overlap
 
 
-def cluster_listings(sizes: list[dict[str, int]], names: Mapping[tuple[int, str], list[str]]) -> list[Listing]:
-    """For each cluster, a line a label: its size there, and its leaders."""
+def cluster_listings(sizes: list[dict[str, int]], leaders: Names, distinctive: Names | None = None) -> list[Listing]:
+    """For each cluster, a line a label: its size there, and its leaders. Below it, any others that set it apart."""
+
+    def lines(k: int, label: str, size: int) -> Iterator[tuple[str, int | None, str]]:
+        first, apart = leaders.get((k, label), []), (distinctive or {}).get((k, label), [])
+        yield label, size, _joined(first)
+        if len(set(apart) - set(first)) > _TELLS_MORE * len(apart):
+            yield "  distinctive", None, _joined(apart)
+
     return [
         Listing(
             f"Cluster {k}: {sum(own.values()):,} nodes",
             ("label", "nodes", "leaders"),
-            [
-                (label, size, "; ".join(shortened(name, 50) for name in names.get((k, label), ())))
-                for label, size in own.items()
-            ],
+            [line for label, size in own.items() for line in lines(k, label, size)],
         )
         for k, own in enumerate(sizes)
     ]
+
+
+def _joined(names: list[str]) -> str:
+    return "; ".join(shortened(name, 50) for name in names)

@@ -1,12 +1,19 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.sparse import csr_array
 
+from hin_neo4j import UsageError
 from hin_neo4j.evaluate.metrics import clustering_metrics
 from hin_neo4j.solvers.heproji import heproji, subnetwork
+from hin_neo4j.solvers.heproji.groups import Star, mergers
 from hin_neo4j.solvers.heproji.projection import Projection
+from hin_neo4j.solvers.heproji.search import mutual_information
+from hin_neo4j.solvers.kernels import raw
+from hin_neo4j.solvers.kernels.mixtures import add_evidence
 from tests.helpers.matrices import normalised, random_hop, seeds
 
 SCHEMAS = {
@@ -18,8 +25,8 @@ SCHEMAS = {
 }
 
 
-def planted(schema, seed=0, size=90):
-    random, groups = np.random.default_rng(seed), np.arange(size) % 3
+def planted(schema, seed=0, size=90, k=3):
+    random, groups = np.random.default_rng(seed), np.arange(size) % k
     chance = np.where(np.equal.outer(groups, groups), 0.2, 0.005)
     return [(a, b, (random.random((size, size)) < chance) * 1.0) for a, b in SCHEMAS[schema]], groups
 
@@ -78,7 +85,7 @@ def test_a_pivot_inherits_from_the_last_subnetwork():
     (_, _, wrote), random = planted("bipartite")[0][0], np.random.default_rng(0)
     wrote += np.eye(90)
     links = {"A": {"P": csr_array(wrote)}, "P": {"A": csr_array(wrote.T)}}
-    projection = Projection(links, ["A", "P"], 0.9, 0.3)
+    projection = Projection(links, ["A", "P"], 0.9, {("A", "P"): 0.3, ("P", "A"): 0.9})
     before = projection.begin(normalised(random.random((90, 3))))
     after, _ = projection.step(before)
     mixed = 0.3 * normalised(wrote.T) @ after.estimates["A"].membership + 0.7 * before.estimates["P"].membership
@@ -126,3 +133,84 @@ def test_importance_weights_the_ranks_and_spreads():
     papers = columns(plain.ranks["P"] * importance[:, None])
     np.testing.assert_allclose(weighted.ranks["P"], papers)
     np.testing.assert_allclose(weighted.ranks["C"], columns(normalised(relations[1][2]).T @ papers))
+
+
+def test_each_pair_of_pivots_has_its_own_theta():
+    relations = planted("hubs")[0]
+
+    def memberships(**options):
+        return heproji(relations, 3, starts=1, max_iterations=2, **options).memberships["G"]
+
+    assert np.array_equal(memberships(inherit_pairs={("P", "G"): 0.9, ("G", "P"): 0.9}), memberships(inherit=0.9))
+    assert not np.array_equal(
+        memberships(inherit_pairs={("P", "G"): 0.9}), memberships(inherit_pairs={("G", "P"): 0.9})
+    )
+    with pytest.raises(UsageError, match="The pairs are"):
+        memberships(inherit_pairs={("A", "P"): 0.5})
+
+
+@pytest.mark.parametrize("schema", ["bipartite", "star", "one label", "hubs"])
+@pytest.mark.parametrize("k", [3, 5, 8])
+def test_a_planted_k_is_chosen(schema, k):
+    relations, groups = planted(schema, seed=k, size=40 * k, k=k)
+    fit = heproji(relations, starts=4)
+    assert fit.memberships["P"].shape[1] == k == max(fit.modularities, key=fit.modularities.get)
+    assert clustering_metrics(fit.clusters["P"], groups)["accuracy"] > 0.93
+
+
+def test_starts_agree_on_planted_clusters_and_not_on_noise():
+    noise = [("A", "P", (np.random.default_rng(0).random((90, 90)) < 0.07) * 1.0)]
+    assert heproji(planted("star")[0], 3).search.agreement > 0.9 > 0.5 > heproji(noise, 3).search.agreement
+
+
+@pytest.mark.parametrize("rare", ["PP", "PX", "AX"])
+def test_one_relationship_of_a_rare_type_does_not_decide_the_leaders(rare):
+    relations, groups = planted("bipartite")
+    plain = heproji(relations, 3, sequence=["P"])
+    last, single = plain.ranks[rare[0]].sum(axis=1).argsort()[5], np.zeros((90, 90))
+    single[last, (last + 3) % 90] = 1
+    fit = heproji([*relations, (*rare, single)], 3, sequence=["P", "A"] if rare == "AX" else ["P"])
+    assert clustering_metrics(fit.clusters["P"], groups)["accuracy"] > 0.93
+    assert fit.ranks[rare[0]][last].max() < 2 * plain.ranks[rare[0]][last].max()
+    assert all(fit.ranks[label].max() < 1.5 * plain.ranks[label].max() for label in "AP")
+
+
+@given(seeds)
+def test_the_evidence_for_a_group_leaves_out_the_nodes_own_links(seed):
+    random = np.random.default_rng(seed)
+    links, membership = random_hop(random, 6, 30, 0.8, weighted=seed % 2), normalised(random.random((6, 3)))
+    assume(links.sum(axis=0).all())
+    found, overall = np.zeros((6, 3)), links.sum(axis=0)[:, None] / links.sum()
+    add_evidence(raw(csr_array(links)), membership, links.T @ membership, 0.3, found)
+    for node in range(6):
+        others = columns(np.delete(links, node, 0).T @ np.delete(membership, node, 0))
+        np.testing.assert_allclose(found[node], links[node] @ np.log(0.7 * others / overall + 0.3), atol=1e-9)
+
+
+@given(seeds)
+def test_modularity_and_nmi_equal_the_libraries(seed):
+    from networkx import Graph, community
+    from sklearn.metrics import normalized_mutual_info_score
+
+    random = np.random.default_rng(seed)
+    wrote, cites = random_hop(random, 9, 6, weighted=False), np.triu(random_hop(random, 9, 9), 1)
+    assume(cites.any())
+    steps = wrote @ np.diag(1 / np.maximum(wrote.sum(axis=0) - 1, 1)) @ wrote.T * (1 - np.eye(9)) + cites + cites.T
+    one, other = random.integers(3, size=(2, 9))
+    expected = community.modularity(Graph(steps), [set(np.flatnonzero(one == k)) for k in set(one)])
+    assert Star([csr_array(wrote)], csr_array(cites + cites.T)).modularity(one) == pytest.approx(expected)
+    assert mutual_information(one, other) == pytest.approx(normalized_mutual_info_score(one, other), abs=1e-12)
+
+
+@given(seeds)
+def test_groups_merge_by_the_highest_lift_of_a_short_walk(seed):
+    traffic = np.random.default_rng(seed).random((7, 7)) ** 4
+    traffic += traffic.T
+    walked = traffic @ np.linalg.matrix_power(normalised(traffic), 2)
+    for before, after in pairwise(mergers(traffic, 3)):
+        members = np.eye(before.max() + 1)[before]
+        between = members.T @ walked @ members
+        lift = np.triu(between / np.outer(between.sum(axis=0), between.sum(axis=0)), 1)
+        kept, gone = np.unravel_index(lift.argmax(), lift.shape)
+        assert mutual_information(np.where(before == gone, kept, before), after) == pytest.approx(1)
+    assert not after.any()

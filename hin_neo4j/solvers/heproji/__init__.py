@@ -6,8 +6,8 @@ cluster k's pivotal nodes gives the supportive nodes' probabilities Pr(q|k), whi
     Pr(p|k) = λ Π_q Pr(q|k) + (1 - λ) Π_q Pr(q)          P(k|p) ∝ Pr(p|k) P(k)
 
 A supportive node's membership is the mean of its pivotal neighbours'. A pivot inherits θ of the membership
-that the last subnetwork gave it. Several starts each make some passes, and the likeliest goes on until
-the mean L1 change of a membership is below the tolerance.
+that each neighbouring pivot's subnetwork gave it. Several starts each make some passes. The likeliest, or a
+consensus where they disagree, goes on until the mean L1 change of a membership is below the tolerance.
 
 >>> wrote = np.kron(np.eye(2), np.ones((2, 3)))  # two groups of two authors, with three papers each
 >>> heproji([("Author", "Paper", wrote)], 2).clusters["Author"]
@@ -23,18 +23,15 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.solvers.blocks import Runner, on_threads
-from hin_neo4j.solvers.heproji.projection import Links, Projection, State, default_sequence, spreading
-from hin_neo4j.solvers.heproji.starts import embedding, k_means, merged, softened
+from hin_neo4j.solvers.heproji.projection import Links, Pair, Projection, State, default_sequence, spreading
+from hin_neo4j.solvers.heproji.search import Search, best_state, choose_k
 from hin_neo4j.solvers.heproji.subnetwork import Block, by_column
 from hin_neo4j.solvers.iteration import MAX_ITERATIONS, Convergence, iterate
-from hin_neo4j.solvers.matrices import Indices, Mask, Vector, as_matrix, diagonal, normalise_rows, submatrix, with_data
+from hin_neo4j.solvers.matrices import Indices, Mask, Vector, as_matrix, diagonal, normalise_rows, submatrix
 from hin_neo4j.support import progress
 
 SMOOTHING, INHERIT, STARTS, TOLERANCE = 0.9, 0.3, 8, 1e-5
 
-_TRIAL_PASSES = 30
-_SPARE_PASSES = 10
-_MERGES = 4
 _PATIENCE = 50  # passes without a new lowest change, after which memberships are taken to swing
 
 
@@ -47,8 +44,17 @@ class HeProjI:
     ranks: dict[Hashable, Block]  # each column sums to 1
     sequence: dict[Hashable, list[Hashable]]  # each pivot, with its supportive labels
     hubs: list[Hashable]  # the labels whose memberships come from their own subnetwork
-    log_likelihoods: list[float]  # of each start, after its trial
+    search: Search
+    modularities: dict[int, float]  # by k, where that was chosen
     convergence: Convergence
+
+    @property
+    def k(self) -> int:
+        return int(next(iter(self.ranks.values())).shape[1])
+
+    @property
+    def log_likelihoods(self) -> list[float]:
+        return self.search.log_likelihoods
 
     def renumbered(self, order: Indices) -> "HeProjI":
         """With cluster order[n] as cluster n."""
@@ -61,43 +67,38 @@ class HeProjI:
         )
 
 
-@dataclass(frozen=True)
-class _Problem:
-    projection: Projection
-    k: int
-    seed: int
-    links: list[csr_array]  # of the first pivot
-    points: Block
-
-
 def heproji(
     relations: Iterable[tuple[Hashable, Hashable, Any]],
-    k: int,
+    k: int | None = None,
     *,
     sequence: Sequence[Hashable] | None = None,
     importance: tuple[Hashable, Vector] | None = None,
     smoothing: float = SMOOTHING,
     inherit: float = INHERIT,
+    inherit_pairs: Mapping[Pair, float] | None = None,
     starts: int = STARTS,
     seed: int = 0,
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
     runner: Runner = on_threads,
 ) -> HeProjI:
-    """`relations` are (label, label, matrix). `importance` is a label, and a weight for each of its nodes."""
+    """`relations` are (label, label, matrix). `importance` is a label, and a weight for each of its nodes.
+
+    Without `k`, it is chosen. `inherit_pairs` has θ by (S, P), for what the pivot P takes over from S's subnetwork.
+    """
     if not (0 < smoothing <= 1 and 0 <= inherit <= 1 and starts >= 1):
         raise UsageError(f"smoothing and inherit lie up to 1, and starts from 1: not {smoothing}, {inherit}, {starts}.")
     links, linked = _joined(relations)
     if unknown := [label for label in (*(sequence or ()), *(importance or ())[:1]) if label not in links]:
         raise UsageError(f"{unknown[0]} has no relationships here, so it cannot be a pivot or carry importance.")
-    projection = Projection(links, sequence or default_sequence(links), smoothing, inherit)
-    first = next(iter(projection.subnetworks))
-    if not 2 <= k <= projection.sizes[first]:
+    pivots = sequence or default_sequence(links)
+    projection = Projection(links, pivots, smoothing, _thetas(links, pivots, inherit, inherit_pairs or {}))
+    first, modularities = pivots[0], dict[int, float]()
+    if not 2 <= (2 if k is None else k) <= projection.sizes[first]:
         raise UsageError(f"k must lie between 2 and the {projection.sizes[first]:,} linked {first} nodes, not {k}.")
-    own = [_with_self(matrix) if label == first else matrix for label, matrix in links[first].items()]
-    own = [with_data(matrix, matrix.data / matrix.data.max()) for matrix in own]
-    problem = _Problem(projection, k, seed, own, embedding(own, 2 * k, np.random.default_rng(seed)))
-    best, likelihoods = _likeliest(problem, starts, runner)
+    if k is None:
+        k, modularities = choose_k(projection, seed, starts, runner)
+    best, search = best_state(projection, k, seed, starts, runner)
     state, convergence = _converge(projection, best, tolerance, max_iterations)
     outcomes = {label: projection.outcome(state, label) for label in links}
     memberships, ranks = ({label: pair[side] for label, pair in outcomes.items()} for side in (0, 1))
@@ -113,7 +114,7 @@ def heproji(
     hubs = [label for label in links if projection.decides_itself(label)]
     # The largest cluster first; of equal ones, that with the earliest node.
     _, earliest, sizes = np.unique(clusters[first][linked[first]], return_index=True, return_counts=True)
-    return HeProjI(clusters, memberships, ranks, chosen, hubs, likelihoods, convergence).renumbered(
+    return HeProjI(clusters, memberships, ranks, chosen, hubs, search, modularities, convergence).renumbered(
         np.lexsort((earliest, -sizes))
     )
 
@@ -141,45 +142,16 @@ def _joined(relations: Iterable[tuple[Hashable, Hashable, Any]]) -> tuple[Links,
     return kept, linked
 
 
-def _with_self(within: csr_array) -> csr_array:
-    return csr_array(within + diagonal(np.full(within.shape[0], within.data.max())))
-
-
-def _likeliest(problem: _Problem, starts: int, runner: Runner) -> tuple[State, list[float]]:
-    def merit(state: State) -> tuple[int, float]:
-        membership = next(iter(state.estimates.values())).membership
-        return len(np.unique(membership.argmax(axis=1))), state.log_likelihood
-
-    best, likelihoods = None, []
-    with progress.step("Trying starts", starts) as advance:
-        for state in runner(_try_start, problem, range(starts)):
-            best = state if best is None or merit(state) > merit(best) else best
-            likelihoods.append(state.log_likelihood)
-            advance(1)
-    assert best is not None
-    return best, likelihoods
-
-
-def _try_start(problem: _Problem, number: int) -> State:
-    """Start 0 is spectral. The next few find one cluster too many, and each merges another pair of them.
-    The rest are by turns random, and spectral in more dimensions."""
-    k, points, projection = problem.k, problem.points, problem.projection
-    random = np.random.default_rng([problem.seed, number])
-
-    def passes(membership: Block, count: int) -> State:
-        state = projection.begin(membership)
-        for _ in range(count):
-            state, _change = projection.step(state)
-        return state
-
-    if 1 <= number <= _MERGES:
-        spare = softened(k_means(points[:, : k + 1], k + 1, np.random.default_rng(problem.seed)), k + 1)
-        found = next(iter(passes(spare, _SPARE_PASSES).estimates.values())).membership
-        return passes(merged(found, problem.links, number - 1), _TRIAL_PASSES)
-    if number % 2:
-        return passes(softened(random.permutation(len(points)) % k, k), _TRIAL_PASSES)
-    dimensions = random.integers(k, 2 * k + 1) if number else k
-    return passes(softened(k_means(points[:, :dimensions], k, random), k), _TRIAL_PASSES)
+def _thetas(links: Links, pivots: Sequence[Hashable], usual: float, given: Mapping[Pair, float]) -> dict[Pair, float]:
+    thetas = {(giver, heir): usual for giver in pivots for heir in links[giver] if heir in pivots}
+    for (giver, heir), theta in given.items():
+        if (giver, heir) not in thetas or giver == heir:
+            pairs = ", ".join(f"{one},{other}" for one, other in thetas if one != other)
+            choices = f"The pairs are {pairs}." if pairs else "There is only one pivot: name more as the sequence."
+            raise UsageError(f"{heir} inherits nothing from {giver}: they must be neighbouring pivots. {choices}")
+        if not 0 <= theta <= 1:
+            raise UsageError(f"What {heir} inherits from {giver} must lie between 0 and 1, not {theta}.")
+    return thetas | dict(given)
 
 
 def _converge(projection: Projection, state: State, tolerance: float, max_iterations: int) -> tuple[State, Convergence]:
@@ -193,7 +165,7 @@ def _converge(projection: Projection, state: State, tolerance: float, max_iterat
             inertia = 0.5
         return following, change
 
-    with progress.step("Refining the likeliest start"):
+    with progress.step("Refining the clusters"):
         return iterate(step, state, tolerance, max_iterations)
 
 

@@ -11,41 +11,44 @@ from hin_neo4j.solvers.heproji.subnetwork import Block, Estimate, Subnetwork, by
 from hin_neo4j.solvers.matrices import normalise_rows, ratio
 
 Links = Mapping[Hashable, Mapping[Hashable, csr_array]]  # by label, then by neighbouring label; both ways
+Pair = tuple[Hashable, Hashable]
 
 
 @dataclass(frozen=True)
 class State:
     estimates: dict[Hashable, Estimate]  # by pivot
-    inherited: dict[Hashable, Block]  # each pivot's membership as another subnetwork last saw it
+    inherited: dict[Pair, Block]  # by (S, P): the pivot P's membership, as S's subnetwork last saw it
 
     @property
     def log_likelihood(self) -> float:
         return sum(estimate.log_likelihood for estimate in self.estimates.values())
 
 
-def spreading(links: Links, start: Hashable) -> Iterator[tuple[Hashable, Hashable]]:
-    """Breadth first: each other label, after the label that it is reached from."""
-    order = [start]
-    for label in order:
-        for other in links[label]:
-            if other not in order:
-                order.append(other)
-                yield label, other
+def spreading(links: Links, start: Hashable) -> Iterator[Pair]:
+    """Each other label, after the label that it is reached from: always along the most relationships."""
+    seen = [start]
+    while onward := [(label, other) for label in seen for other in links[label] if other not in seen]:
+        label, other = max(onward, key=lambda pair: links[pair[0]][pair[1]].nnz)
+        seen.append(other)
+        yield label, other
 
 
 def default_sequence(links: Links) -> list[Hashable]:
-    """The hubs, from the best connected outwards. A label with one neighbour learns little as a pivot."""
+    """The hubs, from the one with the most relationships outwards. A label with one neighbour learns little."""
 
-    def standing(label: Hashable) -> tuple[int, int, int]:
-        matrices = list(links[label].values())
-        return len(matrices), sum(matrix.nnz for matrix in matrices), matrices[0].shape[0]
+    def standing(label: Hashable) -> tuple[float, int]:
+        own = links[label]
+        return sum(one.nnz / (1 + (other == label)) for other, one in own.items()), next(iter(own.values())).shape[0]
 
     first = max(links, key=standing)
     return [first, *(label for _, label in spreading(links, first) if len(links[label]) > 1)]
 
 
 class Projection:
-    def __init__(self, links: Links, sequence: Sequence[Hashable], smoothing: float, inherit: float) -> None:
+    def __init__(
+        self, links: Links, sequence: Sequence[Hashable], smoothing: float, inherit: Mapping[Pair, float]
+    ) -> None:
+        """`inherit` has θ for each pair of neighbouring pivots: the one that gives, and the one that inherits."""
         covered = {label for pivot in sequence for label in (pivot, *links[pivot])}
         if left_out := [str(label) for label in links if label not in covered]:
             raise UsageError(f"No subnetwork of this sequence holds {', '.join(left_out)}. Add it, or a neighbour.")
@@ -75,8 +78,9 @@ class Projection:
         estimates, inherited, change = dict(state.estimates), dict(state.inherited), 0.0
         for pivot, subnetwork in self.subnetworks.items():
             before = membership = estimates[pivot].membership
-            if pivot in inherited:  # Eq. 4.16
-                membership = self._inherit * _or_else(inherited[pivot], before) + (1 - self._inherit) * before
+            for pair in [pair for pair in inherited if pair[1] == pivot]:  # Eq. 4.16, for each in its turn
+                theta = self._inherit[pair]
+                membership = theta * _or_else(inherited.pop(pair), membership) + (1 - theta) * membership
             estimates[pivot] = subnetwork.improve(estimates[pivot], membership, self._smoothing)
             after = estimates[pivot].membership
             if inertia:
@@ -84,7 +88,7 @@ class Projection:
             change += float(np.abs(after - before).sum())
             for label, averaging in zip(subnetwork.labels, subnetwork.averaging, strict=True):
                 if label in self.subnetworks:
-                    inherited[label] = times(averaging, after)
+                    inherited[pivot, label] = times(averaging, after)
         return State(estimates, inherited), change / sum(self.sizes[pivot] for pivot in self.subnetworks)
 
     def outcome(self, state: State, label: Hashable) -> tuple[Block, Block]:
@@ -97,7 +101,7 @@ class Projection:
             subnetwork, estimate = self.subnetworks[pivot], state.estimates[pivot]
             at = subnetwork.labels.index(label)
             sums.append(subnetwork.links[at].T @ estimate.membership)  # Eq. 4.27
-            reach.append(estimate.reach[at])
+            reach.append(estimate.reach[at] * subnetwork.links[at].nnz)
         total = np.sum(sums, axis=0)
         return ratio(total, total.sum(axis=1, keepdims=True)), by_column(np.sum(reach, axis=0))
 

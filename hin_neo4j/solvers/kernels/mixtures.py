@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hin_neo4j.solvers.kernels import Array, kernel
+from hin_neo4j.solvers.kernels import Array, Sparse, kernel
 
 
 @kernel
@@ -36,3 +36,32 @@ def posterior(
                 log_likelihood += np.log(total)
         prior = np.maximum(sizes / nodes, 1e-12)
     return chances, prior, log_likelihood
+
+
+@kernel
+def add_evidence(links: Sparse, membership: Array, counts: Array, background: float, evidence: Array) -> None:
+    """To each node's evidence for a group, add Σ weight log(Pr(q|group) / Pr(q)) over its neighbours q.
+
+    `counts` is linksᵀ membership, and the node's own part is taken out of it first. `background` is the share
+    of Pr(q) in Pr(q|group).
+    """
+    starts, columns, values = links
+    groups, totals = membership.shape[1], counts.sum(axis=0)
+    rarities = totals.sum() / counts.sum(axis=1)
+    scales, products = np.empty(groups), np.empty(groups)
+    for node in range(len(membership)):
+        degree = values[starts[node] : starts[node + 1]].sum()
+        for group in range(groups):
+            scales[group] = (1 - background) / max(totals[group] - degree * membership[node, group], 1e-9)
+        products[:], waiting = 1, 0
+        for at in range(starts[node], starts[node + 1]):
+            value, column = values[at], columns[at]
+            for group in range(groups):
+                others = max(counts[column, group] - value * membership[node, group], 0)
+                products[group] *= others * scales[group] * rarities[column] + background
+            # Logarithms take most of the time, so a run of links that weigh the same shares one.
+            waiting += 1
+            if waiting == 12 or at + np.uint64(1) == starts[node + 1] or values[at + np.uint64(1)] != value:
+                for group in range(groups):
+                    evidence[node, group] += value * np.log(products[group])
+                products[:], waiting = 1, 0
