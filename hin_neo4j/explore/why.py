@@ -1,7 +1,8 @@
-"""`hin why`: the path instances behind a stored score."""
+"""`hin why`: the path instances behind a score."""
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from importlib import import_module
 from itertools import pairwise, product
@@ -10,16 +11,19 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from hin_neo4j.admin.job import Job
+from hin_neo4j.errors import PathError, UsageError, did_you_mean, listing
 from hin_neo4j.methods import reasons
-from hin_neo4j.methods.reasons.contributions import Breakdown
+from hin_neo4j.methods.reasons.contributions import Breakdown, Groups
 from hin_neo4j.methods.reasons.question import Question
+from hin_neo4j.methods.similar import Measure
+from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.results.base import Shown
 from hin_neo4j.running.commands import task
-from hin_neo4j.running.options import Options
+from hin_neo4j.running.options import ReadingOptions
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
 from hin_neo4j.store.catalogue.browser import browser_link, drawing
-from hin_neo4j.store.catalogue.records import Record, find_record
+from hin_neo4j.store.catalogue.records import Record, read_record, read_records
 from hin_neo4j.store.catalogue.schema import LiveSchema
 from hin_neo4j.store.catalogue.view import View
 from hin_neo4j.store.connection.database import Transaction
@@ -27,31 +31,35 @@ from hin_neo4j.store.read.finding import Found
 from hin_neo4j.store.read.nodes import read_kinds, read_nodes
 from hin_neo4j.support.declared import Option
 from hin_neo4j.support.listing import Listing
+from hin_neo4j.support.rows import as_dict
 
 _NEGLIGIBLE = 1e-9
+_SAYS_MORE = 1.5
+_BESIDE_GROUPS = 3
 
 
 @dataclass(frozen=True)
-class WhyOptions(Options):
-    """Explain a stored score by the path instances that contribute most to it.
+class WhyOptions(ReadingOptions):
+    """Explain a score by the path instances that contribute most to it.
 
-    Example: hin why SIMILAR "Christos Faloutsos" "Jiawei Han"
+    Example: hin why APCPA "Christos Faloutsos" "Jiawei Han" --by Conference
     """
 
-    name: Annotated[str, Option("The stored result.")]
-    node: Annotated[str, Option("A node: its display name, or Label.property=value.")]
+    name: Annotated[str, Option("A stored result. Or a path: along it, two nodes are compared, and one is ranked.")]
+    node: Annotated[str, Option("A node: its name, its key, or Label.property=value. Or a co-ranking's relation.")]
     other: Annotated[str | None, Option("For a pair, the second node. By default the first one's best.")] = None
     _: KW_ONLY
-    top: Annotated[int, Option("How many instances to show.", at_least=1, at_most=10_000)] = 10
+    top: Annotated[int, Option("How many instances or groups to show.", at_least=1, at_most=10_000)] = 10
+    by: Annotated[str | None, Option("Group the instances by their node of this label.")] = None
+    measure: Annotated[Measure | None, Option("With a path: the measure, as for `similar`.")] = None
     end: Annotated[
-        Literal["source", "target"] | None, Option("For a node with a score at both ends. By default target.")
+        Literal["source", "target", "relation"] | None, Option("For a node with several scores. By default target.")
     ] = None
-    max_memory: Annotated[str | int | None, Option("The memory budget, such as 4G.")] = None
 
 
 @dataclass(frozen=True)
 class ReasonRow:
-    """An instance or, with no `path`, a part of what remains. All rows add up to the score."""
+    """An instance, a group of them or, with no `path`, a part of what remains. All rows add up to the score."""
 
     share: float
     contribution: float
@@ -68,18 +76,28 @@ class Reasons(Shown):
     cypher: str
     browser_link: str
     notes: list[str]
+    by: str | None = None  #: what the `groups` go by: as asked, or because single instances cover little
+    groups: Sequence[ReasonRow] = ()
 
     @property
     def rows(self) -> list[ReasonRow]:
         return self.reasons
 
     def listings(self) -> list[Listing]:
-        rows = [(_percent(row.share), row.contribution, row.kind, row.path) for row in self.reasons]
+        def table(title: str, last: str, rows: Sequence[ReasonRow]) -> Listing:
+            lines = [(_percent(row.share), row.contribution, row.kind, row.path) for row in rows]
+            return Listing(title, ("share", "contribution", "kind", last), lines)
+
         title = f"{self.name} of {' to '.join(self.nodes)}: {self.score:.6g}"
-        return [Listing(title, ("share", "contribution", "kind", "path"), rows)]
+        if not self.by:
+            return [table(title, "path", self.reasons)]
+        single = [row for row in self.reasons if row.path][:_BESIDE_GROUPS] if self.reasons != self.groups else []
+        beside = [table("The heaviest single instances", "path", single)] if single else []
+        return [table(f"{title}, by {self.by}", "through", self.groups), *beside]
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "reasons"} | super().to_dict()
+        facts = {name: value for name, value in vars(self).items() if name != "reasons"}
+        return facts | {"groups": list(map(as_dict, self.groups))} | super().to_dict()
 
 
 def _percent(share: float) -> str:
@@ -90,45 +108,89 @@ def _percent(share: float) -> str:
 
 @task(WhyOptions)
 def why(session: Session, options: WhyOptions) -> Reasons:
-    def made(tx: Transaction) -> tuple[Record, Job]:
-        record = find_record(tx, options.name)
-        return record, Job.from_record(record, LiveSchema(tx))
-
     database = session.database
-    record, job = database.read(made)
-    run = Run(
-        session,
-        job.command,
-        replace(job.options, max_memory=options.max_memory).within(View(display=session.view.display)),
+    record, job = database.read(lambda tx: _subject(tx, options, session.view))
+    given = replace(job.options, max_memory=options.max_memory).within(View(display=options.view.display))
+    run, question = (
+        Run(session, job.command, given),
+        Question(record, options.node, options.other, options.top, options.end),
     )
-    question = Question(record, options.node, options.other, options.top, options.end)
     parts: Breakdown = import_module(f"{reasons.__name__}.{job.command}").breakdown(run, job.options, question)
+    by, groups = _groups(parts, options)
     everyone = {*parts.nodes, *(node for instance in parts.instances for layer in instance.layers for node in layer)}
+    everyone |= {node for node in groups if isinstance(node, Found)}
     names = database.read(lambda tx: _names(LiveSchema(tx, run.options.view), everyone))
 
     def spelt(layers: list[list[Found]]) -> str:
         return " - ".join(names[one[0]] if len(one) == 1 else f"({', '.join(names[n] for n in one)})" for one in layers)
 
-    rows = [
-        ReasonRow(one.contribution / parts.score, one.contribution, one.kind, spelt(one.layers))
-        for one in parts.instances
-    ]
-    rows += [
-        ReasonRow(v / parts.score, v, kind, None) for kind, v in parts.rest.items() if v > _NEGLIGIBLE * parts.score
-    ]
+    def rows(listed: list[tuple[float, str, str]], rest: dict[str, float]) -> list[ReasonRow]:
+        remains = [(amount, kind, None) for kind, amount in rest.items() if amount > _NEGLIGIBLE * parts.score]
+        return [ReasonRow(amount / parts.score, amount, kind, path) for amount, kind, path in [*listed, *remains]]
+
+    single, grouped = rows([(one.contribution, one.kind, spelt(one.layers)) for one in parts.instances], parts.rest), []
+    if by:
+        moved = sum(one.contribution for one in parts.instances) - sum(groups.values())
+        rest = {kind: amount + moved * (at == 0) for at, (kind, amount) in enumerate(parts.rest.items())}
+        grouped = rows([(v, by, names[one] if isinstance(one, Found) else one) for one, v in groups.items()], rest)
     joined = ((a.id, b.id) for one in parts.instances for layers in pairwise(one.layers) for a, b in product(*layers))
     longest = max(map(int, re.findall(r"\*\d+\.\.(\d+)[] ]", " ".join(record.properties["patterns"]))), default=1)
-    cypher = drawing(database, joined, record.properties["graph"]["relationships"], parts.longest_gap * longest)
-    link = browser_link(database, cypher)
+    cypher = drawing(database, joined, run.facts("", [], []).graph["relationships"], parts.longest_gap * longest)
     return Reasons(
         options.name,
-        [names[node] for node in parts.nodes],
+        [parts.subject] if parts.subject else [names[node] for node in parts.nodes],
         parts.score,
-        rows,
+        grouped if options.by else single,
         cypher,
-        link,
-        _notes(parts, options.name),
+        browser_link(database, cypher),
+        _notes(parts, options.name) if job.is_recorded else [],
+        by,
+        grouped,
     )
+
+
+def _subject(tx: Transaction, options: WhyOptions, usual: View) -> tuple[Record, Job]:
+    """The stored result. For a path, a job that is never stored, with a record that holds nothing."""
+    if record := read_record(tx, options.name):
+        for name in ("measure", "weight", "ignore", "kind"):
+            if getattr(options, name) and getattr(options, name) != getattr(usual, name, None):
+                raise UsageError(f"--{name} goes with a path. {record.name} is explained as it was made.")
+        return record, Job.from_record(record, LiveSchema(tx))
+    try:
+        path = resolve(options.name, LiveSchema(tx, options.view))
+    except PathError as error:
+        if not options.name.isidentifier():
+            raise
+        known = did_you_mean(options.name, [one.name for one in read_records(tx)], "results")
+        raise UsageError(f"There is no stored result {options.name}. {known}\nNor is it a path: {error}") from None
+    if options.other is None and (options.measure or not path.steps or path.is_structure):
+        raise UsageError(f"{options.measure or options.name} compares two nodes. Name a second one.")
+    asked = {"command": "rank"} if options.other is None else {"command": "similar", "measure": options.measure}
+    made = {"labels": list(dict.fromkeys([path.source.label, path.target.label])), "patterns": [str(path)]}
+    job = Job.from_mapping({"path": options.name, **asked, **options.reading()})
+    return Record(options.name, made | {"parameters": {}}), job
+
+
+def _groups(parts: Breakdown, options: WhyOptions) -> tuple[str | None, Groups]:
+    """The heaviest groups, and what they go by. Unasked, only where they say much more than the instances."""
+
+    def heaviest(by: str) -> Groups:
+        return dict(sorted(parts.groupings[by](options.top).items(), key=lambda group: -group[1])[: options.top])
+
+    if options.by:
+        fitting = [by for by in parts.groupings if by == options.by] or [
+            by for by in parts.groupings if by.casefold().startswith(options.by.casefold())
+        ]
+        if len(fitting) != 1:
+            choices = f"Give one of {listing(parts.groupings, 12)}." if parts.groupings else "Leave it out."
+            raise UsageError(f"These instances cannot be grouped --by {options.by}. {choices}")
+        return fitting[0], heaviest(fitting[0])
+    shown, others = sum(one.contribution for one in parts.instances), next(iter(parts.rest.values()), 0)
+    if parts.middle and shown < others:
+        by, groups = max(((by, heaviest(by)) for by in parts.middle), key=lambda one: sum(one[1].values()))
+        if sum(groups.values()) > _SAYS_MORE * shown:
+            return by, groups
+    return None, {}
 
 
 def _notes(parts: Breakdown, name: str) -> list[str]:

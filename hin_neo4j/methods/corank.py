@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hin_neo4j.errors import PathError, UsageError
 from hin_neo4j.paths.model import MetaPath
@@ -16,8 +17,8 @@ from hin_neo4j.running.commands import task
 from hin_neo4j.running.options import IterationOptions
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
-from hin_neo4j.solvers.corank import CoRank, TransitionTensors
-from hin_neo4j.solvers.matrices import Vector
+from hin_neo4j.solvers.corank import RESTART, CoRank, TransitionTensors
+from hin_neo4j.solvers.matrices import Indices, Vector, best_first, ratio
 from hin_neo4j.solvers.tensor import BYTES_PER_ENTRY, Step, Tensor, count_instances
 from hin_neo4j.store.read.network import Numbering, locate
 from hin_neo4j.store.read.nodes import Nodes
@@ -27,6 +28,7 @@ from hin_neo4j.support.declared import Option
 from hin_neo4j.support.memory import Budget
 
 MAX_MODES = 6
+_LEADERS = 5  # under each relation
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,15 @@ class CorankOptions(IterationOptions):
     ] = ()
     method: Annotated[
         Literal["multirank", "hrank-co"] | None, Option("By default multirank where both ends have one label.")
+    ] = None
+    restart: Annotated[
+        float | None,
+        Option(
+            f"The share of each object's score that is spread evenly. By default {RESTART} if a closed group would "
+            "trap the score, and else 0.",
+            at_least=0,
+            below=1,
+        ),
     ] = None
 
     def __post_init__(self) -> None:
@@ -73,6 +84,19 @@ class Solved:
     source_space: int
     target_space: int
     relation_spaces: list[int]
+    restart: float
+    has_closed_group: bool
+
+    def values(self, space: int) -> Indices:
+        """For each entry, the position in this space that it brings score to."""
+        return np.flatnonzero(self.transitions.present[space])[
+            self.transitions.modes[self.transitions.spaces.index(space)]
+        ]
+
+    def flows(self, space: int) -> Vector:
+        """What each entry brings there."""
+        kept = 1 if space in self.relation_spaces else 1 - self.restart
+        return kept * self.transitions.flows(space, self.result.scores)
 
 
 @task(CorankOptions)
@@ -87,10 +111,12 @@ def corank(session: Session, options: CorankOptions) -> CoRanking:
     # On symmetric paths, HRank-CO's two ends converge to the same scores.
     if given.method == "hrank-co" and not (all(path.is_symmetric for path in given.paths) and _mirrored(given)):
         ends.append((given.targets, _padded(scores[solved.target_space], len(given.targets))))
-    modes = [
-        _relations(given, options, solved.relation_spaces.index(space), scores[space])
-        for space in dict.fromkeys(solved.relation_spaces)
-    ]
+    spaces = list(zip((nodes for nodes, _ in ends), (solved.source_space, solved.target_space), strict=False))
+    modes = [_relations(given, options, solved, space, spaces) for space in dict.fromkeys(solved.relation_spaces)]
+    if solved.has_closed_group and options.restart is None:
+        run.notes.append(f"A closed group of objects would trap the score, so --restart is {solved.restart}.")
+    elif solved.has_closed_group and not solved.restart:
+        run.notes.append("A closed group of objects traps the score, and may lead for that alone. Raise --restart.")
     if len(modes[0].scores) == 1:
         run.notes.append("There is only one relation. Give more paths, or split this one with --by.")
     scored = scored_ends(*ends)
@@ -100,7 +126,7 @@ def corank(session: Session, options: CorankOptions) -> CoRanking:
         if all_equal(end.scores)
     ]
     facts = run.facts(given.method, options.paths, given.paths, solved.result.convergence)
-    return CoRanking(facts, scored, modes, len(solved.tensor.counts))
+    return CoRanking(facts, scored, modes, len(solved.tensor.counts), solved.restart)
 
 
 def solve(given: CorankInput, options: CorankOptions, budget: Budget) -> Solved:
@@ -113,8 +139,8 @@ def solve(given: CorankInput, options: CorankOptions, budget: Budget) -> Solved:
     slices.clear()
     sources, targets = locate(tensor.sources, given.sources.ids), locate(tensor.targets, given.targets.ids)
     tensor = replace(tensor, sources=sources, targets=targets)
-    if given.sources is given.targets:
-        tensor = tensor.take(sources != targets)
+    if not (kept := (tensor.counts > 0) & ((sources != targets) | (given.sources is not given.targets))).all():
+        tensor = tensor.take(kept)
     if not tensor.counts.any():
         raise PathError(
             "The tensor is empty: no instance joins two different nodes and has a value for --by. "
@@ -131,9 +157,12 @@ def solve(given: CorankInput, options: CorankOptions, budget: Budget) -> Solved:
         [tensor.targets, tensor.sources, *(tensor.relations[mode] for mode in order)],
         tensor.counts,
         [target_space, 0, *(spaces[mode] for mode in order)],
+        objects=[0, 1],
     )
-    result = transitions.solve(options.tolerance, options.max_iterations)
-    return Solved(tensor, transitions, result, 0, target_space, spaces)
+    closed = not options.restart and transitions.has_closed_group()
+    restart = RESTART * closed if options.restart is None else options.restart
+    result = transitions.solve(options.tolerance, options.max_iterations, restart)
+    return Solved(tensor, transitions, result, 0, target_space, spaces, restart, closed)
 
 
 def read_for_corank(run: Run, reader: GraphReader, options: CorankOptions) -> CorankInput:
@@ -169,12 +198,26 @@ def _padded(scores: Vector, size: int) -> Vector:
     return np.pad(scores, (0, size - len(scores)))
 
 
-def _relations(given: CorankInput, options: CorankOptions, mode: int, scores: Vector) -> Relations:
-    kept = np.flatnonzero(scores)
+def _relations(
+    given: CorankInput, options: CorankOptions, solved: Solved, space: int, ends: Sequence[tuple[Nodes, int]]
+) -> Relations:
+    """`ends` are the objects that are listed, each with its space."""
+    mode, values = solved.relation_spaces.index(space), solved.values(space)
+    kept = np.flatnonzero(solved.result.scores[space])
+    scores, flows = solved.result.scores[space][kept], np.bincount(values, solved.flows(space), kept[-1] + 1)[kept]
+    leaders: dict[int, list[list[str]]] = {at: [] for at in best_first(scores, options.top).tolist()}
+    shown = np.isin(values, kept[list(leaders)])
+    for objects, own in ends:
+        places = values[shown], solved.values(own)[shown]
+        brought = csr_array((solved.flows(own)[shown], places), shape=(kept[-1] + 1, len(objects)))
+        for at, lists in leaders.items():
+            row = brought[[kept[at]]]
+            lists.append([objects.name(one) for one in row.indices[best_first(row.data, _LEADERS)].tolist()])
+    measured = scores, ratio(flows, flows.sum(keepdims=True)), leaders
     if not given.splits:
         typed = [options.paths[at] for at in kept.tolist()]
-        return Relations("path", typed, typed, scores[kept], None)
+        return Relations("path", typed, typed, None, *measured)
     domain = given.domains[mode]
     nodes = domain.nodes.take(kept) if domain.nodes is not None else None
-    values = [domain.value(at) for at in kept.tolist()]
-    return Relations(given.splits[mode].title, [options.paths[0]] * len(kept), values, scores[kept], nodes)
+    named = [domain.value(at) for at in kept.tolist()]
+    return Relations(given.splits[mode].title, [options.paths[0]] * len(kept), named, nodes, *measured)

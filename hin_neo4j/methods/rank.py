@@ -1,10 +1,13 @@
 """`hin rank`: HRank-SY on a symmetric path, HRank-AS on any other."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated
 
+import numpy as np
 from scipy.sparse import csr_array
 
+from hin_neo4j.errors import UsageError, listing
 from hin_neo4j.paths.elements import Place
 from hin_neo4j.paths.model import MetaPath
 from hin_neo4j.results.base import all_equal
@@ -14,7 +17,8 @@ from hin_neo4j.running.options import IterationOptions
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.hrank import HRank, hrank
-from hin_neo4j.solvers.matrices import Mask
+from hin_neo4j.solvers.matrices import Mask, on_instances
+from hin_neo4j.store.read.finding import Found
 from hin_neo4j.store.read.network import Network
 from hin_neo4j.store.read.nodes import Nodes
 from hin_neo4j.store.read.reader import GraphReader
@@ -35,6 +39,18 @@ class RankOptions(IterationOptions):
         bool,
         Option("Normalise before applying conditions, and restart over whole labels, as the paper prints it."),
     ] = False
+    one_way: Annotated[
+        bool, Option("PageRank along a path with one label at both ends: score flows only forwards, into one list.")
+    ] = False
+    from_: Annotated[
+        str | int | Sequence[str | int],
+        Option("Restart only at this node of either end, to rank as seen from there.", name="from"),
+    ] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.literal and (self.one_way or self.from_):
+            raise UsageError("--literal follows the paper, which has neither --one-way nor --from. Leave it out.")
 
 
 @dataclass(frozen=True)
@@ -44,6 +60,7 @@ class RankInput:
     hops: list[csr_array]
     masks: list[Mask] | None
     ends: list[Nodes]
+    named: tuple[Mask, Mask] | None  # of the sources and the targets
 
 
 @task(RankOptions)
@@ -60,7 +77,14 @@ def rank(session: Session, options: RankOptions) -> Ranking:
                 f"All {end.title} scores are equal, because {cause}. That happens when a path leads each node "
                 "back to itself, or when all have the same degree along it. Try another path, or --weight."
             )
-    method = "hrank-sy" if given.path.is_symmetric else "hrank-as"
+    path = given.path
+    directed = not MetaPath.of(*(hop.unconstrained() for hop in path.hops)).is_symmetric
+    if directed and path.source.label == path.target.label and not options.one_way:
+        run.notes.append(
+            "Score flows both ways along this path, so each end has a list. For PageRank, in which it flows only "
+            "to the target, add --one-way."
+        )
+    method = "hrank-sy" if path.is_symmetric else "hrank-one-way" if options.one_way else "hrank-as"
     return Ranking(run.facts(method, [options.path], [given.path], scores.convergence), ends)
 
 
@@ -68,6 +92,8 @@ def solve(given: RankInput, options: RankOptions) -> HRank:
     return hrank(
         given.hops,
         symmetric=given.path.is_symmetric,
+        one_way=options.one_way and not given.path.is_symmetric,
+        named=given.named,
         masks=given.masks,
         alpha=options.alpha,
         tolerance=options.tolerance,
@@ -77,6 +103,10 @@ def solve(given: RankInput, options: RankOptions) -> HRank:
 
 def read_for_rank(run: Run, reader: GraphReader, options: RankOptions) -> RankInput:
     path = run.resolve_plain(reader, options.path)
+    if options.one_way and path.source.label != path.target.label:
+        raise UsageError(f"--one-way needs one label at both ends, not {path.source.label} and {path.target.label}.")
+    ends = list(dict.fromkeys([path.source.label, path.target.label]))
+    asked = {str(text): reader.finder.find(str(text), ends) for text in np.ravel(np.array(options.from_, object))}
     network, walked, masks = reader.read_paths(path), path, None
     if options.literal:
         walked = MetaPath.of(*(hop.unconstrained() for hop in path.hops))
@@ -85,6 +115,16 @@ def read_for_rank(run: Run, reader: GraphReader, options: RankOptions) -> RankIn
         network = reader.read_paths(walked)
         by_place = {place: network.mask(place.label, reader.matching(place)) for place in set(path.places)}
         masks = [by_place[place] for place in path.places]
-    labels = [path.source.label] if path.is_symmetric else [path.source.label, path.target.label]
+    labels = [path.source.label] if path.is_symmetric or options.one_way else [path.source.label, path.target.label]
     nodes = {label: reader.nodes(label, network.nodes[label].ids) for label in set(labels)}
-    return RankInput(path, network, network.matrices(walked), masks, [nodes[label] for label in labels])
+    named = _named(asked, path, network) if asked else None
+    return RankInput(path, network, network.matrices(walked), masks, [nodes[label] for label in labels], named)
+
+
+def _named(asked: Mapping[str, Found], path: MetaPath, network: Network) -> tuple[Mask, Mask]:
+    kept, ids = on_instances(network.matrices(path)), np.array([node.id for node in asked.values()])
+    sources, targets = network.nodes[path.source.label].ids, network.nodes[path.target.label].ids
+    scored = np.isin(ids, sources[kept[0]]) | np.isin(ids, targets[kept[-1]])
+    if off := [text for text, on in zip(asked, scored, strict=True) if not on]:
+        raise UsageError(f"No instance of the path starts or ends at {listing(off)}, so the walk cannot restart there.")
+    return np.isin(sources, ids), np.isin(targets, ids)

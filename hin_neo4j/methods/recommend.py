@@ -119,6 +119,8 @@ def recommend(session: Session, options: RecommendOptions) -> Matches:
 
 def _notes(given: RecommendInput, options: RecommendOptions) -> list[str]:
     notes = []
+    if not (options.restart or options.path):
+        notes.append("With --restart and --path at 0, the walk forgets the query: the scores follow the degrees.")
     if (longer := [path for path in given.known if len(path.steps) > 1]) and not options.known:
         along = listing(dict.fromkeys("-".join(spell_name(place.label) for place in path.places) for path in longer))
         notes.append(f"What a source reaches by {along} counts as known, and is left out. --known PATH changes that.")

@@ -20,6 +20,7 @@ from hin_neo4j.solvers.bpcrw import bpcrw
 from hin_neo4j.solvers.bscse import Step, bscse
 from hin_neo4j.solvers.dwpc import dwpc
 from hin_neo4j.solvers.hetesim import hetesim
+from hin_neo4j.solvers.matrices import Indices, Vector, positions_in_runs
 from hin_neo4j.solvers.pathsim import pathsim
 from hin_neo4j.solvers.rmss import Rmss, rmss
 from hin_neo4j.solvers.scorer import Scorer, TopPairs
@@ -40,6 +41,8 @@ _OWN_OPTIONS: dict[str, dict[str, Any]] = {
     "dwpc": {"damping": 0.4},
     "rmss": {"decay": 0.5, "strategy": "global", "labels": ()},
 }
+_TELLING_RANKS = 3
+_LARGER_THAN = 2 / 3
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,9 @@ class SimilarOptions(PairOptions):
         None
     )
     labels: Annotated[str | Sequence[str], Option("rmss: the labels to use, as A,B,C. By default all.")] = ()
+    relative: Annotated[bool, Option("rmss: divide by the target's number of relationships, or large nodes lead.")] = (
+        False
+    )
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,7 @@ def similar(session: Session, options: SimilarOptions) -> Matches:
             scorer = kept.derive("scorer", lambda: scorer_for(given, run.budget))
             itself = kept.derive("itself", lambda: locate(given.sources, given.targets))
             found = _top(scorer, given, itself, run.budget, runner)
+    best = found.targets[positions_in_runs(found.sources) < _TELLING_RANKS]
     starts, ends = given.sources[found.sources], given.targets[found.targets]
     found = replace(found, sources=np.searchsorted(sources.ids, starts), targets=np.searchsorted(targets.ids, ends))
     pairs, run.options = as_pairs(found, sources, targets, given.onto and given.onto[0]), given.options
@@ -100,6 +107,8 @@ def similar(session: Session, options: SimilarOptions) -> Matches:
             "On a path of odd length, PathSim has no score for two nodes that never lead back to themselves, "
             "and may pass 1. --measure hetesim suits such a path."
         )
+    if isinstance(scorer, Rmss) and not options.relative and _follows_size(scorer.sizes, best):
+        run.notes.append("These lists follow the targets' size, as RMSS tends to. --relative divides that out.")
     details = {"parts": _parts(scorer, given.tree)} if isinstance(scorer, Rmss) else {}
     facts = run.facts(str(given.options.measure), [options.path], [given.path], found.convergence)
     return Matches(facts, pairs, details)
@@ -127,6 +136,13 @@ def _read(
 def _named(reader: GraphReader, options: SimilarOptions, label: str) -> Ids | None:
     named = list(dict.fromkeys(reader.finder.find(node, [label]).id for node in options.named))
     return np.array(named, np.int64) if named else None
+
+
+def _follows_size(sizes: Vector, best: Indices) -> bool:
+    """Whether the best targets are, on average, larger than most nodes."""
+    if len(sizes) < 3 * _TELLING_RANKS or not len(best):
+        return False
+    return bool(np.searchsorted(np.sort(sizes), sizes[best]).mean() > _LARGER_THAN * len(sizes))
 
 
 def _read_ends(reader: GraphReader, given: SimilarInput) -> tuple[Nodes, Nodes]:
@@ -157,7 +173,13 @@ def scorer_for(given: SimilarInput, budget: Budget) -> Scorer:
     match options.measure:
         case "rmss":
             tree: dict[Any, Any] = {branch: network.matrix(branch[-1]) for branch in given.tree}
-            return rmss(tree, **own, tolerance=options.tolerance, max_iterations=options.max_iterations)
+            return rmss(
+                tree,
+                **own,
+                relative=options.relative,
+                tolerance=options.tolerance,
+                max_iterations=options.max_iterations,
+            )
         case "bscse":
             return bscse(wired(path, network), **own, budget=budget)
         case "dwpc":
@@ -229,6 +251,8 @@ def _completed(options: SimilarOptions, path: MetaPath) -> SimilarOptions:
         raise UsageError(f"{measure} does not work on {shape}. The measures that fit it: {', '.join(fitting)}.")
     if measure == "dwpc" and any(hop.relation.lengths for hop in path.hops):
         raise UsageError("dwpc repeats no node, and cannot see into a hop of variable length. Use bpcrw.")
+    if options.relative and measure != "rmss":
+        raise UsageError(f"--relative is for rmss, but the measure is {measure}. Leave it out.")
     own = _OWN_OPTIONS.get(measure, {})
     for name in sorted({name for names in _OWN_OPTIONS.values() for name in names} - own.keys()):
         if getattr(options, name) not in (None, ()):

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,11 +14,13 @@ from hin_neo4j.running.facts import Facts
 from hin_neo4j.solvers.matrices import Vector, best_first
 from hin_neo4j.store.read.nodes import Nodes
 from hin_neo4j.store.write.output import NodeValues, Output
-from hin_neo4j.support.listing import Listing
-from hin_neo4j.support.rows import as_dict
+from hin_neo4j.support.listing import Listing, shortened
+from hin_neo4j.support.rows import ADDED, as_dict
 
 if TYPE_CHECKING:
     import pandas
+
+_LEADERS_IN_TABLE = 3
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class CoRow(NodeRow):
 
     times_uniform: float
     role: str  # object, source, target or relation
+    flow: float | None = field(default=None, kw_only=True, metadata=ADDED)  # of a relation
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,10 @@ class Relations:
     title: str
     paths: Sequence[str]
     values: Sequence[Any]
-    scores: Vector
     nodes: Nodes | None  # where the values are nodes
+    scores: Vector
+    flows: Vector  # the scores without the even share from empty fibres, scaled to sum 1
+    leaders: Mapping[int, Sequence[Sequence[str]]]  # of the best values, by position: each end's leading objects
 
     def top(self, count: int | None) -> list[CoRow]:
         size = len(self.scores)
@@ -50,6 +55,7 @@ class Relations:
                 float(self.scores[at] * size),
                 "relation",
                 key=None if self.nodes is None else self.nodes.keys[at],
+                flow=float(self.flows[at]),
             )
             for rank, at in enumerate(best_first(self.scores, count).tolist(), 1)
         ]
@@ -58,7 +64,7 @@ class Relations:
         """As the :HinPath nodes hold them."""
         return [
             {"path": self.paths[at], "value": self.values[at], "score": float(self.scores[at]), "rank": rank}
-            | {"by": self.title, "mode": mode}
+            | {"by": self.title, "mode": mode, "flow": float(self.flows[at])}
             for rank, at in enumerate(best_first(self.scores, count).tolist(), 1)
         ]
 
@@ -66,10 +72,13 @@ class Relations:
 class CoRanking(Ranking):
     """Scores of objects and relations. `rows` and `top` give the objects first."""
 
-    def __init__(self, facts: Facts, ends: Sequence[Scored], modes: Sequence[Relations], entries: int) -> None:
+    def __init__(
+        self, facts: Facts, ends: Sequence[Scored], modes: Sequence[Relations], entries: int, restart: float
+    ) -> None:
         super().__init__(facts, ends)
         self._modes = modes
         self.entries = entries  #: the tensor's non-zeros
+        self._restart = restart
 
     def _sections(self, count: int | None) -> list[tuple[str, list[CoRow]]]:
         objects = [
@@ -88,18 +97,31 @@ class CoRanking(Ranking):
         return [row for _, rows in self._sections(count) for row in rows]
 
     def listings(self) -> list[Listing]:
-        return [
-            Listing(
-                title,
-                ("rank", "name", "score", "x uniform"),
-                [(r.rank, name, r.score, r.times_uniform) for r, name in named_rows(rows)],
-            )
-            for title, rows in self._sections(self.parameters["top"])
+        sections, ends = self._sections(self.parameters["top"]), len(self._ends)
+        columns = ["rank", "name", "score", "x uniform"]
+        listings = [
+            Listing(title, columns, [(r.rank, name, r.score, r.times_uniform) for r, name in named_rows(rows)])
+            for title, rows in sections[:ends]
         ]
+        columns = [*columns, "flow", *(f"leading {end.title}" for end in self._ends)]
+        for (title, rows), mode in zip(sections[ends:], self._modes, strict=True):
+            leaders = (
+                ["; ".join(map(shortened, own[:_LEADERS_IN_TABLE])) for own in one] for one in mode.leaders.values()
+            )
+            lines = [
+                (r.rank, name, r.score, r.times_uniform, round(r.flow or 0, 4), *own)
+                for (r, name), own in zip(named_rows(rows), leaders, strict=True)
+            ]
+            listings.append(Listing(title, columns, lines))
+        return listings
 
     def to_dict(self) -> dict[str, Any]:
-        relations = [one for n, mode in enumerate(self._modes, 1) for one in mode.stored(n, self.parameters["top"])]
-        return {"entries": self.entries, "relations": relations} | super().to_dict()
+        relations = [
+            one | {"leaders": dict(zip((end.title for end in self._ends), leaders, strict=True))}
+            for number, mode in enumerate(self._modes, 1)
+            for one, leaders in zip(mode.stored(number, self.parameters["top"]), mode.leaders.values(), strict=True)
+        ]
+        return {"entries": self.entries, "restart": self._restart, "relations": relations} | super().to_dict()
 
     def to_numpy(self) -> Vector:
         return np.array([row.score for row in self.top(None)])

@@ -102,7 +102,7 @@ class TransitionTensors:
                 (np.full(len(takers), to_all), takers),
             ]
         starts, ends = (np.concatenate(side) for side in zip(*links, strict=True))
-        graph = csr_array((np.ones(len(starts), np.bool_), (starts, ends)), shape=(offsets[-1],) * 2)
+        graph = csr_array((np.ones(len(starts), np.float32), (starts, ends)), shape=(offsets[-1],) * 2)
         groups = connected_components(graph, connection="strong")[1]
         spaces = {self.spaces[mode] for mode in self.objects}
         return len(np.unique(np.concatenate([groups[offsets[s] : offsets[s] + sizes[s]] for s in spaces]))) > 1

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from hin_neo4j.solvers.matrices import Vector, reduce_rows
+from hin_neo4j.solvers.matrices import Vector, reduce_rows, reverse
 
 _MOST_EXPANSIONS = 100_000
 
@@ -40,6 +40,12 @@ def heaviest_instances(
 def log_of_all_instances(factors: Sequence[csr_array], start: int, end: int) -> float:
     """The logarithm of the product's entry."""
     return float(_towards(factors, end, np.logaddexp)[1][0][start])
+
+
+def log_through(factors: Sequence[csr_array], start: int, end: int, place: int) -> Vector:
+    """For each node of an inner place, the logarithm of the weight of all instances that pass it."""
+    before = _towards(reverse(factors[:place]), start, np.logaddexp)[1][0]
+    return before + _towards(factors[place:], end, np.logaddexp)[1][0]
 
 
 def _towards(factors: Sequence[csr_array], end: int, combine: np.ufunc) -> tuple[list[Vector], list[Vector]]:

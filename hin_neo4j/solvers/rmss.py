@@ -54,12 +54,16 @@ class Part:
 
 
 class Rmss(DenseScorer):
-    def __init__(self, parts: list[Part], decay: float, tolerance: float, max_iterations: int) -> None:
+    def __init__(
+        self, parts: list[Part], decay: float, limits: tuple[float, int], sizes: Vector, relative: bool
+    ) -> None:
+        self.sizes = sizes  # each node's relationships, by their weights
+        self.divisors = sizes if relative else np.ones_like(sizes)  # of each target's scores
         self.parts = parts
         self.shape = (parts[0].outward[0].shape[0],) * 2
         self.bytes_per_source = 48 * max(max(f.shape) for part in parts for f in (*part.outward, *part.recurrence)) + 1
         self._decay = decay
-        self._limits = tolerance, max_iterations
+        self._limits = limits
         self._acting = [
             (part.weight, transposes(part.outward), transposes(part.recurrence), transposes(part.inward))
             for part in parts
@@ -79,7 +83,7 @@ class Rmss(DenseScorer):
 
     def dense_rows(self, rows: Indices) -> tuple[Block, Convergence | None]:
         sums, convergence = self.sums(rows)
-        return ratio(sums, sums[np.arange(len(rows)), rows, None]), convergence
+        return ratio(sums, sums[np.arange(len(rows)), rows, None] * self.divisors), convergence
 
     def _series(self, first: Block, recurrence: Sequence[csr_array]) -> tuple[Block, Convergence]:
         """Σ (λ S)^i first, which is the fixed point of total = first + λ S total."""
@@ -108,10 +112,14 @@ def rmss(
     *,
     decay: float = 0.5,
     strategy: Literal["global", "local"] = "global",
+    relative: bool = False,
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
 ) -> Rmss:
-    """`tree` gives the last hop of each branch. A branch's parent is the branch without its last item."""
+    """`tree` gives the last hop of each branch. A branch's parent is the branch without its last item.
+
+    `relative` divides each score by the target's number of relationships, since RMSS favours the large.
+    """
     if not 0 < decay < 1:
         raise UsageError(f"The decay must lie above 0 and below 1, not {decay}.")
     if not tree or any(len(branch) > 1 and branch[:-1] not in tree for branch in tree):
@@ -131,7 +139,9 @@ def rmss(
         else:
             weight = float(np.prod([_share_of_children(last_hops, step) for step in steps]))
         parts.append(Part(branch, weight, outward, recurrence, inward))
-    return Rmss(parts, decay, tolerance, max_iterations)
+    with np.errstate(over="ignore"):
+        sizes = np.sum([hop.sum(axis=1) for branch, hop in last_hops.items() if len(branch) == 1], axis=0)
+    return Rmss(parts, decay, (tolerance, max_iterations), sizes, relative)
 
 
 def _recurrence(hop: csr_array) -> list[csr_array]:

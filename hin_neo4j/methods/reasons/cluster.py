@@ -1,12 +1,13 @@
 """Why a node is in its cluster."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.methods.cluster import ClusterOptions
-from hin_neo4j.methods.reasons.contributions import Breakdown, Instance, heaviest_of
+from hin_neo4j.methods.reasons.contributions import Breakdown, Groups, Instance, heaviest_of
 from hin_neo4j.methods.reasons.question import Question
 from hin_neo4j.paths.trees import chosen_labels, leaving
 from hin_neo4j.running.run import Run
@@ -47,7 +48,12 @@ def breakdown(run: Run, options: ClusterOptions, question: Question) -> Breakdow
         membership, total = reader.values(found.label, here, key)[0][cluster], sum(pulls.values())
         kind = f"cluster {cluster}"
         instances = [Instance([[n], [found]], membership * pull / total, kind) for n, pull in pulls.items() if pull]
+
+        def of_label(label: str, _: int) -> Groups:
+            return {n: membership * pull / total for n, pull in pulls.items() if pull and n.label == label}
+
         instances, rest = heaviest_of(instances, question.top, membership)
-        return Breakdown([found], membership, membership, instances, {"other neighbours": rest["other instances"]})
+        others, groupings = rest["other instances"], {n.label: partial(of_label, n.label) for n in pulls}
+        return Breakdown([found], membership, membership, instances, {"other neighbours": others}, groupings=groupings)
 
     return run.read(read, every_weight_used=False)

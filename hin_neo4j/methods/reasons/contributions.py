@@ -1,19 +1,23 @@
 """A score, taken apart into what path instances contribute."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 
+import numpy as np
 from scipy.sparse import csr_array
 
 from hin_neo4j.paths.elements import Place
-from hin_neo4j.solvers.instances import heaviest_instances, log_of_all_instances
+from hin_neo4j.solvers.instances import heaviest_instances, log_of_all_instances, log_through
 from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.finding import Found
 from hin_neo4j.store.read.network import Network
 
 Level = Sequence[tuple[str, Ids]]  # what a factor's rows stand for: a node of each member's label
+Groups = dict[Found | str, float]  # what the instances through each node, or under each value, contribute
+Grouping = Callable[[int], Groups]  # gives at least that many of the heaviest
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Instance:
 
 @dataclass(frozen=True)
 class Breakdown:
-    """The instances and the `rest` add up to the score."""
+    """The instances and the `rest` add up to the score. The first of the rest is the instances that are not listed."""
 
     nodes: list[Found]
     score: float
@@ -33,6 +37,9 @@ class Breakdown:
     instances: list[Instance]
     rest: dict[str, float] = field(default_factory=dict)
     longest_gap: int = 1  # the most relationships between two neighbouring layers
+    groupings: Mapping[str, Grouping] = field(default_factory=dict)  # by what `--by` may name
+    middle: Sequence[str] = ()  # those of them to try unasked
+    subject: str | None = None  # what has the score, if that is no node
 
 
 @dataclass(frozen=True)
@@ -52,7 +59,21 @@ class Family:
     def worth(self, score: float) -> "Family":
         """Scaled so that all its instances add up to this."""
         log_scale = math.log(score) - log_of_all_instances(self.factors, self.start, self.end)
-        return Family(self.factors, self.levels, self.start, self.end, log_scale, self.kind)
+        return replace(self, log_scale=log_scale)
+
+    def inner_places(self) -> list[tuple[float, int, str]]:
+        """Where the instances differ, each with its distance from the middle and a label. The nearest first."""
+        shown = [place for place, level in enumerate(self.levels) if level]
+        return sorted(
+            (abs(number - (len(shown) - 1) / 2), place, label)
+            for number, place in enumerate(shown)
+            for label, _ in self.levels[place]
+            if label and 0 < place < len(self.factors)
+        )
+
+    def through(self, place: int, k: int) -> Vector:
+        """What the instances through each of the place's nodes contribute. The k largest are exact."""
+        return np.exp(self.log_scale + log_through(self.factors, self.start, self.end, place))
 
     def layers(self, nodes: Sequence[int]) -> list[list[Found]]:
         layers = (
@@ -72,6 +93,30 @@ def from_anywhere(
 ) -> Family:
     """Instances that may start at any node, each with that node's weight."""
     return Family([csr_array(weights[None, :]), *factors], [[], *levels], 0, end, kind=kind)
+
+
+def tally(label: str, ids: Ids, amounts: Vector) -> Groups:
+    distinct, at = np.unique(ids[amounts > 0], return_inverse=True)
+    sums = np.bincount(at, amounts[amounts > 0])
+    return {Found(label, id): amount for id, amount in zip(distinct.tolist(), sums.tolist(), strict=True)}
+
+
+def grouped(families: Iterable[Family], label: str, k: int) -> Groups:
+    """By the node of this label that stands nearest the middle."""
+    groups: Groups = {}
+    for family in families:
+        for place in [place for _, place, own in family.inner_places() if own == label][:1]:
+            for node, amount in tally(label, dict(family.levels[place])[label], family.through(place, k)).items():
+                groups[node] = groups.get(node, 0.0) + amount
+    return groups
+
+
+def groupable(parts: Breakdown, families: Sequence[Family]) -> Breakdown:
+    """With a grouping for each label on the way."""
+    places = [family.inner_places() for family in families]
+    groupings = {label: partial(grouped, families, label) for own in places for _, _, label in own}
+    middle = [label for own in places for away, _, label in own if away == own[0][0]]
+    return replace(parts, groupings=groupings, middle=list(dict.fromkeys(middle)))
 
 
 def heaviest_of(instances: Sequence[Instance], k: int, total: float) -> tuple[list[Instance], dict[str, float]]:

@@ -18,7 +18,7 @@ from hin_neo4j.store.read.reader import GraphReader
 
 @dataclass(frozen=True)
 class Question:
-    record: Record
+    record: Record  # for a path that was given, one that holds nothing
     node: str
     other: str | None  # of a pair; by default, the first node's best
     top: int
@@ -31,22 +31,23 @@ class Question:
         found = reader.finder.find(self.node, self.record.kinds)
         held = [one.name for one in self.record.holdings if one.on == reader.schema.lens.real_label(found.label)]
         wanted = (f"{self.record.name}{suffix}" for suffix in (f"_{self.end}", "", "_target", "_source"))
-        key = next((name for name in wanted if name in held), self.record.name)
-        return found, reader.values(found.label, np.array([found.id]), key)[0]
+        key = next((name for name in wanted if name in held), None)
+        return found, key and reader.values(found.label, np.array([found.id]), key)[0]
 
     def is_target(self, found: Found, source_label: str, target_label: str) -> bool:
-        if found.label not in (source_label, target_label):
-            raise UsageError(f"{self.node} is a relation of {self.record.name}. Ask about one of its objects.")
+        if self.end == "relation":
+            raise UsageError(f"{self.record.name} scores no relations. Leave out --end.")
         return found.label == target_label and not (self.end == "source" and found.label == source_label)
 
-    def unscored(self) -> UsageError:
-        return UsageError(f"{self.node} has no score in {self.record.name}: no instance of the path ends there.")
+    def unscored(self, cause: str | None = None) -> UsageError:
+        cause = cause or "no instance of the path ends there"
+        return UsageError(f"{self.node} has no score in {self.record.name}: {cause}.")
 
     def find_pair(self, reader: GraphReader) -> tuple[Found, Found, object]:
         """The two nodes, and their stored score."""
-        labels, (holding,) = self.record.kinds, self.record.holdings
+        labels, holdings = self.record.kinds, self.record.holdings
         source = reader.finder.find(self.node, labels[:1])
-        scores = stored.scores_from(reader.tx, holding, source.id)
+        scores = stored.scores_from(reader.tx, holdings[0], source.id) if holdings else {}
         if self.other is not None:
             target = reader.finder.find(self.other, labels[-1:])
         elif scores:

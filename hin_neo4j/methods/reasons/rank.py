@@ -3,7 +3,7 @@
 import numpy as np
 
 from hin_neo4j.methods import rank
-from hin_neo4j.methods.reasons.contributions import Breakdown, from_anywhere, heaviest_of
+from hin_neo4j.methods.reasons.contributions import Breakdown, from_anywhere, groupable, heaviest_of
 from hin_neo4j.methods.reasons.question import Question
 from hin_neo4j.running.run import Run
 from hin_neo4j.solvers.hrank import kept_nodes, transitions
@@ -17,16 +17,21 @@ def breakdown(run: Run, options: rank.RankOptions, question: Question) -> Breakd
     )
     path, hops, masks = given.path, as_hops(given.hops), given.masks
     solved = rank.solve(given, options)
-    origin, scores = solved.source, solved.target
-    if not question.is_target(found, path.source.label, path.target.label):
-        path, hops, masks, origin, scores = path.reversed(), reverse(hops), masks and masks[::-1], scores, origin
-    kept = kept_nodes(hops, masks)
+    origin, scores, inflow = solved.source, solved.target, solved.inflows[1]
+    if not (question.is_target(found, path.source.label, path.target.label) or options.one_way):
+        path, hops, masks = path.reversed(), reverse(hops), masks and masks[::-1]
+        origin, scores, inflow = scores, origin, solved.inflows[0]
+    kept, here = kept_nodes(hops, masks), np.array([found.id])
+    at = int(locate(here, given.network.nodes[path.target.label].ids)[0])
+    if at < 0 or not scores[at]:
+        raise question.unscored("the walk from --from never gets there" if options.from_ else None)
+    score, restart = float(scores[at]), {"restart": float(inflow.restart[at])}
+    if not (kept[-1][at] and inflow.follow):  # one way, a node may only start instances
+        return Breakdown([found], score, stored, [], restart)
     levels = [
         [(place.label, given.network.nodes[place.label].ids[own])] for place, own in zip(path.places, kept, strict=True)
     ]
-    if (end := int(locate(np.array([found.id]), levels[-1][0][1])[0])) < 0:
-        raise question.unscored()
-    family = from_anywhere(options.alpha * origin[kept[0]], transitions(hops, kept, masks), levels, end)
+    end = int(locate(here, levels[-1][0][1])[0])
+    family = from_anywhere(inflow.follow * origin[kept[0]], transitions(hops, kept, masks), levels, end)
     instances, rest = heaviest_of(family.heaviest(question.top), question.top, family.total())
-    restart = (1 - options.alpha) / int(kept[-1].sum())
-    return Breakdown([found], float(scores[kept[-1]][end]), stored, instances, rest | {"restart": restart})
+    return groupable(Breakdown([found], score, stored, instances, rest | restart), [family])

@@ -6,7 +6,7 @@ import numpy as np
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.methods import recommend
-from hin_neo4j.methods.reasons.contributions import Breakdown, from_anywhere, heaviest_of, levels_of
+from hin_neo4j.methods.reasons.contributions import Breakdown, from_anywhere, groupable, heaviest_of, levels_of
 from hin_neo4j.methods.reasons.question import Question
 from hin_neo4j.running.run import Run
 from hin_neo4j.solvers.pathrank import guide_factors
@@ -47,4 +47,5 @@ def breakdown(run: Run, options: recommend.RecommendOptions, question: Question)
         gap = max(gap, *(last - first for first, last in spans))
     searched = sum(family.total() for family in families)
     instances, rest = heaviest_of([one for f in families for one in f.heaviest(question.top)], question.top, searched)
-    return Breakdown([source, target], score, kept, instances, rest | {"longer and mixed walks": score - searched}, gap)
+    rest |= {"longer and mixed walks": score - searched}
+    return groupable(Breakdown([source, target], score, kept, instances, rest, gap), families)

@@ -1,19 +1,30 @@
 """Why two nodes are similar."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hin_neo4j.methods import similar
-from hin_neo4j.methods.reasons.contributions import Breakdown, Family, Level, heaviest_of, levels_of
+from hin_neo4j.methods.pairing import pairs_matrix
+from hin_neo4j.methods.reasons.contributions import (
+    Breakdown,
+    Family,
+    Instance,
+    Level,
+    groupable,
+    heaviest_of,
+    levels_of,
+)
 from hin_neo4j.methods.reasons.question import Question
 from hin_neo4j.running.run import Run
 from hin_neo4j.solvers.bpcrw import biased
 from hin_neo4j.solvers.bscse import layer_hops
-from hin_neo4j.solvers.dwpc import damped
+from hin_neo4j.solvers.dwpc import damped, dwpc
 from hin_neo4j.solvers.hetesim import meeting_walks
-from hin_neo4j.solvers.matrices import as_hops, reverse
+from hin_neo4j.solvers.matrices import Vector, as_hops, best_first, diagonal, reverse
 from hin_neo4j.solvers.rmss import Rmss
 from hin_neo4j.store.read.network import locate
 from hin_neo4j.support.memory import Budget
@@ -33,18 +44,32 @@ def breakdown(run: Run, options: similar.SimilarOptions, question: Question) -> 
         found = [instance for family in families for instance in family.heaviest(question.top)]
         searched = sum(family.total() for family in families)
         instances, rest = heaviest_of(found, question.top, searched)
-        return Breakdown([source, target], score, kept, instances, rest | {"longer recurrences": score - searched})
+        rest |= {"longer recurrences": score - searched}
+        return groupable(Breakdown([source, target], score, kept, instances, rest), families)
     family = _along_path(given, row, column, run.budget)
+    family = _WithoutRepeats(**vars(family)) if given.options.measure == "dwpc" else family.worth(score)
+    instances, rest = heaviest_of(family.heaviest(question.top), question.top, score)
+    return groupable(Breakdown([source, target], score, kept, instances, rest), [family])
 
-    def repeats_no_node(nodes: tuple[int, ...]) -> bool:
-        return len({layer[0].id for layer in family.layers(nodes)}) == len(nodes)
 
-    found = (
-        family.heaviest(question.top, repeats_no_node)
-        if options.measure == "dwpc"
-        else family.worth(score).heaviest(question.top)
-    )
-    return Breakdown([source, target], score, kept, *heaviest_of(found, question.top, score))
+class _WithoutRepeats(Family):
+    """DWPC's instances: those that use no node twice."""
+
+    def heaviest(self, k: int, allowed: Callable[[tuple[int, ...]], bool] | None = None) -> list[Instance]:
+        return super().heaviest(k, lambda nodes: len({layer[0].id for layer in self.layers(nodes)}) == len(nodes))
+
+    def through(self, place: int, k: int) -> Vector:
+        """The walks through a node bound its instances, so only the nodes that may be among the k are counted."""
+        bounds, members = super().through(place, k), [level[0] for level in self.levels]
+        exact, hops = np.zeros_like(bounds), list(self.factors)
+        for node in best_first(bounds)[: np.count_nonzero(bounds)].tolist():
+            if np.count_nonzero(exact >= bounds[node]) >= k:
+                break
+            hops[place] = csr_array(diagonal((np.arange(len(bounds)) == node) * 1.0) @ self.factors[place])
+            scorer = dwpc(hops, [label for label, _ in members], damping=0, ids=dict(members))
+            pair = pairs_matrix(np.array([self.start]), np.array([self.end]), scorer.shape)
+            exact[node] = scorer.top(1, [self.start], only=pair).scores.sum()
+        return exact
 
 
 def _along_path(given: similar.SimilarInput, row: int, column: int, budget: Budget) -> Family:
@@ -70,7 +95,7 @@ def _along_path(given: similar.SimilarInput, row: int, column: int, budget: Budg
 
 
 def _recurrences(given: similar.SimilarInput, scorer: Rmss, row: int, column: int) -> list[Family]:
-    own, families = scorer.sums(np.array([row]))[0][0, row], []
+    own, families = scorer.sums(np.array([row]))[0][0, row] * scorer.divisors[column], []
     for part, branch in zip(scorer.parts, given.tree, strict=True):
         outward = [branch[0].source, *(hop.target for hop in branch[: len(part.outward)])]
         child = branch[-1].target if len(branch) > 1 else branch[0].source
