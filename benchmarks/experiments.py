@@ -1,22 +1,27 @@
 """`make experiments`: the papers' experiments, on the public data that stands in for theirs.
 
-python -m benchmarks.experiments [dblp] [clusters] [coranking] [recommending]
+python -m benchmarks.experiments [dblp] [times] [distances] [clusters] [coranking] [recommending]
 """
 
 import sys
-import tempfile
-from collections import defaultdict
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from benchmarks.harness import EXPERIMENTS, Bench, bench, fill, seconds, table, yes
+from benchmarks.clustering import clusters
+from benchmarks.harness import EXPERIMENTS, Bench, bench, fill, seconds, table
 from benchmarks.recommending import recommending
 from hin_neo4j import CoRanking, Ranking, Result
 
-SEEDS = range(5)
+TRACKS = ("InfoVis", "SciVis", "VAST")
+MEASURES: dict[str, tuple[str, dict[str, Any], str | None]] = {  # with the time that the paper prints
+    "RMSS, global": ("Conference", {}, "14,547 s"),
+    "RMSS, local": ("Conference", {"strategy": "local"}, "15,068 s"),
+    "RMSS, global, `--relative`": ("Conference", {"relative": True}, None),
+    "PathSim `CPAPC`": ("CPAPC", {}, "230 s"),
+    "PathSim `CPTPC`": ("CPTPC", {}, "230 s"),
+    "BPCRW `CPAPC`": ("CPAPC", {"measure": "bpcrw"}, "10 s"),
+    "BSCSE `CP(A,T)PC`": ("CP(A,T)PC", {}, "10,306 s"),
+}
 COLUMNS = ("experiment", "the paper", "ours")
 
 
@@ -47,47 +52,22 @@ def hrank(running: Bench) -> None:
 
 
 def similarity(running: Bench) -> None:
-    runs: list[tuple[str, str, dict[str, Any], str]] = [
-        ("RMSS, global", "Conference", {}, "14,547 s"),
-        ("RMSS, local", "Conference", {"strategy": "local"}, "15,068 s"),
-        ("PathSim `CPAPC`", "CPAPC", {}, "230 s"),
-        ("PathSim `CPTPC`", "CPTPC", {}, "230 s"),
-        ("BPCRW `CPAPC`", "CPAPC", {"measure": "bpcrw"}, "10 s"),
-        ("BSCSE `CP(A,T)PC`", "CP(A,T)PC", {}, "10,306 s"),
+    rows = []
+    for name, (path, options, _) in MEASURES.items():
+        result = running.hin.similar(path, top=20, **options)
+        (judged,) = running.hin.evaluate_similar(result, truth="Conference.area", top=4).rows
+        rows.append([name, f"{judged.nmi:.3f}", f"{judged.ndcg:.3f}"])
+    fill(EXPERIMENTS, "similarity", table(("measure", "NMI", "nDCG at 4"), rows))
+
+
+def times(running: Bench) -> None:
+    running.load("dblp")
+    rows = [
+        [name, printed, f"{seconds(partial(running.hin.similar, path, top=20, **options)):.2f} s"]
+        for name, (path, options, printed) in MEASURES.items()
+        if printed
     ]
-    rows = []
-    for name, path, options, printed_time in runs:
-        solve = partial(running.hin.similar, path, top=20, **options)
-        (judged,) = running.hin.evaluate_similar(solve(), truth="Conference.area", top=4).rows
-        rows.append([name, f"{judged.nmi:.3f}", f"{judged.ndcg:.3f}", printed_time, f"{seconds(solve):.2f} s"])
-    columns = ("measure", "our NMI", "our nDCG at 4", "the paper's time", "our time")
-    fill(EXPERIMENTS, "similarity", table(columns, rows))
-
-
-def clustering(running: Bench, data: str, targets: dict[str, float | None], **options: Any) -> list[list[str]]:
-    """`targets` has each truth, with the mean accuracy that HeProjI is to reach."""
-    found: dict[tuple[str, str], list[Any]] = defaultdict(list)
-    for seed in SEEDS:
-        for row in running.hin.evaluate_cluster(truth=list(targets), seed=seed, **options).rows:
-            found[row.label, row.method].append(row)
-    rows = []
-    for (label, method), runs in found.items():
-        accuracy = np.array([run.accuracy for run in runs])
-        target = next(value for truth, value in targets.items() if truth.startswith(label))
-        aim = f"{target:.2f}: {yes(accuracy.mean().round(6) >= target)}" if target and method == "heproji" else ""
-        others = (f"{np.mean([getattr(run, name) for run in runs]):.3f}" for name in ("fvic", "nmi"))
-        rows.append(
-            [
-                data,
-                label,
-                method,
-                f"{accuracy.mean():.3f} ± {accuracy.std():.3f}",
-                f"{accuracy.min():.3f}",
-                *others,
-                aim,
-            ]
-        )
-    return rows
+    fill(EXPERIMENTS, "times", table(("measure", "the paper's time", "our time"), rows))
 
 
 def on_dblp(running: Bench) -> None:
@@ -96,16 +76,27 @@ def on_dblp(running: Bench) -> None:
     similarity(running)
 
 
-def clusters(running: Bench) -> None:
-    running.load("dblp")
-    rows = clustering(running, "DBLP, four areas", {"Paper.area": 0.85, "Conference.area": 0.9}, k=4)
-    running.graph.run("MATCH (n:Paper|Conference {area: 'AI'}) DETACH DELETE n")
-    rows += clustering(running, "DBLP, DB, DM and IR", {"Paper.area": 0.9, "Conference.area": 1.0}, k=3)
-    with tempfile.TemporaryDirectory() as folder:
-        running.load("cora", skipped=Path(folder, "skipped.csv"))
-    rows += clustering(running, "Cora, ten fields", {"Paper.field": None}, k=10, labels="Paper,Author,Term")
-    columns = ("data", "label", "method", "accuracy", "worst seed", "FVIC", "NMI", "target")
-    fill(EXPERIMENTS, "clustering", table(columns, rows))
+def distances(running: Bench) -> None:
+    """Authors of the VIS papers, against the citations that their papers in one track received."""
+    running.load("vispub")
+    running.graph.run(
+        "MATCH (p:Paper)-[:PUBLISHED_IN]->(c) SET p.track = CASE c.name WHEN 'Vis' THEN 'SciVis' ELSE c.name END"
+    )
+    for track in TRACKS:
+        running.graph.run(
+            "MATCH (a:Author)-[:WROTE]->(:Paper {track: $track})<-[:CITES]-() WITH a, count(*) AS citations "
+            f"SET a.{track} = citations",
+            track=track,
+        )
+    running.graph.run("MATCH ()-[r:CITES]->() DELETE r")  # no method may see the truth
+    paths = [f'AP{end}|P.track="{track}"' for end in "AC" for track in TRACKS] + ["APA", "APC"]
+    rows, beside = [], {}
+    for path in paths:
+        judged = running.hin.evaluate_rank(path, truth=[f"Author.{track}" for track in TRACKS], top=50).rows
+        cells = [f"{row.distance:.2f} ({row.f1:.2f})" for row in judged]
+        rows.append([f"HRank `{path}`", *cells[::3]])
+        beside = {"PageRank": cells[1::3], "degree": cells[2::3]}
+    fill(EXPERIMENTS, "distances", table(("ranking", *TRACKS), rows + [[name, *own] for name, own in beside.items()]))
 
 
 def co_ranking(running: Bench) -> None:
@@ -130,7 +121,14 @@ def co_ranking(running: Bench) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"dblp": on_dblp, "clusters": clusters, "coranking": co_ranking, "recommending": recommending}
+    parts = {
+        "dblp": on_dblp,
+        "times": times,
+        "distances": distances,
+        "clusters": clusters,
+        "coranking": co_ranking,
+        "recommending": recommending,
+    }
     with bench(heap="2g") as opened:
         for part in sys.argv[1:] or parts:
             parts[part](opened)

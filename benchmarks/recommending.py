@@ -1,10 +1,10 @@
-"""PathRank on MovieLens. Its settings are chosen on a validation split, and then judged once on the test."""
+"""PathRank on MovieLens. Every method's settings are chosen on a validation split, and judged once on the test."""
 
 from typing import Any
 
-from benchmarks.harness import EXPERIMENTS, Bench, fill, table, yes
+from benchmarks.harness import EXPERIMENTS, Bench, fill, table
+from hin_neo4j.support.listing import cell_text
 
-TARGET = 0.37
 PROTOCOL: dict[str, Any] = {
     "time": "timestamp",
     "rating": "rating",
@@ -32,32 +32,22 @@ def recommending(running: Bench) -> None:
     running.load("movielens")
     running.graph.run("MATCH (t:Tag) DETACH DELETE t")  # the protocol has ratings and genres only
 
-    def judge(guides: dict[str, float], weights: dict[str, float], **options: Any) -> list[Any]:
+    def judge(guides: dict[str, float], weights: dict[str, float], **options: Any) -> Any:
         given = {"guide_weight": list(guides.values()), **weights, **PROTOCOL, **options}
-        return running.hin.evaluate_recommend(list(guides), **given).rows
+        return running.hin.evaluate_recommend(list(guides), **given)
 
     tried = [(guides, weights) for guides in GUIDES for weights in WEIGHTS]
-    recalls = [judge(*settings, validation=True, alone=True, at=10)[0].recall for settings in tried]
+    # As --tune judges the baselines: by the mean recall at 5, 10 and 20.
+    recalls = [sum(row.recall for row in judge(*one, validation=True, alone=True).rows) for one in tried]
     guides, weights = tried[recalls.index(max(recalls))]
-    results: dict[str, list[Any]] = {}
-    for row in judge(guides, weights):
-        results.setdefault(row.method, []).append(row)
-    rows = [
-        [
-            method,
-            *(f"{at.recall:.3f}" for at in (five, ten, twenty)),
-            f"{ten.recall_low:.3f} to {ten.recall_high:.3f}",
-            f"{ten.ndcg:.3f}",
-        ]
-        for method, (five, ten, twenty) in results.items()
-    ]
-    chosen = ", ".join(f"`{guide}` (weight {weight:g})" for guide, weight in guides.items())
-    recall = results["pathrank"][1].recall
-    text = (
-        f"Of {len(tried)} settings, the validation split chose the guides {chosen}, with "
-        f"{', '.join(f'{name} {weight:g}' for name, weight in weights.items())}. "
-        f"Its recall@10 there was {max(recalls):.3f}. On the test split it is {recall:.3f} "
-        f"(target: {TARGET}; met: {yes(recall >= TARGET)}).\n\n"
-    )
-    columns = ("method", "recall@5", "@10", "@20", "95% interval at 10", "nDCG@10")
-    fill(EXPERIMENTS, "recommending", text + table(columns, rows))
+    evaluation = judge(guides, weights, tune=True)
+    settings = {"pathrank": {f"`{guide}`": weight for guide, weight in guides.items()} | weights}
+    settings |= evaluation.facts["baselines"]
+    rows = []
+    for method, own in settings.items():
+        five, ten, twenty = (row for row in evaluation.rows if row.method == method)
+        chosen = ", ".join(f"{name} {cell_text(value)}" for name, value in own.items())
+        recall = (f"{at.recall:.3f}" for at in (five, ten, twenty))
+        rows.append([method, *recall, f"{ten.recall_low:.3f} to {ten.recall_high:.3f}", f"{ten.ndcg:.3f}", chosen])
+    columns = ("method", "recall@5", "@10", "@20", "95% interval at 10", "nDCG@10", "chosen on validation")
+    fill(EXPERIMENTS, "recommending", table(columns, rows))

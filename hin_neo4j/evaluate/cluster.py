@@ -7,19 +7,21 @@ from typing import Annotated, Any
 import numpy as np
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.evaluate.baselines import netclus, normalised_cut
+from hin_neo4j.evaluate.baselines.clusterers import louvain, netclus, normalised_cut
 from hin_neo4j.evaluate.metrics import clustering_metrics
 from hin_neo4j.evaluate.report import Evaluation
-from hin_neo4j.evaluate.subjects import facts_of, find_subject, node_scores
+from hin_neo4j.evaluate.subjects import as_made, facts_of, find_subject, node_scores
 from hin_neo4j.evaluate.truth import TruthOptions, read_truths
 from hin_neo4j.methods.cluster import ClusterOptions, cluster
+from hin_neo4j.paths.model import Hop
 from hin_neo4j.paths.trees import leaving
 from hin_neo4j.running.commands import task
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read.network import Network, Numbering, flattened, locate
+from hin_neo4j.store.read.network import Edges, Network, Numbering, flattened, locate
 from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.support import progress
 from hin_neo4j.support.declared import Option
 
 Partition = dict[str, tuple[Ids, Any]]  # by label: nodes, and their clusters
@@ -27,7 +29,7 @@ Partition = dict[str, tuple[Ids, Any]]  # by label: nodes, and their clusters
 
 @dataclass(frozen=True)
 class EvaluateClusterOptions(TruthOptions):
-    """Judge clusters against known classes, beside NCut and NetClus.
+    """Judge clusters against known classes, beside NCut, NetClus and Louvain.
 
     Example: hin evaluate cluster --k 4 --truth Paper.area
     """
@@ -54,15 +56,20 @@ def evaluate_cluster(session: Session, options: EvaluateClusterOptions) -> Evalu
             session, ClusterOptions(k=options.k, labels=options.labels, seed=options.seed, **options.reading())
         )
 
-    subject, run = find_subject(session, options.result, ("cluster",), make), Run(session, "evaluate", options)
-    made = facts_of(subject)
+    subject = find_subject(session, options.result, ("cluster",), make)
+    made, run = facts_of(subject), Run(session, "evaluate", as_made(options, subject))
 
     def read(reader: GraphReader) -> Any:
         truths = read_truths(reader, options, made["labels"], run.notes)
-        partitions = {"heproji": {truth.label: node_scores(reader.tx, subject, truth.label) for truth in truths}}
-        return truths, partitions | ({} if options.alone else _baselines(run, reader, made, options.seed))
+        partitions = {"heproji": {truth.label: node_scores(reader, subject, truth.label) for truth in truths}}
+        hops = [] if options.alone else run.weighted(reader, reader.schema.hops(made["labels"]))
+        reader.read(hops)
+        return truths, partitions, hops, reader.take_edges()
 
-    truths, partitions = run.read(read, every_weight_used=False)
+    truths, partitions, hops, edges = run.read(read, every_weight_used=False)
+    if hops:
+        with progress.step("Running the baselines"):
+            partitions |= _baselines(hops, edges, made, options.seed)
     rows = []
     for truth in truths:
         judged = np.isin(truth.ids, partitions["heproji"][truth.label][0])
@@ -77,23 +84,22 @@ def evaluate_cluster(session: Session, options: EvaluateClusterOptions) -> Evalu
     return Evaluation("", rows, {"k": made["parameters"]["k"]}, run.notes)
 
 
-def _baselines(run: Run, reader: GraphReader, made: Mapping[str, Any], seed: int) -> dict[str, Partition]:
-    """NCut sees no labels. NetClus sees the first pivot's star, without relationships within the pivot."""
-    k, centre, hops = (
-        made["parameters"]["k"],
-        made["sequence"][0],
-        run.weighted(reader, reader.schema.hops(made["labels"])),
-    )
-    reader.read(hops)
-    edges = reader.take_edges()
+def _baselines(hops: list[Hop], edges: dict[Hop, Edges], made: Mapping[str, Any], seed: int) -> dict[str, Partition]:
+    """NCut and Louvain see no labels. NetClus sees the first pivot's star, without relationships within the pivot."""
+    centre, given = made["sequence"][0], (made["parameters"]["k"], seed, made["parameters"]["starts"])
     nodes = Numbering(end for read in edges.values() for end in (read.sources, read.targets))
-    cut = normalised_cut(flattened(edges.values(), nodes), k, seed)
-    partitions: dict[str, Partition] = {"ncut": dict.fromkeys(made["labels"], (nodes.ids, cut))}
+    graph = flattened(edges.values(), nodes)
+
+    def of_all_labels(clusters: Any) -> Partition:
+        return dict.fromkeys(made["labels"], (nodes.ids, clusters))
+
+    partitions = {"ncut": of_all_labels(normalised_cut(graph, *given))}
     network = Network(edges, {})
     if star := [hop for hop in leaving(centre, hops) if hop.target.label != centre]:
-        found = netclus([network.matrix(hop) for hop in star], k, seed)
+        found = netclus([network.matrix(hop) for hop in star], *given)
         labels = [centre, *(hop.target.label for hop in star)]
         partitions["netclus"] = {
             label: (network.nodes[label].ids, own) for label, own in zip(labels, found, strict=True)
         }
-    return partitions
+    free, held = louvain(graph, *given)
+    return partitions | {"louvain": of_all_labels(held), "louvain, own k": of_all_labels(free)}

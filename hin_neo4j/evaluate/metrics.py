@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hin_neo4j.solvers.matrices import Indices, Vector, best_first
 
 _RESAMPLES = 1000
+_TIE_ORDERS = 100
 
 
 def distance(ranking: Sequence[Hashable], other: Sequence[Hashable]) -> float:
@@ -24,22 +25,69 @@ def distance(ranking: Sequence[Hashable], other: Sequence[Hashable]) -> float:
     return mismatches / worst if worst else 0.0
 
 
-def ranking_metrics(scores: Vector, truth: Vector, top: int) -> dict[str, float | None]:
-    """Distance and F1 look at the truth's `top`; nDCG at the scores' `top`; the correlations at all nodes."""
-    from scipy.stats import kendalltau, spearmanr
-    from sklearn.metrics import ndcg_score
+def list_distance(best: Sequence[Hashable], listed: Sequence[Hashable]) -> float:
+    """Eq. 4.13 for two top lists that may hold different objects: 1 if they share none.
 
-    leaders = best_first(truth, top)
-    # Nodes that the scores cannot tell apart must not inherit the truth's order.
-    as_scored = np.sort(leaders)[best_first(scores[np.sort(leaders)])]
-    varied = np.ptp(scores) > 0 and np.ptp(truth) > 0
-    return {
-        "distance": distance(leaders.tolist(), as_scored.tolist()),
-        "ndcg": float(ndcg_score([truth - min(truth.min(), 0)], [scores], k=top)),
-        "f1": float(np.isin(best_first(scores, top), leaders).mean()),
-        "spearman": float(spearmanr(scores, truth).statistic) if varied else None,
-        "kendall": float(kendalltau(scores, truth).statistic) if varied else None,
-    }
+    Each is completed by what only the other has, in reverse, so that what is missing earns nothing for its order.
+    """
+    own, other = set(best), set(listed)
+    return distance(
+        [*best, *(x for x in listed[::-1] if x not in own)], [*listed, *(x for x in best[::-1] if x not in other)]
+    )
+
+
+def top_metrics(scores: Vector, merits: Vector, top: int) -> dict[str, float]:
+    """The ranking's own best against the truth's. The arrays are parallel; 0 means unranked, or of no merit.
+
+    Equal scores are put in random orders, and the figures averaged. Among equal merits, any order is right.
+    """
+    top = min(top, int(np.count_nonzero(merits)))
+    fractions, exponents = np.frexp(scores)
+    scores = np.ldexp(fractions.round(11), exponents)  # rounding noise breaks no tie
+    candidates = np.flatnonzero((scores >= np.sort(scores)[-top]) & (scores > 0))
+    leaders, random = best_first(merits, top), np.random.default_rng(0)
+    discounts, found = discount(np.arange(1, top + 1)), []
+    for _ in range(1 if len(np.unique(scores[candidates])) == len(candidates) else _TIE_ORDERS):
+        shuffled = random.permutation(candidates)
+        listed = shuffled[best_first(scores[shuffled], top)]
+        both = np.concatenate([listed, leaders[~np.isin(leaders, listed)]])
+        best = both[best_first(merits[both], top)]
+        gaps = range(-1, len(listed) - top - 1, -1)  # stand in for the places that a short ranking leaves empty
+        gain = merits[listed] @ discounts[: len(listed)] / (merits[best] @ discounts)
+        found.append((list_distance(best.tolist(), [*listed.tolist(), *gaps]), gain, np.isin(listed, best).sum() / top))
+    return dict(zip(("distance", "ndcg", "f1"), np.mean(found, axis=0).tolist(), strict=True))
+
+
+def correlations(scores: Vector, merits: Vector) -> dict[str, float | None]:
+    from scipy.stats import kendalltau, spearmanr
+
+    varied = np.ptp(scores) > 0 and np.ptp(merits) > 0
+    measures: dict[str, Any] = {"spearman": spearmanr, "kendall": kendalltau}
+    return {name: float(measure(scores, merits).statistic) if varied else None for name, measure in measures.items()}
+
+
+def rivals_ahead(score: float, rivals: Vector) -> int:
+    """An item stands in the middle of those that tie with it."""
+    return int(np.count_nonzero(rivals > score) + (np.count_nonzero(rivals == score) + 1) // 2)
+
+
+def chances_of_ranks(ahead: Indices, rivals: Indices, sample: int | None, longest: int) -> NDArray[np.float64]:
+    """For each item, the chance of each rank from 1 to `longest`, if only a sample of its rivals takes part.
+
+    That is the hypergeometric distribution, so the figures are means over all draws, and none is lucky.
+    """
+    from scipy.special import gammaln
+
+    def log_ways(among: Any, chosen: Any) -> Any:
+        fits = (chosen >= 0) & (chosen <= among)
+        chosen = np.clip(chosen, 0, among)
+        return np.where(fits, gammaln(among + 1) - gammaln(chosen + 1) - gammaln(among - chosen + 1), -np.inf)
+
+    ahead, rivals, before = ahead[:, None], rivals[:, None], np.arange(longest)
+    drawn = rivals if sample is None else np.minimum(rivals, min(sample, rivals.max()))
+    return np.asarray(
+        np.exp(log_ways(ahead, before) + log_ways(rivals - ahead, drawn - before) - log_ways(rivals, drawn))
+    )
 
 
 def clustering_metrics(clusters: Indices, classes: Indices) -> dict[str, float]:

@@ -1,22 +1,23 @@
 """`hin evaluate rank`."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from hin_neo4j.errors import UsageError
-from hin_neo4j.evaluate.metrics import ranking_metrics
+from hin_neo4j.errors import UsageError, counted
+from hin_neo4j.evaluate.metrics import correlations, top_metrics
 from hin_neo4j.evaluate.report import Evaluation
-from hin_neo4j.evaluate.subjects import facts_of, find_subject, node_scores
+from hin_neo4j.evaluate.subjects import as_made, facts_of, find_subject, node_scores
 from hin_neo4j.evaluate.truth import TruthOptions, read_truths
 from hin_neo4j.methods.rank import RankOptions, rank
+from hin_neo4j.paths.elements import Place
 from hin_neo4j.running.commands import task
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.hrank import hrank
-from hin_neo4j.solvers.matrices import Vector
+from hin_neo4j.solvers.matrices import Vector, best_first
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.network import Numbering, flattened, locate
 from hin_neo4j.store.read.reader import GraphReader
@@ -33,6 +34,10 @@ class EvaluateRankOptions(TruthOptions):
     result: Annotated[str | object, Option("A stored result's name, or a path to rank. In Python, also a result.")]
     _: KW_ONLY
     top: Annotated[int, Option("The length of the lists that Distance, nDCG and F1 compare.", at_least=2)] = 10
+    truth_is: Annotated[
+        Literal["order", "grades", "set"] | None,
+        Option("Places with the lowest best, grades with the highest best, or good nodes in no order."),
+    ] = None
 
 
 @task(EvaluateRankOptions)
@@ -40,24 +45,32 @@ def evaluate_rank(session: Session, options: EvaluateRankOptions) -> Evaluation:
     subject = find_subject(
         session, options.result, ("rank", "corank"), lambda path: rank(session, RankOptions(path, **options.reading()))
     )
-    made, run = facts_of(subject), Run(session, "evaluate", options)
+    made, run = facts_of(subject), Run(session, "evaluate", as_made(options, subject))
 
     def read(reader: GraphReader) -> Any:
         truths = read_truths(reader, options, made["labels"], run.notes)
-        return [(truth, node_scores(reader.tx, subject, truth.label)) for truth in truths], whole_graph(run, reader)
+        judged = [(t, reader.matching(Place(t.label)), node_scores(reader, subject, t.label)) for t in truths]
+        return judged, whole_graph(run, reader)
 
-    judged, (nodes, graph) = run.read(read)
-    beside = {"pagerank": hrank([graph], symmetric=True).source, "degree": graph.sum(axis=1)}
+    judged, (nodes, graph) = run.read(read, every_weight_used=bool(options.weight))
+    beside = {"pagerank": (nodes.ids, hrank([graph], symmetric=True).source), "degree": (nodes.ids, graph.sum(axis=1))}
     rows = []
-    for truth, ours in judged:
-        if len(truth.ids) < 2:
-            raise UsageError(f"The truth has fewer than two {truth.label} nodes, so there is no order to judge.")
-        for method, (ids, scores) in {
-            made["method"]: ours,
-            **{name: (nodes.ids, s) for name, s in beside.items()},
-        }.items():
-            metrics = ranking_metrics(scores_at(truth.ids, ids, scores), truth.merits(), options.top)
-            rows.append({"method": method, "label": truth.label, "nodes": len(truth.ids), **metrics})
+    for truth, everyone, ours in judged:
+        merits = truth.merits(options.truth_is)
+        if len(merits) < 2 or not merits.any():
+            raise UsageError(f"The truth needs two {truth.label} nodes or more, and one with a value above 0.")
+        for method, (ids, scores) in {made["method"]: ours, **beside}.items():
+            metrics = top_metrics(scores_at(everyone, ids, scores), scores_at(everyone, truth.ids, merits), options.top)
+            agreement = correlations(scores_at(truth.ids, ids, scores), merits)
+            rows.append({"method": method, "label": truth.label, "nodes": len(truth.ids), **metrics, **agreement})
+        if (top := min(options.top, int(np.count_nonzero(merits)))) < options.top:
+            run.notes.append(
+                f"The truth has only {counted(top, f'good {truth.label} node')}, so the lists are that long."
+            )
+        if unknown := np.count_nonzero(~np.isin(ours[0][best_first(ours[1], top)], truth.ids)):
+            run.notes.append(
+                f"The truth lacks {unknown} of the ranking's best {top} {truth.label} nodes: they are misses."
+            )
     return Evaluation(f"At the top {options.top}. A lower distance is better", rows, {"top": options.top}, run.notes)
 
 
@@ -67,5 +80,5 @@ def whole_graph(run: Run, reader: GraphReader) -> tuple[Numbering, csr_array]:
     return nodes, flattened(edges, nodes)
 
 
-def scores_at(wanted: Ids, ids: Ids, scores: Vector, missing: float = 0.0) -> Vector:
-    return np.append(scores, missing)[locate(wanted, ids)]
+def scores_at(wanted: Ids, ids: Ids, scores: Vector) -> Vector:
+    return np.append(scores, 0.0)[locate(wanted, ids)]

@@ -1,45 +1,51 @@
 """`hin evaluate recommend`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
+from itertools import product
 from typing import Annotated, Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.evaluate import baselines
-from hin_neo4j.evaluate.holdout import History, as_ratings, as_times, rank_among, without
+from hin_neo4j.evaluate.baselines import recommenders
+from hin_neo4j.evaluate.baselines.recommenders import EASE_SIZE, Recommender
 from hin_neo4j.evaluate.metrics import discount, interval
 from hin_neo4j.evaluate.report import Evaluation
-from hin_neo4j.methods.pairing import onto_hop, pairs_matrix
-from hin_neo4j.methods.walking import GuideOptions, WalkedGraph, read_walked_graph
+from hin_neo4j.evaluate.trial import Setting, Trial
+from hin_neo4j.methods.holdout import History, read_history
+from hin_neo4j.methods.known import first_stretch
+from hin_neo4j.methods.pairing import onto_hop
+from hin_neo4j.methods.walking import GuideOptions, read_walked_graph
 from hin_neo4j.paths.elements import Neighbour, Place, Relation, leaves
-from hin_neo4j.paths.model import Hop, MetaPath
-from hin_neo4j.paths.references import require_property
+from hin_neo4j.paths.model import MetaPath
 from hin_neo4j.running.commands import task
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
-from hin_neo4j.solvers.blocks import batches, on_threads
-from hin_neo4j.solvers.matrices import Indices, Mask, Vector
-from hin_neo4j.store.read.network import Edges, locate
+from hin_neo4j.solvers.heproji.subnetwork import Block
+from hin_neo4j.solvers.matrices import Indices, Mask
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.support import progress
 from hin_neo4j.support.declared import Option
+from hin_neo4j.support.listing import cell_text
+from hin_neo4j.support.memory import Budget
 
-_BLOCK = 32
+_MUCH_SHARED = 0.25
 
 
 @dataclass(frozen=True)
 class EvaluateRecommendOptions(GuideOptions):
-    """Hold out each source's latest relationships, and see how high guides and weights rank them.
+    """Hold out each source's latest relationships or orders, and see how high guides and weights rank them.
 
     Example: hin evaluate recommend UMUM --time timestamp --weight RATED.rating
     """
 
     _: KW_ONLY
-    hold_out: Annotated[str | None, Option("The relationship type. By default the one from sources to items.")] = None
+    hold_out: Annotated[
+        str | None,
+        Option("A type, or the label of middle nodes such as Order. By default what leads from sources to items."),
+    ] = None
     time: Annotated[str | None, Option("Its property that says which are latest. Without one, at random.")] = None
     share: Annotated[float, Option("The share of each source's to hold out.", above=0, below=1)] = 0.1
     validation: Annotated[bool, Option("Set that share aside unseen, and judge on the one before it. For tuning.")] = (
@@ -48,9 +54,13 @@ class EvaluateRecommendOptions(GuideOptions):
     rating: Annotated[str | None, Option("Its property that says how much an item was liked.")] = None
     relevant: Annotated[float | None, Option("Judge only on items with at least this rating.")] = None
     above_mean: Annotated[bool, Option("Learn only from ratings above their source's mean.")] = False
-    sample: Annotated[int | None, Option("Rank among this many unknown items. By default all.", at_least=1)] = None
+    sample: Annotated[
+        int | None, Option("Rank among this many unknown items, as a mean over all draws. By default all.", at_least=1)
+    ] = None
     at: Annotated[int | Sequence[int], Option("The lengths of list to judge.", at_least=1)] = (5, 10, 20)
-    factors: Annotated[int, Option("PureSVD's factors.", at_least=1, at_most=1000)] = 30
+    known: Annotated[str | Sequence[str], Option("A path to what a source knows, as for `recommend`.")] = ()
+    tune: Annotated[bool, Option("Choose each baseline's settings on the share before the judged one.")] = False
+    factors: Annotated[int, Option("PureSVD's factors, without --tune.", at_least=1, at_most=1000)] = 30
     seed: Annotated[int, Option("The seed of the random choices.", at_least=0, below=2**63)] = 0
     alone: Annotated[bool, Option("Leave out the baselines.")] = False
 
@@ -58,143 +68,176 @@ class EvaluateRecommendOptions(GuideOptions):
         super().__post_init__()
         if (self.relevant is not None or self.above_mean) and not self.rating:
             raise UsageError("--relevant and --above-mean go with --rating PROPERTY.")
+        if self.tune and self.alone:
+            raise UsageError("--tune is for the baselines, and --alone leaves them out. Keep one.")
+        if not np.size(self.at):
+            raise UsageError("--at needs a length of list, such as 10.")
         if self.scheduler is not None:
             raise UsageError("An evaluation runs on this machine. Leave out --scheduler.")
 
 
 @dataclass(frozen=True)
-class _Cases:
-    """The held-out pairs to find, by position among the sources and the items."""
+class _Baseline:
+    make: Callable[..., Recommender]  # from a trial and its settings
+    choices: dict[str, Sequence[Any]]  # for each setting: the usual value, then the others that --tune tries
 
-    wanted: csr_array
-    known: csr_array  # all that a source is linked to, held out or not
-    sample: int | None
-    seed: int
-
-    def ranks(self, recommender: baselines.Recommender, rows: Indices) -> list[float]:
-        ranks: list[float] = []
-        for row, scores in zip(rows, recommender(rows), strict=True):
-            rivals = np.delete(np.arange(len(scores)), self.known[[row]].indices)
-            rivals = np.random.default_rng([self.seed, row]).permutation(rivals)[: self.sample]
-            ranks += [rank_among(scores, item, rivals) for item in self.wanted[[row]].indices.tolist()]
-        return ranks
+    def settings(self) -> list[dict[str, Any]]:
+        return [dict(zip(self.choices, values, strict=True)) for values in product(*self.choices.values())]
 
 
 @task(EvaluateRecommendOptions)
 def evaluate_recommend(session: Session, options: EvaluateRecommendOptions) -> Evaluation:
     run = Run(session, "evaluate recommend", options)
-    walked, history = run.read(lambda reader: _read(run, reader, options))
-    sources, items = (walked.ends[end.label] for end in (walked.paths[0].source, walked.paths[0].target))
-    training, tested = _split(history, options)
-
-    def matrix(chosen: Mask) -> csr_array:
-        edges = history.edges.take(chosen)
-        return pairs_matrix(locate(edges.sources, sources), locate(edges.targets, items), (len(sources), len(items)))
-
-    itself = pairs_matrix(np.arange(len(sources)), locate(sources, items), (len(sources), len(items)))
-    cases = _Cases(matrix(tested), matrix(np.ones_like(tested)) + itself, options.sample, options.seed)
-    if not cases.wanted.nnz:
-        raise UsageError("Nothing was held out to look for. Raise --share, or lower --relevant.")
-    rows, owners = np.flatnonzero(np.diff(cases.wanted.indptr)), cases.wanted.nonzero()[0].astype(np.int64)
+    setting, held = run.read(lambda reader: _read(run, reader, options))
+    setting, rounds = replace(setting, budget=run.budget), 1 + options.validation
+    trial = Trial.of(setting, *_split(setting.history, options, rounds, run.notes))
+    if not trial.wanted.nnz:
+        raise UsageError(
+            f"Holding out {held} left nothing to look for: a source needs two, and the later one must bring "
+            "an item that it does not know. Raise --share, or lower --relevant."
+        )
+    longest, baselines = int(np.max(options.at)), {} if options.alone else _baselines(options, trial, run.budget)
+    chosen = {method: baseline.settings()[0] for method, baseline in baselines.items()}
+    if options.tune:
+        chosen = _tuned(baselines, Trial.of(setting, *_split(setting.history, options, rounds + 1, [])), options)
+    makers = {"pathrank": partial(_walking, trial, options, run.budget)}
+    makers |= {method: partial(baseline.make, trial, **chosen[method]) for method, baseline in baselines.items()}
     measured = []
-    for method, recommender in _recommenders(run, options, walked, history.edges, training):
+    for method, make in makers.items():
         with progress.step(f"Judging {method}"):
-            blocks = on_threads(cases.ranks, recommender, [rows[part] for part in batches(len(rows), _BLOCK)])
-            measured += _metrics(method, np.concatenate(list(blocks)), owners, options)
-    facts = {"cases": cases.wanted.nnz, "sources": len(rows), "parameters": options.parameters()}
+            measured += _metrics(method, trial.chances(make(), options.sample, longest), trial.owners, options)
+    if baselines:
+        run.notes += _notes_on_baselines(chosen, trial, options)
+    cases, sources = trial.wanted.nnz, len(np.unique(trial.owners))
+    facts = {"cases": cases, "sources": sources, "held_out": held, "baselines": chosen}
     kind = "validation" if options.validation else "test"
-    title = f"{cases.wanted.nnz:,} {kind} cases of {len(rows):,} sources, with 95% intervals"
-    return Evaluation(title, measured, facts, run.notes)
+    title = f"{cases:,} {kind} cases of {sources:,} sources, from held-out {held}, with 95% intervals"
+    return Evaluation(title, measured, facts | {"parameters": options.parameters()}, run.notes)
 
 
-def _split(history: History, options: EvaluateRecommendOptions) -> tuple[Mask, Mask]:
-    """The relationships to learn from, and those to look for."""
-    training = np.ones(len(history.edges), np.bool_)
-    for _ in range(2 if options.validation else 1):
+def _split(history: History, options: EvaluateRecommendOptions, rounds: int, notes: list[str]) -> tuple[Mask, Mask]:
+    """The relationships to learn from, and those to look for: the last of so many shares that are held out."""
+    training, chosen = np.ones(len(history.edges), np.bool_), 0
+    for _ in range(rounds):
         tested = history.latest(training, options.share)
-        training &= ~tested
+        training, chosen = history.without(training, tested), chosen + int(tested.sum())
+    if (lost := (np.count_nonzero(~training) - chosen) / max(len(training), 1)) > _MUCH_SHARED:
+        notes.append(f"Sources share the held-out nodes, so {lost:.0%} more of their links were hidden with them.")
     if history.ratings is not None and options.relevant is not None:
         tested &= history.ratings >= options.relevant
-    return history.above_mean(training) if options.above_mean else training, tested
+    if options.above_mean:
+        training = history.without(training, training & ~history.above_mean(training))
+    return training, tested
 
 
-def _recommenders(
-    run: Run, options: EvaluateRecommendOptions, walked: WalkedGraph, edges: Edges, training: Mask
-) -> Iterator[tuple[str, baselines.Recommender]]:
-    keep = partial(without, edges.take(~training))
-    model, sources = (
-        walked.model(options.guide_weights, run.budget, keep=keep),
-        walked.ends[walked.paths[0].source.label],
-    )
+def _walking(trial: Trial, options: GuideOptions, budget: Budget) -> Recommender:
+    scorer = trial.model.scorer(options, trial.queries)
+    scorer.blocks(np.arange(1), 1, budget)  # refuses what cannot fit
 
-    def walking(settings: GuideOptions) -> baselines.Recommender:
-        scorer = model.scorer(settings, model.queries(sources))
-        scorer.blocks(np.arange(1), 1, run.budget)  # refuses what cannot fit
+    def scores(rows: Indices) -> Block:
+        block, convergence = scorer.dense_rows(rows)
+        if convergence and not convergence.converged:
+            raise UsageError("The walk did not converge. Raise --max-iterations or --restart.")
+        return block
 
-        def scores(rows: Indices) -> Any:
-            block, convergence = scorer.dense_rows(rows)
-            if convergence and not convergence.converged:
-                raise UsageError("The walk did not converge. Raise --max-iterations or --restart.")
-            return block
-
-        return scores
-
-    yield "pathrank", walking(options)
-    if options.alone:
-        return
-    seen, items = keep(edges), model.nodes.ids[model.targets]
-    weights = np.ones(len(seen)) if seen.weights is None else seen.weights
-    history = csr_array(
-        (weights, (locate(seen.sources, sources), locate(seen.targets, items))), shape=(len(sources), len(items))
-    )
-    yield "popularity", baselines.popularity(history)
-    yield "personalised pagerank", walking(replace(options, restart=0.15, trans=0.85, path=0))
-    yield "neighbourhood cf", baselines.neighbourhood(history)
-    yield "puresvd", baselines.pure_svd(history, options.factors)
+    return scores
 
 
-def _metrics(method: str, ranks: Vector, owners: Indices, options: EvaluateRecommendOptions) -> list[dict[str, Any]]:
-    rows = []
+def _baselines(options: EvaluateRecommendOptions, judged: Trial, budget: Budget) -> dict[str, _Baseline]:
+    def pagerank(trial: Trial, restart: float) -> Recommender:
+        return _walking(trial, replace(options, restart=restart, trans=1 - restart, path=0), budget)
+
+    def on_history(function: Callable[..., Recommender], weighted: bool, **choices: Sequence[Any]) -> _Baseline:
+        def make(trial: Trial, weighted: bool, **settings: Any) -> Recommender:
+            return function(trial.history if weighted else trial.history.sign(), **settings)
+
+        has_weights = (judged.history.data != 1).any()
+        return _Baseline(make, {**choices, "weighted": (weighted, not weighted) if has_weights else (False,)})
+
+    return {
+        "popularity": _Baseline(lambda trial: recommenders.popularity(trial.history), {}),
+        "personalised pagerank": _Baseline(pagerank, {"restart": (0.15, 0.3, 0.5, 0.7, 0.9)}),
+        "neighbourhood cf": on_history(recommenders.neighbourhood, True, neighbours=(25, 10, 50, 100, 200, 400)),
+        "puresvd": on_history(recommenders.pure_svd, True, factors=(options.factors, 5, 10, 15, 20, 50, 100)),
+        "ease": on_history(recommenders.ease, False, ridge=(100, 1, 10, 30, 300, 1000, 3000, 10_000)),
+    }
+
+
+def _tuned(baselines: dict[str, _Baseline], trial: Trial, options: EvaluateRecommendOptions) -> dict[str, Any]:
+    """Each baseline's settings with the highest mean recall over the lengths of list."""
+    if not trial.wanted.nnz:
+        raise UsageError("The share before the judged one holds nothing to look for. Leave out --tune.")
+
+    def recall(baseline: _Baseline, settings: dict[str, Any]) -> float:
+        chances = trial.chances(baseline.make(trial, **settings), options.sample, int(np.max(options.at)))
+        return sum(float(chances[:, :k].sum()) for k in np.unique(options.at))
+
+    with progress.step("Tuning the baselines"):
+        return {method: max(one.settings(), key=partial(recall, one)) for method, one in baselines.items()}
+
+
+def _notes_on_baselines(chosen: dict[str, Any], trial: Trial, options: EvaluateRecommendOptions) -> Iterator[str]:
+    if options.tune:
+        spelt = {
+            method: ", ".join(f"{name} {cell_text(v)}" for name, v in own.items()) for method, own in chosen.items()
+        }
+        yield f"Tuning chose {'; '.join(f'for {method}: {own}' for method, own in spelt.items() if own)}."
+    else:
+        yield "The baselines have their usual settings. If you tuned the guides, give them the same with --tune."
+    if min(trial.history.shape) > EASE_SIZE:
+        yield f"EASE scores only the {EASE_SIZE:,} most popular items, since it inverts a matrix over them."
+
+
+def _metrics(method: str, chances: Block, owners: Indices, options: EvaluateRecommendOptions) -> list[dict[str, Any]]:
+    rows, gains = [], chances * discount(np.arange(1, chances.shape[1] + 1))
     for k in np.unique(options.at).tolist():
         row: dict[str, Any] = {"method": method, "k": k}
-        for name, values in (("recall", (ranks <= k) * 1.0), ("ndcg", (ranks <= k) * discount(ranks))):
+        for name, values in (("recall", chances[:, :k].sum(axis=1)), ("ndcg", gains[:, :k].sum(axis=1))):
             low, high = interval(values, owners, options.seed)
             row |= {name: float(values.mean()), f"{name}_low": low, f"{name}_high": high}
         rows.append(row)
     return rows
 
 
-def _read(run: Run, reader: GraphReader, options: EvaluateRecommendOptions) -> tuple[WalkedGraph, History]:
-    walked = read_walked_graph(run, reader, options.guides)
-    (hop,) = run.weighted(reader, [_held_hop(reader, walked.paths[0], options.hold_out)])
-    (type,) = hop.relation.types
-    for path in walked.paths:
-        _refuse_leaks(reader, path, type)
-    keys = {
-        name: require_property(type, key.removeprefix(f"{type}."), reader.schema)
-        for name in ("time", "rating")
-        if (key := getattr(options, name))
-    }
-    edges, columns = reader.edges_with(hop, list(keys.values()))
-    values = dict(zip(keys, columns, strict=True))
-    if options.time:
-        times = as_times(values["time"], options.time)
-    else:  # drawn in the order of the pairs, which the server's order of reading does not change
-        times = np.empty(len(edges))
-        times[np.lexsort((edges.targets, edges.sources))] = np.random.default_rng(options.seed).random(len(edges))
-    return walked, History(edges, times, as_ratings(values["rating"], options.rating) if options.rating else None)
+def _read(run: Run, reader: GraphReader, options: EvaluateRecommendOptions) -> tuple[Setting, str]:
+    """The graph and the history, and in words what is held out."""
+    first = run.resolve_plain(reader, options.guides[0], pruning=True)
+    held = MetaPath.of(*run.weighted(reader, _held_path(reader, first, options.hold_out).hops))
+    history = read_history(reader, held, options.time, options.rating, options.seed)
+    given = [run.resolve_plain(reader, path) for path in options.known]
+    source, target = first.source.label, first.target.label
+    for path in given:
+        if (path.source.label, path.target.label) != (source, target):
+            raise UsageError(f"--known must lead from {source} to {target}, as the recommendations do, unlike {path}.")
+    walked = read_walked_graph(run, reader, options.guides, given)
+    for path in (*walked.paths, *given):
+        _refuse_leaks(reader, path, [type for hop in held.hops for type in hop.relation.types])
+    stretches = (first_stretch(path) for path in walked.paths if path.source.label == source)
+    known = given or list(dict.fromkeys(filter(None, stretches)))
+    what = f"{held.places[1].label} nodes" if history.onward else f"{held.hops[0].relation.types[0]} relationships"
+    return Setting(walked, history, known, not given, options.guide_weights, run.budget), what
 
 
-def _held_hop(reader: GraphReader, path: MetaPath, given: str | None) -> Hop:
-    source, target = path.source.label, path.target.label
-    types = [given] if given else sorted({relation.types[0] for relation in reader.schema.relations(source, target)})
-    if len(types) != 1:
-        choices = f"Choose one with --hold-out: {', '.join(types)}." if types else "There is nothing to hold out."
-        raise UsageError(f"{len(types)} types of relationship join {source} and {target}. {choices}")
-    return onto_hop(reader, types[0], source, target, "--hold-out")
+def _held_path(reader: GraphReader, guide: MetaPath, given: str | None) -> MetaPath:
+    """One type from the sources to the items. Or else the guide up to its first item, through its middle nodes."""
+    schema, source, target = reader.schema, guide.source.label, guide.target.label
+    stretch = MetaPath.of(*(hop.unconstrained() for hop in (first_stretch(guide) or guide).hops))
+    middle = [stretch.places[1].label] if len(stretch.hops) > 1 else []
+    types = sorted({relation.types[0] for relation in schema.relations(source, target)})
+    names_label = given is not None and given not in schema.types and schema.labels_for(given)
+    if middle and (middle[0] in schema.labels_for(given) if given and names_label else not (given or types)):
+        return stretch
+    if names_label or (not given and len(types) != 1):
+        fault = f"The first guide does not go to a {given} first." if given else ""
+        fault = fault or f"{len(types)} types of relationship join {source} and {target}."
+        choices = ", ".join(types + middle)
+        raise UsageError(
+            f"{fault} " + (f"Choose with --hold-out: {choices}." if choices else "There is nothing to hold out.")
+        )
+    return MetaPath.of(onto_hop(reader, given or types[0], source, target, "--hold-out"))
 
 
-def _refuse_leaks(reader: GraphReader, path: MetaPath, type: str) -> None:
+def _refuse_leaks(reader: GraphReader, path: MetaPath, held: Sequence[str]) -> None:
     """The server answers conditions from the whole graph, and stored results were computed from it."""
 
     def parts(owner: Place | Relation) -> Iterator[tuple[str, bool]]:
@@ -214,7 +257,10 @@ def _refuse_leaks(reader: GraphReader, path: MetaPath, type: str) -> None:
         raise UsageError(
             f"A guide uses {stored.pop()}, which was computed with the held-out relationships. Leave it out."
         )
-    if (type, True) in used:
+    followed = {name for name, is_type in used if is_type} | {t for r in relations if r.lengths for t in r.types}
+    real = reader.schema.lens.real_type
+    if leaking := sorted(a for a in followed for b in held if a in (b, real(b)) or real(a) == b):
         raise UsageError(
-            f"A guide's condition follows {type}, and so would see the held-out relationships. Leave it out."
+            f"A condition or a hop of variable length follows {leaking[0]}, and so would see the held-out "
+            "relationships. Leave it out."
         )

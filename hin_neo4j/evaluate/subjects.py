@@ -1,24 +1,28 @@
 """The scores to judge: a stored result's, a Python result's, or those of a run made for the occasion."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.paths.elements import Place
 from hin_neo4j.results.base import Result
+from hin_neo4j.running.options import ReadingOptions
 from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.store.catalogue.records import Record, read_record
-from hin_neo4j.store.catalogue.schema import LiveSchema
-from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.catalogue.view import View
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read import stored
+from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.write.output import Output
 
 NAME = "judged"  # under which a result that is not stored lays out its values
 
 Subject = Record | Output
+Judging = TypeVar("Judging", bound=ReadingOptions)
 
 
 def find_subject(session: Session, what: object, commands: tuple[str, ...], make: Callable[[str], Result]) -> Subject:
@@ -35,15 +39,31 @@ def find_subject(session: Session, what: object, commands: tuple[str, ...], make
 
 
 def facts_of(subject: Subject) -> Mapping[str, Any]:
-    return subject.properties if isinstance(subject, Record) else subject.described
+    """Its `labels` are those of its view."""
+    return subject.properties | {"labels": subject.kinds} if isinstance(subject, Record) else subject.described
 
 
-def node_scores(tx: Transaction, subject: Subject, label: str) -> tuple[Ids, Vector]:
+def as_made(options: Judging, subject: Subject) -> Judging:
+    """With the subject's view and, unless others are given, its weights: the baselines see what it saw."""
+    made = facts_of(subject)["parameters"]
+    weights = {} if options.weight else {"weight": made.get("weight", ()), "default_weight": made.get("default_weight")}
+    return replace(options, **weights).within(View.of(made))
+
+
+def node_values(reader: GraphReader, label: str, key: str) -> tuple[Ids, stored.Values]:
+    """The nodes of a label of the view that have this property, and its values."""
+    ids, values = stored.node_values(reader.tx, reader.schema.lens.real_label(label), key)
+    own = np.isin(ids, reader.matching(Place(label)))
+    return ids[own], values[own]
+
+
+def node_scores(reader: GraphReader, subject: Subject, label: str) -> tuple[Ids, Vector]:
     """Of a label that is at both ends of a path, those of the target."""
     names = [subject.name + suffix for suffix in ("", "_target", "_source", "_relation")]
-    name = next(name for name in names if any((one.name, one.on) == (name, label) for one in subject.holdings))
+    on = reader.schema.lens.real_label(label) if isinstance(subject, Record) else label
+    name = next(name for name in names if any((one.name, one.on) == (name, on) for one in subject.holdings))
     if isinstance(subject, Record):
-        ids, values = stored.node_values(tx, label, name)
+        ids, values = node_values(reader, label, name)
         return ids, values.astype(np.float64)
     return next(
         (part.nodes.ids, part.values)
@@ -52,9 +72,9 @@ def node_scores(tx: Transaction, subject: Subject, label: str) -> tuple[Ids, Vec
     )
 
 
-def pair_scores(tx: Transaction, subject: Subject) -> tuple[Ids, Ids, Vector]:
+def pair_scores(reader: GraphReader, subject: Subject) -> tuple[Ids, Ids, Vector]:
     if isinstance(subject, Record):
-        return stored.scored_pairs(tx, LiveSchema(tx), subject)
+        return stored.scored_pairs(reader.tx, reader.schema, subject)
     pairs = subject.pairs
     assert pairs is not None
     return pairs.sources.ids[pairs.source_index], pairs.targets.ids[pairs.target_index], pairs.scores

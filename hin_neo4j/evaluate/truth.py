@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from hin_neo4j.errors import UsageError, counted, listing
+from hin_neo4j.evaluate.subjects import node_values
 from hin_neo4j.load.columns import Column, settle_types
 from hin_neo4j.load.readings import canonical_key
 from hin_neo4j.load.tables.formats import open_table
@@ -16,8 +17,8 @@ from hin_neo4j.load.tables.table import Table, TableSettings, clean, plain
 from hin_neo4j.paths.elements import Place
 from hin_neo4j.paths.references import dotted, resolve_property
 from hin_neo4j.running.options import ReadingOptions
+from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read import stored
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.support.declared import Option
 from hin_neo4j.support.text import folded
@@ -48,11 +49,20 @@ class Truth:
         """The values as numbers. `known` is shared, so that all labels number a class alike."""
         return np.array([known.setdefault(str(value), len(known)) for value in self.values], np.int64)
 
-    def merits(self) -> np.ndarray[Any, np.dtype[np.float64]]:
+    def merits(self, kind: str | None = None) -> Vector:
+        """0 or more, and higher for the better. `kind` says that the values are an order, grades or a set."""
+        if all(type(value) is bool for value in self.values):
+            return np.array(self.values, np.float64)
+        if kind == "set":
+            return np.array([value != 0 for value in self.values], np.float64)
         if bad := [value for value in self.values if type(value) not in (int, float) or not np.isfinite(value)]:
-            raise UsageError(f"A ranking is judged against numbers, but the truth holds {listing(map(repr, bad), 3)}.")
+            raise UsageError(
+                f"A ranking is judged against numbers, but the truth holds {listing(map(repr, bad), 3)}. "
+                "If it only names the good nodes, add --truth-is set."
+            )
         values = np.array(self.values, np.float64)
-        return values.max() + 1 - values if self.is_order else values
+        is_order = kind == "order" if kind else self.is_order
+        return np.asarray(values.max() + 1 - values if is_order else values - values.min(initial=0))
 
 
 def read_truths(reader: GraphReader, options: TruthOptions, labels: Sequence[str], notes: list[str]) -> list[Truth]:
@@ -64,7 +74,7 @@ def read_truths(reader: GraphReader, options: TruthOptions, labels: Sequence[str
             truths.append(_from_file(reader, Path(given), options, chosen, notes))
         elif any(reader.schema.labels_for(word) for word, _ in dotted(given)):
             label, key = resolve_property(given, reader.schema, "--truth")
-            ids, values = stored.node_values(reader.tx, label, key)
+            ids, values = node_values(reader, label, key)
             truths.append(Truth(label, ids, values.tolist(), _means_order(key)))
         else:
             raise UsageError(f"--truth {given} is neither a file nor Label.property.")
@@ -128,11 +138,14 @@ def _indexes(reader: GraphReader, label: str, title: str) -> list[dict[str, list
     """The nodes by value, for each property that the file's column may hold."""
     schema = reader.schema
     named = [key for key in schema.properties(Place(label)) if plain(key) == plain(title)]
+    columns = [node_values(reader, label, key) for key in named or schema.unique_keys(label)]
+    if not named:
+        nodes = reader.nodes(label, reader.matching(Place(label)))
+        columns.insert(0, (nodes.ids, nodes.names))
     indexes = []
-    usual = [key for key in (schema.display_property(label), *schema.unique_keys(label)) if key]
-    for key in dict.fromkeys(named or usual):
+    for ids, values in columns:
         index: dict[str, list[int]] = defaultdict(list)
-        for id, value in zip(*(column.tolist() for column in stored.node_values(reader.tx, label, key)), strict=True):
+        for id, value in (pair for pair in zip(ids.tolist(), values.tolist(), strict=True) if pair[1] is not None):
             index[canonical_key(clean(str(value)))].append(id)
             index["\0" + folded(str(value))].append(id)
         indexes.append(dict(index))

@@ -1,6 +1,6 @@
 """The graph that PathRank walks, for `recommend` and for its evaluation."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, astuple, dataclass
 from functools import cached_property
 from typing import Annotated
@@ -68,15 +68,8 @@ class WalkedGraph:
             [*self.ends.values(), *(end for one in self.edges.values() for end in (one.sources, one.targets))]
         )
 
-    def model(
-        self,
-        weights: Sequence[float],
-        budget: Budget,
-        further: Ids = NO_IDS,
-        keep: Callable[[Edges], Edges] = lambda edges: edges,
-    ) -> "Model":
-        """`keep` is applied to every hop, so that what it removes is gone from the guides and the walk alike."""
-        edges = {hop: keep(read) for hop, read in self.edges.items()}
+    def model(self, weights: Sequence[float], budget: Budget, further: Ids = NO_IDS) -> "Model":
+        edges = self.edges
         ids = (end for read in edges.values() for end in (read.sources, read.targets))
         nodes = Numbering([further, *self.ends.values(), *ids])
         graph = flattened((edges[hop] for hop in self.whole), nodes)

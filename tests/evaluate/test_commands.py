@@ -22,6 +22,7 @@ def library(module_graph):
 
 
 GUIDE = "U-[:RATED]-M-[:RATED]-U-[:RATED]-M"
+BY_TASTE = ("pathrank", "personalised pagerank", "neighbourhood cf", "puresvd", "ease")
 HELD = {"hold_out": "RATED", "time": "day", "share": 0.2}
 
 
@@ -29,7 +30,7 @@ def test_held_out_items_are_found_by_taste_and_not_by_popularity(hin, module_gra
     before = module_graph.snapshot()
     evaluation = hin.evaluate_recommend(GUIDE, **HELD, at=1, factors=2)
     recall = {row.method: row.recall for row in evaluation.rows}
-    assert recall == {"pathrank": 1, "popularity": 0, "personalised pagerank": 1, "neighbourhood cf": 1, "puresvd": 1}
+    assert recall == {"popularity": 0} | dict.fromkeys(BY_TASTE, 1)
     assert (evaluation.facts["cases"], module_graph.snapshot()) == (12, before)
 
 
@@ -94,7 +95,33 @@ def test_stored_python_and_fresh_results_are_judged_alike(hin):
     assert hin.evaluate_similar("PCP", truth="Paper.area").measured == [
         {"method": "pathsim", "sources": 4, "ndcg": 1, "nmi": 1}
     ]
-    assert [row.method for row in hin.evaluate_cluster("x", truth="Paper.area").rows] == ["heproji", "ncut", "netclus"]
+    methods = [row.method for row in hin.evaluate_cluster("x", truth="Paper.area").rows]
+    assert methods == ["heproji", "ncut", "netclus", "louvain", "louvain, own k"]
     with pytest.raises(UsageError, match="that one is of cluster"):
         hin.evaluate_rank("x", truth="Paper.year")
     hin.drop("x")
+
+
+def test_a_ranking_of_the_wrong_field_fails(hin, tmp_path):
+    (tmp_path / "db.txt").write_text("Three\nFour\n")
+    right, wrong = (
+        hin.evaluate_rank(f'PCP|P.area="{area}"', truth=tmp_path / "db.txt", truth_is="set") for area in ("DB", "DM")
+    )
+    assert [(one.rows[0].distance, one.rows[0].f1) for one in (right, wrong)] == [(0, 1), (1, 0)]
+    assert "lacks 2 of the ranking's best 2" in wrong.notes[-1]
+
+
+def test_every_source_that_was_asked_for_counts(hin):
+    def judged(result):
+        (row,) = hin.evaluate_similar(result, truth="Paper.area").rows
+        return row.sources, row.ndcg
+
+    assert judged('PCP|C.name="KDD"') == (4, 0.5)
+    assert judged(hin.similar('PCP|C.name="KDD"', from_=["One", "Two", "Four"])) == (3, pytest.approx(2 / 3))
+    assert judged('PCP|P.area="DM"') == (2, 1)
+
+
+def test_tuning_gives_a_baseline_better_settings(hin):
+    usual, tuned = (hin.evaluate_recommend(GUIDE, **HELD, at=1, factors=1, tune=tune) for tune in (False, True))
+    assert [one.facts["baselines"]["puresvd"]["factors"] for one in (usual, tuned)] == [1, 5]
+    assert "--tune" in usual.notes[0]

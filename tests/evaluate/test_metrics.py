@@ -1,10 +1,25 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse import csr_array
+from sklearn.metrics import ndcg_score
 
-from hin_neo4j.evaluate.holdout import rank_among
-from hin_neo4j.evaluate.metrics import clustering_metrics, distance, interval
+from hin_neo4j.evaluate.metrics import (
+    chances_of_ranks,
+    clustering_metrics,
+    correlations,
+    distance,
+    interval,
+    rivals_ahead,
+    top_metrics,
+)
+from hin_neo4j.evaluate.similar import class_ndcg, rows_nmi
+from tests.helpers.matrices import seeds
+
+TEN, NONE = np.arange(10.0, 0, -1), np.zeros(10)
 
 
 @given(st.integers(2, 9).flatmap(lambda n: st.permutations(range(n))))
@@ -23,7 +38,7 @@ def test_accuracy_pairs_one_to_one_and_fvic_does_not():
 
 
 def test_a_tie_neither_helps_nor_hurts():
-    assert rank_among(np.array([1.0, 2, 1, 1, 0]), 0, np.array([1, 2, 3, 4])) == 3
+    assert rivals_ahead(1, np.array([2.0, 1, 1, 0])) == 2
 
 
 def test_an_interval_is_wider_when_cases_go_together():
@@ -31,3 +46,61 @@ def test_an_interval_is_wider_when_cases_go_together():
     together, apart = (np.ptp(interval(values, groups, 0)) for groups in (np.arange(200) // 20, np.arange(200)))
     assert apart == pytest.approx(2 * 1.96 * 0.5 / 200**0.5, rel=0.15)
     assert together > 3 * apart
+
+
+def test_a_ranking_of_other_nodes_scores_as_badly_as_can_be():
+    truth = np.r_[TEN, NONE]
+    assert top_metrics(truth, truth, 10) == pytest.approx({"distance": 0, "ndcg": 1, "f1": 1})
+    for wrong in (np.r_[NONE, TEN], np.r_[TEN, TEN + 10], np.r_[NONE, 1, NONE[1:]], np.r_[NONE, NONE]):
+        assert top_metrics(wrong, truth, 10) == {"distance": 1, "ndcg": 0, "f1": 0}
+    assert top_metrics(np.r_[TEN[::-1], NONE], truth, 10)["distance"] == 1
+
+
+def test_tied_scores_do_no_better_than_chance_wherever_the_truth_stands():
+    for truth in (np.r_[TEN, np.zeros(90)], np.r_[np.zeros(90), TEN]):
+        metrics = top_metrics(1 + 1e-15 * truth, truth, 10)
+        assert (metrics["f1"], metrics["distance"]) == (pytest.approx(0.1, abs=0.03), pytest.approx(0.9, abs=0.1))
+
+
+def test_a_set_has_no_order_to_get_wrong():
+    good = np.r_[NONE + 1, NONE]
+    for top in (3, 10, 15):
+        assert top_metrics(np.r_[TEN[::-1], NONE], good, top) == pytest.approx({"distance": 0, "ndcg": 1, "f1": 1})
+    assert top_metrics(np.r_[TEN, TEN + 0.5], good, 10)["f1"] == 0.5
+
+
+@given(seeds)
+def test_ndcg_on_grades_equals_scikit_learns(seed):
+    random = np.random.default_rng(seed)
+    scores, grades = random.random(30), np.r_[np.ones(5), random.integers(0, 4, 25)]
+    assert top_metrics(scores, grades, 5)["ndcg"] == pytest.approx(ndcg_score([grades], [scores], k=5))
+
+
+def test_correlations_tell_a_reversed_order_and_say_nothing_of_none():
+    assert correlations(TEN[::-1], TEN) == pytest.approx({"spearman": -1, "kendall": -1})
+    assert correlations(NONE, TEN) == {"spearman": None, "kendall": None}
+
+
+def test_clusters_that_cut_across_the_classes_score_as_chance():
+    metrics = clustering_metrics(np.arange(16) % 4, np.arange(16) // 4)
+    assert metrics == pytest.approx({"accuracy": 0.25, "f1": 0.25, "fvic": 0.25, "nmi": 0})
+
+
+def test_a_source_without_a_hit_counts_as_nothing():
+    classes, sizes = np.array([0, 0, 1, 1]), np.array([1, 1])
+    assert class_ndcg(np.arange(4), classes, classes, sizes, 5) == 1
+    assert class_ndcg(np.arange(4), classes, 1 - classes, sizes, 5) == 0
+    assert class_ndcg(np.array([0]), classes, np.array([0]), sizes, 5) == 0.25
+
+
+def test_rows_that_ignore_the_classes_have_no_nmi():
+    classes = np.arange(8) // 4
+    right, wrong = (csr_array(np.eye(2)[groups]) for groups in (classes, np.arange(8) % 2))
+    assert [rows_nmi(matrix, classes, None, 0) for matrix in (right, wrong)] == pytest.approx([1, 0])
+
+
+@pytest.mark.parametrize(("ahead", "rivals", "sample"), [(0, 9, 4), (3, 9, 4), (8, 9, 4), (3, 9, None), (3, 9, 50)])
+def test_the_chance_of_a_rank_is_its_share_of_all_draws(ahead, rivals, sample):
+    draws = [sum(rival < ahead for rival in draw) for draw in combinations(range(rivals), min(sample or 99, rivals))]
+    (chances,) = chances_of_ranks(np.array([ahead]), np.array([rivals]), sample, 6)
+    np.testing.assert_allclose(chances, np.bincount(draws, minlength=6) / len(draws), atol=1e-12)
