@@ -84,9 +84,9 @@ def spread(values: Sequence[float]) -> str:
     return f"{np.mean(values):.3f} ± {np.std(values):.3f}"
 
 
-def compared(name: str, data: Data, k: int) -> list[list[str]]:
+def compared(name: str, data: Data, k: int, seeds: range) -> list[list[str]]:
     found = defaultdict(list)
-    for seed in SEEDS:
+    for seed in seeds:
         found["HeProjI"].append(heproji(data.relations, k, seed=seed).clusters)
         for method, clusters in data.baselines(k, seed, "Paper"):
             found[method].append(clusters)
@@ -102,8 +102,8 @@ def compared(name: str, data: Data, k: int) -> list[list[str]]:
     return rows
 
 
-def comparisons(networks: dict[str, tuple[Data, int]]) -> None:
-    rows = [row for name, (data, k) in networks.items() for row in compared(name, data, k)]
+def comparisons(networks: dict[str, tuple[Data, int, range]]) -> None:
+    rows = [row for name, given in networks.items() for row in compared(name, *given)]
     columns = ("data", "method", "accuracy", "FVIC", "NMI", "conferences' accuracy", "NMI between seeds")
     fill(EXPERIMENTS, "clustering", table(columns, rows))
 
@@ -141,14 +141,14 @@ def clusters(running: Bench) -> None:
     areas = {"Paper": "area", "Conference": "area"}
     running.load("dblp")
     networks = {
-        "DBLP": (read(running, areas), 4),
-        "DBLP without conferences": (read(running, {"Paper": "area"}, labels="Paper,Author,Term"), 4),
+        "DBLP": (read(running, areas), 4, FEW_SEEDS),
+        "DBLP without conferences": (read(running, {"Paper": "area"}, labels="Paper,Author,Term"), 4, FEW_SEEDS),
     }
     running.graph.run("MATCH (n:Paper|Conference {area: 'AI'}) DETACH DELETE n")
-    networks["DBLP without AI"] = read(running, areas), 3
+    networks["DBLP without AI"] = read(running, areas), 3, FEW_SEEDS
     with tempfile.TemporaryDirectory() as folder:
         running.load("cora", skipped=Path(folder, "skipped.csv"))
-    networks["Cora"] = read(running, {"Paper": "field"}, labels="Paper,Author,Term"), 10
+    networks["Cora"] = read(running, {"Paper": "field"}, labels="Paper,Author,Term"), 10, SEEDS
     comparisons(networks)
     without_parts(networks["DBLP without AI"][0])
     running.load("hetionet")

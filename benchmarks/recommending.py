@@ -11,6 +11,7 @@ PROTOCOL: dict[str, Any] = {
     "relevant": 5,
     "above_mean": True,
     "sample": 1000,
+    "tolerance": 1e-6,
     "weight": "RATED.rating",
 }
 _WELL_LIKED = "[(:User)-[a:RATED WHERE a.rating >= 4.5]->(:Movie)<-[b:RATED WHERE b.rating >= 4.5]-(:User)]50 M"
@@ -36,10 +37,12 @@ def recommending(running: Bench) -> None:
         given = {"guide_weight": list(guides.values()), **weights, **PROTOCOL, **options}
         return running.hin.evaluate_recommend(list(guides), **given)
 
-    tried = [(guides, weights) for guides in GUIDES for weights in WEIGHTS]
-    # As --tune judges the baselines: by the mean recall at 5, 10 and 20.
-    recalls = [sum(row.recall for row in judge(*one, validation=True, alone=True).rows) for one in tried]
-    guides, weights = tried[recalls.index(max(recalls))]
+    def merit(guides: dict[str, float], weights: dict[str, float]) -> float:
+        """As --tune judges the baselines: by the recall at 5, 10 and 20."""
+        return sum(row.recall for row in judge(guides, weights, validation=True, alone=True).rows)
+
+    guides = max(GUIDES, key=lambda guides: merit(guides, WEIGHTS[0]))
+    weights = max(WEIGHTS, key=lambda weights: merit(guides, weights))
     evaluation = judge(guides, weights, tune=True)
     settings = {"pathrank": {f"`{guide}`": weight for guide, weight in guides.items()} | weights}
     settings |= evaluation.facts["baselines"]
