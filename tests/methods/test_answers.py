@@ -182,7 +182,7 @@ def test_clusters(hin, cli):
         (["cluster", "--k", "6"], ["5 linked Paper nodes"]),
         (["cluster", "--k", "2", "--importance", "Paper.title"], ["finite number", "One ('One')"]),
         (["cluster", "--k", "2", "--sequence", "Author"], ["No subnetwork of this sequence holds"]),
-        (["cluster"], ["--k"]),
+        (["cluster", "--k", "1"], ["--k"]),
     ],
     ids=lambda value: " ".join(value)[:40],
 )

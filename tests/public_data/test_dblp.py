@@ -101,3 +101,28 @@ def test_rmss_finds_the_four_areas(hin):
 def test_heproji_finds_the_four_areas(hin):
     papers, conferences = hin.evaluate_cluster(k=4, truth=["Paper.area", "Conference.area"], alone=True).rows
     assert (papers.accuracy >= 0.85, conferences.accuracy >= 0.9) == (True, True)
+
+
+def test_a_closed_group_does_not_lead_a_co_ranking(hin):
+    result = hin.corank(["APA", 'APA|P.area="DM"'], top=3)
+    best = [(row.name, float(f"{row.score:.6g}")) for row in result.rows[:3]]
+    assert best == [("Philip S. Yu", 0.00204959), ("Jiawei Han", 0.00181874), (FALOUTSOS, 0.00124795)]
+    assert result.convergence.iterations == 110
+
+
+def test_the_flows_of_the_areas(hin):
+    flows = {row.name: round(row.flow, 4) for row in hin.corank("APA", by="Paper.area").rows if row.flow}
+    assert flows == {"DB": 0.4182, "DM": 0.2217, "IR": 0.1847, "AI": 0.1754}
+
+
+def test_relative_rmss_finds_peers(hin):
+    assert [row.target for row in hin.similar("Conference", from_="KDD", relative=True, top=3).rows] == [
+        "SDM",
+        "ICDM",
+        "PKDD",
+    ]
+
+
+def test_four_conferences_explain_a_similarity(hin):
+    groups = [(row.path, round(row.share, 3)) for row in hin.why("APCPA", FALOUTSOS, "Jiawei Han").groups[:4]]
+    assert groups == [("KDD", 0.291), ("ICDE", 0.217), ("VLDB", 0.197), ("SIGMOD Conference", 0.186)]

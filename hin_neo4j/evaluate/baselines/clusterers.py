@@ -24,7 +24,8 @@ def normalised_cut(graph: csr_array, k: int, seed: int, starts: int) -> Indices:
     root = ratio(1.0, np.sqrt(degrees + degrees.mean()))
     # With I added, no eigenvalue is negative, so the leading singular vectors are the leading eigenvectors.
     shifted = csr_array(scale(graph, root, root) + diagonal(np.ones(len(root))))
-    return k_means(singular_vectors(shifted, k, random), k, random, tries=starts)
+    # The first one follows the degrees, and cuts nothing.
+    return k_means(singular_vectors(shifted, k + 1, random)[:, 1:], k, random, tries=starts)
 
 
 def netclus(star: Sequence[csr_array], k: int, seed: int, starts: int) -> list[Indices]:
