@@ -52,7 +52,7 @@ def mix(graph, hin, seed, steps):
         patch.setattr(writer, "HEARTBEAT_SECONDS", 0)
         patch.setattr(writer, "FIRST_BATCH", 6)
         try:
-            for step in run.chance.choices(list(STEPS), list(STEPS.values()), k=steps):
+            for step in ["write", "write", *run.chance.choices(list(STEPS), list(STEPS.values()), k=steps - 2)]:
                 getattr(run, step)()
                 run.check()
             for name in list(run.records()):
@@ -173,6 +173,8 @@ class _Run:
         self.log.append(f"  {outcome}: {after.get('command')} {after.get('path')} {after.get('status')}")
         if after.get("run") == before.get("run"):
             assert outcome != "done"
+            if outcome == "refused" and self.chance.random() < 0.6:
+                self._make_way()
             return
         finished = after.get("status", "complete") == "complete"
         assert finished or outcome == "interrupted"
@@ -180,6 +182,13 @@ class _Run:
             self._settle(name, wanted)
         for key, (_, labels) in wanted.items():
             self.reach[name][key].add(labels)
+
+    def _make_way(self):
+        """The user gives up the names, or nearly every later write would be refused too."""
+        self.check()
+        own = [key for key in self.users if len(key) == 2 and key[0] in NAMES]
+        query = "UNWIND $own AS key MATCH (n) WHERE id(n) = key[1] REMOVE n[key[0]]"
+        self._edit("make_way", query, own=[list(key) for key in own])
 
     def _settle(self, name, wanted):
         """What has lost its label stays behind, and is the user's from now on. Nothing else may."""
