@@ -38,7 +38,7 @@ def run_the_advice(graph, message):
 
 
 def test_results_and_a_users_edits_in_any_order(graph, hin, version):
-    outcomes = mix(graph, hin, {NEWEST: 1, OLDEST: 2}[version], 40)
+    outcomes = mix(graph, hin, {NEWEST: 1, OLDEST: 4}[version], 40)
     assert {"write done", "write interrupted", "add_label", "add_value"} <= outcomes.keys()
 
 
