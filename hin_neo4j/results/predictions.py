@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     import networkx
     import pandas
 
+_PATHS_IN_TABLE = 10
+
 
 @dataclass(frozen=True)
 class LearntPath:
@@ -48,9 +50,11 @@ class Learning:
         trial, noun = self.trial, "node" if self.popularity_weight is None else "link"
         rows = [(f"{one.share:.0%}".rjust(4), round(one.weight, 3), one.form, one.path) for one in self.paths]
         title = f"Chosen among {counted(self.tried, 'path')}, from {counted(self.examples, noun)}"
+        if len(rows) > _PATHS_IN_TABLE:
+            title += f". These are the first {_PATHS_IN_TABLE} of {len(rows)}; --format json has all"
         figures = [("these paths", round(trial.score, 3)), (self.baseline, round(trial.baseline, 3))]
         return [
-            Listing(title if rows else f"{title}: none", ("share", "weight", "form", "path"), rows),
+            Listing(title if rows else f"{title}: none", ("share", "weight", "form", "path"), rows[:_PATHS_IN_TABLE]),
             Listing(f"Tested on {counted(trial.cases, noun)} that it had not seen", ("by", trial.metric), figures),
         ]
 

@@ -40,7 +40,7 @@ _FLOOR = 0.01
 @dataclass(frozen=True)
 class Classified:
     chances: Block  # nodes × classes
-    weights: Block  # rounds × paths: on the known classes, and then on the predicted ones too
+    weights: Block  # a row for the known classes and, after any round, one for those with the predicted
     bias: Vector
     states: Sequence[Block]  # the Y that each row of weights applies to
     shares: Vector  # each path's, of what the paths add to the known nodes' own classes
@@ -124,6 +124,15 @@ def fit(table: Block, classes: Indices) -> tuple[Vector, Vector]:
     bounds = [(0, None)] * size + [(None, None)] * count
     found = minimize(objective, np.zeros(size + count), jac=True, method="L-BFGS-B", bounds=bounds).x
     return found[:size], found[size:]
+
+
+def leads(paths: Paths, found: Classified, node: int, first: int, second: int) -> Vector:
+    """Each path's part of one class's lead over another, β (x[first] - x[second])."""
+    parts = np.zeros(len(paths))
+    for state, path in zip(*np.nonzero(found.weights), strict=True):
+        x = evidence([hop.astype(np.float32) for hop in paths[path]], found.states[state])[node]
+        parts[path] += found.weights[state, path] * (x[first] - x[second])
+    return parts
 
 
 def reached(paths: Paths, found: Classified) -> Mask:

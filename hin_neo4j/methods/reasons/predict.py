@@ -16,7 +16,7 @@ from hin_neo4j.methods.predicting.subjects import read_subject
 from hin_neo4j.methods.reasons.contributions import Breakdown, Family, Instance, Level
 from hin_neo4j.methods.reasons.question import Question
 from hin_neo4j.running.run import Run
-from hin_neo4j.solvers.classes import classify, evidence
+from hin_neo4j.solvers.classes import classify, leads
 from hin_neo4j.solvers.layers import Steps
 from hin_neo4j.solvers.links.ease import Ease
 from hin_neo4j.solvers.links.features import Chain, Walk, pushed
@@ -28,6 +28,7 @@ from hin_neo4j.store.read.network import locate
 from hin_neo4j.store.read.reader import GraphReader
 
 _ALL = 1000  # stored paths
+_MINOR = 0.03  # of all that the paths say, for and against
 
 
 def breakdown(run: Run, options: PredictOptions, question: Question) -> Breakdown:
@@ -106,30 +107,23 @@ def _of_class(run: Run, options: LearningOptions, question: Question) -> Breakdo
         raise UsageError(f"{question.node} has {given.name} of its own, so nothing is predicted for it.")
     found = classify(paths, task.classes, seed=options.seed, budget=run.budget)
     first, second = best_first(found.chances[row].astype(np.float64), 2).tolist()
-    parts = [
-        sum(
-            float(weight * (x[first] - x[second]))
-            for weight, state in zip(weights, found.states, strict=True)
-            for x in [evidence([hop.astype(np.float32) for hop in hops], state)[row]]
-        )
-        if weights.any()
-        else 0.0
-        for hops, weights in zip(paths, found.weights.T, strict=True)
-    ]
+    parts = leads(paths, found, row, first, second).tolist()
     prior, score = float(found.bias[first] - found.bias[second]), float(found.chances[row, first])
     if (lead := prior + sum(parts)) <= 0:
         raise UsageError(f"Nothing tells {given.values[first]} from {given.values[second]} for {question.node}.")
     winner, runner_up = given.values[[first, second]]
     # An instance ends at another node of that class.
     ending = (task.classes == first) * 1.0
-    families, others = [], {"the prior": prior}
+    families, others, minor = [], {"the prior": prior, "minor paths": 0.0}, _MINOR * sum(map(abs, parts))
     for hops, offered, part in zip(paths, task.offer.paths, parts, strict=True):
         steps = task.labelled.steps(offered)
         text, levels = str(task.labelled.path(steps)), [*_levels(task.labelled, steps), []]
         family = Family([*hops, _into(ending, 0, 1)], levels, row, 0, kind=text)
-        if part > 0 and family.total() > 0:
+        if abs(part) <= minor:
+            others["minor paths"] += part
+        elif part > 0 and family.total() > 0:
             families.append(family.worth(score * part / lead))
-        elif part:
+        else:
             others[f"by predicted classes, along {text}" if part > 0 else text] = part
     instances, rest = _by_path(families, score, question.top)
     rest |= {kind: score * part / lead for kind, part in others.items() if part > 0}
