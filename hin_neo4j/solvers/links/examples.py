@@ -75,8 +75,9 @@ def gather(
     for number, one in enumerate(splits):
         sources = random.permutation(np.flatnonzero(np.diff(one.hidden.indptr)))[:SOURCES]
         made, drawing = Chains(one.rest), np.random.default_rng(random.integers(2**63))
-        with progress.step("Trying the paths", len(sources)) as advance:
+        with progress.step("Finding peers"):
             chains = [made.of(feature, sources) for feature in features]
+        with progress.step("Trying the paths", len(sources), "--ignore what cannot matter.") as advance:
             for block in batches(len(sources), size):
                 part = _part(subject, one, chains, sources[block], drawing)
                 parts.append((number, part))

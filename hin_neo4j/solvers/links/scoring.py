@@ -47,6 +47,8 @@ class Model:
 class LinkScorer(DenseScorer):
     """Right for the sources that it was made for. Known pairs score 0."""
 
+    shorter = "Name sources with --from, or spread the work with --scheduler."
+
     def __init__(self, model: Model, subject: Subject, sources: Indices) -> None:
         made = Chains(subject)
         self.shape = subject.links.shape

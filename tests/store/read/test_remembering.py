@@ -6,7 +6,7 @@ import pytest
 
 from hin_neo4j import UsageError
 from hin_neo4j.methods import METHODS
-from tests.helpers.examples import solved
+from tests.helpers.examples import solved, with_example
 from tests.helpers.graph import bibliography, links_of, scores_of
 from tests.helpers.servers import NEWEST, OLDEST
 
@@ -27,7 +27,7 @@ def same(one, other):
 @pytest.mark.only_on(OLDEST)
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_answers_again_without_the_server(graph, hin, queries, method):
-    graph.with_library()
+    with_example(graph, method)
     expected = solved(hin, method).rows
     with hin.in_memory() as held:
         assert solved(held, method).rows == expected
