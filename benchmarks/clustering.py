@@ -57,6 +57,7 @@ class Data:
             return dict(zip(sizes, np.split(clusters, np.cumsum(list(sizes.values()))), strict=False))
 
         yield "NCut", by_label(normalised_cut(graph, k, seed, STARTS))
+        yield "NCut, from vector 2", by_label(normalised_cut(graph, k, seed, STARTS, skipped=1))
         around = [label for label in sizes if label != centre and blocks[centre, label].nnz]
         found = netclus([csr_array(blocks[centre, label]) for label in around], k, seed, STARTS)
         yield "NetClus", dict(zip([centre, *around], found, strict=True))

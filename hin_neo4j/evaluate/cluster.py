@@ -101,5 +101,6 @@ def _baselines(hops: list[Hop], edges: dict[Hop, Edges], made: Mapping[str, Any]
         partitions["netclus"] = {
             label: (network.nodes[label].ids, own) for label, own in zip(labels, found, strict=True)
         }
+    partitions["ncut, from vector 2"] = of_all_labels(normalised_cut(graph, *given, skipped=1))
     free, held = louvain(graph, *given)
     return partitions | {"louvain": of_all_labels(held), "louvain, own k": of_all_labels(free)}

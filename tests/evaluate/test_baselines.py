@@ -29,7 +29,7 @@ def test_detached_pairs_mislead_neither_ncut_nor_louvain():
     links = np.triu(planted(0), 1)
     graph = csr_array(block_diag(links + links.T, *[1 - np.eye(2)] * 12))
     free, held = louvain(graph, 3, 0, 4)
-    assert min(map(accuracy, (normalised_cut(graph, 3, 0, 4), free, held))) > 0.95
+    assert min(map(accuracy, (*(normalised_cut(graph, 3, 0, 4, skipped) for skipped in (0, 1)), free, held))) > 0.95
     assert (len(set(free)), len(set(held))) == (15, 3)
 
 

@@ -96,7 +96,7 @@ def test_stored_python_and_fresh_results_are_judged_alike(hin):
         {"method": "pathsim", "sources": 4, "ndcg": 1, "nmi": 1}
     ]
     methods = [row.method for row in hin.evaluate_cluster("x", truth="Paper.area").rows]
-    assert methods == ["heproji", "ncut", "netclus", "louvain", "louvain, own k"]
+    assert methods == ["heproji", "ncut", "netclus", "ncut, from vector 2", "louvain", "louvain, own k"]
     with pytest.raises(UsageError, match="that one is of cluster"):
         hin.evaluate_rank("x", truth="Paper.year")
     hin.drop("x")
@@ -125,3 +125,9 @@ def test_tuning_gives_a_baseline_better_settings(hin):
     usual, tuned = (hin.evaluate_recommend(GUIDE, **HELD, at=1, factors=1, tune=tune) for tune in (False, True))
     assert [one.facts["baselines"]["puresvd"]["factors"] for one in (usual, tuned)] == [1, 5]
     assert "--tune" in usual.notes[0]
+
+
+def test_a_stored_result_is_judged_through_its_own_view(hin):
+    hin.rank("DM-Author-DM", kind="Paper.area").write("x")
+    assert [(row.label, row.nodes) for row in hin.evaluate_rank("x", truth="DM.year").rows] == [("DM", 2)] * 3
+    hin.drop("x")

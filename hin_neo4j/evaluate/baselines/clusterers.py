@@ -15,17 +15,17 @@ _NETCLUS_PASSES = 100
 _MERGED_COMMUNITIES = 200  # beyond k; all smaller ones count as one
 
 
-def normalised_cut(graph: csr_array, k: int, seed: int, starts: int) -> Indices:
+def normalised_cut(graph: csr_array, k: int, seed: int, starts: int, skipped: int = 0) -> Indices:
     """NCut (Shi and Malik), by k-means on the leading eigenvectors of the flattened graph.
 
-    The mean degree is added to every degree, or small detached groups would take those vectors.
+    The mean degree is added to every degree, or small detached groups would take those vectors. The first
+    vector follows the degrees. Neither keeping nor skipping it is better everywhere, so both are judged.
     """
     random, degrees = np.random.default_rng(seed), graph.sum(axis=1)
     root = ratio(1.0, np.sqrt(degrees + degrees.mean()))
     # With I added, no eigenvalue is negative, so the leading singular vectors are the leading eigenvectors.
     shifted = csr_array(scale(graph, root, root) + diagonal(np.ones(len(root))))
-    # The first one follows the degrees, and cuts nothing.
-    return k_means(singular_vectors(shifted, k + 1, random)[:, 1:], k, random, tries=starts)
+    return k_means(singular_vectors(shifted, k + skipped, random)[:, skipped:], k, random, tries=starts)
 
 
 def netclus(star: Sequence[csr_array], k: int, seed: int, starts: int) -> list[Indices]:

@@ -6,7 +6,7 @@ cluster k's pivotal nodes gives the supportive nodes' probabilities Pr(q|k), whi
     Pr(p|k) = λ Π_q Pr(q|k) + (1 - λ) Π_q Pr(q)          P(k|p) ∝ Pr(p|k) P(k)
 
 A supportive node's membership is the mean of its pivotal neighbours'. A pivot inherits θ of the membership
-that each neighbouring pivot's subnetwork gave it. Several starts each make some passes. The likeliest, or a
+that its neighbouring pivots' subnetworks gave it. Several starts each make some passes. The likeliest, or a
 consensus where they disagree, goes on until the mean L1 change of a membership is below the tolerance.
 
 >>> wrote = np.kron(np.eye(2), np.ones((2, 3)))  # two groups of two authors, with three papers each

@@ -78,9 +78,9 @@ class Projection:
         estimates, inherited, change = dict(state.estimates), dict(state.inherited), 0.0
         for pivot, subnetwork in self.subnetworks.items():
             before = membership = estimates[pivot].membership
-            for pair in [pair for pair in inherited if pair[1] == pivot]:  # Eq. 4.16, for each in its turn
-                theta = self._inherit[pair]
-                membership = theta * _or_else(inherited.pop(pair), membership) + (1 - theta) * membership
+            given = [(self._inherit[pair], inherited.pop(pair)) for pair in list(inherited) if pair[1] == pivot]
+            for theta, other in given:  # Eq. 4.16, as the mean over the pivots that give
+                membership = membership + theta / len(given) * (_or_else(other, before) - before)
             estimates[pivot] = subnetwork.improve(estimates[pivot], membership, self._smoothing)
             after = estimates[pivot].membership
             if inertia:
