@@ -75,7 +75,7 @@ def with_kinds_in_properties(graph):
 
 def scores(result):
     table = result.to_pandas().drop(columns=["key", "source_key", "target_key"], errors="ignore")
-    numbers = table.select_dtypes("float")
+    numbers = table.select_dtypes("float").fillna(-1)  # only a relation has a flow
     return table.drop(columns=numbers.columns).to_dict("records"), pytest.approx(numbers.to_numpy(), abs=1e-9)
 
 
