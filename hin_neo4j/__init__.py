@@ -1,4 +1,4 @@
-"""Ranking, similarity, recommendation and clustering along meta-paths, for graphs in Neo4j.
+"""Ranking, similarity, recommendation, prediction and clustering along meta-paths, for graphs in Neo4j.
 
     with hin_neo4j.connect() as hin:
         hin.rank("APA").write("influence")

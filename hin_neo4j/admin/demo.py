@@ -33,6 +33,7 @@ JOBS: list[tuple[str, dict[str, object]]] = [
         "Which communities are there?",
         {"command": "cluster", "k": 4, "importance": "Paper.citations", "write": "community"},
     ),
+    ("Who will publish where?", {"command": "predict", "path": "APC", "time": "year", "top": 3, "write": "NEXT_VENUE"}),
 ]
 
 

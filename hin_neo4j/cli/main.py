@@ -46,7 +46,7 @@ def build_app(*, listing: bool) -> App:
     """When `listing` the commands, the summaries above stand in for their own help."""
     app = App(
         name="hin",
-        help="Ranking, similarity, recommendation and clustering along meta-paths, for graphs in Neo4j.\n\n"
+        help="Ranking, similarity, recommendation, prediction and clustering along meta-paths, for graphs in Neo4j.\n\n"
         "Example: hin rank APA --write influence",
         help_format="plaintext",
         version=lambda: version("hin_neo4j"),
@@ -86,8 +86,9 @@ def run(arguments: Sequence[str]) -> int:
     except OSError as error:
         terminal.say(f"error: {error}")
         return 1
-    except KeyboardInterrupt:
-        terminal.say("Interrupted. A write is either whole or marked incomplete: see `hin results`.")
+    except KeyboardInterrupt as stop:  # a task may have put in what it leaves behind
+        state = str(stop) or "A write is either whole or marked incomplete: see `hin results`."
+        terminal.say(f"Interrupted. {state}")
         return INTERRUPTED
     return code if isinstance(code, int) else 0
 

@@ -4,6 +4,7 @@ import tracemalloc
 
 import pytest
 
+from hin_neo4j.methods import METHODS
 from hin_neo4j.store.write import ingest
 from tests.helpers.graph import ROOT
 from tests.helpers.servers import NEWEST, OLDEST
@@ -170,7 +171,10 @@ def test_the_sample_and_the_users_data_never_mix(graph, hin, cli, files):
     hin.load(files())
     assert cli("demo").refused("holds other data")
     empty = graph.clear().snapshot()
-    assert cli("demo", "--papers", "100").code == 0
+    shown = cli("demo", "--papers", "100").out.splitlines()
+    links = [line for line in shown if line.startswith("http")]
+    assert (len(links), len(shown) < 24, max(len(line) for line in shown if line not in links) <= 80) == (1, True, True)
+    assert {line.split()[2] for line in shown if line.startswith("$ hin")} == set(METHODS)
     assert cli("load", ROOT / "examples" / "rmss-example.toml").refused("hin demo --remove")
     assert cli("demo", "--remove").code == 0
     assert graph.snapshot() == empty

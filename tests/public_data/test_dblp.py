@@ -1,8 +1,11 @@
 """Values that a separate plain implementation gave on the DBLP extract."""
 
+import re
+import shlex
+
 import pytest
 
-from tests.helpers.graph import load_example
+from tests.helpers.graph import ROOT, load_example
 from tests.helpers.servers import NEWEST
 
 FALOUTSOS = "Christos Faloutsos"
@@ -126,3 +129,10 @@ def test_relative_rmss_finds_peers(hin):
 def test_four_conferences_explain_a_similarity(hin):
     groups = [(row.path, round(row.share, 3)) for row in hin.why("APCPA", FALOUTSOS, "Jiawei Han").groups[:4]]
     assert groups == [("KDD", 0.291), ("ICDE", 0.217), ("VLDB", 0.197), ("SIGMOD Conference", 0.186)]
+
+
+def test_the_readmes_first_screen_is_real_output(cli):
+    (shown,) = re.findall(r"```shell-session\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    for command, *lines in map(str.splitlines, shown.split("$ hin ")[1:]):
+        printed = cli(*shlex.split(command, comments=True)).out.splitlines()
+        assert [line for line in printed if line in lines] == lines != [], command

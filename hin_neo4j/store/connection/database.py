@@ -13,10 +13,8 @@ from neo4j.exceptions import DriverError, Neo4jError
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.store.connection.address import Address
-from hin_neo4j.store.connection.failures import QueryError, TooLarge, is_failure, is_passing, named, unreachable
+from hin_neo4j.store.connection.failures import is_failure, is_passing, named, unreachable
 from hin_neo4j.store.connection.ids import ElementIds, IntegerIds
-
-__all__ = ["Database", "QueryError", "TooLarge", "Transaction"]
 
 T = TypeVar("T")
 Parameters = Mapping[str, Any]

@@ -11,7 +11,8 @@ import neo4j.time
 
 from hin_neo4j.errors import HinError, UsageError
 from hin_neo4j.store.connection.cypher import quote
-from hin_neo4j.store.connection.database import Database, QueryError, TooLarge, Transaction
+from hin_neo4j.store.connection.database import Database, Transaction
+from hin_neo4j.store.connection.failures import QueryError, TooLarge
 from hin_neo4j.support import progress
 
 _BATCH = 10_000
