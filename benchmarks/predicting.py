@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from hin_neo4j.evaluate.holdout import History
 from scipy.sparse import csr_array
 from scipy.stats import spearmanr
 
 from benchmarks import public_files
 from benchmarks.harness import fill, table
 from benchmarks.public_files import Files, hop
-from hin_neo4j.evaluate.holdout import History
 from hin_neo4j.evaluate.predict_classes import class_peers
 from hin_neo4j.evaluate.predict_links import Peer, link_peers
 from hin_neo4j.methods.predicting.links import LinkTask
@@ -31,7 +31,6 @@ from tests.helpers.graph import ROOT
 
 PAGE = ROOT / "docs" / "prediction.md"
 BUDGET = Budget.of("8G")
-LINK_METHODS = ("learned paths", "popularity", "best single path", "ease", "pathrank")
 Hits = dict[str, np.ndarray]
 
 
@@ -42,7 +41,7 @@ def rng() -> np.random.Generator:
 def methods(task: LinkTask, training: Subject, sources: np.ndarray) -> Iterator[Peer]:
     learnt = learn_links(training, task.features(training))
     print(" ", learnt.trial, *(f"\n    {task.described(term.feature)}" for term in learnt.model.terms), flush=True)
-    yield Peer(LINK_METHODS[0], "", LinkScorer(learnt.model, training, np.unique(sources)).scores)
+    yield Peer("ours", "", LinkScorer(learnt.model, training, np.unique(sources)).scores)
     yield from link_peers(task, training, 0)
 
 

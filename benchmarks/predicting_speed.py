@@ -7,9 +7,10 @@ import sys
 import time
 import tracemalloc
 from dataclasses import replace
+from functools import partial
 
 from benchmarks import against_neo4j, public_files
-from benchmarks.harness import RATIO_COLUMNS, Bench, bench, fill, side_by_side, table, within
+from benchmarks.harness import Bench, bench, fill, side_by_side, table
 from benchmarks.predicting import PAGE, rng
 from benchmarks.public_files import Files, hop
 from benchmarks.scale import RELATIONSHIPS_PER_PAPER
@@ -92,10 +93,12 @@ def pair(running: Bench) -> str:
 
     database = running.hin._session.database
     hops = database.read(lambda tx: GraphReader(tx, Budget.of(None)).schema.hops())
-    times = side_by_side(
-        lambda: running.hin.paths(from_="Bupropion", to="nicotine dependence"), lambda: database.read(read), 7, 3
-    )
-    return table(RATIO_COLUMNS, [within("`paths --from --to` on Hetionet", "reading its hops", *times)])
+    rows = []
+    for how, compound, disease in (("by bare names", "", ""), ("with their labels", "Compound.name=", "Disease.name=")):
+        ours = partial(running.hin.paths, from_=f"{compound}Bupropion", to=f"{disease}nicotine dependence")
+        times = side_by_side(ours, lambda: database.read(read), 7, 3)
+        rows.append([f"two nodes of Hetionet, {how}", f"{times[0] / times[1]:.2g}×"])
+    return table(("`paths --from --to`", "time, over that of reading its hops"), rows)
 
 
 def growth() -> str:
