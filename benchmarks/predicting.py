@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from hin_neo4j.evaluate.holdout import History
 from scipy.sparse import csr_array
 from scipy.stats import spearmanr
 
@@ -18,6 +17,7 @@ from benchmarks.harness import fill, table
 from benchmarks.public_files import Files, hop
 from hin_neo4j.evaluate.predict_classes import class_peers
 from hin_neo4j.evaluate.predict_links import Peer, link_peers
+from hin_neo4j.methods.holdout import History
 from hin_neo4j.methods.predicting.links import LinkTask
 from hin_neo4j.paths.routes import either_way, for_pairs
 from hin_neo4j.solvers.chance import Connections

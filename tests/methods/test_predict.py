@@ -76,6 +76,11 @@ def test_a_path_as_the_subject(shop, hin):
     assert all(hin.similar(one.path, from_="c0", measure="pcrw").rows for one in result.paths)
 
 
+def test_dates_serve_a_path_against_its_arrows(hin):
+    result = hin.predict("Product-Order-Customer", time="day", from_="p0", top=2)
+    assert [number(row.target) % 6 for row in result.rows] == [0, 0]
+
+
 def test_from_only_and_roles_choose_rows_and_change_no_score(hin):
     everyone = {(row.source, row.target): row.score for row in hin.predict(BOUGHT, top=48).rows}
     some = hin.predict(BOUGHT, from_=["c7", "c3"], only="Product.inStock=true", top=48).rows
@@ -112,6 +117,8 @@ def test_stored_links_their_paths_and_their_reasons(shop, hin, tmp_path):
         assert sum(one.share for one in reasons.rows) == pytest.approx(1)
         assert reasons.rows[0].path.startswith(row.source)
     assert shop.run(reasons.cypher)
+    grouped = hin.why("NEXT", row.source, row.target, by="Product").rows
+    assert (grouped[0].kind, sum(one.share for one in grouped)) == ("Product", pytest.approx(1))
     with pytest.raises(UsageError, match="already"):
         hin.why("NEXT", *shop.run("MATCH (c)-[:OWNS]->(p) RETURN c.title, p.title")[0])
     # It never learns from what it stored.
@@ -176,7 +183,7 @@ def test_dask_gives_the_same_scores(hin):
         (["Category.title"], "at least 20"),
         (["Customer.taste", "--time", "day"], "--time goes with predicting links"),
         (["Customer.taste", "--ignore", "PLACED,OWNS"], "no path can carry"),
-        ([BOUGHT, "--time", "title"], "not text"),
+        ([BOUGHT, "--time", "title"], "numbers, dates or datetimes"),
         ([BOUGHT, "--time", "dya"], "Did you mean day?"),
         (['Customer-Order-Product|Customer.title="c1"'], "too little to learn from"),
         (["Product-[:LIKE*1..2]->Product"], "variable length"),

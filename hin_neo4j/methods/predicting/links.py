@@ -7,9 +7,9 @@ from shlex import quote
 import numpy as np
 
 from hin_neo4j.errors import UsageError, counted
+from hin_neo4j.methods.holdout import read_history
 from hin_neo4j.methods.pairing import allowed_targets, as_pairs
 from hin_neo4j.methods.predicting import verdict
-from hin_neo4j.methods.predicting.dates import read_dated
 from hin_neo4j.methods.predicting.graph import Labelled, at_home, hops_around, layer_of
 from hin_neo4j.methods.predicting.options import LearningOptions, PredictOptions
 from hin_neo4j.paths.model import Hop, MetaPath
@@ -17,13 +17,14 @@ from hin_neo4j.paths.routes import Hops, Offer, for_links
 from hin_neo4j.results.predictions import Learning, LearntPath, PredictedLinks
 from hin_neo4j.running.run import Run
 from hin_neo4j.solvers.blocks import Runner
-from hin_neo4j.solvers.layers import Steps
+from hin_neo4j.solvers.layers import AGAINST, Steps
 from hin_neo4j.solvers.links import Learnt, learn_links
 from hin_neo4j.solvers.links.features import Feature, Regression, Route, candidates
 from hin_neo4j.solvers.links.scoring import LinkScorer
 from hin_neo4j.solvers.links.subject import Subject
+from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read.network import locate
+from hin_neo4j.store.read.network import Edges, locate
 from hin_neo4j.store.read.nodes import Nodes
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.support.memory import Budget
@@ -90,7 +91,7 @@ def read_links(run: Run, reader: GraphReader, options: LearningOptions, path: Me
     # What a relationship's condition leaves out, such as a film that was rated low, is no news either.
     narrowed = len(hops) == 1 and hops[0].relation.where is not None
     also_known = (replace(hops[0], relation=replace(hops[0].relation, where=None)),) if narrowed else ()
-    dated = {layer_of(hops[0])[0]: read_dated(reader, hops, options.time)} if options.time else None
+    dated = _read_dated(reader, hops, options.time) if options.time else None
     starts, ends = reader.matching(path.source), reader.matching(path.target)
     further = [(source.label, starts), (target.label, ends)]
     labelled = Labelled.read(reader, [*hops, *also_known, *offer.hops], further, dated)
@@ -106,6 +107,13 @@ def read_links(run: Run, reader: GraphReader, options: LearningOptions, path: Me
     if options.only:
         ends = np.intersect1d(ends, allowed_targets(reader, path.target.label, options.only))
     return LinkInput(path, task, reader.nodes(path.source.label, starts), reader.nodes(path.target.label, ends))
+
+
+def _read_dated(reader: GraphReader, hops: Hops, time: str) -> dict[Hop, tuple[Edges, Vector]]:
+    """The first hop's layer, and the order of its relationships in time."""
+    layer, way = layer_of(hops[0])
+    history = read_history(reader, MetaPath.of(hops[0] if way == AGAINST else layer, *hops[1:]), time, None, 0)
+    return {layer: (history.edges.reversed() if way == AGAINST else history.edges, history.times)}
 
 
 def predict_links(run: Run, given: LinkInput, options: PredictOptions, runner: Runner) -> PredictedLinks:

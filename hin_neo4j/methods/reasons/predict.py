@@ -13,7 +13,7 @@ from hin_neo4j.methods.predicting.graph import Labelled
 from hin_neo4j.methods.predicting.links import LinkInput, LinkTask
 from hin_neo4j.methods.predicting.options import LearningOptions, PredictOptions
 from hin_neo4j.methods.predicting.subjects import read_subject
-from hin_neo4j.methods.reasons.contributions import Breakdown, Family, Instance, Level
+from hin_neo4j.methods.reasons.contributions import Breakdown, Family, Instance, Level, groupable
 from hin_neo4j.methods.reasons.question import Question
 from hin_neo4j.running.run import Run
 from hin_neo4j.solvers.classes import classify, leads
@@ -73,7 +73,8 @@ def _of_link(run: Run, options: LearningOptions, question: Question) -> Breakdow
         for walk in (t.feature for t in terms)
     )
     rest["the prior, from the target's number of links"] = prior
-    return Breakdown([source, target], score, kept, instances, rest, max([1, *cut]))
+    parts = groupable(Breakdown([source, target], score, kept, instances, rest, max([1, *cut])), families)
+    return replace(parts, middle=())  # unasked, groups would hide the paths' shares
 
 
 def _family(task: LinkTask, term: Term, chain: Chain, row: int, column: int) -> Family:
