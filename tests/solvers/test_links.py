@@ -11,7 +11,7 @@ from hin_neo4j.solvers.links import examples as examples_module
 from hin_neo4j.solvers.links import learn_links
 from hin_neo4j.solvers.links.ease import Ease
 from hin_neo4j.solvers.links.examples import gather
-from hin_neo4j.solvers.links.features import Chains, Regression, Route, Walk, candidates, pushed
+from hin_neo4j.solvers.links.features import Chains, Regression, Route, Walk, candidates, pushed, quickest
 from hin_neo4j.solvers.links.fitting import Fitter
 from hin_neo4j.solvers.links.scoring import LinkScorer, ranks
 from hin_neo4j.solvers.links.subject import Subject, splits
@@ -79,6 +79,14 @@ def test_every_feature_is_its_formula(seed):
     for feature, values in zip(features, pushed([made.of(one, rows) for one in features], rows), strict=True):
         expected = plain_feature(feature, subject, dense)[rows]
         np.testing.assert_allclose(csr_array(values).toarray(), expected, atol=1e-11, err_msg=str(feature))
+
+
+def test_few_targets_are_pulled_through_to_the_same_rows():
+    (subject, dense), rows = shop(0, users=100, items=20), np.arange(99, 9, -1)
+    feature = Walk(ROUTES[0].steps, 0.6)
+    chain = quickest(Chains(subject).of(feature, rows), rows)
+    assert len(chain) == 1
+    np.testing.assert_allclose(next(pushed([chain], rows)).toarray(), plain_feature(feature, subject, dense)[rows])
 
 
 @pytest.mark.parametrize(("shape", "largest"), [((30, 8), 99), ((8, 30), 99), ((30, 20), 6)])

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.solvers.links.ease import Block
-from hin_neo4j.solvers.links.features import Chain, Chains, Feature, pushed
+from hin_neo4j.solvers.links.features import Chain, Chains, Feature, pushed, quickest
 from hin_neo4j.solvers.links.subject import Split, Subject
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector, per_entry, positions_in_runs, ratio
 from hin_neo4j.support import progress
@@ -75,8 +75,8 @@ def gather(
     for number, one in enumerate(splits):
         sources = random.permutation(np.flatnonzero(np.diff(one.hidden.indptr)))[:SOURCES]
         made, drawing = Chains(one.rest), np.random.default_rng(random.integers(2**63))
-        with progress.step("Finding peers"):
-            chains = [made.of(feature, sources) for feature in features]
+        with progress.step("Preparing the paths"):
+            chains = [quickest(made.of(feature, sources), sources) for feature in features]
         with progress.step("Trying the paths", len(sources), "--ignore what cannot matter.") as advance:
             for block in batches(len(sources), size):
                 part = _part(subject, one, chains, sources[block], drawing)

@@ -12,10 +12,10 @@ from itertools import product
 from operator import matmul
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array
 
-from hin_neo4j.solvers.blocks import split
-from hin_neo4j.solvers.chains import BLOCK_ENTRIES, widest_rows
+from hin_neo4j.solvers.blocks import batches, split
+from hin_neo4j.solvers.chains import BLOCK_ENTRIES, shortened, widest_rows
 from hin_neo4j.solvers.layers import Steps
 from hin_neo4j.solvers.links.ease import Block, Ease
 from hin_neo4j.solvers.links.subject import Subject
@@ -29,6 +29,7 @@ HALF_LIVES = (5, 20)
 PENALTIES = (100, 300)
 _DENSE_SPEED = 12  # dense multiplications in the time of one sparse one
 _MANY_ROWS = 1000  # from here on, looking for identical nodes pays
+_COLUMNS = 16  # that are pulled through a chain together
 _ROUNDING = 1e-12
 
 
@@ -126,7 +127,7 @@ class _Peers:
 
     def __init__(self, factors: Sequence[csr_array], subject: Subject) -> None:
         none, ones = np.zeros(factors[0].shape[0]), np.ones(factors[0].shape[0])
-        self._scorer = ProductScorer(factors, ones, ones, none, none)
+        self._scorer = ProductScorer(shortened(factors, 2), ones, ones, none, none)
         self._budget = subject.budget
         self._done = np.zeros(len(ones), np.bool_)
         self._found = TopPairs.join([])
@@ -148,6 +149,18 @@ class _Peers:
             return self._scorer.top(count, rows, budget=self._budget)
         blocks = split(rows, widest_rows(self._scorer.factors[:-1])[rows], BLOCK_ENTRIES)
         return TopPairs.join([self._scorer.solve(block, count, None) for block in blocks])
+
+
+def quickest(chain: Chain, sources: Indices) -> Chain:
+    """The same rows. With far fewer targets than sources, they are worked out from the targets' side, at once."""
+    factors, width = [factor for factor in chain if isinstance(factor, csr_array)], chain[-1].shape[1]
+    if not len(factors) == len(chain) > 2 or 4 * width > len(sources):
+        return chain
+    rows, (first, *inner, last) = np.unique(sources), factors
+    backwards = [*inner[::-1], first[rows]]
+    parts = (last[:, part].toarray() for part in batches(width, _COLUMNS))
+    found = coo_array(np.hstack([reduce(lambda state, factor: factor @ state, backwards, part) for part in parts]))
+    return [csr_array((found.data, (rows.astype(np.int32)[found.row], found.col)), shape=(first.shape[0], width))]
 
 
 def pushed(chains: Iterable[Chain], sources: Indices) -> Iterator[csr_array | Block]:
