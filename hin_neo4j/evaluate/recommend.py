@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from hin_neo4j.errors import UsageError
+from hin_neo4j.errors import UsageError, counted
 from hin_neo4j.evaluate.baselines import recommenders
 from hin_neo4j.evaluate.baselines.recommenders import EASE_SIZE, Recommender
 from hin_neo4j.evaluate.metrics import discount, interval
@@ -111,7 +111,7 @@ def evaluate_recommend(session: Session, options: EvaluateRecommendOptions) -> E
     cases, sources = trial.wanted.nnz, len(np.unique(trial.owners))
     facts = {"cases": cases, "sources": sources, "held_out": held, "baselines": chosen}
     kind = "validation" if options.validation else "test"
-    title = f"{cases:,} {kind} cases of {sources:,} sources, from held-out {held}, with 95% intervals"
+    title = f"{counted(cases, f'{kind} case')} of {counted(sources, 'source')}, by holding out {held}. 95% intervals"
     return Evaluation(title, measured, facts | {"parameters": options.parameters()}, run.notes)
 
 
