@@ -76,12 +76,11 @@ def gds(running: Bench) -> str:
         for kind, name in (("model", "m"), ("pipeline", "p"), ("graph", "g")):
             graph.run(f"CALL gds.{kind}.drop('{name}')")
 
-    times = side_by_side(ours, theirs, int(OPTIONS.get("runs", 3)))
+    times = side_by_side(ours, theirs, 1, warm=0)  # GDS takes minutes
     rows = [
         [name, f"{len(hidden & pairs) / len(hidden):.3f}", f"{own / times[0]:.2g}×"]
         for (name, pairs), own in zip(listed.items(), times, strict=True)
     ]
-    print(times)
     return table((f"{len(hidden)} treatments", "recall@10", "time"), rows)
 
 
@@ -104,7 +103,7 @@ def pair(running: Bench) -> str:
 def growth() -> str:
     """The fit alone, in processor time, on the synthetic bibliography."""
     rows, budget, times = [], Budget.of("4G"), []
-    for size in (10_000, int(OPTIONS.get("largest", 10**7)) // 10, int(OPTIONS.get("largest", 10**7))):
+    for size in (10**4, 10**6, 10**7):
         made = generate(int(size / RELATIONSHIPS_PER_PAPER))
         sizes = {label: len(next(iter(properties.values()))) for label, properties in made.nodes.items()}
         files = Files({hop(*names): Edges(*ends) for names, ends in made.links.items()}, sizes)
@@ -121,10 +120,8 @@ def growth() -> str:
     return table(("relationships", "processor time", f"peak memory, of {format_size(budget.limit)}"), rows)
 
 
-OPTIONS = dict(word.split("=") for word in sys.argv[1:] if "=" in word)  # runs=1, largest=1000000
-
 if __name__ == "__main__":
-    parts = [word for word in sys.argv[1:] if "=" not in word] or ["pair", "gds", "growth"]
+    parts = sys.argv[1:] or ["pair", "gds", "growth"]
     if on_hetionet := [part for part in (pair, gds) if part.__name__ in parts]:
         with bench(**against_neo4j.server_options()) as opened:
             opened.load("hetionet")

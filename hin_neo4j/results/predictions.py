@@ -179,10 +179,4 @@ class PredictedValues(Result):
     def _output(self, name: str) -> Output:
         columns = {name: self._values, f"{name}_confidence": self._confidences}
         values = [NodeValues(self._nodes, key, column) for key, column in columns.items()]
-        return self._learning.added_to(_WithClasses(name, self._record(), values))
-
-
-class _WithClasses(Output):
-    def is_finite(self) -> bool:
-        """A class need not be a number."""
-        return Output.is_finite(replace(self, node_values=self.node_values[1:]))
+        return self._learning.added_to(Output(name, self._record(), values))

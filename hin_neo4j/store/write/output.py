@@ -17,7 +17,7 @@ from hin_neo4j.store.read.nodes import Nodes
 
 @dataclass(frozen=True)
 class NodeValues:
-    """A property on nodes: a number each or, from a matrix's rows, a list each."""
+    """A property on nodes: a number or a class each or, from a matrix's rows, a list each."""
 
     nodes: Nodes
     property: str
@@ -82,7 +82,8 @@ class Output:
         return self.facts | {"labels": list(dict.fromkeys(nodes.label for nodes in self.node_sets))}
 
     def is_finite(self) -> bool:
-        arrays = [part.values for part in self.node_values] + [np.array([r["score"] for r in self.relations])]
+        arrays = [part.values for part in self.node_values if part.values.dtype != object]
+        arrays.append(np.array([r["score"] for r in self.relations]))
         return all(np.isfinite(a).all() for a in arrays + ([] if self.pairs is None else [self.pairs.scores]))
 
     def without_the_gone(self, tx: Transaction) -> tuple["Output", Ids]:
