@@ -32,8 +32,8 @@ def hops_of(bench: Bench, text: str) -> list[csr_array]:
 
 def on_dblp(bench: Bench) -> Iterator[list[str]]:
     yield _hrank(hops_of(bench, "APA"))
-    yield _top_k("APCPA", hops_of(bench, "APCPA"), 3)
-    yield _top_k("APTPA", hops_of(bench, "APTPA"), 1)
+    yield _top_k("APCPA", hops_of(bench, "APCPA"))
+    yield _top_k("APTPA", hops_of(bench, "APTPA"))
 
     def read_all(tx: Transaction) -> None:
         reader = GraphReader(tx, Budget.of(None))
@@ -65,7 +65,7 @@ def _hrank(hops: list[csr_array]) -> list[str]:
     return faster("HRank's solver on `APA`, to 1e-10", beside, *times)
 
 
-def _top_k(name: str, hops: list[csr_array], target: float) -> list[str]:
+def _top_k(name: str, hops: list[csr_array]) -> list[str]:
     half, everyone = csr_matrix(hops[0] @ hops[1]), np.arange(hops[0].shape[0])
     back = half.T.tocsr()
     ours, theirs = side_by_side(

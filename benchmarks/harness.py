@@ -117,10 +117,6 @@ def _row(job: str, beside: str, ours: float, theirs: float, ratio: str) -> list[
     return row
 
 
-def yes(met: bool) -> str:
-    return "yes" if met else "**no**"
-
-
 def table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     lines = [columns, ["---"] * len(columns), *rows]
     return "\n".join("| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines)
