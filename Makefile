@@ -25,12 +25,14 @@ quick: .venv/dev-installed
 bench: .venv/bench-installed
 	$(BIN)/python -m benchmarks
 	$(BIN)/python -m benchmarks.wide
+	$(BIN)/python -m benchmarks.predicting_speed
 
 scale: .venv/bench-installed
 	$(BIN)/python -m benchmarks.scale
 
 experiments: .venv/bench-installed
 	$(BIN)/python -m benchmarks.experiments
+	$(BIN)/python -m benchmarks.predicting
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

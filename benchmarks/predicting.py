@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from scipy.stats import spearmanr
 
 from benchmarks import public_files
-from benchmarks.harness import fill, table
+from benchmarks.harness import EXPERIMENTS, fill, table
 from benchmarks.public_files import Files, hop
 from hin_neo4j.evaluate.predict_classes import class_peers
 from hin_neo4j.evaluate.predict_links import Peer, link_peers
@@ -27,9 +27,7 @@ from hin_neo4j.solvers.links import learn_links
 from hin_neo4j.solvers.links.scoring import LinkScorer, ranks
 from hin_neo4j.solvers.links.subject import Split, Subject, split_off, without_middles
 from hin_neo4j.support.memory import Budget
-from tests.helpers.graph import ROOT
 
-PAGE = ROOT / "docs" / "prediction.md"
 BUDGET = Budget.of("8G")
 Hits = dict[str, np.ndarray]
 
@@ -226,4 +224,4 @@ def chance(shuffles: int = 200) -> str:
 if __name__ == "__main__":
     parts = {"links": links, "classes": classes, "chance": chance}
     for part in [word for word in sys.argv[1:] if word in parts] or parts:
-        fill(PAGE, f"predicting {part}", parts[part]())
+        fill(EXPERIMENTS, f"predicting {part}", parts[part]())

@@ -10,8 +10,8 @@ from dataclasses import replace
 from functools import partial
 
 from benchmarks import against_neo4j, public_files
-from benchmarks.harness import Bench, bench, fill, side_by_side, table
-from benchmarks.predicting import PAGE, rng
+from benchmarks.harness import PERFORMANCE, Bench, bench, fill, side_by_side, table
+from benchmarks.predicting import rng
 from benchmarks.public_files import Files, hop
 from benchmarks.scale import RELATIONSHIPS_PER_PAPER
 from hin_neo4j.load.sample import generate
@@ -126,6 +126,6 @@ if __name__ == "__main__":
         with bench(**against_neo4j.server_options()) as opened:
             opened.load("hetionet")
             for part in on_hetionet:
-                fill(PAGE, f"predicting {part.__name__}", part(opened))
+                fill(PERFORMANCE, f"predicting {part.__name__}", part(opened))
     if "growth" in parts:
-        fill(PAGE, "predicting growth", growth())
+        fill(PERFORMANCE, "predicting growth", growth())

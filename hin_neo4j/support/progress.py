@@ -25,16 +25,20 @@ def step(description: str, total: int | None = None, shorter: str = "") -> Itera
     If it is going to take long, that is logged once, with `shorter`: what the user can do about it.
     """
     listener, started, done, judged = _listener.get(), time.monotonic(), 0, not total
+    first: tuple[float, int] | None = None  # the first part may have compiled a kernel, so the pace counts from its end
     with listener(description, total) if listener else nullcontext(lambda amount: None) as shown:
 
         def advance(amount: int) -> None:
-            nonlocal done, judged
+            nonlocal done, judged, first
             shown(amount)
-            done, seconds = done + amount, time.monotonic() - started
-            if total and done and not judged and seconds >= _JUDGED_AFTER and seconds * total / done > _LONG:
-                judged, minutes = True, round(seconds * total / done / 60)
-                time_taken = counted(minutes, "minute") if minutes < 120 else counted(round(minutes / 60), "hour")
-                log.warning("%s", f"{printable(description)} will take about {time_taken}. {shorter}".strip())
+            done, now = done + amount, time.monotonic()
+            first = first or (now, done)
+            if total and not judged and done > first[1] and now - first[0] >= _JUDGED_AFTER:
+                seconds = now - started + (now - first[0]) * (total - done) / (done - first[1])
+                if judged := seconds > _LONG:
+                    minutes = round(seconds / 60)
+                    taken = counted(minutes, "minute") if minutes < 120 else counted(round(minutes / 60), "hour")
+                    log.warning("%s", f"{printable(description)} will take about {taken}. {shorter}".strip())
 
         yield advance
 

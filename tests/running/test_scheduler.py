@@ -39,7 +39,8 @@ def test_workers_give_the_local_answer_and_get_the_matrices_once(hin, cli, clien
     assert links_of(hin.recommend("APTP", scheduler=client)) == links_of(hin.recommend("APTP"))
     there, here = (hin.cluster(k=3, starts=4, tolerance=0.01, scheduler=where) for where in (client, None))
     assert np.array_equal(there.to_numpy(), here.to_numpy())
-    assert (len(sent), any(server.password.encode() in data for data in sent)) == (3, False)
+    # The starts disagree on a random graph, so the clustering sends its graph once more, for their consensus.
+    assert (len(sent), any(server.password.encode() in data for data in sent)) == (4, False)
     by_address = cli(
         "similar", "Term", "--scheduler", client.scheduler.address, "--write", "x", "--format", "json"
     ).json

@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import csr_array
 
-from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.solvers.heproji.subnetwork import Block
-from hin_neo4j.solvers.matrices import Indices, best_first
+from hin_neo4j.solvers.links.ease import Ease
+from hin_neo4j.solvers.matrices import Indices
 from hin_neo4j.solvers.product import ProductScorer
+from hin_neo4j.support.memory import Budget
 
 Recommender = Callable[[Indices], Block]  # from sources to a row of item scores each
 
@@ -42,25 +43,6 @@ def pure_svd(history: csr_array, factors: int) -> Recommender:
 
 
 def ease(history: csr_array, ridge: float) -> Recommender:
-    """EASE (Steck): with P = (XᵀX + λI)⁻¹, a source's scores are x - x P / diag(P).
-
-    Where sources and items both number more than EASE_SIZE, only that many of the most popular items get a score.
-    """
-    everything = np.arange(history.shape[1])
-    items = everything if min(history.shape) <= EASE_SIZE else best_first(history.sign().sum(axis=0), EASE_SIZE)
-    x = history[:, items]
-    by_items = x.shape[1] <= x.shape[0]
-    gram = (x.T @ x if by_items else x @ x.T).toarray()
-    inverse = np.linalg.inv(gram + ridge * np.eye(len(gram)))
-    if by_items:
-        diagonal = inverse.diagonal()
-    else:  # by Woodbury, P = (I - Xᵀ inverse X) / λ, and X P = inverse X
-        parts = (x[:, part].T for part in batches(len(items), 1000))
-        diagonal = (1 - np.concatenate([(part * (part @ inverse)).sum(axis=1) for part in parts])) / ridge
-
-    def scores(rows: Indices) -> Block:
-        block = np.zeros((len(rows), len(everything)))
-        block[:, items] = x[rows].toarray() - (x[rows] @ inverse if by_items else inverse[rows] @ x) / diagonal
-        return block
-
-    return scores
+    """Where sources and items both number more than EASE_SIZE, only that many of the most linked items get a score."""
+    model = Ease(history, ridge, Budget.of(None), EASE_SIZE)
+    return lambda rows: model.scores(history[rows])

@@ -18,6 +18,7 @@ from hin_neo4j.paths.elements import (
 )
 from hin_neo4j.paths.references import dotted
 from hin_neo4j.paths.spelling import spell_name, unquoted
+from hin_neo4j.store.catalogue.counts import Counts, nodes, relationships
 from hin_neo4j.store.catalogue.view import View
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
@@ -96,10 +97,15 @@ class Lens:
             raise UsageError(f"--kind {subject}: no {noun} has a single value there. {advice}")
         for text, values, count in rows:
             if text:
-                name = f"{owner}_{text}" if text in real or text in sorts else text
+                name = f"{owner}_{text}" if text in sorts or (text in real and self._is_in_use(text)) else text
                 sorts[name] = Sort(owner, key, text, tuple(sorted(values, key=repr)), count)
         if without := sum(count for text, _, count in rows if not text):
             self.notes.append(f"{counted(without, noun)} without a single value of {subject} got no kind.")
+
+    def _is_in_use(self, name: str) -> bool:
+        """An index keeps a label or type listed after its last use."""
+        counts = Counts(self._tx)
+        return bool(counts[nodes(name)] or counts[relationships(name)])
 
     def _displays(self, texts: Iterable[str], labels: Collection[str]) -> dict[str, tuple[str, ...]]:
         displays = {}

@@ -53,7 +53,7 @@ class LiveSchema(Sizes, Schema):
         self._keys = set(keys)
         super().__init__(tx, Lens(tx, self.view, set(labels) - OWN_LABELS, self._real_types))
         self._names = sorted({*labels, *self.lens.labels} - OWN_LABELS - self.lens.ignored)  # some may have no node
-        self.census = Census(tx, self.lens, self.count_store, sorted(labels), sampling)
+        self.census = Census(tx, self.lens, self.count_store, sorted({*labels} - {*self.lens.labels}), sampling)
         self.samples = Samples(tx, self.lens)
         self._joining: dict[tuple[str, str], set[str]] = {}
         self._firsts: dict[str, list[str]] = {}
@@ -126,7 +126,8 @@ class LiveSchema(Sizes, Schema):
     @cached_property
     def users_types(self) -> list[str]:
         """The real types that the view keeps, without what results stored."""
-        return [type for type in self._real_types if type not in self.stored_types | self.lens.ignored]
+        others = self.stored_types | self.lens.ignored | self.lens.types.keys()
+        return [type for type in self._real_types if type not in others]
 
     def types_within(self, type: str) -> list[str]:
         return [type, *(name for name, sort in self.lens.types.items() if sort.owner == type)]
@@ -271,7 +272,7 @@ class LiveSchema(Sizes, Schema):
         return sorted(
             (owners[0], keys[0])
             for kind, owners, keys in self.constraints
-            if len(owners) == len(keys) == 1 and "RELATIONSHIP" not in kind
+            if len(owners) == len(keys) == 1 and "RELATIONSHIP" not in kind and owners[0] not in self.lens.labels
             if "UNIQUE" in kind or kind.endswith("KEY")
         )
 
