@@ -133,6 +133,15 @@ def test_four_conferences_explain_a_similarity(hin):
 
 def test_the_readmes_first_screen_is_real_output(cli):
     (shown,) = re.findall(r"```shell-session\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
-    for command, *lines in map(str.splitlines, shown.split("$ hin ")[1:]):
+    *exact, (learning, _, best, *_, ours, popularity) = map(str.splitlines, shown.split("$ hin ")[1:])
+    for command, *lines in exact:
         printed = cli(*shlex.split(command, comments=True)).out.splitlines()
         assert [line for line in printed if line in lines] == lines != [], command
+    # The links that `predict` hides follow the order of the ids, which each load deals anew.
+    printed = cli(*shlex.split(learning.replace("--top 2", "--top 4"), comments=True)).out
+    assert best.split()[-2] in printed
+    for line in (ours, popularity):
+        name, recall = line.rsplit(maxsplit=1)
+        assert float(re.search(rf"^{name} +([0-9.]+)$", printed, re.MULTILINE)[1]) == pytest.approx(
+            float(recall), abs=0.12
+        )
