@@ -55,7 +55,7 @@ class Job:
         job, viewed = replace(job, is_recorded=True), schema.through(job.options.view)
         paths = [
             typed if _still_means(typed, pattern, viewed) else pattern
-            for typed, pattern in zip(job.options.typed_paths, made.get("patterns", ()), strict=False)
+            for typed, pattern in zip(job.options.paths_on(viewed), made.get("patterns", ()), strict=False)
         ]
         return replace(job, options=job.options.with_paths(paths)) if paths else job
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.paths.schema import Schema
 from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE
 from hin_neo4j.store.catalogue.view import View
 from hin_neo4j.store.write.ownership import check_name
@@ -85,6 +86,10 @@ class MethodOptions(ReadingOptions):
         """The paths that the user gave, under whatever name this method has for them."""
         given = [getattr(self, field.attribute) for field in declared_fields(type(self)) if field.positional]
         return [path for paths in given for path in ([paths] if isinstance(paths, str) else paths)]
+
+    def paths_on(self, schema: Schema) -> Sequence[str]:
+        """The same, for a method where it takes the graph to tell a path from another subject."""
+        return self.typed_paths
 
     def with_paths(self, paths: Sequence[str]) -> Self:
         name = declared_fields(type(self))[0].attribute

@@ -206,3 +206,13 @@ def test_the_evaluation_sets_it_beside_its_peers(shop, hin, cli):
     assert classes.pop("commonest class") < 0.3 < 0.8 < min(classes.values())
     assert [(row.k, row.recall) for row in hin.evaluate_predict(BOUGHT, at=48, alone=True).rows] == [(48, 1)]
     assert shop.snapshot() == before
+
+
+def test_a_subject_in_letters_keeps_its_meaning_when_a_new_type_fits_too(shop, hin):
+    hin.predict("CuOP", top=1).write("SOON")
+    shop.run("MATCH (c:Customer {title: 'c0'})-[:PLACED]->(o) CREATE (c)-[:RETURNED]->(o)")
+    try:
+        assert hin.refresh("SOON").rows[0].error is None
+    finally:
+        shop.run("MATCH ()-[r:RETURNED]->() DELETE r")
+        hin.drop("SOON")

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated
 
+from hin_neo4j.paths.schema import Schema
+from hin_neo4j.paths.spelling import unquoted
 from hin_neo4j.running.options import MethodOptions, ReadingOptions
 from hin_neo4j.support.declared import Option
 
@@ -42,6 +44,10 @@ class PredictOptions(LearningOptions, MethodOptions):
     def typed_paths(self) -> Sequence[str]:
         """Only the graph tells a word of letters from a type, so that is not taken for a path here."""
         return [self.subject] if re.match(r"[^`.]*[-(]", self.subject) else []
+
+    def paths_on(self, schema: Schema) -> Sequence[str]:
+        is_type = {self.subject.strip(), unquoted(self.subject)} & {*schema.types}
+        return [] if is_type else [self.subject]  # a property's record has no pattern to hold this against
 
     @property
     def named(self) -> list[str]:
