@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.paths.elements import Place
 from hin_neo4j.results.base import Result
 from hin_neo4j.running.options import ReadingOptions
 from hin_neo4j.running.session import Session
@@ -16,6 +15,7 @@ from hin_neo4j.store.catalogue.records import Record, read_record
 from hin_neo4j.store.catalogue.view import View
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read import stored
+from hin_neo4j.store.read.nodes import label_values
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.write.output import Output
 
@@ -50,20 +50,13 @@ def as_made(options: Judging, subject: Subject) -> Judging:
     return replace(options, **weights).within(View.of(made))
 
 
-def node_values(reader: GraphReader, label: str, key: str) -> tuple[Ids, stored.Values]:
-    """The nodes of a label of the view that have this property, and its values."""
-    ids, values = stored.node_values(reader.tx, reader.schema.lens.real_label(label), key)
-    own = np.isin(ids, reader.matching(Place(label)))
-    return ids[own], values[own]
-
-
 def node_scores(reader: GraphReader, subject: Subject, label: str) -> tuple[Ids, Vector]:
     """Of a label that is at both ends of a path, those of the target."""
     names = [subject.name + suffix for suffix in ("", "_target", "_source", "_relation")]
     on = reader.schema.lens.real_label(label) if isinstance(subject, Record) else label
     name = next(name for name in names if any((one.name, one.on) == (name, on) for one in subject.holdings))
     if isinstance(subject, Record):
-        ids, values = node_values(reader, label, name)
+        ids, values = label_values(reader.schema, label, name)
         return ids, values.astype(np.float64)
     return next(
         (part.nodes.ids, part.values)

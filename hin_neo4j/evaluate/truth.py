@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from hin_neo4j.errors import UsageError, counted, listing
-from hin_neo4j.evaluate.subjects import node_values
 from hin_neo4j.load.columns import Column, settle_types
 from hin_neo4j.load.readings import canonical_key
 from hin_neo4j.load.tables.formats import open_table
@@ -19,6 +18,7 @@ from hin_neo4j.paths.references import dotted, resolve_property
 from hin_neo4j.running.options import ReadingOptions
 from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read.nodes import label_values
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.support.declared import Option
 from hin_neo4j.support.text import folded
@@ -74,7 +74,7 @@ def read_truths(reader: GraphReader, options: TruthOptions, labels: Sequence[str
             truths.append(_from_file(reader, Path(given), options, chosen, notes))
         elif any(reader.schema.labels_for(word) for word, _ in dotted(given)):
             label, key = resolve_property(given, reader.schema, "--truth")
-            ids, values = node_values(reader, label, key)
+            ids, values = label_values(reader.schema, label, key)
             truths.append(Truth(label, ids, values.tolist(), _means_order(key)))
         else:
             raise UsageError(f"--truth {given} is neither a file nor Label.property.")
@@ -138,7 +138,7 @@ def _indexes(reader: GraphReader, label: str, title: str) -> list[dict[str, list
     """The nodes by value, for each property that the file's column may hold."""
     schema = reader.schema
     named = [key for key in schema.properties(Place(label)) if plain(key) == plain(title)]
-    columns = [node_values(reader, label, key) for key in named or schema.unique_keys(label)]
+    columns = [label_values(reader.schema, label, key) for key in named or schema.unique_keys(label)]
     if not named:
         nodes = reader.nodes(label, reader.matching(Place(label)))
         columns.insert(0, (nodes.ids, nodes.names))

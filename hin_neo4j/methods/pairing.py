@@ -39,10 +39,6 @@ class PairOptions(ParallelOptions):
         str | None, Option("List only the targets that meet this condition, such as 'Product.inStock=true'.")
     ] = None
 
-    @property
-    def named(self) -> list[str]:
-        return [str(node) for node in (self.from_ if isinstance(self.from_, tuple) else [self.from_])]
-
 
 def onto_hop(reader: GraphReader, word: str, source: str, target: str, option: str = "--onto") -> Hop:
     """The relationships that the option names, as a hop from the sources to the targets."""

@@ -106,7 +106,7 @@ def read_for_rank(run: Run, reader: GraphReader, options: RankOptions) -> RankIn
     if options.one_way and path.source.label != path.target.label:
         raise UsageError(f"--one-way needs one label at both ends, not {path.source.label} and {path.target.label}.")
     ends = list(dict.fromkeys([path.source.label, path.target.label]))
-    asked = {str(text): reader.finder.find(str(text), ends) for text in np.ravel(np.array(options.from_, object))}
+    asked = {text: reader.finder.find(text, ends) for text in options.named}
     network, walked, masks = reader.read_paths(path), path, None
     if options.literal:
         walked = MetaPath.of(*(hop.unconstrained() for hop in path.hops))

@@ -87,6 +87,11 @@ class MethodOptions(ReadingOptions):
         given = [getattr(self, field.attribute) for field in declared_fields(type(self)) if field.positional]
         return [path for paths in given for path in ([paths] if isinstance(paths, str) else paths)]
 
+    @property
+    def named(self) -> list[str]:
+        """The nodes of --from, for a method that takes it. Even a single one is stored as a tuple."""
+        return [str(node) for node in getattr(self, "from_", ())]
+
     def paths_on(self, schema: Schema) -> Sequence[str]:
         """The same, for a method where it takes the graph to tell a path from another subject."""
         return self.typed_paths

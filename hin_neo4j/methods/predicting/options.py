@@ -48,7 +48,3 @@ class PredictOptions(LearningOptions, MethodOptions):
     def paths_on(self, schema: Schema) -> Sequence[str]:
         is_type = {self.subject.strip(), unquoted(self.subject)} & {*schema.types}
         return [] if is_type else [self.subject]  # a property's record has no pattern to hold this against
-
-    @property
-    def named(self) -> list[str]:
-        return [str(node) for node in (self.from_ if isinstance(self.from_, tuple) else [self.from_])]
