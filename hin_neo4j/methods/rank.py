@@ -5,7 +5,6 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Annotated
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError, listing
 from hin_neo4j.paths.elements import Place
@@ -13,20 +12,22 @@ from hin_neo4j.paths.model import MetaPath
 from hin_neo4j.results.base import all_equal
 from hin_neo4j.results.nodes import Ranking, scored_ends
 from hin_neo4j.running.commands import task
-from hin_neo4j.running.options import IterationOptions
+from hin_neo4j.running.options import ParallelOptions
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
+from hin_neo4j.running.shelves import shelves_for
 from hin_neo4j.solvers.hrank import HRank, hrank
 from hin_neo4j.solvers.matrices import Mask, on_instances
+from hin_neo4j.solvers.shards import Sharded, Shelves
 from hin_neo4j.store.read.finding import Found
-from hin_neo4j.store.read.network import Network
 from hin_neo4j.store.read.nodes import Nodes
 from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.store.read.sharding import ShardedNetwork, read_in_shards
 from hin_neo4j.support.declared import Option
 
 
 @dataclass(frozen=True)
-class RankOptions(IterationOptions):
+class RankOptions(ParallelOptions):
     """Rank the nodes at a path's ends (HRank).
 
     Example: hin rank 'APA|P.area="DM"' --write dm_rank
@@ -56,8 +57,8 @@ class RankOptions(IterationOptions):
 @dataclass(frozen=True)
 class RankInput:
     path: MetaPath
-    network: Network
-    hops: list[csr_array]
+    network: ShardedNetwork
+    hops: list[Sharded]
     masks: list[Mask] | None
     ends: list[Nodes]
     named: tuple[Mask, Mask] | None  # of the sources and the targets
@@ -66,9 +67,10 @@ class RankInput:
 @task(RankOptions)
 def rank(session: Session, options: RankOptions) -> Ranking:
     run = Run(session, "rank", options)
-    given = run.read(lambda reader: read_for_rank(run, reader, options))
-    with run.solving():
-        scores = solve(given, options)
+    with shelves_for(options.scheduler) as shelves:
+        given = run.read(lambda reader: read_for_rank(run, reader, options, shelves))
+        with run.solving():
+            scores = solve(given, options)
     ends = scored_ends(*zip(given.ends, (scores.source, scores.target), strict=False))
     for end in ends:
         if all_equal(end.scores):
@@ -101,27 +103,26 @@ def solve(given: RankInput, options: RankOptions) -> HRank:
     )
 
 
-def read_for_rank(run: Run, reader: GraphReader, options: RankOptions) -> RankInput:
+def read_for_rank(run: Run, reader: GraphReader, options: RankOptions, shelves: Shelves) -> RankInput:
     path = run.resolve_plain(reader, options.path)
     if options.one_way and path.source.label != path.target.label:
         raise UsageError(f"--one-way needs one label at both ends, not {path.source.label} and {path.target.label}.")
     ends = list(dict.fromkeys([path.source.label, path.target.label]))
     asked = {text: reader.finder.find(text, ends) for text in options.named}
-    network, walked, masks = reader.read_paths(path), path, None
+    network, walked, masks = read_in_shards(reader, path, shelves), path, None
     if options.literal:
         walked = MetaPath.of(*(hop.unconstrained() for hop in path.hops))
-        for label in {path.source.label, path.target.label}:
-            reader.include(label, reader.matching(Place(label)))
-        network = reader.read_paths(walked)
-        by_place = {place: network.mask(place.label, reader.matching(place)) for place in set(path.places)}
-        masks = [by_place[place] for place in path.places]
+        del network  # it only showed that the path has an instance
+        network = read_in_shards(reader, walked, shelves, {label: reader.matching(Place(label)) for label in ends})
+        fitting = {place: reader.matching(place) for place in set(path.places)}
+        masks = [np.isin(network.nodes[place.label].ids, fitting[place]) for place in path.places]
     labels = [path.source.label] if path.is_symmetric or options.one_way else [path.source.label, path.target.label]
     nodes = {label: reader.nodes(label, network.nodes[label].ids) for label in set(labels)}
     named = _named(asked, path, network) if asked else None
     return RankInput(path, network, network.matrices(walked), masks, [nodes[label] for label in labels], named)
 
 
-def _named(asked: Mapping[str, Found], path: MetaPath, network: Network) -> tuple[Mask, Mask]:
+def _named(asked: Mapping[str, Found], path: MetaPath, network: ShardedNetwork) -> tuple[Mask, Mask]:
     kept, ids = on_instances(network.matrices(path)), np.array([node.id for node in asked.values()])
     sources, targets = network.nodes[path.source.label].ids, network.nodes[path.target.label].ids
     scored = np.isin(ids, sources[kept[0]]) | np.isin(ids, targets[kept[-1]])

@@ -18,9 +18,11 @@ from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.iteration import Convergence
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.support import progress
-from hin_neo4j.support.memory import Budget
+from hin_neo4j.support.memory import Budget, release_freed
 
 T = TypeVar("T")
+
+_LARGE_READ = 50 * 1024**2  # bytes, as estimated
 
 
 class Run:
@@ -58,6 +60,8 @@ class Run:
                 read, size = session.database.read(
                     lambda tx: attempt(GraphReader(tx, self.budget, session.shared, view))
                 )
+                if size > _LARGE_READ:
+                    release_freed()
         self.budget = replace(self.budget, held=size)
         return read
 

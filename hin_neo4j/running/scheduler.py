@@ -24,11 +24,17 @@ def runner_for(scheduler: object) -> Iterator[Runner]:
     if scheduler is None:
         yield on_threads
         return
+    with client_for(scheduler) as client:
+        yield _DaskRunner(client)
+
+
+@contextmanager
+def client_for(scheduler: object) -> Iterator[Any]:
     with needs("dask", "--scheduler"):
         from distributed import Client
 
     if isinstance(scheduler, Client):
-        yield _DaskRunner(scheduler)
+        yield scheduler
         return
     if not isinstance(scheduler, str):
         raise UsageError(f"--scheduler takes an address or a distributed.Client, not {scheduler!r:.100}.")
@@ -42,7 +48,18 @@ def runner_for(scheduler: object) -> Iterator[Runner]:
             ) from None
         raise UsageError(f"No Dask scheduler answers at {scheduler}. Check that it runs, as tcp://host:8786.") from None
     with client:
-        yield _DaskRunner(client)
+        yield client
+
+
+def await_workers(client: Any) -> None:
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError:
+        raise UsageError("The Dask scheduler has no workers. Start some with `dask worker ADDRESS`.") from None
+
+
+def lacking(error: ModuleNotFoundError) -> UsageError:
+    return UsageError(f"A Dask worker lacks {error.name}. Install this hin_neo4j on each.")
 
 
 class _DaskRunner:
@@ -67,16 +84,13 @@ class _DaskRunner:
             except KilledWorker:
                 raise HinError("Dask's workers keep dying on one block. Give them more memory.") from None
             except ModuleNotFoundError as error:
-                raise UsageError(f"A Dask worker lacks {error.name}. Install this hin_neo4j on each.") from None
+                raise lacking(error) from None
         raise HinError("Dask's workers or its scheduler were lost, and did not come back.")
 
     def _answers(
         self, function: Callable[[Shared, Item], Answer], shared: Shared, items: Sequence[Item]
     ) -> Iterator[Answer]:
-        try:
-            self._client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise UsageError("The Dask scheduler has no workers. Start some with `dask worker ADDRESS`.") from None
+        await_workers(self._client)
         # To one worker, from which the others fetch them. A broadcast would race with Dask's dropping of replicas.
         (sent,) = self._client.scatter([shared], hash=False)
         futures = (self._client.submit(function, sent, item, pure=False) for item in items)

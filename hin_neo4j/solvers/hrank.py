@@ -17,29 +17,24 @@ is below the tolerance.
 array([0.475 , 0.2625, 0.2625])
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from hin_neo4j.errors import PathError, UsageError
 from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, distance, iterate, momentum_constants
 from hin_neo4j.solvers.matrices import (
+    Linear,
     Mask,
     Vector,
-    as_hops,
-    normalise_rows,
+    as_matrix,
+    chained,
     on_instances,
-    per_entry,
-    reverse,
     scatter,
-    submatrix,
-    with_data,
 )
-
-Move = Callable[[Vector], Vector]
+from hin_neo4j.solvers.shards import Move, Sharded
 
 
 @dataclass(frozen=True)
@@ -81,28 +76,27 @@ def hrank(
     """
     if not 0 <= alpha < 1:
         raise UsageError(f"alpha must be at least 0 and below 1, not {alpha}.")
-    matrices = as_hops(hops)
+    matrices = chained([_sharded(hop, f"Hop {number}") for number, hop in enumerate(hops, 1)])
     if (symmetric or one_way) and matrices[0].shape[0] != matrices[-1].shape[1]:
         raise UsageError("A symmetric or one-way path must end on the nodes that it starts from.")
     if masks is not None and (one_way or named is not None):
         raise UsageError("Masks go with neither a one-way walk nor named nodes.")
     kept = kept_nodes(matrices, masks)
-    forward, limits = _along(transitions(matrices, kept, masks)), (tolerance, max_iterations)
+    forward, limits = _along(matrices, kept, masks), (tolerance, max_iterations)
     ends = [kept[0] | kept[-1]] * 2 if one_way else [kept[0], kept[-1]]
     restarts = ends if named is None else [end & own for end, own in zip(ends, named, strict=True)]
     if not any(one.any() for one in restarts):
         raise UsageError("None of the named nodes is at an end of an instance of the path.")
-    if symmetric or one_way:
-        restarts = [restarts[0] | restarts[1]] * 2
-    even = [one / max(one.sum(), 1) for one in restarts]
     if one_way:
-        return _one_way(forward, kept[0], kept[-1], even[0], alpha, limits)
-    follow = [alpha] * 2 if all(one.any() for one in even) else [alpha**2 if one.any() else 1.0 for one in even]
-    at_source, at_target = (Inflow(chance, (1 - chance) * one) for chance, one in zip(follow, even, strict=True))
-    onward = _surfing(forward, at_target, kept[-1])
-    start = even[0][kept[0]], even[1][kept[-1]]
+        return _one_way(forward, kept[0], kept[-1], _even(restarts[0] | restarts[1]), alpha, limits)
+    if symmetric:
+        restarts = [restarts[0] | restarts[1]]
+    follow = alpha if all(one.any() for one in restarts) else alpha**2
+    inflows = [Inflow(follow, (1 - follow) * _even(one)) if one.any() else Inflow(1.0, _even(one)) for one in restarts]
+    at_source, at_target = inflows[0], inflows[-1]
+    onward, start = _surfing(forward, at_target, kept[-1]), _even(restarts[0][kept[0]])
     if not symmetric:
-        backward = _along(transitions(reverse(matrices), kept[::-1], masks[::-1] if masks else None))
+        backward = _along([hop.T for hop in matrices[::-1]], kept[::-1], masks[::-1] if masks else None)
         back = _surfing(backward, at_source, kept[0])
 
         def there_and_back(state: tuple[Vector, Vector]) -> tuple[tuple[Vector, Vector], float]:
@@ -110,23 +104,34 @@ def hrank(
             x = back(y)
             return (x, y), distance(x, state[0]) + distance(y, state[1])
 
-        first = start if start[0].any() else (back(start[1]), start[1])
+        end = _even(restarts[1][kept[-1]])
+        first = (start if start.any() else back(end)), end
         (x, y), convergence = iterate(there_and_back, first, *limits)
     elif len(matrices) == 2 and masks is None and named is None:
-        x, convergence = _with_momentum(onward, start[0], alpha, *limits)
+        x, convergence = _with_momentum(onward, start, alpha, *limits)
     else:
-        x, convergence = _fixed_point(onward, start[0], limits)
+        x, convergence = _fixed_point(onward, start, limits)
     return HRank(scatter(x, kept[0]), scatter(x if symmetric else y, kept[-1]), convergence, (at_source, at_target))
 
 
-def _along(hops: Sequence[csr_array]) -> Move:
-    """x M, one hop at a time."""
-    transposed = [hop.T for hop in hops]
+def _sharded(hop: Any, name: str) -> Sharded:
+    return hop if isinstance(hop, Sharded) else Sharded.of(as_matrix(hop, name))
+
+
+def _even(nodes: Mask) -> Vector:
+    return nodes / max(int(nodes.sum()), 1)
+
+
+def _along(hops: Sequence[Sharded], kept: Sequence[Mask], masks: Sequence[Mask] | None) -> Move:
+    """x M, one hop at a time: from the kept sources to the kept targets."""
+    passing = masks or kept
+    walks = [hop.walk(passing[place], kept[place + 1]) for place, hop in enumerate(hops)]
 
     def move(scores: Vector) -> Vector:
-        for hop in transposed:
-            scores = hop @ scores
-        return scores
+        scores = scatter(scores, kept[0])
+        for walk in walks:
+            scores = walk(scores)
+        return (scores * masks[-1]) if masks else scores[kept[-1]]
 
     return move
 
@@ -166,20 +171,9 @@ def _with_momentum(
     return np.maximum(scores, (1 - alpha) / len(start)), convergence  # an unfinished run may have overshot
 
 
-def kept_nodes(hops: Sequence[csr_array], masks: Sequence[Mask] | None) -> list[Mask]:
+def kept_nodes(hops: Sequence[Linear], masks: Sequence[Mask] | None) -> list[Mask]:
     """The nodes of each place that take part."""
     kept = on_instances(hops) if masks is None else [np.ones(len(mask), np.bool_) for mask in masks]
     if not kept[0].any():
         raise PathError("The path has no instance.")
     return kept
-
-
-def transitions(hops: Sequence[csr_array], kept: Sequence[Mask], masks: Sequence[Mask] | None) -> list[csr_array]:
-    """The factors of M, over the kept nodes."""
-    walk = [normalise_rows(submatrix(hop, kept[place], kept[place + 1])) for place, hop in enumerate(hops)]
-    if masks is None:
-        return walk
-    return [
-        with_data(hop, hop.data * per_entry(hop, masks[place]) * masks[place + 1][hop.indices])
-        for place, hop in enumerate(walk)
-    ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,20 @@ from hin_neo4j.errors import UsageError
 Vector = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.int64]
+
+
+class Linear(Protocol):
+    """A matrix as far as vectors go: SciPy's, or one in shards."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+    @property
+    def nnz(self) -> int: ...
+    def __matmul__(self, vector: Any, /) -> Any: ...
+    def __rmatmul__(self, vector: Any, /) -> Any: ...
+
+
+Factor = TypeVar("Factor", bound=Linear)
 
 
 def as_matrix(matrix: Any, name: str = "The matrix") -> csr_array:
@@ -30,9 +44,12 @@ def as_matrix(matrix: Any, name: str = "The matrix") -> csr_array:
 
 
 def as_hops(hops: Sequence[Any]) -> list[csr_array]:
-    if not len(hops):
+    return chained([as_matrix(hop, f"Hop {number}") for number, hop in enumerate(hops, 1)])
+
+
+def chained(matrices: list[Factor]) -> list[Factor]:
+    if not matrices:
         raise UsageError("A path needs at least one hop.")
-    matrices = [as_matrix(hop, f"Hop {number}") for number, hop in enumerate(hops, 1)]
     for number, (left, right) in enumerate(pairwise(matrices), 1):
         if left.shape[1] != right.shape[0]:
             raise UsageError(f"Hop {number} has {left.shape[1]} columns, but the next has {right.shape[0]} rows.")
@@ -76,7 +93,7 @@ def normalise_rows(matrix: csr_array, power: float = 1.0) -> csr_array:
     return with_data(matrix, data if power == 1 else data * per_entry(matrix, largest ** (1 - power)))
 
 
-def on_instances(hops: Sequence[csr_array]) -> list[Mask]:
+def on_instances(hops: Sequence[Linear]) -> list[Mask]:
     """For each place, the nodes that lie on at least one complete instance of the path."""
     kept = [np.ones(hops[0].shape[0], np.bool_)]
     for hop in hops:
@@ -152,5 +169,5 @@ def scale(matrix: csr_array, rows: Vector, columns: Vector) -> csr_array:
 
 
 def diagonal(values: Vector) -> csr_array:
-    filled = np.flatnonzero(values)
+    filled = np.flatnonzero(values).astype(np.int32)  # wider indices would spread to every sum and product
     return csr_array((values[filled], (filled, filled)), shape=(len(values),) * 2)

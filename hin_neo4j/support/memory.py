@@ -1,6 +1,8 @@
 """The memory budget: work is estimated, and refused before it starts if it cannot fit."""
 
+import ctypes
 import re
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,6 +30,12 @@ def format_size(size: float) -> str:
     return f"{size / 1024**power:,.{1 if power else 0}f} {_UNITS[power]}"
 
 
+def release_freed() -> None:
+    """glibc keeps freed memory that lies between live arrays. After a large read that is a fifth of the peak."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 @dataclass(frozen=True)
 class Budget:
     limit: int
@@ -46,9 +54,9 @@ class Budget:
     def room(self) -> int:
         return self.limit - self.held
 
-    def require(self, size: float, work: str) -> None:
+    def require(self, size: float, work: str, advice: str = "") -> None:
         if size > self.room:
             raise UsageError(
                 f"{work} needs an estimated {format_size(self.held + size)} of memory, and the budget is "
-                f"{format_size(self.limit)}. Narrow it with a condition, or raise --max-memory."
+                f"{format_size(self.limit)}. Narrow it with a condition, or raise --max-memory.{advice}"
             )

@@ -4,6 +4,7 @@ import os
 import pickle
 import signal
 import time
+from itertools import count
 
 import dask
 import numpy as np
@@ -11,7 +12,9 @@ import pytest
 from distributed import Client, LocalCluster, Security
 
 from hin_neo4j import UsageError
-from hin_neo4j.running import scheduler
+from hin_neo4j.running import scheduler, shelves
+from hin_neo4j.store.read import sharding
+from hin_neo4j.support.memory import Budget
 from tests.helpers.graph import bibliography, links_of
 from tests.helpers.proxy import self_signed
 from tests.helpers.servers import OLDEST
@@ -75,6 +78,81 @@ def test_a_scheduler_that_needs_certificates(tmp_path):
         named = {"distributed.comm.tls.ca-file": files["cert"], "distributed.comm.tls.client": files}
         with dask.config.set(named), scheduler.runner_for(address) as run:
             assert list(run(pow, 2, [3, 4])) == [8, 16]
+
+
+@pytest.fixture
+def small_shards(monkeypatch):
+    monkeypatch.setattr(sharding, "LEAST_SHARD", 1)
+
+
+def scores_of(ranking):
+    return {(row.label, row.name): row.score for row in ranking.top(None)}
+
+
+@pytest.mark.parametrize(
+    ("path", "options"),
+    [
+        ("APTPA", {}),
+        ("APT", {"weight": "ABOUT.w"}),
+        ("TPA", {"weight": "ABOUT.huge"}),
+        ("APTPA | P.early = true", {"literal": True}),
+    ],
+)
+def test_a_ranking_in_shards_equals_that_of_whole_matrices(hin, module_graph, client, monkeypatch, path, options):
+    module_graph.run(
+        "MATCH (p:Paper)-[r:ABOUT]->() SET r.w = id(r) % 4, r.huge = 1e307 * (id(r) % 9), p.early = id(p) % 3 > 0"
+    )
+    expected = scores_of(hin.rank(path, tolerance=1e-4, **options))
+    monkeypatch.setattr(sharding, "LEAST_SHARD", 1)
+    for where in (None, client):
+        found = scores_of(hin.rank(path, tolerance=1e-4, scheduler=where, **options))
+        assert found == pytest.approx(expected, rel=1e-12)
+
+
+def test_workers_rank_what_one_process_refuses(hin, cli, module_graph, client, small_shards, monkeypatch):
+    held, fold = {}, shelves._WorkersShelf.fold
+
+    def watching(self, *arguments):
+        held[id(self)] = [sorted(client.who_has(shards).values()) for shards in self._held.values()]
+        return fold(self, *arguments)
+
+    authors, nodes = (
+        module_graph.value(f"RETURN COUNT {{ (:{labels}) }}") for labels in ("Author", "Author|Paper|Term")
+    )
+    budget = 160 * authors + 64 * nodes + 5000
+    refused = cli("rank", "APTPA", "--max-memory", budget)
+    assert (refused.code, "--scheduler would leave" in refused.err) == (2, True)
+    monkeypatch.setattr(shelves._WorkersShelf, "fold", watching)
+    spread = cli("rank", "APTPA", "--max-memory", budget, "--scheduler", client.scheduler.address, "--format", "json")
+    assert [row["name"] for row in spread.json["rows"]] == [row.name for row in hin.rank("APTPA").rows]
+    assert "scheduler" not in spread.json["parameters"]
+    for hop in held.values():  # each worker has a part, and no shard was copied
+        assert len({holders for own in hop for holders in map(tuple, own)}) == 2
+        assert all(len(holders) == 1 for own in hop for holders in own)
+    with pytest.raises(UsageError, match="Holding this graph's nodes"):
+        hin.rank("APTPA", max_memory=1000, scheduler=client)
+
+
+def test_workers_without_room_are_refused(client):
+    with shelves.shelves_for(client) as workers, pytest.raises(UsageError, match=r"With 2 Dask workers.* 512\.0 TiB"):
+        workers.require(Budget(1000), 0, 2**50)
+
+
+@pytest.mark.parametrize(("step", "call"), [("add", 3), ("change", 1), ("fold", 12)])
+def test_a_ranking_that_loses_a_worker_says_so(hin, cli, client, small_shards, monkeypatch, step, call):
+    client.wait_for_workers(2)
+    (pid, _), calls, original = client.run(os.getpid).values(), count(1), getattr(shelves._WorkersShelf, step)
+
+    def killing(self, *arguments):
+        if next(calls) == call:
+            os.kill(pid, signal.SIGKILL)
+        return original(self, *arguments)
+
+    monkeypatch.setattr(shelves, "_SCATTER_SECONDS", 1)
+    monkeypatch.setattr(shelves._WorkersShelf, step, killing)
+    outcome = cli("rank", "APTPA", "--scheduler", client.scheduler.address, "--write", "lost")
+    assert (outcome.code, "A Dask worker was lost" in outcome.err) == (1, True), outcome.err
+    assert "lost" not in [row.name for row in hin.results().rows]
 
 
 @pytest.mark.parametrize("victims", [1, 2])

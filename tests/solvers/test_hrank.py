@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from hin_neo4j import PathError, UsageError
 from hin_neo4j.solvers.hrank import hrank
+from hin_neo4j.solvers.shards import Shard, Sharded, Shelf, is_moderate
 from tests.helpers.matrices import instances, mirrored, normalised, product, random_hop, random_path, seeds
 
 
@@ -67,6 +68,26 @@ def test_masks_apply_after_normalising(seed, length):
     x, y = solve_densely(walk(hops, masks), walk([hop.T for hop in hops[::-1]], masks[::-1]), 0.85)
     result = hrank(hops, masks=masks, tolerance=1e-13)
     np.testing.assert_allclose(np.concatenate([result.source, result.target]), np.concatenate([x, y]), atol=1e-11)
+
+
+def in_shards(hop, random, counts):
+    """Each entry goes to one of three shards."""
+    owners, make = random.integers(3, size=hop.shape), Shard.of_counts if counts else Shard
+    shards = [make(csr_array(hop * (owners == number))) for number in range(3)]
+    return Sharded(Shelf(shards), hop.shape, np.count_nonzero(hop), is_moderate(hop))
+
+
+@given(seeds, st.sampled_from(["counts", "weights", "extreme"]), st.booleans())
+def test_shards_walk_like_the_normalised_matrix(seed, kind, flipped):
+    random = np.random.default_rng(seed)
+    (hop,) = random_path(random, 1)
+    hop = np.ceil(hop) if kind == "counts" else hop / max(hop.max(), 1)
+    given = hop * random.choice([1e-300, 1, 1e308], (len(hop), 1)) if kind == "extreme" else hop
+    sharded = in_shards(given.T, random, kind == "counts").T if flipped else in_shards(given, random, kind == "counts")
+    rows, columns, scores = *(random.random(size) < 0.8 for size in hop.shape), random.random(len(hop))
+    expected = scores @ normalised(hop * rows[:, None] * columns)
+    np.testing.assert_allclose(sharded.walk(rows, columns)(scores.copy())[columns], expected[columns], atol=1e-14)
+    np.testing.assert_array_equal(sharded.whole().toarray(), given)
 
 
 def test_a_hub_ranks_in_the_memory_of_its_relationships():

@@ -37,15 +37,11 @@ class Transaction:
         self.ids = ids
 
     def stream(self, query: str, parameters: Parameters | None = None) -> Iterator[neo4j.Record]:
-        return iter(
-            self._runner.run(
-                query,
-                {
-                    name: _Unlogged(value) if type(value) is list else value
-                    for name, value in (parameters or {}).items()
-                },
-            )
-        )
+        lists = {name: _Unlogged(value) for name, value in (parameters or {}).items() if type(value) is list}
+        result = self._runner.run(query, {**(parameters or {}), **lists})
+        for sent in lists.values():  # the driver would hold them until the transaction ends
+            sent.clear()
+        return iter(result)
 
     def rows(self, query: str, parameters: Parameters | None = None) -> list[neo4j.Record]:
         return list(self.stream(query, parameters))

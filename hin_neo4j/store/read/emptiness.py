@@ -10,12 +10,12 @@ from hin_neo4j.paths.model import MetaPath
 from hin_neo4j.paths.spelling import Speller, spell_name, spell_value
 from hin_neo4j.store.catalogue.schema import LiveSchema
 from hin_neo4j.store.connection.cypher import quote
-from hin_neo4j.store.read.network import Network
+from hin_neo4j.store.read.network import Hops
 
 _VALUES_SEEN = 1000
 
 
-def require_instance(schema: LiveSchema, path: MetaPath, network: Network) -> None:
+def require_instance(schema: LiveSchema, path: MetaPath, network: Hops) -> None:
     """Raises, naming the condition or the hop, unless the whole path can be walked."""
     reached = [np.ones(len(network.nodes[path.source.label]))]
     for index, step in enumerate(path.steps):

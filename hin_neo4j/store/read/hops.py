@@ -80,7 +80,9 @@ class HopQueries:
             weights = np.array(further.pop(0), np.float64) if hop.relation.weights else None
             if weights is not None and not (np.isfinite(weights) & (weights >= 0)).all():
                 raise self._bad_weights(hop)
-            yield Edges(self._tx.ids.encode(sources), self._tx.ids.encode(targets), weights), further
+            edges = Edges(self._tx.ids.encode(sources), self._tx.ids.encode(targets), weights)
+            del sources[:], targets[:]  # five times the arrays' size, and the driver holds them until the next arrive
+            yield edges, further
 
     def _bad_weights(self, hop: Hop) -> UsageError:
         speller = self._schema.speller()

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +12,7 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.paths.model import Hop, MetaPath
+from hin_neo4j.solvers.matrices import Linear
 from hin_neo4j.store.connection.ids import Ids
 
 NO_IDS: Ids = np.empty(0, np.int64)
@@ -29,7 +32,7 @@ class Edges:
     def reversed(self) -> "Edges":
         return Edges(self.targets, self.sources, self.weights)
 
-    def take(self, selection: NDArray[np.bool_] | Ids) -> "Edges":
+    def take(self, selection: NDArray[np.bool_] | Ids | slice) -> "Edges":
         weights = None if self.weights is None else self.weights[selection]
         return Edges(self.sources[selection], self.targets[selection], weights)
 
@@ -50,25 +53,28 @@ class Numbering:
         filled = [array for array in arrays if len(array)]
         self._low = min((int(array.min()) for array in filled), default=0)
         span = max((int(array.max()) for array in filled), default=-1) + 1 - self._low
-        self._table: NDArray[np.int32] | None = None
         # Ids are mostly dense, and then a table is several times faster than sorting.
-        if span <= 4 * sum(map(len, filled)) + 100_000:
+        self._dense = span <= 4 * sum(map(len, filled)) + 100_000
+        if self._dense:
             present = np.zeros(span, np.bool_)
             for array in filled:
                 present[array - self._low] = True
             self.ids: Ids = np.flatnonzero(present) + self._low
-            self._table = np.cumsum(present, dtype=np.int32) - 1
         else:
             self.ids = np.unique(np.concatenate(filled))
 
     def __len__(self) -> int:
         return len(self.ids)
 
+    @cached_property
+    def _table(self) -> NDArray[np.int32]:
+        table = np.zeros(self.ids.max(initial=self._low) + 1 - self._low, np.int32)
+        table[self.ids - self._low] = np.arange(len(self.ids), dtype=np.int32)
+        return table
+
     def of(self, ids: Ids) -> NDArray[np.int32]:
         """The numbers of ids that are all among these."""
-        if self._table is None:
-            return np.searchsorted(self.ids, ids).astype(np.int32)
-        return self._table[ids - self._low]
+        return self._table[ids - self._low] if self._dense else np.searchsorted(self.ids, ids).astype(np.int32)
 
 
 def locate(wanted: Ids, among: Ids) -> Ids:
@@ -110,6 +116,14 @@ def flattened(edges: Iterable[Edges], nodes: Numbering) -> csr_array:
     return total
 
 
+class Hops(Protocol):
+    """A network, whatever holds its matrices."""
+
+    @property
+    def nodes(self) -> Mapping[str, Numbering]: ...
+    def matrix(self, hop: Hop) -> Linear: ...
+
+
 class Network:
     """A matrix for each hop. All places of one label share one numbering, so matrices chain and compare."""
 
@@ -132,6 +146,3 @@ class Network:
 
     def matrices(self, path: MetaPath) -> list[csr_array]:
         return [self.matrix(hop) for hop in path.hops]
-
-    def mask(self, label: str, ids: Ids) -> NDArray[np.bool_]:
-        return np.isin(self.nodes[label].ids, ids)

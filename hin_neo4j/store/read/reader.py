@@ -55,14 +55,19 @@ class GraphReader:
         self._checked: set[Place | Relation] = set()
 
     def estimate(self, hops: Iterable[Hop], *, exact: bool = False) -> int:
-        """The memory for reading and solving these hops: by the count store's bound, or by counting."""
+        """The memory for reading and solving these hops."""
+        sizes, nodes = self.sizes(hops, exact=exact)
+        return BYTES_PER_RELATIONSHIP * sum(sizes.values()) + BYTES_PER_NODE * sum(nodes.values())
+
+    def sizes(self, hops: Iterable[Hop], *, exact: bool) -> tuple[dict[Hop, int], dict[str, int]]:
+        """The relationships of each hop, by the count store's bound or by counting; and each label's most nodes."""
         count = self.schema.exact_count if exact else self.schema.hop_bound
         sizes = {hop: count(hop) for hop in {hop.forward() for hop in hops}}
         nodes: dict[str, int] = defaultdict(int)
         for hop, size in sizes.items():
             for label in (hop.source.label, hop.target.label):
                 nodes[label] = min(nodes[label] + size, self.schema.node_count(label))
-        return BYTES_PER_RELATIONSHIP * sum(sizes.values()) + BYTES_PER_NODE * sum(nodes.values())
+        return sizes, nodes
 
     def read(self, hops: Iterable[Hop]) -> None:
         """Read these hops whole. A hop and its reverse are read once."""
@@ -71,6 +76,13 @@ class GraphReader:
         for hop in wanted:
             self.check(hop)
             self._whole[hop] = self._read_whole(hop)
+
+    def pieces(self, hops: Sequence[Hop]) -> Iterator[Iterable[Edges]]:
+        """Each hop, piece by piece. Nothing is kept, unless runs share their hops and there is room for these."""
+        sharing = self._shared is not None and self.estimate(hops) <= self.budget.limit
+        for hop in hops:
+            self.check(hop)
+            yield [self._read_whole(hop)] if sharing else (edges for edges, _ in self.chunks(hop))
 
     def _read_whole(self, hop: Hop) -> Edges:
         def read() -> Edges:
