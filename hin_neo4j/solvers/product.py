@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hin_neo4j.solvers.blocks import Runner, split, thread_count
+from hin_neo4j.solvers.bounds import BoundedTargets
 from hin_neo4j.solvers.chains import BLOCK_ENTRIES, balanced, row_bounds, rows_of, shortened, widest_rows
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector, diagonal, gather_ranges, positions_in_runs
 from hin_neo4j.solvers.scorer import Scorer, Search, TopPairs
@@ -15,6 +16,9 @@ from hin_neo4j.support.memory import Budget
 
 _FEW_SOURCES = 16  # for these, preparing the factors costs more than it saves
 _BYTES_PER_ENTRY = 48
+_BOUNDED_SOURCES = 2000  # from so many sources through hubs, bounds repay their making
+_BOUNDED_TARGETS = 500  # for each that is listed: with fewer, too few groups are skipped
+_HUB_SHARE = 1 / 8  # a source goes through hubs if its sums have more terms than this share of the targets
 _BLOCKS = 64  # enough to keep the threads even, and the progress bar moving
 
 
@@ -26,6 +30,7 @@ class ProductScorer(Scorer):
         self.shape = len(a), len(u)
         self._a, self._u, self._b, self._v = a, u, b, v
         self._exponents = np.zeros(len(a), np.int64)
+        self._bounded: BoundedTargets | None = None
 
     @classmethod
     def plain(cls, factors: Sequence[csr_array]) -> "ProductScorer":
@@ -53,13 +58,31 @@ class ProductScorer(Scorer):
         return split(rows, costs, min(BLOCK_ENTRIES, room, max(costs.sum() / _BLOCKS, self.shape[1] / 10)))
 
     def solve(self, rows: Indices, k: int, only: csr_array | None) -> TopPairs:
-        from hin_neo4j.solvers.kernels import raw, writable
+        from hin_neo4j.solvers.kernels import Array, raw, writable
         from hin_neo4j.solvers.kernels.top import top_of_product
 
-        left, right = raw(rows_of(self.factors[:-1], rows)), raw(self.factors[-1])
-        terms = self._a[rows], self._b[rows], writable(self._u), writable(self._v)
-        best = top_of_product(left, right, *terms, raw(csr_array((0, 0)) if only is None else only), k)
-        return TopPairs.from_padded(rows, *best)
+        def in_full(left: csr_array, rows: Indices) -> tuple[Array, Array]:
+            terms = self._a[rows], self._b[rows], writable(self._u), writable(self._v)
+            listed = raw(csr_array((0, 0)) if only is None else only)
+            return top_of_product(raw(left), raw(self.factors[-1]), *terms, listed, k)
+
+        left = rows_of(self.factors[:-1], rows)
+        if self._bounded is None:
+            return TopPairs.from_padded(rows, *in_full(left, rows))
+        scores, targets = np.empty((len(rows), k)), np.empty((len(rows), k), np.int64)
+        wide = self._through_hubs([left, self.factors[-1]]) & (left.sum(axis=1) > 0)
+        scores[wide], targets[wide] = self._bounded.top(left[wide], self._a[rows[wide]], self._b[rows[wide]], k)
+        scores[~wide], targets[~wide] = in_full(left[~wide], rows[~wide])
+        return TopPairs.from_padded(rows, scores, targets)
+
+    def _through_hubs(self, factors: Sequence[csr_array]) -> Mask:
+        return row_bounds(factors) > _HUB_SHARE * self.shape[1]
+
+    def _bound_targets(self, rows: Indices, k: int) -> None:
+        """Where that pays for these sources."""
+        many = np.count_nonzero(self._u + self._v) >= _BOUNDED_TARGETS * k
+        if many and np.count_nonzero(self._through_hubs(self.factors)[rows]) >= _BOUNDED_SOURCES:
+            self._bounded = BoundedTargets.of(self.factors[-1], self._u, self._v)
 
     def search(self, rows: Indices, search: Search, budget: Budget, runner: Runner) -> TopPairs:
         if len(rows) <= _FEW_SOURCES:
@@ -84,8 +107,12 @@ class ProductScorer(Scorer):
             order = np.argsort(twins, kind="stable")
             targets = np.sort(order[positions_in_runs(twins[order]) < search.k])
             factors[-1] = by_target[targets].T.tocsr()
+            del by_target
         reduced = ProductScorer(factors, self._a, self._u[targets], self._b, self._v[targets])
-        found = Scorer.search(reduced, np.unique(models), replace(search, scorer=reduced), budget, runner)
+        distinct = np.unique(models)
+        if search.only is None:
+            reduced._bound_targets(distinct, search.k)
+        found = Scorer.search(reduced, distinct, replace(search, scorer=reduced), budget, runner)
         counts = np.bincount(found.sources, minlength=self.shape[0])
         copies = gather_ranges((np.cumsum(counts) - counts)[models], counts[models])
         return TopPairs(np.repeat(rows, counts[models]), targets[found.targets[copies]], found.scores[copies])
