@@ -87,7 +87,7 @@ def cluster(session: Session, options: ClusterOptions) -> Clustering:
         run.budget.require(each * (thread_count() + 1), f"Finding {options.k or 'the'} clusters")
         with run.solving():
             fit = solver.heproji(
-                [(hop.source.label, hop.target.label, given.network.matrix(hop)) for hop in given.hops],
+                ((hop.source.label, hop.target.label, given.network.take(hop)) for hop in given.hops),
                 options.k,
                 sequence=given.sequence,
                 importance=given.importance,

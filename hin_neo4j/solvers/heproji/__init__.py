@@ -29,6 +29,7 @@ from hin_neo4j.solvers.heproji.subnetwork import Block, by_column
 from hin_neo4j.solvers.iteration import MAX_ITERATIONS, Convergence, iterate
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector, as_matrix, diagonal, normalise_rows, submatrix
 from hin_neo4j.support import progress
+from hin_neo4j.support.memory import release_freed
 
 SMOOTHING, INHERIT, STARTS, TOLERANCE = 0.9, 0.3, 8, 1e-5
 
@@ -93,6 +94,8 @@ def heproji(
         raise UsageError(f"{unknown[0]} has no relationships here, so it cannot be a pivot or carry importance.")
     pivots = sequence or default_sequence(links)
     projection = Projection(links, pivots, smoothing, _thetas(links, pivots, inherit, inherit_pairs or {}))
+    links = projection.links  # which has each matrix the way round that it is used, so that the other can go
+    release_freed()
     first, modularities = pivots[0], dict[int, float]()
     if not 2 <= (2 if k is None else k) <= projection.sizes[first]:
         raise UsageError(f"k must lie between 2 and the {projection.sizes[first]:,} linked {first} nodes, not {k}.")
@@ -121,22 +124,28 @@ def heproji(
 
 def _joined(relations: Iterable[tuple[Hashable, Hashable, Any]]) -> tuple[Links, dict[Hashable, Mask]]:
     """One matrix for each pair of labels, each way, over the nodes that have a relationship."""
-    links: dict[Hashable, dict[Hashable, csr_array]] = {}
+    pairs: dict[Pair, csr_array] = {}
+    sizes: dict[Hashable, int] = {}
     for source, target, given in relations:
         matrix = as_matrix(given, f"The matrix from {source} to {target}")
+        for label, size in zip((source, target), matrix.shape, strict=True):
+            if sizes.setdefault(label, size) != size:
+                raise UsageError(f"The matrices disagree on the number of {label} nodes.")
         if source == target:  # a node says nothing about its own cluster
             matrix = csr_array(matrix - diagonal(matrix.diagonal()))
-        for start, end, way in ((source, target, matrix), (target, source, matrix.T.tocsr())):
-            row = links.setdefault(start, {})
-            if any(other.shape[0] != way.shape[0] for other in row.values()):
-                raise UsageError(f"The matrices disagree on the number of {start} nodes.")
-            row[end] = as_matrix(row[end] + way) if end in row else way
-    linked = {label: np.any([np.diff(one.indptr) for one in row.values()], axis=0) for label, row in links.items()}
-    kept = {
-        label: {other: submatrix(one, linked[label], linked[other]) for other, one in row.items() if one.nnz}
-        for label, row in links.items()
-        if linked[label].any()
-    }
+            matrix = as_matrix(matrix + matrix.T)
+        elif (target, source) in pairs:
+            source, target, matrix = target, source, matrix.T.tocsr()
+        pairs[source, target] = as_matrix(pairs[source, target] + matrix) if (source, target) in pairs else matrix
+    linked = {label: np.zeros(size, np.bool_) for label, size in sizes.items()}
+    for (source, target), matrix in pairs.items():
+        linked[source] |= np.diff(matrix.indptr) > 0
+        linked[target][matrix.indices] = True
+    kept: dict[Hashable, dict[Hashable, Any]] = {label: {} for label in sizes if linked[label].any()}
+    for (source, target), matrix in pairs.items():
+        if matrix.nnz:
+            matrix = submatrix(matrix, linked[source], linked[target])
+            kept[target][source], kept[source][target] = matrix.T, matrix
     if not kept or len(list(spreading(kept, next(iter(kept))))) < len(kept) - 1:
         raise UsageError("The relationships must join all labels into one network.")
     return kept, linked
@@ -185,7 +194,7 @@ def _with_importance(
         raise UsageError("Importance must be finite and 0 or more, and above 0 for some linked node.")
     weighted = {label: by_column(ranks[label] * (importance / importance.max())[:, None])}  # Eq. 4.29
     for source, target in spreading(links, label):
-        weighted[target] = by_column(normalise_rows(links[source][target]).T @ weighted[source])  # Eq. 4.30
+        weighted[target] = by_column(normalise_rows(links[source][target].tocsr()).T @ weighted[source])  # Eq. 4.30
     return weighted
 
 

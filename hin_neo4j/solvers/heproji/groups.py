@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from hin_neo4j.solvers.heproji.starts import k_means, softened
-from hin_neo4j.solvers.heproji.subnetwork import Block, times
-from hin_neo4j.solvers.matrices import Indices, diagonal, ratio, with_data
+from hin_neo4j.solvers.heproji.subnetwork import Block, gathered, rescaled
+from hin_neo4j.solvers.matrices import Indices, Vector, diagonal, ratio
 
 _PASSES = 8
 _BACKGROUND = 0.3  # the whole network's share in a group's probabilities
@@ -54,11 +54,12 @@ class Star:
 
 
 def star_of(around: Sequence[csr_array], within: csr_array | None) -> Star:
-    def typical_one(links: csr_array) -> csr_array:
-        scaled = np.maximum(links.data / links.data.max(), 1e-100)
-        return with_data(links, np.clip(scaled / np.median(scaled), 1e-6, 1e6))
+    def typical_one(weights: Vector) -> Vector:
+        scaled = np.maximum(weights / float(weights.max()), 1e-100)
+        return np.clip(scaled / float(np.median(scaled)), 1e-6, 1e6)
 
-    return Star([typical_one(links) for links in around], None if within is None else typical_one(within))
+    links = [rescaled(one, typical_one) for one in around]
+    return Star(links, None if within is None else rescaled(within, typical_one))
 
 
 def as_groups(clusters: Indices) -> csr_array:
@@ -71,14 +72,16 @@ def small_groups(star: Star, points: Block, count: int, random: np.random.Genera
     from hin_neo4j.solvers.kernels.mixtures import add_evidence
 
     membership = softened(k_means(points, count, random, tries=1), count)
-    ways = [(raw(links), links.T.tocsr()) for links in star.links]
     for _ in range(_PASSES):
         evidence = np.zeros_like(membership)
-        for links, back in ways:
-            add_evidence(links, membership, times(back, membership), _BACKGROUND, evidence)
-        chances = np.exp((evidence - evidence.max(axis=1, keepdims=True)) / _TEMPERATURE)
-        chances *= membership.mean(axis=0) + 1e-12
-        membership = chances / chances.sum(axis=1, keepdims=True)
+        for links in star.links:
+            add_evidence(raw(links), membership, gathered(links, membership), _BACKGROUND, evidence)
+        # In place, since these are the largest blocks of a clustering.
+        evidence -= evidence.max(axis=1, keepdims=True)
+        evidence /= _TEMPERATURE
+        prior, membership = membership.mean(axis=0) + 1e-12, np.exp(evidence, out=evidence)
+        membership *= prior
+        membership /= membership.sum(axis=1, keepdims=True)
     membership[membership < np.minimum(_LEAST_MEMBERSHIP, membership.max(axis=1, keepdims=True))] = 0
     membership = membership[:, membership.any(axis=0)]
     return csr_array(membership / membership.sum(axis=1, keepdims=True))

@@ -2,15 +2,17 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.solvers.heproji.subnetwork import Block, Estimate, Subnetwork, by_column, times
+from hin_neo4j.solvers.iteration import distance
 from hin_neo4j.solvers.matrices import normalise_rows, ratio
 
-Links = Mapping[Hashable, Mapping[Hashable, csr_array]]  # by label, then by neighbouring label; both ways
+# By label, then by neighbouring label. Of the two ways, one may be a mere view of the other.
+Links = Mapping[Hashable, Mapping[Hashable, Any]]
 Pair = tuple[Hashable, Hashable]
 
 
@@ -52,7 +54,11 @@ class Projection:
         covered = {label for pivot in sequence for label in (pivot, *links[pivot])}
         if left_out := [str(label) for label in links if label not in covered]:
             raise UsageError(f"No subnetwork of this sequence holds {', '.join(left_out)}. Add it, or a neighbour.")
-        self.links = links
+        rows = {pivot: {other: one.tocsr() for other, one in links[pivot].items()} for pivot in sequence}
+        self.links = links = {
+            label: rows.get(label) or {other: rows[other][label].T if other in rows else own[other] for other in own}
+            for label, own in links.items()
+        }
         self.sizes = {label: next(iter(own.values())).shape[0] for label, own in links.items()}
         self.subnetworks = {
             pivot: Subnetwork(
@@ -69,7 +75,7 @@ class Projection:
         """From a membership of the first pivot, which the others take from their neighbours."""
         known = {next(iter(self.subnetworks)): membership}
         for label, other in spreading(self.links, *known) if len(self.subnetworks) > 1 else ():
-            average = times(normalise_rows(self.links[other][label]), known[label])
+            average = times(normalise_rows(self.links[other][label].tocsr()), known[label])
             known[other] = _or_else(average, np.full_like(average, 1 / membership.shape[1]))
         return State({pivot: one.begin(known[pivot]) for pivot, one in self.subnetworks.items()}, {})
 
@@ -85,10 +91,10 @@ class Projection:
             after = estimates[pivot].membership
             if inertia:
                 after += inertia * (before - after)
-            change += float(np.abs(after - before).sum())
-            for label, averaging in zip(subnetwork.labels, subnetwork.averaging, strict=True):
+            change += distance(after, before)
+            for at, label in enumerate(subnetwork.labels):
                 if label in self.subnetworks:
-                    inherited[pivot, label] = times(averaging, after)
+                    inherited[pivot, label] = subnetwork.average(at, after)
         return State(estimates, inherited), change / sum(self.sizes[pivot] for pivot in self.subnetworks)
 
     def outcome(self, state: State, label: Hashable) -> tuple[Block, Block]:

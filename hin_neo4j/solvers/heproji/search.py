@@ -1,8 +1,10 @@
 """The search for a state worth refining, and for the number of clusters."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hin_neo4j.solvers.blocks import Runner
@@ -42,11 +44,12 @@ def best_state(projection: Projection, k: int, seed: int, starts: int, runner: R
     """The likeliest start. Where the starts disagree, that says little, and their place goes to a consensus."""
     problem = projection, Starts.of(*_first_links(projection), k, seed, 2 * k)
     best, likelihoods, found = None, [], []
-    with progress.step("Trying starts", starts) as advance:
+    with progress.step("Trying starts", starts, "Fewer --starts, or --scheduler, would shorten it.") as advance:
         for state in runner(_try_start, problem, range(starts)):
             best = state if best is None or _merit(state) > _merit(best) else best
             likelihoods.append(state.log_likelihood)
-            found.append(_clusters(state))
+            found.append(_clusters(state).astype(np.int16))
+            del state  # unless it is the best, before the next is waited for
             advance(1)
     assert best is not None
     likeliest = _clusters(best)
@@ -77,7 +80,7 @@ def choose_k(projection: Projection, seed: int, starts: int, runner: Runner) -> 
     return max(modularities, key=lambda k: modularities[k] - price * k, default=2), modularities
 
 
-def mutual_information(first: Indices, second: Indices) -> float:
+def mutual_information(first: Indices, second: NDArray[Any]) -> float:
     """NMI, as scikit-learn has it, which takes a second to import."""
 
     def entropy(labels: Indices) -> float:
@@ -85,17 +88,21 @@ def mutual_information(first: Indices, second: Indices) -> float:
         return float(-(shares * np.log(shares)).sum())
 
     apart = entropy(first) + entropy(second)
-    return min(2 * (apart - entropy(first * (second.max() + 1) + second)) / apart, 1.0) if apart else 1.0
+    return min(2 * (apart - entropy(first * (int(second.max()) + 1) + second)) / apart, 1.0) if apart else 1.0
 
 
 def _try_start(shared: tuple[Projection, Starts], number: int) -> State:
     projection, starts = shared
-    membership = starts.membership(number, lambda *some: _membership(_passes(projection, *some)))
-    return _passes(projection, membership, TRIAL_PASSES)
+
+    def improve(membership: Block, count: int) -> Block:
+        return _membership(_passes(projection, membership, count))
+
+    return _passes(projection, starts.membership(number, improve), TRIAL_PASSES)
 
 
 def _passes(projection: Projection, membership: Block, count: int) -> State:
     state = projection.begin(membership)
+    del membership  # the first pass frees it
     for _ in range(count):
         state, _change = projection.step(state)
     return state

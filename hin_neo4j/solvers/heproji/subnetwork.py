@@ -1,13 +1,16 @@
 """One projected subnetwork: a pivotal label, the supportive labels around it, and one pass over them."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from hin_neo4j.solvers.matrices import Vector, normalise_rows, ratio, with_data
+from hin_neo4j.solvers.matrices import Vector, ratio, with_data
 
 Block = NDArray[np.float64]  # a row a node, a column a cluster
 
@@ -38,6 +41,14 @@ def times(matrix: csr_array, block: Block) -> Block:
     return multiply(raw(matrix), writable(block))
 
 
+def gathered(matrix: csr_array, block: Block) -> Block:
+    """matrixᵀ @ block, without the memory of a transposed copy."""
+    from hin_neo4j.solvers.kernels import raw, writable
+    from hin_neo4j.solvers.kernels.walks import multiply_transposed
+
+    return multiply_transposed(raw(matrix), writable(block), matrix.shape[1])
+
+
 def by_column(block: Block) -> Block:
     """Each column as a distribution."""
     return block * ratio(1.0, np.einsum("nk->k", block))
@@ -58,14 +69,14 @@ class Subnetwork:
         self._says = [say(matrix) for matrix in supportive.values()]
         # A weight is an exponent in Eq. 4.20, so only its size beside the others may count.
         self.links = [_with_mean_one(matrix) for matrix in supportive.values()]
-        self.averaging = [normalise_rows(matrix.T.tocsr()) for matrix in self.links]  # Eq. 4.27
-        self._inward = [matrix.T.tocsr() for matrix in self.averaging]
+        # Each matrix is held once, and normalised by scaling the blocks that it multiplies.
+        self._per_pivotal = [_inverse_sums(matrix, axis=1) for matrix in self.links]
+        self._per_supportive = [_inverse_sums(matrix, axis=0) for matrix in self.links]
         # Where the other labels miss most pivotal nodes, a label is reached from itself too, as in a bipartite one.
         touched = np.array([np.diff(matrix.indptr) > 0 for matrix in self.links])
         self._alone = [(touched.sum(axis=0)[own] > 1).mean() < _ENOUGH_SUPPORT for own in touched]
-        self._outward = [normalise_rows(matrix).T.tocsr() for matrix in self.links]
-        self._within_links = None if within is None else _with_mean_one(within)
-        self._within = None if within is None else normalise_rows(within).T.tocsr()
+        self._within = None if within is None else _with_mean_one(within)
+        self._per_neighbour = None if self._within is None else _inverse_sums(self._within, axis=1)
         degrees = [by_column(matrix.sum(axis=0)[:, None]) for matrix in self.links]
         reach, everyone = degrees, np.ones((size, 1))
         for _ in range(_GLOBAL_STEPS):  # Eq. 4.18
@@ -74,8 +85,8 @@ class Subnetwork:
         # A node that no other supportive label reaches keeps a little, by its degree.
         self._floors = [1e-6 * degree for degree in degrees]
         self._global_reach = [one + floor for one, floor in zip(reach, self._floors, strict=True)]
-        self._global_logs = self._generate(self._global_reach, 1)[:, 0].copy()  # Eq. 4.20
-        self._global_within = None if self._within is None else times(self._within, everyone)
+        self._global_logs = self._generate(self._global_reach)[:, 0].copy()  # Eq. 4.20
+        self._global_within = self._from_within(everyone)
 
     def begin(self, membership: Block) -> Estimate:
         clusters = membership.shape[1]
@@ -89,46 +100,80 @@ class Subnetwork:
 
         sizes = np.maximum(np.einsum("nk->k", membership) / self.size, 1e-12)
         bound = _SLACK / sizes
-        bounded = [
+        bounded = (
             np.minimum(own, overall * bound) for own, overall in zip(last.reach, self._global_reach, strict=True)
-        ]
+        )
         reach = self._walk(bounded, membership)  # Eq. 4.17 and 4.19
         for own, floor in zip(reach, self._floors, strict=True):
             own += 1e-6 * floor
-        factor = np.ones_like(membership)
-        if self._within is not None and self._global_within is not None:  # Eq. 4.22 and 4.23, smoothed alike
-            arriving = smoothing * times(self._within, membership) / sizes + (1 - smoothing) * self._global_within
-            factor = np.where(self._global_within > 0, ratio(arriving, self._global_within) + 1e-12, 1)
-        logs = self._generate(reach, membership.shape[1])
+        factor = self._from_within(membership)
+        if factor is None or self._global_within is None:
+            factor = np.ones_like(membership)
+        else:  # Eq. 4.22 and 4.23, smoothed alike
+            factor *= smoothing / sizes
+            factor *= ratio(1.0, self._global_within)
+            factor += np.where(self._global_within > 0, 1 - smoothing + 1e-12, 1)
+        logs = self._generate(reach)
         shared, prior = writable(self._global_logs), writable(last.prior)
         found, prior, likelihood = posterior(logs, shared, smoothing, factor, prior, _EM_ROUNDS)  # Eq. 4.21 to 4.26
         return Estimate(found, reach, prior, likelihood)
 
+    def average(self, label: int, membership: Block) -> Block:
+        """Eq. 4.27: the mean membership of each supportive node's neighbours."""
+        return gathered(self.links[label], membership) * self._per_supportive[label]
+
     def visits(self, estimate: Estimate) -> Block:
         """How often each cluster's walk passes each pivotal node. A label counts by its share of the links."""
-        arriving = self._arriving(estimate.reach, self._shares)
-        if self._within_links is not None:
-            linked = self._within_links @ estimate.membership
-            arriving.append(self._share_within * ratio(linked, linked.sum() * estimate.membership.mean(axis=0)))
-        return by_column(np.sum(arriving, axis=0) * estimate.membership)
+        arriving = _added(self._arriving(estimate.reach, self._shares))
+        if self._within is not None:
+            linked = times(self._within, estimate.membership)
+            arriving += self._share_within * ratio(linked, linked.sum() * estimate.membership.mean(axis=0))
+        return by_column(arriving * estimate.membership)
 
-    def _walk(self, reach: list[Block], membership: Block) -> list[Block]:
+    def _walk(self, reach: Iterable[Block], membership: Block) -> list[Block]:
         """One step from every other supportive label, through the pivotal nodes of each cluster."""
-        arriving, reached = self._arriving(reach, self._says), []
-        for label, matrix in enumerate(self._outward):
+        arriving, leaving, reached = list(self._arriving(reach, self._says)), np.empty_like(membership), []
+        for label, matrix in enumerate(self.links):
             first, *rest = [block for other, block in enumerate(arriving) if other != label or self._alone[label]]
-            reached.append(by_column(times(matrix, sum(rest, first) * membership)))
+            leaving[:] = first
+            _added([leaving, *rest])
+            leaving *= membership
+            leaving *= self._per_pivotal[label]
+            reached.append(by_column(gathered(matrix, leaving)))
         return reached
 
-    def _arriving(self, reach: list[Block], weights: list[float]) -> list[Block]:
-        return [times(matrix, weight * own) for matrix, own, weight in zip(self._inward, reach, weights, strict=True)]
+    def _arriving(self, reach: Iterable[Block], weights: list[float]) -> Iterator[Block]:
+        for matrix, own, shares, weight in zip(self.links, reach, self._per_supportive, weights, strict=True):
+            yield times(matrix, own * (weight * shares))
 
-    def _generate(self, reach: list[Block], clusters: int) -> Block:
+    def _from_within(self, membership: Block) -> Block | None:
+        """What one step along the pivotal nodes' own links brings each of them."""
+        if self._within is None or self._per_neighbour is None:
+            return None
+        return times(self._within, membership * self._per_neighbour)
+
+    def _generate(self, reach: list[Block]) -> Block:
         """The logarithm of Π Pr(q), over each pivotal node's neighbours q."""
-        logs = (times(matrix, np.log(own + _TINY)) for matrix, own in zip(self.links, reach, strict=True))
-        return sum(logs, np.zeros((self.size, clusters)))
+        return _added(times(matrix, np.log(own + _TINY)) for matrix, own in zip(self.links, reach, strict=True))
+
+
+def _added(blocks: Iterable[Block]) -> Block:
+    """Their sum, in the memory of the first."""
+    return reduce(iadd, blocks)
+
+
+def _inverse_sums(matrix: csr_array, axis: Literal[0, 1]) -> Block:
+    return ratio(1.0, matrix.sum(axis=axis))[:, None]
+
+
+def rescaled(matrix: csr_array, change: Callable[[Vector], Vector]) -> csr_array:
+    """With weights changed in a way that keeps them at 1 if all are. Such a matrix, the usual one, is not copied."""
+    return matrix if (matrix.data == 1).all() else with_data(matrix, change(matrix.data))
 
 
 def _with_mean_one(matrix: csr_array) -> csr_array:
-    data = np.maximum(matrix.data / matrix.data.max(initial=5e-324), 1e-100)
-    return with_data(matrix, data * (len(data) / max(data.sum(), 1)))
+    def mean_one(weights: Vector) -> Vector:
+        data = np.maximum(weights / float(weights.max()), 1e-100)
+        return data * (len(data) / float(data.sum()))
+
+    return rescaled(matrix, mean_one)

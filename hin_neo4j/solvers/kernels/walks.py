@@ -19,6 +19,19 @@ def multiply(matrix: Sparse, block: Array) -> Array:
 
 
 @kernel
+def multiply_transposed(matrix: Sparse, block: Array, width: int) -> Array:
+    """matrixᵀ @ block, for a matrix of this width."""
+    starts, columns, values = matrix
+    result = np.zeros((width, block.shape[1]))
+    for row in range(len(block)):
+        for at in range(starts[row], starts[row + 1]):
+            value, column = values[at], columns[at]
+            for source in range(block.shape[1]):
+                result[column, source] += value * block[row, source]
+    return result
+
+
+@kernel
 def sweep(matrix: Sparse, block: Array, inflow: Array, rows: Array) -> Array:
     """A Gauss-Seidel pass of block = matrix @ block + inflow over these rows, in place. Gives their column sums."""
     starts, columns, values = matrix

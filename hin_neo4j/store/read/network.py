@@ -144,5 +144,12 @@ class Network:
             self._matrices[hop] = self._matrices[hop.reversed()].T.tocsr()
         return self._matrices[hop]
 
+    def take(self, hop: Hop) -> csr_array:
+        """For the last time: the network lets go of it."""
+        matrix = self.matrix(hop)
+        for way in (hop, hop.reversed()):
+            self._matrices.pop(way, None)
+        return matrix
+
     def matrices(self, path: MetaPath) -> list[csr_array]:
         return [self.matrix(hop) for hop in path.hops]
