@@ -121,11 +121,14 @@ def _ranking(bench: Bench, path: str, projection: str, runs: int) -> list[str]:
 
 
 def _setting_scores(bench: Bench) -> list[str]:
-    """How much of a stored ranking is the server's own time: nothing is read, solved or sent for the second."""
+    """How much of a stored ranking is the server's own time: nothing is solved or sent for the second."""
+    scan = "MATCH (a:Author)-[:WROTE]->(p:Paper) RETURN sum(id(a) + id(p))"
     rewrite = "MATCH (a:Author) SET a.ours = rand()"
-    times = side_by_side(_storing(bench, "APA"), lambda: bench.graph.run(rewrite), 9, 5)
+    times = side_by_side(_storing(bench, "APA"), lambda: [bench.graph.run(one) for one in (scan, rewrite)], 21, 10)
     bench.hin.drop("ours")
-    return within("rank `APA`, to changed stored scores", "the server setting 28,702 indexed values", *times)
+    return within(
+        "rank `APA`, to changed stored scores", "the server scanning the hop and setting 28,702 indexed values", *times
+    )
 
 
 def _similarity(bench: Bench) -> Iterator[list[str]]:

@@ -1,16 +1,19 @@
 """Values of given nodes, in the order of their ids."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import repeat
+from operator import is_
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hin_neo4j.solvers.blocks import batches
-from hin_neo4j.store.connection.cypher import CHUNK, collected, in_chunks, quote
+from hin_neo4j.store.connection.cypher import CHUNK, Query, collected, per_node, quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read.network import locate
+from hin_neo4j.store.read.network import NO_IDS, locate
 
 _FEW = 1000
 _NODES_PER_RECORD = 250  # a record is built in the transaction's memory, and a value may be a long text
@@ -23,8 +26,14 @@ def read_properties(
     distinct = list(dict.fromkeys(keys))
     values = [f"n.{quote(key)}" if key else "null" for key in distinct]
     # For most of a label, one scan is twice as quick as a seek for each node.
-    if len(ids) > _FEW and tx.value(f"MATCH (n:{quote(label)}) RETURN count(*)") <= min(2 * len(ids), CHUNK):
-        present, columns = _scan(tx, label, ids, values, short)
+    if len(ids) > _FEW and (size := label_size(tx, label)) <= min(2 * len(ids), CHUNK):
+        anchor = Query(f"MATCH (n:{quote(label)})")
+        if short and distinct[0]:  # a node that lacks the property might as well be gone
+            found, *columns = having(tx, anchor, distinct[0], size)
+        else:
+            found, columns = scan(tx, anchor, values, _NODES_PER_RECORD)
+        at = locate(ids, found)
+        present, columns = at >= 0, [np.append(column, np.empty(1, object))[at] for column in columns]
     else:
         present, columns = look_up(tx, label, ids, values)
     for value, column in zip(values, columns, strict=True):
@@ -33,24 +42,39 @@ def read_properties(
     return present, [columns[distinct.index(key)] for key in keys]
 
 
-def _scan(
-    tx: Transaction, label: str, ids: Ids, values: Sequence[str], short: bool
-) -> tuple[NDArray[np.bool_], list[NDArray[np.object_]]]:
-    columns = [f"{tx.ids.function}(n)", *_never_null(values)]
-    if short:  # a node that lacks the property might as well be gone, and then an index can answer alone
-        query = f"MATCH (n:{quote(label)}) WHERE {values[0]} IS NOT NULL {collected(columns)}"
-    else:
-        query = in_chunks(f"MATCH (a:{quote(label)})", "WITH a AS n", columns)
-    found, *lists = _joined(tx, query, {}, len(columns))
-    at = locate(ids, tx.ids.encode(found))
-    return at >= 0, [_column([*read, None])[at] for read in lists]
+def label_size(tx: Transaction, label: str) -> int:
+    return int(tx.value(f"MATCH (n:{quote(label)}) RETURN count(*)"))
+
+
+def scan(
+    tx: Transaction, anchor: Query, values: Sequence[str] = (), step: int = CHUNK
+) -> tuple[Ids, list[NDArray[np.object_]]]:
+    """The ids of the nodes `n` that the anchor matches, and each value for them."""
+    ids, columns = [NO_IDS], [[np.empty(0, object)] for _ in values]
+    query = per_node(anchor.text, [f"{tx.ids.function}(n)", *values])
+    for found, *lists in tx.stream(query, anchor.parameters | {"step": step}):
+        ids.append(tx.ids.encode(found))
+        for column, read in zip(columns, lists, strict=True):
+            column.append(np.fromiter(read, object, len(read)))
+    return np.concatenate(ids), list(map(np.concatenate, columns))
+
+
+def having(tx: Transaction, anchor: Query, key: str, size: int) -> tuple[Ids, NDArray[np.object_]]:
+    """Those of about `size` nodes `n` that have this property, and its values."""
+    value = f"n.{quote(key)}"
+    anchor = replace(anchor, text=f"{anchor.text} WHERE {value} IS NOT NULL")
+    if size > CHUNK:
+        ids, (values,) = scan(tx, anchor, [value])
+        return ids, values
+    # All in one record, which an index can answer alone.
+    ((found, read),) = tx.rows(f"{anchor.text} {collected([f'{tx.ids.function}(n)', value])}", anchor.parameters)
+    return tx.ids.encode(found), np.fromiter(read, object, len(read))
 
 
 def _unreadable(column: NDArray[np.object_]) -> NDArray[np.bool_]:
     """For a date outside Python's years, the driver gives an object of a class that it does not export."""
-    kinds = list(map(type, column.tolist()))
-    broken = {kind for kind in set(kinds) if kind.__name__ == "BrokenHydrationObject"}
-    return np.array([kind in broken for kind in kinds] if broken else [], np.bool_)
+    broken = {kind for kind in set(map(type, column.tolist())) if kind.__name__ == "BrokenHydrationObject"}
+    return np.array([type(value) in broken for value in column] if broken else [], np.bool_)
 
 
 def look_up(
@@ -93,4 +117,4 @@ def _column(read: list[Any]) -> NDArray[np.object_]:
 
 
 def is_none(values: NDArray[np.object_]) -> NDArray[np.bool_]:
-    return np.array([value is None for value in values.tolist()], np.bool_)
+    return np.fromiter(map(is_, values.tolist(), repeat(None)), np.bool_, len(values))

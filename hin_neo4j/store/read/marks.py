@@ -9,6 +9,7 @@ and by either of two neighbours, so an edit makes it count as gone, and a neighb
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ class Marks:
         """For each node, whether its id still belongs to it."""
         same = np.zeros(len(ids), np.bool_)
         has_key = ~is_none(self.keys)
-        short = all(len(key) <= _SHORT_KEY for key in self.keys.tolist() if isinstance(key, str))
+        short = max(map(length_hint, self.keys.tolist()), default=0) <= _SHORT_KEY
         _, (keys,) = read_properties(tx, label, ids[has_key], [self.key_property], short=short)
         same[has_key] = keys == self.keys[has_key]
         keyless = np.flatnonzero(present & ~has_key)

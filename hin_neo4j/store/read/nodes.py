@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from hin_neo4j.paths.elements import Place
 from hin_neo4j.store.catalogue.schema import LiveSchema
-from hin_neo4j.store.connection.cypher import CHUNK, in_chunks, quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read.lookup import read_properties
+from hin_neo4j.store.read.lookup import having, read_properties
 from hin_neo4j.store.read.marks import Marks, read_marks
 
 
@@ -82,12 +81,8 @@ def read_kinds(schema: LiveSchema, ids: Ids) -> list[str | None]:
 
 def label_values(schema: LiveSchema, label: str, key: str) -> tuple[Ids, NDArray[np.object_]]:
     """The nodes of a label that have this property, and its values."""
-    tx, speller, value = schema.tx, schema.speller(), f"a.{quote(key)}"
-    anchor = f"MATCH {speller.place(Place(label), 'a')} WHERE {value} IS NOT NULL"
-    query = in_chunks(anchor, "", [f"{tx.ids.function}(a)", f"coalesce({value}, [])"])
-    chunks = tx.rows(query, speller.parameters | {"step": CHUNK})
-    values = [one for _, read in chunks for one in read]
-    return tx.ids.encode([id for ids, _ in chunks for id in ids]), np.fromiter(values, object, len(values))
+    speller = schema.speller()
+    return having(schema.tx, speller.query(f"MATCH {speller.place(Place(label), 'n')}"), key, schema.node_count(label))
 
 
 def read_values(tx: Transaction, label: str, ids: Ids, key: str) -> list[Any]:

@@ -12,12 +12,12 @@ from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.store.catalogue.schema import LiveSchema
 from hin_neo4j.store.catalogue.view import View
-from hin_neo4j.store.connection.cypher import CHUNK, in_chunks
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.emptiness import require_instance
 from hin_neo4j.store.read.finding import NodeFinder
 from hin_neo4j.store.read.hops import HopQueries
+from hin_neo4j.store.read.lookup import scan
 from hin_neo4j.store.read.network import NO_IDS, Edges, Network, Numbering
 from hin_neo4j.store.read.nodes import Nodes, read_nodes, read_values
 from hin_neo4j.store.read.powers import sum_of_powers
@@ -171,9 +171,7 @@ class GraphReader:
         """The ids of every node that may stand at this place."""
         self._check_values(place)
         speller = self.schema.speller()
-        query = in_chunks(f"MATCH {speller.place(place, 'a')}", "", [f"{self.tx.ids.function}(a)"])
-        chunks = self.tx.stream(query, speller.parameters | {"step": CHUNK})
-        return Numbering(self.tx.ids.encode(ids) for (ids,) in chunks).ids
+        return Numbering([scan(self.tx, speller.query(f"MATCH {speller.place(place, 'n')}"))[0]]).ids
 
     def include(self, label: str, ids: Ids) -> None:
         """Give these nodes rows and columns in the network, even if no hop touches them."""

@@ -52,7 +52,7 @@ def read_in_shards(
     network = ShardedNetwork({label: Numbering([seen.pop(label)]) for label in list(seen)}, {})
     for hop, matrix in zip(hops, filled, strict=True):
         rows, columns = network.nodes[hop.source.label], network.nodes[hop.target.label]
-        matrix.shelf.change(_numbered, rows.ids, columns.ids, str(hop))
+        matrix.shelf.change(_numbered, rows.ids, columns.ids, str(hop), matrix.nnz > LEAST_SHARD)
         network.hops[hop] = replace(matrix, shape=(len(rows), len(columns)))
     require_instance(reader.schema, path, network)
     return network
@@ -97,8 +97,9 @@ def _narrow(ids: Ids) -> Any:
     return ids.astype(np.uint32) if ids.max(initial=0) < 2**32 else ids
 
 
-def _numbered(packed: Packed, rows: Ids, columns: Ids, hop: str) -> Shard:
+def _numbered(packed: Packed, rows: Ids, columns: Ids, hop: str, large: bool) -> Shard:
+    """CSR takes half as much again, and is quicker."""
     sources, targets, weights = packed
     edges = Edges(sources.astype(np.int64), targets.astype(np.int64), weights)
     matrix = to_matrix(edges, Numbering([rows]), Numbering([columns]), hop)
-    return Shard.of_counts(matrix) if weights is None else Shard(matrix)
+    return Shard.of_counts(matrix) if large and weights is None else Shard(matrix)

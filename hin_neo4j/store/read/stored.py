@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from hin_neo4j.paths.schema import Schema
 from hin_neo4j.store.catalogue.records import Holding, Record
-from hin_neo4j.store.connection.cypher import CHUNK, collected, in_chunks, quote
+from hin_neo4j.store.connection.cypher import CHUNK, Query, collected, in_chunks, quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read.lookup import having, label_size, scan
 from hin_neo4j.store.read.network import NO_IDS
 
 Values = NDArray[np.object_]
@@ -21,15 +22,12 @@ _BIG_SCAN = 2 * CHUNK
 
 def node_values(tx: Transaction, label: str, key: str) -> tuple[Ids, Values]:
     """The nodes of a label that have this property, and its values."""
-    anchor = f"MATCH (a:{quote(label)}) WHERE a.{quote(key)} IS NOT NULL"
-    query = in_chunks(anchor, "", [f"{tx.ids.function}(a)", f"coalesce(a.{quote(key)}, [])"])
-    (ids,), (values,) = _read(tx, query, CHUNK, 1, 1)
-    return ids, values
+    return having(tx, Query(f"MATCH (n:{quote(label)})"), key, label_size(tx, label))
 
 
 def node_ids(tx: Transaction, pattern: str) -> Ids:
-    """Of the nodes `a` that fit the pattern."""
-    return _read(tx, in_chunks(f"MATCH {pattern}", "", [f"{tx.ids.function}(a)"]), CHUNK, 1, 0)[0][0]
+    """Of the nodes `n` that fit the pattern."""
+    return scan(tx, Query(f"MATCH {pattern}"))[0]
 
 
 def relationships(

@@ -46,8 +46,8 @@ class _Differ:
         found = self._ownership.own(Holding("node_property", name, ""))
         held = self._ownership.scope.holdings
         labels = "|".join(sorted(quote(one.on) for one in held if (one.kind, one.name) == ("node_property", name)))
-        stale = found.take(found.alone).without(np.concatenate([NO_IDS, *(part.nodes.ids for part in parts)]))
-        yield Change("removed", f"MATCH (n:{labels}) {seek} REMOVE n.{key}", {"nodes": stale.ids})
+        stale = found.alone & ~np.isin(found.ids, np.concatenate([NO_IDS, *(part.nodes.ids for part in parts)]))
+        yield Change("removed", f"MATCH (n:{labels}) {seek} REMOVE n.{key}", {"nodes": found.ids[stale]})
         placed = NO_IDS
         for part in parts:
             ids, match = part.nodes.ids, f"MATCH (n:{quote(part.nodes.label)}) {seek}"
@@ -143,5 +143,8 @@ class _Differ:
 
 
 def _differ(before: NDArray[np.object_], wanted: NDArray[Any]) -> NDArray[np.bool_]:
-    pairs = zip(before.tolist(), wanted.tolist(), strict=True)
-    return np.fromiter((old != new or type(old) is not type(new) for old, new in pairs), np.bool_, len(wanted))
+    old = before.tolist()
+    if wanted.dtype == np.float64 and wanted.ndim == 1 and set(map(type, old)) <= {float}:  # the usual case, at once
+        return np.asarray(np.array(old) != wanted)
+    pairs = zip(old, wanted.tolist(), strict=True)
+    return np.fromiter((one != new or type(one) is not type(new) for one, new in pairs), np.bool_, len(wanted))

@@ -140,7 +140,7 @@ class Ownership:
 
     def _meet(self, holding: Holding, wanted: Scope, rival: Holding, scope: Scope) -> bool:
         """Whether a node with both labels would newly hold one result's value under the other's label."""
-        shared = stored.node_ids(self._tx, f"(a:{quote(holding.on)}:{quote(rival.on)})")
+        shared = stored.node_ids(self._tx, f"(n:{quote(holding.on)}:{quote(rival.on)})")
         shared = shared[~np.isin(shared, self.own(holding).ids)]
         theirs = np.isin(shared, self._within(scope, rival).ids) & (holding not in self.scope.holdings)
         return bool((wanted.includes(shared) | theirs).any())
@@ -155,7 +155,7 @@ class Ownership:
         if not schema.has_property(Place(holding.on), holding.name):
             return False
         # A node with several labels may carry this result's old value by way of another of them.
-        carriers = f"(a:{quote(holding.on)} WHERE a.{quote(holding.name)} IS NOT NULL)"
+        carriers = f"(n:{quote(holding.on)} WHERE n.{quote(holding.name)} IS NOT NULL)"
         own = self.own(holding).ids
         return not len(own) or not np.isin(stored.node_ids(self._tx, carriers), own).all()
 
