@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.methods.walking import Model, WalkedGraph
 from hin_neo4j.paths.model import MetaPath
-from hin_neo4j.solvers.matrices import Vector, best_first
+from hin_neo4j.solvers.matrices import Vector, best_first, gather_ranges
 from hin_neo4j.solvers.scorer import TopPairs
 from hin_neo4j.store.read.network import Edges, flattened, to_matrix
 from hin_neo4j.support.memory import Budget
@@ -41,11 +41,13 @@ def steps_of(path: MetaPath, walked: WalkedGraph, model: Model) -> list[csr_arra
 
 def reached(starts: csr_array, steps: Sequence[csr_array], budget: Budget) -> csr_array:
     for step in steps:
-        budget.require(
-            _BYTES_PER_KNOWN * int((step.indptr[starts.indices + 1] - step.indptr[starts.indices]).sum()),
-            "Listing what each source knows (see --known)",
-        )
-        starts = (starts @ step).sign()
+        firsts, counts = step.indptr[starts.indices], step.indptr[starts.indices + 1] - step.indptr[starts.indices]
+        budget.require(_BYTES_PER_KNOWN * int(counts.sum()), "Listing what each source knows (see --known)")
+        if starts.shape[0] > 1:
+            starts = (starts @ step).sign()
+        else:  # a product sets up arrays as long as the graph
+            ends = np.unique(step.indices[gather_ranges(firsts, counts)])
+            starts = csr_array((np.ones(len(ends)), ends, np.array([0, len(ends)], ends.dtype)), shape=starts.shape)
     return starts
 
 

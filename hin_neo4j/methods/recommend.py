@@ -27,7 +27,7 @@ from hin_neo4j.solvers.pathrank import PathRank
 from hin_neo4j.solvers.push import Push, kept_of_exact
 from hin_neo4j.solvers.scorer import TopPairs
 from hin_neo4j.store.read.finding import Found
-from hin_neo4j.store.read.network import Edges, locate
+from hin_neo4j.store.read.network import Edges, locate, locate_sorted
 from hin_neo4j.store.read.nodes import Nodes
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.read.sharing import Kept
@@ -136,7 +136,7 @@ def scorer_for(given: RecommendInput, options: RecommendOptions, budget: Budget)
     asked, owners = (np.array([node.id for node in nodes], np.int64) for nodes in (given.query, given.owners))
     walked, derive = given.walked, given.kept.derive
     # A query's node that has no relationship is in no model but its own.
-    outside = asked[~np.isin(asked, derive("nodes", walked.nodes).ids)] if len(asked) else asked
+    outside = asked[locate_sorted(asked, derive("nodes", walked.nodes).ids) < 0] if len(asked) else asked
     shape = (*outside.tolist(), *options.guide_weights)
 
     def modelled() -> Model:
@@ -149,18 +149,17 @@ def scorer_for(given: RecommendInput, options: RecommendOptions, budget: Budget)
 
     model = derive(("model", shape), modelled)
     if given.query:
-        weights = np.array(list(given.query.values()))
-        queries = csr_array((weights, (np.zeros(len(asked), int), model.nodes.of(asked))), shape=(1, len(model.nodes)))
+        queries = model.queries([asked], np.array(list(given.query.values())))
     else:
         queries = model.queries(given.sources.ids)
     barred = queries
     if not (options.include_known or options.onto):
-        knowers = model.queries([owners]) if given.query else queries
+        knowers = model.queries([owners]) if len(owners) < len(asked) else queries
         for steps in derive(("known", shape, *given.known), ways_to_know):
             barred = barred + reached(knowers, steps, budget)
     settings = options.restart, options.trans, options.path, options.tolerance, options.max_iterations
     scorer = derive(("scorer", shape, settings), lambda: model.scorer(options, queries[:1]))
-    return model, queries, scorer.asking(queries, barred[:, model.targets])
+    return model, queries, scorer.asking(queries, model.at_targets(barred))
 
 
 def pushing(given: RecommendInput, exact: PathRank) -> Push:

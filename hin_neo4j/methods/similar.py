@@ -25,7 +25,7 @@ from hin_neo4j.solvers.pathsim import pathsim
 from hin_neo4j.solvers.rmss import Rmss, rmss
 from hin_neo4j.solvers.scorer import Scorer, TopPairs
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read.network import Edges, Network, Numbering, locate
+from hin_neo4j.store.read.network import Edges, Network, Numbering, locate, locate_sorted
 from hin_neo4j.store.read.nodes import Nodes
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.read.sharing import Kept
@@ -129,7 +129,7 @@ def _read(
     if reader.remembers:
         asked = _named(reader, options, given.path.source.label)
         own = _completed(options, given.path)
-        given = replace(given, options=own, asked=None if asked is None else locate(asked, given.sources))
+        given = replace(given, options=own, asked=None if asked is None else locate_sorted(asked, given.sources))
     return given, kept
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.methods.pairing import pairs_matrix
 from hin_neo4j.paths.elements import Place
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.running.options import ParallelOptions
@@ -18,7 +17,7 @@ from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.solvers.pathrank import PATH, RESTART, TRANS, Guide, PathRank, guide_factors, pathrank
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.emptiness import require_instance
-from hin_neo4j.store.read.network import NO_IDS, Edges, Network, Numbering, flattened
+from hin_neo4j.store.read.network import NO_IDS, Edges, Network, Numbering, flattened, locate_sorted
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.support.declared import Option
 from hin_neo4j.support.memory import Budget
@@ -93,7 +92,7 @@ class Model:
     graph: csr_array
     network: Network
     guides: list[Guide]
-    targets: Ids  # positions in the graph
+    targets: Ids  # positions in the graph, rising
 
     @cached_property
     def guided(self) -> Vector:
@@ -103,11 +102,21 @@ class Model:
             guided[guide.sources] += guide.moving()
         return guided
 
-    def queries(self, groups: Sequence[Ids] | Ids) -> csr_array:
-        """A row for each query, from a row of its nodes' ids."""
+    def queries(self, groups: Sequence[Ids] | Ids, weights: Vector | None = None) -> csr_array:
+        """A row for each query, from a row of its nodes' distinct ids."""
         ids = np.asarray(groups).reshape(len(groups), -1)
-        rows = np.repeat(np.arange(len(ids)), ids.shape[1])
-        return pairs_matrix(rows, self.nodes.of(ids.ravel()), (len(ids), len(self.nodes)))
+        starts = np.arange(len(ids) + 1, dtype=np.int32) * ids.shape[1]
+        entries = np.ones(ids.size) if weights is None else weights.copy(), self.nodes.of(ids.ravel()), starts
+        queries = csr_array(entries, shape=(len(ids), len(self.nodes)))
+        queries.sort_indices()
+        return queries
+
+    def at_targets(self, matrix: csr_array) -> csr_array:
+        """matrix[:, targets], in a time that does not grow with the graph."""
+        columns = locate_sorted(matrix.indices.astype(np.int64), self.targets)
+        starts = np.append(0, np.cumsum(columns >= 0))[matrix.indptr]
+        entries = matrix.data[columns >= 0], columns[columns >= 0], starts
+        return csr_array(entries, shape=(matrix.shape[0], len(self.targets)))
 
     def scorer(self, options: GuideOptions, queries: csr_array, barred: csr_array | None = None) -> PathRank:
         weights = {name: getattr(options, name) for name in ("restart", "trans", "path", "tolerance", "max_iterations")}

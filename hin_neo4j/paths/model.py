@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from hin_neo4j.paths.elements import Direction, Place, Relation, Weight
 from hin_neo4j.paths.spelling import Speller
@@ -96,7 +97,7 @@ class MetaPath:
     def is_structure(self) -> bool:
         return any(len(layer) > 1 for layer in self.layers)
 
-    @property
+    @cached_property
     def is_symmetric(self) -> bool:
         """Whether the path equals its reverse, conditions included."""
         return self == self.reversed()
@@ -124,6 +125,10 @@ class MetaPath:
         return replace(self, steps=tuple(tuple(map(weigh, step)) for step in self.steps))
 
     def __str__(self) -> str:
+        return self._spelt
+
+    @cached_property
+    def _spelt(self) -> str:
         speller, parts = Speller(), []
         for index, layer in enumerate(self.layers):
             if index:

@@ -32,7 +32,8 @@ class Run:
         self.options = options
         self._graph: dict[str, dict[str, int]] = {}
         self._timings: dict[str, float] = {}
-        self.budget = Budget.of(options.max_memory)
+        remembered = session.memory if options.max_memory is None else None
+        self.budget = remembered.budget if remembered else Budget.of(options.max_memory)
         self.notes: list[str] = []
 
     def read(self, work: Callable[[GraphReader], T], *, every_weight_used: bool = True) -> T:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hin_neo4j.solvers.blocks import split
-from hin_neo4j.solvers.matrices import Indices, Vector, per_entry, reduce_rows, with_data
+from hin_neo4j.solvers.matrices import Indices, Vector, per_entry, reduce_rows, take_rows, with_data
 
 BLOCK_ENTRIES = 1_000_000
 _GROWTH = 4  # two factors are merged if their product is at most this many times their size
@@ -47,7 +47,7 @@ def shortened(factors: Sequence[csr_array], least: int) -> list[csr_array]:
 
 
 def rows_of(factors: Sequence[csr_array], rows: Indices) -> csr_array:
-    return reduce(matmul, factors[1:], factors[0][rows])
+    return reduce(matmul, factors[1:], take_rows(factors[0], rows))
 
 
 def blocks_of(factors: Sequence[csr_array]) -> Iterator[csr_array]:

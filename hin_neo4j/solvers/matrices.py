@@ -108,6 +108,17 @@ def submatrix(matrix: csr_array, rows: Mask, columns: Mask) -> csr_array:
     return matrix if columns.all() else matrix[:, np.flatnonzero(columns)]
 
 
+def take_rows(matrix: csr_array, rows: Indices) -> csr_array:
+    """matrix[rows]. For a single question, SciPy's checks would take longer than the answer."""
+    if len(rows) != 1:
+        return matrix[rows]
+    if matrix.shape[0] == 1:
+        return matrix
+    start, end = matrix.indptr[rows[0] : rows[0] + 2]
+    starts = np.array([0, end - start], matrix.indptr.dtype)
+    return csr_array((matrix.data[start:end], matrix.indices[start:end], starts), shape=(1, matrix.shape[1]))
+
+
 def scatter(values: Vector, kept: Mask) -> Vector:
     """Values of the kept nodes, among zeros for the others."""
     full = np.zeros(len(kept))
@@ -134,7 +145,8 @@ def best_first(scores: Vector, count: int | None = None) -> Indices:
 def positions_in_runs(groups: NDArray[Any]) -> Indices:
     """For each entry, how many equal ones stand directly before it."""
     position = np.arange(len(groups))
-    starts = np.where(np.diff(groups, prepend=-1) != 0, position, 0)
+    starts = position.copy()
+    starts[1:] *= groups[1:] != groups[:-1]
     return position - np.maximum.accumulate(starts)
 
 

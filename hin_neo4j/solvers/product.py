@@ -63,8 +63,7 @@ class ProductScorer(Scorer):
 
         def in_full(left: csr_array, rows: Indices) -> tuple[Array, Array]:
             terms = self._a[rows], self._b[rows], writable(self._u), writable(self._v)
-            listed = raw(csr_array((0, 0)) if only is None else only)
-            return top_of_product(raw(left), raw(self.factors[-1]), *terms, listed, k)
+            return top_of_product(raw(left), raw(self.factors[-1]), *terms, raw(only), k)
 
         left = rows_of(self.factors[:-1], rows)
         if self._bounded is None:

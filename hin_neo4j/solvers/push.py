@@ -27,7 +27,7 @@ from scipy.sparse import coo_array, csr_array
 from hin_neo4j.errors import UsageError
 from hin_neo4j.solvers.blocks import batches, thread_count
 from hin_neo4j.solvers.iteration import iterate
-from hin_neo4j.solvers.matrices import Indices, Mask, Vector
+from hin_neo4j.solvers.matrices import Indices, Mask, Vector, take_rows
 from hin_neo4j.solvers.pathrank import Guide, PathRank
 from hin_neo4j.solvers.scorer import Scorer, TopPairs
 from hin_neo4j.support.memory import Budget
@@ -71,13 +71,13 @@ class Push(Scorer):
         from hin_neo4j.solvers.kernels import raw, writable
         from hin_neo4j.solvers.kernels.push import top_by_pushing
 
-        queries, barred = self._exact.queries[rows], self._exact.barred
+        queries, barred = take_rows(self._exact.queries, rows), self._exact.barred
         visits, targets, counted = top_by_pushing(
             (writable(self._starts), writable(self._steps.indices).view(np.uint32), writable(self._steps.data)),
             writable(self._columns),
             raw(queries),
-            raw(csr_array((len(rows), 1)) if barred is None else barred[rows]),
-            raw(csr_array((0, 0)) if only is None else only),
+            raw(csr_array((len(rows), 1)) if barred is None else take_rows(barred, rows)),
+            raw(only),
             writable(self._epsilons),
             DOUBT,
             k,

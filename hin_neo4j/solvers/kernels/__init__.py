@@ -25,12 +25,17 @@ def kernel(function: Function) -> Function:
         return cast(Function, jit())
 
 
-def raw(matrix: csr_array) -> Sparse:
-    """Always the same types, or a kernel would compile again. Unsigned indices spare a check for negatives."""
+def raw(matrix: csr_array | None) -> Sparse:
+    """Always the same types, or a kernel would compile again. Unsigned indices spare a check for negatives.
+
+    None gives a matrix without rows.
+    """
+    if matrix is None:
+        return np.zeros(1, np.uint64), np.empty(0, np.uint32), np.empty(0)
     columns = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
     return matrix.indptr.astype(np.uint64), writable(columns), writable(matrix.data)
 
 
 def writable(array: Array) -> Array:
     """Arrays that came over a network may be read-only, which Numba counts as another type."""
-    return np.require(array, requirements=["C", "W"])
+    return array if array.flags.writeable and array.flags.c_contiguous else np.array(array, order="C")

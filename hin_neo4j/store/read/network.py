@@ -86,6 +86,12 @@ def locate(wanted: Ids, among: Ids) -> Ids:
     return np.where(among[found] == wanted, found, -1)
 
 
+def locate_sorted(wanted: Ids, among: Ids) -> Ids:
+    """The same for keys in rising order, in a time that does not grow with their number."""
+    found = np.minimum(among.searchsorted(wanted), len(among) - 1)
+    return np.where(among[found] == wanted, found, -1) if len(among) else found
+
+
 def locate_pairs(sources: Ids, targets: Ids, among_sources: Ids, among_targets: Ids) -> Ids:
     numbers = Numbering([sources, targets, among_sources, among_targets])
 

@@ -18,7 +18,7 @@ from hin_neo4j.store.read.emptiness import require_instance
 from hin_neo4j.store.read.finding import NodeFinder
 from hin_neo4j.store.read.hops import HopQueries
 from hin_neo4j.store.read.lookup import scan
-from hin_neo4j.store.read.network import NO_IDS, Edges, Network, Numbering
+from hin_neo4j.store.read.network import NO_IDS, Edges, Network, Numbering, locate_sorted
 from hin_neo4j.store.read.nodes import Nodes, read_nodes, read_values
 from hin_neo4j.store.read.powers import sum_of_powers
 from hin_neo4j.store.read.sharing import Kept, SharedReads
@@ -225,8 +225,7 @@ class GraphReader:
     def _shared_nodes(self, shared: SharedReads, label: str, ids: Ids) -> Nodes:
         """The label's shared nodes, with these among them."""
         known = shared.nodes(self.schema.view, label) or self._read_nodes(label, NO_IDS)
-        at = np.minimum(np.searchsorted(known.ids, ids), len(known) - 1)
-        if len(new := np.unique(ids[known.ids[at] != ids] if len(known) else ids)):
-            known = known.join(self._read_nodes(label, new))
+        if len(new := ids[locate_sorted(ids, known.ids) < 0]):
+            known = known.join(self._read_nodes(label, np.unique(new)))
             shared.keep_nodes(self.schema.view, known := known.take(np.argsort(known.ids)))
         return known

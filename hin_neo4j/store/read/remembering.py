@@ -19,7 +19,7 @@ from hin_neo4j.store.connection.ids import Ids, IntegerIds
 from hin_neo4j.store.read.finding import NodeFinder
 from hin_neo4j.store.read.hops import HopQueries
 from hin_neo4j.store.read.matching import ELEMENT_ID, Matcher, readings, unquoted_text
-from hin_neo4j.store.read.network import Edges
+from hin_neo4j.store.read.network import Edges, locate_sorted
 from hin_neo4j.store.read.nodes import Nodes, label_values, read_nodes
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.read.sharing import Asked, Kept, SharedReads
@@ -41,6 +41,7 @@ class Memory:
     def reload(self) -> None:
         with self._reading:
             self.bookmark, self.since = self._database.bookmark(), time.monotonic()
+            self.budget = Budget.of(None)  # for its runs: asking the system each time would take a tenth of one
             self.clear()
 
     def clear(self) -> None:
@@ -163,7 +164,7 @@ class _IndexedMatcher(Matcher):
 
     def among(self, label: str, ids: set[int]) -> set[int]:
         wanted = np.array(list(ids), np.int64)
-        return set(wanted[np.isin(wanted, self._reader.matching(Place(label)))].tolist())
+        return set(wanted[locate_sorted(wanted, self._reader.matching(Place(label))) >= 0].tolist())
 
     def _index(self, key: Hashable, pairs: Callable[[], Iterator[tuple[int, Hashable]]]) -> dict[Hashable, list[int]]:
         def made() -> dict[Hashable, list[int]]:

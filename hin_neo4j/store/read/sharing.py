@@ -34,6 +34,7 @@ class SharedReads:
         self._lock = threading.Lock()
         self._nodes: dict[tuple[View, str], _Entry] = {}
         self.reused = 0  # hops
+        self.size = 0  # bytes
 
     def get(self, key: Hashable) -> Any:
         with self._lock:
@@ -50,7 +51,7 @@ class SharedReads:
             value = make()
             entry = _Entry(value, size_of(value, without=source), source)
             with self._lock:
-                self._entries[key] = entry
+                self._put(self._entries, key, entry)
         return value
 
     def nodes(self, view: View, label: str) -> Nodes | None:
@@ -60,12 +61,11 @@ class SharedReads:
 
     def keep_nodes(self, view: View, nodes: Nodes) -> None:
         with self._lock:
-            self._nodes[view, nodes.label] = _Entry(nodes, size_of(nodes), None)
+            self._put(self._nodes, (view, nodes.label), _Entry(nodes, size_of(nodes), None))
 
-    @property
-    def size(self) -> int:
-        with self._lock:
-            return sum(entry.size for entry in (*self._entries.values(), *self._nodes.values()))
+    def _put(self, entries: dict[Any, _Entry], key: Hashable, entry: _Entry) -> None:
+        self.size += entry.size - (entries[key].size if key in entries else 0)
+        entries[key] = entry
 
     def forget(self, result: str) -> None:
         """Drop what may depend on a result which has just been written: whatever names it, and the schema."""
@@ -76,17 +76,16 @@ class SharedReads:
 
     def trim(self, limit: int) -> bool:
         """Let go of what was used least. False if that is not enough, since the marks must stay while any id does."""
-        excess = self.size - limit
         with self._lock:
-            while excess > 0 and self._entries:
-                excess -= self._drop(next(iter(self._entries)))
-        return excess <= 0
+            while self.size > limit and self._entries:
+                self._drop(next(iter(self._entries)))
+            return self.size <= limit
 
-    def _drop(self, key: Hashable) -> int:
-        if (entry := self._entries.pop(key, None)) is None:
-            return 0
-        derived = [other for other, one in self._entries.items() if one.source is entry.value]
-        return entry.size + sum(map(self._drop, derived))
+    def _drop(self, key: Hashable) -> None:
+        if (entry := self._entries.pop(key, None)) is not None:
+            self.size -= entry.size
+            for derived in [other for other, one in self._entries.items() if one.source is entry.value]:
+                self._drop(derived)
 
 
 @dataclass(frozen=True, eq=False)
