@@ -29,6 +29,7 @@ bench: .venv/bench-installed
 
 scale: .venv/bench-installed
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.spread
 
 experiments: .venv/bench-installed
 	$(BIN)/python -m benchmarks.experiments

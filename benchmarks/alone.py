@@ -11,12 +11,15 @@ import psutil
 import hin_neo4j
 from hin_neo4j.solvers.corank import multirank
 from hin_neo4j.solvers.heproji import heproji
+from hin_neo4j.solvers.pathrank import pathrank
 from hin_neo4j.solvers.pathsim import pathsim
+from hin_neo4j.solvers.push import Push
 
 
 def main(method: str, arguments: list[object], options: dict[str, object], write: str | None) -> dict[str, float]:
     if method != "rank":  # idle includes Numba and its kernels, which do not grow with the graph
         pathsim([np.eye(20)] * 2).top()
+        Push(pathrank(np.ones((2, 2)), [], np.eye(2), path=0)).top()
         heproji([("A", "B", np.eye(4))], 2)
         multirank([np.arange(2)] * 2, [np.arange(2)], np.ones(2))
     process, done = psutil.Process(), threading.Event()

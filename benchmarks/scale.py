@@ -1,38 +1,47 @@
 """`make scale`: the synthetic bibliography at growing sizes, on a server with a heap of 1 GiB.
 
-python -m benchmarks.scale [growth] [pairs] [largest]
+python -m benchmarks.scale [growth] [pairs] [hubs] [largest]
 """
 
+import math
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pyarrow
 import pyarrow.csv
 
-from benchmarks.harness import PERFORMANCE, Bench, connected, fill, machine, table
-from hin_neo4j.load.sample import generate
+from benchmarks.harness import PERFORMANCE, RATIO_COLUMNS, Bench, connected, faster, fill, machine, table
+from hin_neo4j.load.sample import Bibliography, generate
+from hin_neo4j.results.pairs import Matches
 from hin_neo4j.server import download
 from hin_neo4j.server.local import VERSION
+from hin_neo4j.solvers import product
 from hin_neo4j.support.memory import format_size
 from tests.helpers.servers import running_server
 
 RELATIONSHIPS_PER_PAPER = 12.2
 Jobs = dict[str, tuple[str, list[str], dict[str, Any]]]
-RANK = "`rank APTPA`"
+RANK, CLUSTER = "`rank APTPA`", "`cluster --k 4`"
 JOBS: Jobs = {
     "`corank APA --by Paper.area`": ("corank", ["APA"], {"by": "Paper.area"}),
-    "`cluster --k 4`": ("cluster", [], {"k": 4}),
+    CLUSTER: ("cluster", [], {"k": 4}),
+    "`recommend APAP --approximate`": ("recommend", ["APAP"], {"approximate": True}),
 }
 
 
-def import_arguments(relationships: int, folder: Path) -> list[str]:
+def of_size(relationships: int) -> Bibliography:
+    return generate(int(relationships / RELATIONSHIPS_PER_PAPER))
+
+
+def import_arguments(bibliography: Bibliography, folder: Path) -> list[str]:
     """Write the graph for Neo4j's bulk importer, which is many times quicker than a load."""
-    bibliography, arguments = generate(int(relationships / RELATIONSHIPS_PER_PAPER)), []
+    arguments = []
 
     def write(option: str, name: str, columns: dict[str, Any]) -> None:
         pyarrow.csv.write_csv(pyarrow.table(columns), folder / f"{name}.csv")
@@ -47,11 +56,12 @@ def import_arguments(relationships: int, folder: Path) -> list[str]:
 
 
 @contextmanager
-def generated(relationships: int) -> Iterator[Bench]:
+def generated(bibliography: Bibliography) -> Iterator[Bench]:
     with tempfile.TemporaryDirectory() as folder, running_server(Path(folder, "server"), heap="1g") as server:
         server.stop()
         jars = download.fetch(download.pinned_jars(VERSION), download.cache_folder())
-        server.admin(jars, *import_arguments(relationships, Path(folder)))
+        server.admin(jars, *import_arguments(bibliography, Path(folder)))
+        del bibliography
         server.start()
         with connected(server) as bench:
             for label in ("Author", "Paper", "Conference", "Term"):
@@ -61,7 +71,7 @@ def generated(relationships: int) -> Iterator[Bench]:
 
 
 def measure(relationships: int, warm_runs: int, jobs: Jobs = JOBS) -> dict[str, dict[str, float]]:
-    with generated(relationships) as bench:
+    with generated(of_size(relationships)) as bench:
         for _ in range(warm_runs):  # for the page cache and Java's compiler
             bench.hin.rank("APTPA")
         stored = bench.alone("rank", "APTPA", write="influence") | {
@@ -90,14 +100,15 @@ def growth() -> None:
         sizes = (f"{one[name]['seconds']:.3g} s, {format_size(one[name]['above_idle'])}" for one in (small, large))
         rows.append([name, *sizes, f"{time:.1f}×", f"{memory:.1f}×"])
     columns = ("job, read and solved", "1 million", "10 million", "time", "memory")
-    fill(PERFORMANCE, "growth", f"On {machine()}.\n\n{table(columns, rows)}\n\n{storing(large[RANK])}")
+    clustering = f"Clustering reads them all, and peaks at {large[CLUSTER]['above_idle'] / large[RANK]['all']:.0f}."
+    fill(PERFORMANCE, "growth", f"On {machine()}.\n\n{table(columns, rows)}\n\n{storing(large[RANK])} {clustering}")
 
 
 def pairs() -> None:
     budget, jobs = "256M", [("similar", "APA"), ("similar", "APTPA"), ("recommend", "APTP")]
     sizes = []
     for relationships in (100_000, 400_000):
-        with generated(relationships) as bench:
+        with generated(of_size(relationships)) as bench:
             sizes.append([bench.alone(*job, max_memory=budget) for job in jobs])
     rows = [
         [
@@ -111,8 +122,26 @@ def pairs() -> None:
     fill(PERFORMANCE, "pairs", table(columns, rows))
 
 
+def hubs() -> None:
+    with generated(of_size(4_000_000)) as bench:
+
+        def run() -> Matches:
+            return bench.hin.similar("APTPA")
+
+        run()
+        bounded = run()
+        with patch.object(product, "_BOUNDED_SOURCES", math.inf):
+            full = run()
+    assert bounded.to_pandas().equals(full.to_pandas())
+    rows = [
+        faster(job, "scoring every target", *(sum(one.timings[phase] for phase in phases) for one in (bounded, full)))
+        for job, phases in (("`similar APTPA`, solved", ["solve"]), ("read and solved", ["read", "solve"]))
+    ]
+    fill(PERFORMANCE, "hubs", table(RATIO_COLUMNS, rows))
+
+
 def largest() -> None:
-    jobs = {name: job for name, job in JOBS.items() if job[0] != "cluster"}
+    jobs = {name: job for name, job in JOBS.items() if job[0] == "corank"}
     jobs["`cluster --k 4 --starts 1`"] = ("cluster", [], {"k": 4, "starts": 1})
     found = measure(50_000_000, 0, jobs)
     rows = [
@@ -123,5 +152,5 @@ def largest() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["growth", "pairs"]:
-        {"growth": growth, "pairs": pairs, "largest": largest}[part]()
+    for part in sys.argv[1:] or ["growth", "pairs", "hubs"]:
+        {one.__name__: one for one in (growth, pairs, hubs, largest)}[part]()

@@ -7,6 +7,7 @@ from distributed import Client, LocalCluster
 from benchmarks.harness import Bench
 
 COLUMNS = ("job", "solving on one worker", "on two", "speed-up", "with the reading")
+ON_LOOPBACK = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 
 
 def rows(bench: Bench) -> list[list[str]]:
@@ -15,11 +16,10 @@ def rows(bench: Bench) -> list[list[str]]:
         ("`cluster --k 4`", "dblp", lambda client: bench.hin.cluster(k=4, scheduler=client)),
         ("`recommend UMUM`, on MovieLens", "movielens", lambda client: bench.hin.recommend("UMUM", scheduler=client)),
     ]
-    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     found = []
     with (
-        LocalCluster(n_workers=1, **options) as small,
-        LocalCluster(n_workers=2, **options) as large,
+        LocalCluster(n_workers=1, **ON_LOOPBACK) as small,
+        LocalCluster(n_workers=2, **ON_LOOPBACK) as large,
         Client(small, set_as_default=False) as one,
         Client(large, set_as_default=False) as two,
     ):

@@ -23,12 +23,15 @@ from hin_neo4j.solvers.heproji.search import AGREEING, MOST_CLUSTERS, most_group
 from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.store.read.network import Network
 from hin_neo4j.store.read.nodes import Nodes
+from hin_neo4j.store.read.outlook import Outlook
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.support.declared import Option
 
 _BYTES_PER_MEMBERSHIP = 80  # of one start: a node and a cluster, in all the arrays of a pass
 _BYTES_PER_GROUP = 40  # the same for the small groups of a consensus
 _NEARLY_ALL = 0.9
+_START = 7e-7  # seconds, for each relationship and cluster
+_USUAL_WORK = 8  # in clusters, where k is to be chosen
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,6 +146,9 @@ def read_for_cluster(run: Run, reader: GraphReader, options: ClusterOptions) -> 
         raise UsageError(f"The schema falls into {len(parts)} separate parts. Cluster one at a time:{choices}")
     sequence = chosen_labels(schema, options.sequence) if options.sequence else []
     pairs = dict(_inherit_pair(reader, text) for text in options.inherit_pair)
+    if not options.scheduler:
+        work = _START * options.starts * (options.k or _USUAL_WORK)
+        reader.outlook = Outlook(work, "Fewer --starts or --labels, or --scheduler, would shorten it.")
     reader.read(hops)
     network = reader.network()
     nodes = {label: reader.nodes(label, network.nodes[label].ids) for label in joined}

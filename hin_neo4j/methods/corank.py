@@ -22,6 +22,7 @@ from hin_neo4j.solvers.matrices import Indices, Vector, best_first, ratio
 from hin_neo4j.solvers.tensor import BYTES_PER_ENTRY, Step, Tensor, count_instances
 from hin_neo4j.store.read.network import Numbering, locate
 from hin_neo4j.store.read.nodes import Nodes
+from hin_neo4j.store.read.outlook import Outlook
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.read.splitting import Domain, StepReader
 from hin_neo4j.support.declared import Option
@@ -29,6 +30,8 @@ from hin_neo4j.support.memory import Budget
 
 MAX_MODES = 6
 _LEADERS = 5  # under each relation
+
+_SOLVING = 2e-5  # seconds a relationship, where the path has no hubs
 
 
 @dataclass(frozen=True)
@@ -175,6 +178,7 @@ def read_for_corank(run: Run, reader: GraphReader, options: CorankOptions) -> Co
         raise UsageError(f"MultiRank needs one label at both ends, not {source} and {target}. Use --method hrank-co.")
     splits = resolve_splits(options.by, paths[0], reader.schema)
     stepper = StepReader(reader, splits)
+    reader.outlook = Outlook(_SOLVING)
     reader.require_room([hop for path in paths for hop in path.hops])
     steps = [stepper.steps(path) for path in paths]
     ends: dict[str, list[Any]] = {source: [], target: []}

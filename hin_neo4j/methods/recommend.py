@@ -29,11 +29,13 @@ from hin_neo4j.solvers.scorer import TopPairs
 from hin_neo4j.store.read.finding import Found
 from hin_neo4j.store.read.network import Edges, locate, locate_sorted
 from hin_neo4j.store.read.nodes import Nodes
+from hin_neo4j.store.read.outlook import WALK, Outlook
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.read.sharing import Kept
 from hin_neo4j.support.declared import Option
 from hin_neo4j.support.memory import Budget
 
+_PUSHING = 1e-5  # seconds a relationship, for every source
 _COMPARED = 8  # sources, whose approximate lists are held against the exact ones
 
 
@@ -206,6 +208,9 @@ def read_for_recommend(run: Run, reader: GraphReader, options: RecommendOptions)
     query: dict[Found, float] = {}
     for text, weight in zip_longest(options.named, np.ravel(options.from_weight).tolist(), fillvalue=1.0):
         query.setdefault(reader.finder.find(str(text), reader.schema.labels, starts[:1]), float(weight))
+    if not (query or options.scheduler):
+        exact = Outlook(WALK * reader.schema.node_count(starts[0]), PathRank.shorter)
+        reader.outlook = Outlook(_PUSHING, Push.shorter) if options.approximate else exact
     given_known = resolved(options.known, pruning=False)
     reading = (options.guides, options.known, options.only, options.weight, options.default_weight)
     kept = reader.kept(("recommend", reading), read_shared)

@@ -27,6 +27,7 @@ from hin_neo4j.solvers.scorer import Scorer, TopPairs
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.network import Edges, Network, Numbering, locate, locate_sorted
 from hin_neo4j.store.read.nodes import Nodes
+from hin_neo4j.store.read.outlook import WALK, Outlook
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.read.sharing import Kept
 from hin_neo4j.support.declared import Option
@@ -211,6 +212,8 @@ def read_for_similar(run: Run, reader: GraphReader, options: SimilarOptions) -> 
         reader.include(source, asked)
     tree = [] if path.steps else _tree(run, reader, path, options.labels)
     if tree:
+        if not (options.named or reader.remembers or path.source.where or options.scheduler):
+            reader.outlook = Outlook(WALK * reader.schema.node_count(source), Rmss.shorter)
         reader.read(branch[-1] for branch in tree)
         network = reader.network()
         if not len(reader.matching(path.source)):

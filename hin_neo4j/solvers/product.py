@@ -19,6 +19,7 @@ _BYTES_PER_ENTRY = 48
 _BOUNDED_SOURCES = 2000  # from so many sources through hubs, bounds repay their making
 _BOUNDED_TARGETS = 500  # for each that is listed: with fewer, too few groups are skipped
 _HUB_SHARE = 1 / 8  # a source goes through hubs if its sums have more terms than this share of the targets
+_BLOCK_TERMS = 5e8  # about a second's work, so that the pace is known soon
 _BLOCKS = 64  # enough to keep the threads even, and the progress bar moving
 
 
@@ -55,7 +56,8 @@ class ProductScorer(Scorer):
         costs = widest_rows(self.factors[:-1])[rows] + k
         room = budget.room / (4 * thread_count() * _BYTES_PER_ENTRY)
         # Each block sets up arrays as long as the targets, so a very small one would waste its time.
-        return split(rows, costs, min(BLOCK_ENTRIES, room, max(costs.sum() / _BLOCKS, self.shape[1] / 10)))
+        most = min(BLOCK_ENTRIES, room, max(costs.sum() / _BLOCKS, self.shape[1] / 10))
+        return split(rows, np.maximum(costs, row_bounds(self.factors)[rows] * (most / _BLOCK_TERMS)), most)
 
     def solve(self, rows: Indices, k: int, only: csr_array | None) -> TopPairs:
         from hin_neo4j.solvers.kernels import Array, raw, writable

@@ -35,12 +35,17 @@ def step(description: str, total: int | None = None, shorter: str = "") -> Itera
             first = first or (now, done)
             if total and not judged and done > first[1] and now - first[0] >= _JUDGED_AFTER:
                 seconds = now - started + (now - first[0]) * (total - done) / (done - first[1])
-                if judged := seconds > _LONG:
-                    minutes = round(seconds / 60)
-                    taken = counted(minutes, "minute") if minutes < 120 else counted(round(minutes / 60), "hour")
-                    log.warning("%s", f"{printable(description)} will take about {taken}. {shorter}".strip())
+                judged = warn_if_long(f"{printable(description)} will", seconds, shorter)
 
         yield advance
+
+
+def warn_if_long(subject: str, seconds: float, shorter: str) -> bool:
+    if seconds > _LONG:
+        minutes = round(seconds / 60)
+        taken = counted(minutes, "minute") if minutes < 120 else counted(round(minutes / 60), "hour")
+        log.warning("%s", f"{subject} take about {taken}. {shorter}".strip())
+    return seconds > _LONG
 
 
 @contextmanager

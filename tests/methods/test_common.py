@@ -3,10 +3,13 @@
 import csv
 import io
 import json
+import re
 
 import pytest
 
 from hin_neo4j.methods import METHODS
+from hin_neo4j.store.read import outlook
+from hin_neo4j.support import progress
 from tests.helpers.examples import EXAMPLES, arguments, solved, with_example
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
@@ -78,3 +81,17 @@ def test_every_format_gives_the_same_rows(graph, hin, cli, method):
     assert (name in cli(*line).out, f">{name}" in result._repr_html_()) == (True, True)
     assert len(result.to_numpy()) == len(result.to_pandas()) >= len(result.rows)
     assert name in dict(result.to_networkx().nodes(data="name")).values()
+
+
+def test_a_long_run_says_so_before_it_reads(graph, hin, method, monkeypatch, caplog, queries):
+    with_example(graph, method)
+    solved(hin, method)
+    assert caplog.messages == []
+    warn, before = progress.log.warning, []
+    monkeypatch.setattr(outlook, "_READING", 600)
+    monkeypatch.setattr(progress.log, "warning", lambda *said: (before.extend(queries), warn(*said)))
+    queries.clear()
+    solved(hin, method)
+    (message,) = caplog.messages
+    assert re.fullmatch(r"By the graph's size, this may take about [\d,]+ (minutes|hours)\. .+", message)
+    assert [any("collect(id(a))" in text for text, _ in sent) for sent in (before, queries)] == [False, True]

@@ -29,7 +29,6 @@ from hin_neo4j.solvers.heproji.subnetwork import Block, by_column
 from hin_neo4j.solvers.iteration import MAX_ITERATIONS, Convergence, iterate
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector, as_matrix, diagonal, normalise_rows, submatrix
 from hin_neo4j.support import progress
-from hin_neo4j.support.memory import release_freed
 
 SMOOTHING, INHERIT, STARTS, TOLERANCE = 0.9, 0.3, 8, 1e-5
 
@@ -95,7 +94,6 @@ def heproji(
     pivots = sequence or default_sequence(links)
     projection = Projection(links, pivots, smoothing, _thetas(links, pivots, inherit, inherit_pairs or {}))
     links = projection.links  # which has each matrix the way round that it is used, so that the other can go
-    release_freed()
     first, modularities = pivots[0], dict[int, float]()
     if not 2 <= (2 if k is None else k) <= projection.sizes[first]:
         raise UsageError(f"k must lie between 2 and the {projection.sizes[first]:,} linked {first} nodes, not {k}.")

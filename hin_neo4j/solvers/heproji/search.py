@@ -14,6 +14,7 @@ from hin_neo4j.solvers.heproji.starts import SPARE_PASSES, TRIAL_PASSES, Starts
 from hin_neo4j.solvers.heproji.subnetwork import Block
 from hin_neo4j.solvers.matrices import Indices
 from hin_neo4j.support import progress
+from hin_neo4j.support.memory import release_freed
 
 AGREEING = 0.65  # the NMI from which the starts count as having found the same clusters
 MOST_CLUSTERS = 20  # where k is to be chosen
@@ -43,6 +44,7 @@ def most_groups(k: int | None) -> int:
 def best_state(projection: Projection, k: int, seed: int, starts: int, runner: Runner) -> tuple[State, Search]:
     """The likeliest start. Where the starts disagree, that says little, and their place goes to a consensus."""
     problem = projection, Starts.of(*_first_links(projection), k, seed, 2 * k)
+    release_freed()  # the threads would not reuse what the embedding has left
     best, likelihoods, found = None, [], []
     with progress.step("Trying starts", starts, "Fewer --starts, or --scheduler, would shorten it.") as advance:
         for state in runner(_try_start, problem, range(starts)):

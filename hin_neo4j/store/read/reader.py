@@ -20,6 +20,7 @@ from hin_neo4j.store.read.hops import HopQueries
 from hin_neo4j.store.read.lookup import scan
 from hin_neo4j.store.read.network import NO_IDS, Edges, Network, Numbering, locate_sorted
 from hin_neo4j.store.read.nodes import Nodes, read_nodes, read_values
+from hin_neo4j.store.read.outlook import Outlook
 from hin_neo4j.store.read.powers import sum_of_powers
 from hin_neo4j.store.read.sharing import Kept, SharedReads
 from hin_neo4j.store.read.value_types import check_value_types
@@ -48,6 +49,7 @@ class GraphReader:
         self.queries = HopQueries(tx, self.schema)
         self.hops_read: set[Hop] = set()
         self.bytes_read = 0  # an estimate, for the whole hops and the nodes
+        self.outlook = Outlook()  # a method that solves for long sets its own
         self._shared = shared
         self._whole: dict[Hop, Edges] = {}
         self._partial: dict[Hop, tuple[Ids, Edges]] = {}  # the source nodes covered, and all their edges
@@ -80,6 +82,7 @@ class GraphReader:
     def pieces(self, hops: Sequence[Hop]) -> Iterator[Iterable[Edges]]:
         """Each hop, piece by piece. Nothing is kept, unless runs share their hops and there is room for these."""
         sharing = self._shared is not None and self.estimate(hops) <= self.budget.limit
+        self.outlook.tell(self.schema, hops)
         for hop in hops:
             self.check(hop)
             yield [self._read_whole(hop)] if sharing else (edges for edges, _ in self.chunks(hop))
@@ -110,6 +113,7 @@ class GraphReader:
     def require_room(self, hops: Sequence[Hop]) -> None:
         if self.estimate(hops) > self.budget.limit:
             self.budget.require(self.estimate(hops, exact=True), "This graph")
+        self.outlook.tell(self.schema, hops)
 
     def chunks(self, hop: Hop, further: Sequence[str | None] = ()) -> Iterator[tuple[Edges, list[list[Any]]]]:
         """A whole hop, piece by piece, with `further` values of each relationship. Nothing is kept."""
