@@ -1,5 +1,9 @@
 """A ranking that one process refuses under a budget, on four Dask workers that each have that budget."""
 
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -28,19 +32,29 @@ def peak() -> int:
     return 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
 
 
+@contextmanager
+def four_workers() -> Iterator[Client]:
+    """Started as a user would. A LocalCluster's would each import all that the benchmarks do."""
+    with LocalCluster(n_workers=0, **ON_LOOPBACK) as cluster, Client(cluster, set_as_default=False) as client:
+        options = f"--host 127.0.0.1 --no-dashboard --nworkers 4 --nthreads 1 --memory-limit {parse_size(BUDGET)}"
+        command = [sys.executable, "-m", "dask", "worker", cluster.scheduler_address, *options.split()]
+        with subprocess.Popen(command) as workers:
+            try:
+                client.wait_for_workers(4, timeout=60)
+                yield client
+            finally:
+                workers.terminate()
+
+
 def main() -> None:
-    with (
-        generated(readers()) as bench,
-        LocalCluster(n_workers=4, memory_limit=parse_size(BUDGET), **ON_LOOPBACK) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with generated(readers()) as bench, four_workers() as client:
         try:
             bench.hin.rank("APA", max_memory=BUDGET)
             raise SystemExit("One process had room.")
         except UsageError as error:
             refusal = str(error).partition(",")[0]
         here = bench.alone("rank", "APA", write="here")
-        there = bench.alone("rank", "APA", write="there", max_memory=BUDGET, scheduler=cluster.scheduler_address)
+        there = bench.alone("rank", "APA", write="there", max_memory=BUDGET, scheduler=client.scheduler.address)
         workers = format_size(max(client.run(peak).values()))
         apart = bench.graph.value("MATCH (a:Author) RETURN max(abs(a.here - a.there) / a.here)")
     rows = [
@@ -49,8 +63,8 @@ def main() -> None:
     ]
     columns = (f"`rank APA`, {RELATIONSHIPS:,} relationships", "reading", "solving", "the client's peak", "a worker's")
     text = (
-        f'With `--max-memory {BUDGET}`, one process refuses: "{refusal}". With that limit for the client and for '
-        f"each of four workers, it finishes, and no score differs from one process's by more than {apart:.1g} of itself."
+        f'With `--max-memory {BUDGET}`, one process refuses: "{refusal}". With that limit for the client and '
+        f"each of four workers, it finishes. No score differs from one process's by more than {apart:.1g} of itself."
     )
     fill(PERFORMANCE, "spread", f"{text}\n\n{table(columns, rows)}")
 

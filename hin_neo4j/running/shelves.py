@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from copy import copy
+from math import inf
 from typing import Any, TypeVar
 
 from hin_neo4j.errors import HinError, UsageError, counted
@@ -14,7 +15,7 @@ from hin_neo4j.support.memory import Budget, format_size
 
 T = TypeVar("T")
 
-_USABLE = 0.6  # of a worker's memory limit: past that, Dask moves its data to disk
+_USABLE = 0.8  # of a worker's memory limit: past that, Dask pauses it
 _SCATTER_SECONDS = 10
 _LOST = (
     "A Dask worker was lost, and its part of the graph with it, so nothing was ranked or stored. Run this again. "
@@ -37,19 +38,19 @@ class _Workers(Shelves):
     def __init__(self, client: Any) -> None:
         self.client = client
         workers = client.scheduler_info(n_workers=-1)["workers"]
-        self._limits: dict[str, int] = {address: workers[address]["memory_limit"] for address in sorted(workers)}
-        self._shards = dict.fromkeys(self._limits, 0)
+        self._shards: dict[str, int] = dict.fromkeys(sorted(workers), 0)
+        limited = (one for one in workers.values() if one["memory_limit"])
+        self._room = min((_USABLE * one["memory_limit"] - one["metrics"]["memory"] for one in limited), default=inf)
 
     def new(self) -> Shelf:
         return _WorkersShelf(self)
 
     def require(self, budget: Budget, for_nodes: int, for_shards: int) -> None:
         budget.require(for_nodes, "Holding this graph's nodes")
-        share, limits = for_shards / len(self._limits), filter(None, self._limits.values())
-        if share > _USABLE * (limit := min(limits, default=float("inf"))):
+        if (share := for_shards / len(self._shards)) > self._room:
             raise UsageError(
-                f"With {counted(len(self._limits), 'Dask worker')}, each would hold an estimated "
-                f"{format_size(share)} of this graph, and one has room for {format_size(_USABLE * limit)}. "
+                f"With {counted(len(self._shards), 'Dask worker')}, each would hold an estimated {format_size(share)} "
+                f"of this graph, and one has room for {format_size(max(self._room, 0))}. "
                 "Start more workers, or raise their --memory-limit."
             )
 

@@ -32,14 +32,14 @@ _MODERATE = 1e100  # weights from its inverse up to it can be summed and divided
 class Shard:
     """Some of a matrix's entries, in a matrix of its shape."""
 
-    matrix: csr_array | coo_array
+    matrix: csr_array | coo_array  # the latter only of ones
 
     @staticmethod
     def of_counts(counts: csr_array) -> "Shard":
-        """An entry for each thing counted. All share one stored 1."""
+        """An entry for each thing counted."""
         times = counts.data.astype(np.int32)
         rows = per_entry(counts, np.arange(counts.shape[0], dtype=counts.indices.dtype)).repeat(times)
-        return Shard(coo_array((np.broadcast_to(1.0, len(rows)), (rows, counts.indices.repeat(times))), counts.shape))
+        return _of_ones((rows, counts.indices.repeat(times)), counts.shape)
 
     @cached_property
     def _transposed(self) -> Any:
@@ -48,9 +48,19 @@ class Shard:
     def facing(self, flipped: bool) -> Any:
         return self._transposed if flipped else self.matrix
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickling would spell out each 1, and copy the transpose."""
+        matrix = self.matrix
+        return (_of_ones, (matrix.coords, matrix.shape)) if isinstance(matrix, coo_array) else (Shard, (matrix,))
+
     def __sizeof__(self) -> int:
         """Dask goes by this when it decides what to move to disk."""
         return self.matrix.nnz * (8 if isinstance(self.matrix, coo_array) else 16)
+
+
+def _of_ones(coordinates: tuple[Any, Any], shape: tuple[int, int]) -> Shard:
+    """All entries share one stored 1."""
+    return Shard(coo_array((np.broadcast_to(1.0, len(coordinates[0])), coordinates), shape))
 
 
 class Shelf:

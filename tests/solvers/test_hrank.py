@@ -1,3 +1,4 @@
+import pickle
 import tracemalloc
 
 import networkx
@@ -88,6 +89,14 @@ def test_shards_walk_like_the_normalised_matrix(seed, kind, flipped):
     expected = scores @ normalised(hop * rows[:, None] * columns)
     np.testing.assert_allclose(sharded.walk(rows, columns)(scores.copy())[columns], expected[columns], atol=1e-14)
     np.testing.assert_array_equal(sharded.whole().toarray(), given)
+
+
+def test_a_shard_without_weights_travels_at_8_bytes_a_relationship():
+    shard = Shard.of_counts(csr_array(np.full((100, 100), 2.0)))
+    shard.facing(flipped=True)
+    sent = pickle.dumps(shard)
+    assert len(sent) < 8.1 * 20_000
+    np.testing.assert_array_equal(pickle.loads(sent).matrix.toarray(), 2)
 
 
 def test_a_hub_ranks_in_the_memory_of_its_relationships():

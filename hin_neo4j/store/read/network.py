@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from hin_neo4j.errors import UsageError
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.solvers.matrices import Linear
+from hin_neo4j.solvers.shards import Shard
 from hin_neo4j.store.connection.ids import Ids
 
 NO_IDS: Ids = np.empty(0, np.int64)
@@ -111,6 +112,14 @@ def to_matrix(edges: Edges, rows: Numbering, columns: Numbering, what: object) -
         if not np.isfinite(matrix.data).all():
             raise UsageError(f"Parallel relationships of {what} weigh more than a float holds. Scale them down.")
     return matrix
+
+
+def to_shard(arrays: tuple[Any, Any, Any], rows: Ids, columns: Ids, what: str, large: bool) -> Shard:
+    """From the arrays of some `Edges`. A shard of a small hop stays CSR, which is larger and quicker."""
+    sources, targets, weights = arrays
+    edges = Edges(sources.astype(np.int64), targets.astype(np.int64), weights)
+    matrix = to_matrix(edges, Numbering([rows]), Numbering([columns]), what)
+    return Shard.of_counts(matrix) if large and weights is None else Shard(matrix)
 
 
 def flattened(edges: Iterable[Edges], nodes: Numbering) -> csr_array:

@@ -9,17 +9,15 @@ import numpy as np
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.paths.model import Hop, MetaPath
-from hin_neo4j.solvers.shards import Shard, Sharded, Shelf, Shelves, is_moderate
+from hin_neo4j.solvers.shards import Sharded, Shelf, Shelves, is_moderate
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.emptiness import require_instance
-from hin_neo4j.store.read.network import NO_IDS, Edges, Numbering, to_matrix
+from hin_neo4j.store.read.network import NO_IDS, Edges, Numbering, to_shard
 from hin_neo4j.store.read.reader import BYTES_PER_NODE, GraphReader
 
 LEAST_SHARD = 250_000  # relationships
 _BYTES_PER_LINK, _BYTES_PER_WEIGHT = 10, 8
 _BYTES_PER_ID = 64  # a node's number, its part in the solver's vectors, and in the shard that is being filled
-
-Packed = tuple[Any, Any, Any]  # the arrays of some `Edges`. Dask can tell a tuple's size
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,7 @@ def read_in_shards(
     network = ShardedNetwork({label: Numbering([seen.pop(label)]) for label in list(seen)}, {})
     for hop, matrix in zip(hops, filled, strict=True):
         rows, columns = network.nodes[hop.source.label], network.nodes[hop.target.label]
-        matrix.shelf.change(_numbered, rows.ids, columns.ids, str(hop), matrix.nnz > LEAST_SHARD)
+        matrix.shelf.change(to_shard, rows.ids, columns.ids, str(hop), matrix.nnz > LEAST_SHARD)
         network.hops[hop] = replace(matrix, shape=(len(rows), len(columns)))
     require_instance(reader.schema, path, network)
     return network
@@ -68,6 +66,7 @@ def _fill(shelf: Shelf, hop: Hop, pieces: Iterable[Edges], reader: GraphReader, 
             seen[label] = Numbering([seen[label], ids]).ids
         count += len(edges) if edges.weights is None else int(np.count_nonzero(edges.weights))
         moderate = moderate and (edges.weights is None or is_moderate(edges.weights))
+        # As a tuple, whose size Dask can tell.
         shelf.add((_narrow(edges.sources), _narrow(edges.targets), edges.weights))
     return Sharded(shelf, (0, 0), count, moderate)
 
@@ -95,11 +94,3 @@ def _in_shards(pieces: Iterable[Edges], size: int) -> Iterator[Edges]:
 
 def _narrow(ids: Ids) -> Any:
     return ids.astype(np.uint32) if ids.max(initial=0) < 2**32 else ids
-
-
-def _numbered(packed: Packed, rows: Ids, columns: Ids, hop: str, large: bool) -> Shard:
-    """CSR takes half as much again, and is quicker."""
-    sources, targets, weights = packed
-    edges = Edges(sources.astype(np.int64), targets.astype(np.int64), weights)
-    matrix = to_matrix(edges, Numbering([rows]), Numbering([columns]), hop)
-    return Shard.of_counts(matrix) if large and weights is None else Shard(matrix)
