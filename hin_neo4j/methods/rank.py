@@ -12,7 +12,7 @@ from hin_neo4j.paths.model import MetaPath
 from hin_neo4j.results.base import all_equal
 from hin_neo4j.results.nodes import Ranking, scored_ends
 from hin_neo4j.running.commands import task
-from hin_neo4j.running.options import ParallelOptions
+from hin_neo4j.running.options import IterationOptions
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
 from hin_neo4j.running.shelves import shelves_for
@@ -27,7 +27,7 @@ from hin_neo4j.support.declared import Option
 
 
 @dataclass(frozen=True)
-class RankOptions(ParallelOptions):
+class RankOptions(IterationOptions):
     """Rank the nodes at a path's ends (HRank).
 
     Example: hin rank 'APA|P.area="DM"' --write dm_rank
@@ -47,6 +47,10 @@ class RankOptions(ParallelOptions):
         str | int | Sequence[str | int],
         Option("Restart only at this node of either end, to rank as seen from there.", name="from"),
     ] = ()
+    scheduler: Annotated[
+        str | object | None,
+        Option("A Dask scheduler's address, to keep the relationships on its workers. In Python, also a Client."),
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -31,6 +32,7 @@ class ProductScorer(Scorer):
         self.shape = len(a), len(u)
         self._a, self._u, self._b, self._v = a, u, b, v
         self._exponents = np.zeros(len(a), np.int64)
+        self._through_hubs = np.zeros(len(a), np.bool_)
         self._bounded: BoundedTargets | None = None
 
     @classmethod
@@ -48,7 +50,7 @@ class ProductScorer(Scorer):
         return narrowed
 
     def most_pairs(self, rows: Indices, k: int) -> float:
-        return len(rows) * k if k <= 100 else float(np.minimum(row_bounds(self.factors)[rows], k).sum())
+        return len(rows) * k if k <= 100 else float(np.minimum(self._reach[rows], k).sum())
 
     def blocks(self, rows: Indices, k: int, budget: Budget) -> list[Indices]:
         if len(rows) == 1:  # nothing to split, and sizing it would take longer than solving it
@@ -57,7 +59,7 @@ class ProductScorer(Scorer):
         room = budget.room / (4 * thread_count() * _BYTES_PER_ENTRY)
         # Each block sets up arrays as long as the targets, so a very small one would waste its time.
         most = min(BLOCK_ENTRIES, room, max(costs.sum() / _BLOCKS, self.shape[1] / 10))
-        return split(rows, np.maximum(costs, row_bounds(self.factors)[rows] * (most / _BLOCK_TERMS)), most)
+        return split(rows, np.maximum(costs, self._reach[rows] * (most / _BLOCK_TERMS)), most)
 
     def solve(self, rows: Indices, k: int, only: csr_array | None) -> TopPairs:
         from hin_neo4j.solvers.kernels import Array, raw, writable
@@ -71,19 +73,22 @@ class ProductScorer(Scorer):
         if self._bounded is None:
             return TopPairs.from_padded(rows, *in_full(left, rows))
         scores, targets = np.empty((len(rows), k)), np.empty((len(rows), k), np.int64)
-        wide = self._through_hubs([left, self.factors[-1]]) & (left.sum(axis=1) > 0)
+        wide = self._through_hubs[rows]
         scores[wide], targets[wide] = self._bounded.top(left[wide], self._a[rows[wide]], self._b[rows[wide]], k)
         scores[~wide], targets[~wide] = in_full(left[~wide], rows[~wide])
         return TopPairs.from_padded(rows, scores, targets)
 
-    def _through_hubs(self, factors: Sequence[csr_array]) -> Mask:
-        return row_bounds(factors) > _HUB_SHARE * self.shape[1]
-
     def _bound_targets(self, rows: Indices, k: int) -> None:
         """Where that pays for these sources."""
-        many = np.count_nonzero(self._u + self._v) >= _BOUNDED_TARGETS * k
-        if many and np.count_nonzero(self._through_hubs(self.factors)[rows]) >= _BOUNDED_SOURCES:
+        if np.count_nonzero(self._u + self._v) >= _BOUNDED_TARGETS * k:
+            self._through_hubs = self._reach > _HUB_SHARE * self.shape[1]
+        if np.count_nonzero(self._through_hubs[rows]) >= _BOUNDED_SOURCES:
             self._bounded = BoundedTargets.of(self.factors[-1], self._u, self._v)
+
+    @cached_property
+    def _reach(self) -> Vector:
+        """For each source, the most targets that it can reach."""
+        return row_bounds(self.factors)
 
     def search(self, rows: Indices, search: Search, budget: Budget, runner: Runner) -> TopPairs:
         if len(rows) <= _FEW_SOURCES:

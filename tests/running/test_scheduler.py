@@ -13,6 +13,7 @@ from distributed import Client, LocalCluster, Security
 
 from hin_neo4j import UsageError
 from hin_neo4j.running import scheduler, shelves
+from hin_neo4j.solvers import product
 from hin_neo4j.store.read import sharding
 from hin_neo4j.support.memory import Budget
 from tests.helpers.graph import bibliography, links_of
@@ -51,6 +52,14 @@ def test_workers_give_the_local_answer_and_get_the_matrices_once(hin, cli, clien
         hin.similar("Term").to_dict()["rows"],
         False,
     )
+
+
+def test_pushing_and_bounds_give_the_local_answer_on_workers(hin, client, monkeypatch):
+    monkeypatch.setattr(product, "_BOUNDED_SOURCES", 1)
+    monkeypatch.setattr(product, "_BOUNDED_TARGETS", 1)
+    assert links_of(hin.similar("APTPA", scheduler=client)) == links_of(hin.similar("APTPA"))
+    there, here = (hin.recommend("APAP", approximate=True, scheduler=where) for where in (client, None))
+    assert links_of(there) == links_of(here)
 
 
 def test_matrices_that_went_to_one_worker_are_worked_on_by_all(client):

@@ -1,6 +1,6 @@
 """One projected subnetwork: a pivotal label, the supportive labels around it, and one pass over them."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from operator import iadd
@@ -124,7 +124,7 @@ class Subnetwork:
 
     def visits(self, estimate: Estimate) -> Block:
         """How often each cluster's walk passes each pivotal node. A label counts by its share of the links."""
-        arriving = _added(self._arriving(estimate.reach, self._shares))
+        arriving = self._arriving(estimate.reach, self._shares, len(estimate.prior)).sum(axis=0)
         if self._within is not None:
             linked = times(self._within, estimate.membership)
             arriving += self._share_within * ratio(linked, linked.sum() * estimate.membership.mean(axis=0))
@@ -132,19 +132,26 @@ class Subnetwork:
 
     def _walk(self, reach: Iterable[Block], membership: Block) -> list[Block]:
         """One step from every other supportive label, through the pivotal nodes of each cluster."""
-        arriving, leaving, reached = list(self._arriving(reach, self._says)), np.empty_like(membership), []
-        for label, matrix in enumerate(self.links):
-            first, *rest = [block for other, block in enumerate(arriving) if other != label or self._alone[label]]
-            leaving[:] = first
-            _added([leaving, *rest])
-            leaving *= membership
-            leaving *= self._per_pivotal[label]
-            reached.append(by_column(gathered(matrix, leaving)))
-        return reached
+        from hin_neo4j.solvers.kernels import raw, writable
+        from hin_neo4j.solvers.kernels.mixtures import pass_on
 
-    def _arriving(self, reach: Iterable[Block], weights: list[float]) -> Iterator[Block]:
-        for matrix, own, shares, weight in zip(self.links, reach, self._per_supportive, weights, strict=True):
-            yield times(matrix, own * (weight * shares))
+        arriving, reached = self._arriving(reach, self._says, membership.shape[1]), []
+        for label, matrix in enumerate(self.links):
+            voices = np.array([other for other in range(len(arriving)) if other != label or self._alone[label]])
+            through = writable(membership), writable(self._per_pivotal[label])
+            reached.append(pass_on(raw(matrix), arriving, voices, *through, matrix.shape[1]))
+        del arriving
+        return list(map(by_column, reached))
+
+    def _arriving(self, reach: Iterable[Block], weights: list[float], clusters: int) -> Block:
+        """A block for each supportive label: what it brings the pivotal nodes."""
+        from hin_neo4j.solvers.kernels import raw
+        from hin_neo4j.solvers.kernels.walks import add_product
+
+        arriving = np.zeros((len(self.links), self.size, clusters))
+        for label, (own, weight) in enumerate(zip(reach, weights, strict=True)):
+            add_product(raw(self.links[label]), own * (weight * self._per_supportive[label]), arriving[label])
+        return arriving
 
     def _from_within(self, membership: Block) -> Block | None:
         """What one step along the pivotal nodes' own links brings each of them."""
@@ -154,12 +161,8 @@ class Subnetwork:
 
     def _generate(self, reach: list[Block]) -> Block:
         """The logarithm of Π Pr(q), over each pivotal node's neighbours q."""
-        return _added(times(matrix, np.log(own + _TINY)) for matrix, own in zip(self.links, reach, strict=True))
-
-
-def _added(blocks: Iterable[Block]) -> Block:
-    """Their sum, in the memory of the first."""
-    return reduce(iadd, blocks)
+        logs = (times(matrix, np.log(own + _TINY)) for matrix, own in zip(self.links, reach, strict=True))
+        return reduce(iadd, logs)
 
 
 def _inverse_sums(matrix: csr_array, axis: Literal[0, 1]) -> Block:

@@ -67,7 +67,9 @@ def top_within_bounds(
     bounds, best_bounds, promising = np.empty(groups), np.empty(k), np.empty(k, np.int64)
     for row in range(len(a)):
         first, last, a_x, b_x = starts[row], starts[row + 1], a[row], b[row]
-        largest = weights[first:last].max()
+        largest = weights[first:last].max() if first < last else 0.0
+        if not largest:
+            continue
         for entry in range(first, last):
             middle, share = middles[entry], np.float32(max(weights[entry] / largest, LEAST_WEIGHT))
             source[middle] = weights[entry]

@@ -65,3 +65,21 @@ def add_evidence(links: Sparse, membership: Array, counts: Array, background: fl
                 for group in range(groups):
                     evidence[node, group] += value * np.log(products[group])
                 products[:], waiting = 1, 0
+
+
+@kernel
+def pass_on(links: Sparse, arriving: Array, voices: Array, membership: Array, shares: Array, width: int) -> Array:
+    """linksᵀ @ (Σ arriving[voices] * membership * shares), without a block for what is in the brackets."""
+    starts, columns, values = links
+    reached, leaving = np.zeros((width, membership.shape[1])), np.empty(membership.shape[1])
+    for node in range(len(membership)):
+        for k in range(len(leaving)):
+            total = 0.0
+            for voice in voices:
+                total += arriving[voice, node, k]
+            leaving[k] = total * membership[node, k] * shares[node, 0]
+        for at in range(starts[node], starts[node + 1]):
+            value, column = values[at], columns[at]
+            for k in range(len(leaving)):
+                reached[column, k] += value * leaving[k]
+    return reached

@@ -6,15 +6,20 @@ from hin_neo4j.solvers.kernels import Array, Sparse, kernel
 
 
 @kernel
-def multiply(matrix: Sparse, block: Array) -> Array:
-    """matrix @ block. SciPy's is the same, but lacks this machine's vector instructions."""
+def add_product(matrix: Sparse, block: Array, result: Array) -> None:
     starts, columns, values = matrix
-    result = np.zeros((len(starts) - 1, block.shape[1]))
     for row in range(len(result)):
         for at in range(starts[row], starts[row + 1]):
             value, column = values[at], columns[at]
             for source in range(block.shape[1]):
                 result[row, source] += value * block[column, source]
+
+
+@kernel
+def multiply(matrix: Sparse, block: Array) -> Array:
+    """matrix @ block. SciPy's is the same, but lacks this machine's vector instructions."""
+    result = np.zeros((len(matrix[0]) - 1, block.shape[1]))
+    add_product(matrix, block, result)
     return result
 
 

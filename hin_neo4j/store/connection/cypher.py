@@ -60,13 +60,15 @@ def in_chunks(anchor: str, rest: str, columns: Sequence[str]) -> str:
     """Rows of lists, each from `$step` of the nodes `a` that `anchor` matches, extended by `rest`.
 
     SKIP and LIMIT would scan again for every page. This holds only the anchors' references throughout.
+    Hubs that stand side by side make a list longer than the average, so it is sent in parts.
     """
     return (
         f"{anchor}\nWITH collect(a) AS anchors\n"
         "UNWIND range(0, size(anchors) - 1, $step) AS start\n"
         "WITH anchors[start..start + $step] AS part\n"
         f"CALL (part) {{\n  UNWIND part AS a\n  {rest}\n  {collected(columns)}\n}}\n"
-        "RETURN " + ", ".join(f"c{number}" for number in range(len(columns)))
+        f"UNWIND range(0, size(c0) - 1, {CHUNK}) AS at\n"
+        "RETURN " + ", ".join(f"c{number}[at..at + {CHUNK}] AS c{number}" for number in range(len(columns)))
     )
 
 

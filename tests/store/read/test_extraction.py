@@ -8,6 +8,7 @@ import pytest
 from hin_neo4j import UsageError
 from hin_neo4j.paths.elements import Weight
 from hin_neo4j.paths.resolve import resolve
+from hin_neo4j.store.connection import cypher
 from hin_neo4j.store.connection.ids import ElementIds
 from hin_neo4j.store.read import hops, reader
 from hin_neo4j.store.read.reader import GraphReader
@@ -69,6 +70,7 @@ def test_matrices_count_what_cypher_counts(graph, hin, monkeypatch, mode):
     random_graph(graph, len(mode))
     if mode == "chunked":
         monkeypatch.setattr(hops, "CHUNK", 7)
+        monkeypatch.setattr(cypher, "CHUNK", 5)
         monkeypatch.setattr("hin_neo4j.store.read.lookup._FEW", 0)
     if mode == "element ids":
         monkeypatch.setattr(database, "ids", ElementIds())
