@@ -141,9 +141,7 @@ def hubs() -> None:
 
 
 def largest() -> None:
-    jobs = {name: job for name, job in JOBS.items() if job[0] == "corank"}
-    jobs["`cluster --k 4 --starts 1`"] = ("cluster", [], {"k": 4, "starts": 1})
-    found = measure(50_000_000, 0, jobs)
+    found = measure(50_000_000, 0, {"`cluster --k 4 --starts 1`": ("cluster", [], {"k": 4, "starts": 1})})
     rows = [
         [name, f"{one['read']:.0f} s", f"{one['solve']:.0f} s", format_size(one["above_idle"])]
         for name, one in found.items()

@@ -93,7 +93,10 @@ class _WorkersShelf(Shelf):
             return joined(join, results)
 
     def _send(self, value: Any, worker: str) -> Any:
-        return self._workers.client.scatter([value], workers=[worker], hash=False, timeout=_SCATTER_SECONDS)[0]
+        try:
+            return self._workers.client.scatter([value], workers=[worker], hash=False, timeout=_SCATTER_SECONDS)[0]
+        except KeyError as error:  # the scheduler knows this worker no longer
+            raise HinError(_LOST) from error
 
     def _submit(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Any:
         # A task that insisted on its worker would wait for ever once that was gone.

@@ -121,9 +121,13 @@ def test_every_source_that_was_asked_for_counts(hin):
     assert judged('PCP|P.area="DM"') == (2, 1)
 
 
-def test_tuning_gives_a_baseline_better_settings(hin):
+def test_tuning_gives_a_baseline_better_settings(hin, module_graph):
+    # Without this link the two tastes tie for the first factor, and the order of the ids decides what it holds.
+    bridge = "(u)-[r:RATED {stars: 1, day: date('2019-01-01')}]->(m)"
+    module_graph.run(f"MATCH (u:User {{name: 'u0'}}), (m:Movie {{n: 6}}) CREATE {bridge}")
     usual, tuned = (hin.evaluate_recommend(GUIDE, **HELD, at=1, factors=1, tune=tune) for tune in (False, True))
-    assert [one.facts["baselines"]["puresvd"]["factors"] for one in (usual, tuned)] == [1, 5]
+    module_graph.run(f"MATCH {bridge} DELETE r")
+    assert usual.facts["baselines"]["puresvd"]["factors"] == 1 < tuned.facts["baselines"]["puresvd"]["factors"]
     assert "--tune" in usual.notes[0]
 
 

@@ -147,14 +147,17 @@ def test_workers_without_room_are_refused(client):
         workers.require(Budget(1000), 0, 2**50)
 
 
-@pytest.mark.parametrize(("step", "call"), [("add", 3), ("change", 1), ("fold", 12)])
-def test_a_ranking_that_loses_a_worker_says_so(hin, cli, client, small_shards, monkeypatch, step, call):
+@pytest.mark.parametrize(("step", "call", "noticed"), [("add", 3, False), ("change", 1, True), ("fold", 12, False)])
+def test_a_ranking_that_loses_a_worker_says_so(hin, cli, client, small_shards, monkeypatch, step, call, noticed):
     client.wait_for_workers(2)
-    (pid, _), calls, original = client.run(os.getpid).values(), count(1), getattr(shelves._WorkersShelf, step)
+    ((address, pid), _), calls = client.run(os.getpid).items(), count(1)
+    original = getattr(shelves._WorkersShelf, step)
 
     def killing(self, *arguments):
         if next(calls) == call:
             os.kill(pid, signal.SIGKILL)
+            while noticed and address in client.nthreads():
+                time.sleep(0.05)
         return original(self, *arguments)
 
     monkeypatch.setattr(shelves, "_SCATTER_SECONDS", 1)

@@ -33,7 +33,7 @@ def read_properties(
         else:
             found, columns = scan(tx, anchor, values, _NODES_PER_RECORD)
         at = locate(ids, found)
-        present, columns = at >= 0, [np.append(column, np.empty(1, object))[at] for column in columns]
+        present, columns = at >= 0, [_column([*column, None])[at] for column in columns]
     else:
         present, columns = look_up(tx, label, ids, values)
     for value, column in zip(values, columns, strict=True):
@@ -112,6 +112,7 @@ def _never_null(values: Sequence[str]) -> list[str]:
 
 
 def _column(read: list[Any]) -> NDArray[np.object_]:
+    """An empty list counts as no value, however it was read."""
     values = [None if value == [] else value for value in read] if [] in read else read
     return np.fromiter(values, object, len(read))
 
