@@ -58,7 +58,7 @@ class Trial:
         ways = [[direct_links(walked, model)]] * setting.knows_direct_links
         for steps in ways + [steps_of(path, walked, model) for path in setting.known]:
             known = known + reached(queries, steps, setting.budget)
-        known, seen = known[:, model.targets].sign(), hidden.keep(history.pairs(training))
+        known, seen = model.at_targets(known).sign(), hidden.keep(history.pairs(training))
         weights = np.ones(len(seen)) if seen.weights is None else seen.weights
         learnt = csr_array((weights, (locate(seen.sources, sources), locate(seen.targets, items))), shape=shape)
         learnt.eliminate_zeros()

@@ -103,12 +103,12 @@ class Model:
         return guided
 
     def queries(self, groups: Sequence[Ids] | Ids, weights: Vector | None = None) -> csr_array:
-        """A row for each query, from a row of its nodes' distinct ids."""
+        """A row for each query, from a row of its nodes' ids."""
         ids = np.asarray(groups).reshape(len(groups), -1)
         starts = np.arange(len(ids) + 1, dtype=np.int32) * ids.shape[1]
         entries = np.ones(ids.size) if weights is None else weights.copy(), self.nodes.of(ids.ravel()), starts
         queries = csr_array(entries, shape=(len(ids), len(self.nodes)))
-        queries.sort_indices()
+        queries.sum_duplicates()  # a node may be named twice, under two of its labels
         return queries
 
     def at_targets(self, matrix: csr_array) -> csr_array:

@@ -46,8 +46,8 @@ class _Differ:
         found = self._ownership.own(Holding("node_property", name, ""))
         held = self._ownership.scope.holdings
         labels = "|".join(sorted(quote(one.on) for one in held if (one.kind, one.name) == ("node_property", name)))
-        stale = found.alone & ~np.isin(found.ids, np.concatenate([NO_IDS, *(part.nodes.ids for part in parts)]))
-        yield Change("removed", f"MATCH (n:{labels}) {seek} REMOVE n.{key}", {"nodes": found.ids[stale]})
+        stale = found.take(found.alone).without(np.concatenate([NO_IDS, *(part.nodes.ids for part in parts)]))
+        yield Change("removed", f"MATCH (n:{labels}) {seek} REMOVE n.{key}", {"nodes": stale.ids})
         placed = NO_IDS
         for part in parts:
             ids, match = part.nodes.ids, f"MATCH (n:{quote(part.nodes.label)}) {seek}"
