@@ -16,6 +16,7 @@ from pathlib import Path
 
 import hin_neo4j
 from hin_neo4j.cli.main import build_app, run
+from tests.helpers.examples import CIRCLES
 from tests.helpers.graph import ROOT
 
 FIXTURE = ROOT / "tests" / "fixtures" / "surface.json"
@@ -47,6 +48,19 @@ CALLS = [
     ("evaluate recommend APTP --share 0.4", lambda hin: hin.evaluate_recommend("APTP", share=0.4)),
     ("load things.toml", lambda hin: hin.load("things.toml")),
 ]
+# These run after them, with the circles added: the library alone is too small to learn from.
+PREDICTING_CALLS = [
+    ("paths --from Ann --to Di", lambda hin: hin.paths(from_="Ann", to="Di")),
+    ("predict WROTE --write LIKELY", lambda hin: hin.predict("WROTE")),
+    ("predict Paper.topic --write guess", lambda hin: hin.predict("Paper.topic")),
+    ("why LIKELY Bob", lambda hin: hin.why("LIKELY", "Bob")),
+    ("why guess One", lambda hin: hin.why("guess", "One")),
+    ("results show LIKELY", lambda hin: hin.show("LIKELY")),
+    ("results show guess", lambda hin: hin.show("guess")),
+    ("evaluate predict WROTE", lambda hin: hin.evaluate_predict("WROTE")),
+    ("evaluate predict Paper.topic", lambda hin: hin.evaluate_predict("Paper.topic")),
+]
+TOPICS = "MATCH (p:Paper)-[:ABOUT]->(t) WHERE t.name STARTS WITH 'term' SET p.topic = t.name"
 FILES = {
     "jobs.toml": '[[jobs]]\ncommand = "rank"\npath = "APA"\nwrite = "ranked"\n',
     "things.toml": '[[nodes]]\nfile = "things.csv"\nlabel = "Thing"\nkey = "id"\n',
@@ -113,18 +127,27 @@ def answered(hin, graph):
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for name, text in FILES.items():
             Path(name).write_text(text)
-        for line, call in CALLS:
-            facts |= {f"json {line}: {path}": True for path in _fields(json.loads(_printed(f"{line} --format json")))}
-            facts[f"csv {line}"] = next(csv.reader(io.StringIO(_printed(f"{line} --format csv"))))
-            answer = call(hin)
-            facts |= {f"answer {line}: {name}": True for name in dir(answer) if not name.startswith("_")}
-            facts |= {f"answer {line}: rows[].{name}": True for name in vars(answer.rows[0])}
-            facts |= {f"answer {line}: pandas {name}": True for name in answer.to_pandas()}
-        for name in ("ranked", "co", "LIKE", "NEXT", "group"):
+        facts |= _answers(hin, CALLS)
+        graph.run(CIRCLES)
+        graph.run(TOPICS)
+        facts |= _answers(hin, PREDICTING_CALLS)
+        for name in ("ranked", "co", "LIKE", "NEXT", "group", "LIKELY", "guess"):
             for query in hin.show(name).queries:
-                facts[f"cypher {query.name} columns"] = graph.driver.execute_query(query.cypher).keys
+                facts.setdefault(f"cypher {query.name} columns", graph.driver.execute_query(query.cypher).keys)
         dropped = json.loads(_printed("results drop ranked --format json"))
         facts |= {f"json results drop: {path}": True for path in _fields(dropped)}
+    return facts
+
+
+def _answers(hin, calls):
+    facts = {}
+    for line, call in calls:
+        facts |= {f"json {line}: {path}": True for path in _fields(json.loads(_printed(f"{line} --format json")))}
+        facts[f"csv {line}"] = next(csv.reader(io.StringIO(_printed(f"{line} --format csv"))))
+        answer = call(hin)
+        facts |= {f"answer {line}: {name}": True for name in dir(answer) if not name.startswith("_")}
+        facts |= {f"answer {line}: rows[].{name}": True for name in vars(answer.rows[0])}
+        facts |= {f"answer {line}: pandas {name}": True for name in answer.to_pandas()}
     return facts
 
 
