@@ -16,7 +16,7 @@ demo: .venv/server-installed
 	$(BIN)/hin demo
 
 test: .venv/dev-installed
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 quick: .venv/dev-installed
 	$(BIN)/pytest --numprocesses 2 -m 'not slow' $(ARGS)

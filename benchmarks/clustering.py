@@ -15,12 +15,14 @@ import numpy as np
 from scipy.sparse import block_array, csr_array
 
 from benchmarks.harness import EXPERIMENTS, Bench, fill, table
-from hin_neo4j.evaluate.baselines.clusterers import louvain, netclus, normalised_cut
-from hin_neo4j.evaluate.metrics import clustering_metrics
-from hin_neo4j.methods.cluster import ClusterOptions, read_for_cluster
+from hin_neo4j.methods.cluster.options import ClusterOptions
+from hin_neo4j.methods.cluster.read import read_for_cluster
 from hin_neo4j.running.run import Run
-from hin_neo4j.solvers.heproji import STARTS, heproji
+from hin_neo4j.solvers.defaults import HEPROJI_STARTS
+from hin_neo4j.solvers.heproji import heproji
 from hin_neo4j.solvers.heproji.search import mutual_information
+from hin_neo4j.validation.baselines.clusterers import louvain, netclus, normalised_cut
+from hin_neo4j.validation.metrics import clustering_metrics
 
 SEEDS, FEW_SEEDS = range(5), range(3)
 CHAPTERS = ["Paper", "Author", "Conference", "Term"]
@@ -56,12 +58,12 @@ class Data:
         def by_label(clusters: Any) -> Clusters:
             return dict(zip(sizes, np.split(clusters, np.cumsum(list(sizes.values()))), strict=False))
 
-        yield "NCut", by_label(normalised_cut(graph, k, seed, STARTS))
-        yield "NCut, from vector 2", by_label(normalised_cut(graph, k, seed, STARTS, skipped=1))
+        yield "NCut", by_label(normalised_cut(graph, k, seed, HEPROJI_STARTS))
+        yield "NCut, from vector 2", by_label(normalised_cut(graph, k, seed, HEPROJI_STARTS, skipped=1))
         around = [label for label in sizes if label != centre and blocks[centre, label].nnz]
-        found = netclus([csr_array(blocks[centre, label]) for label in around], k, seed, STARTS)
+        found = netclus([csr_array(blocks[centre, label]) for label in around], k, seed, HEPROJI_STARTS)
         yield "NetClus", dict(zip([centre, *around], found, strict=True))
-        free, held = louvain(graph, k, seed, STARTS)
+        free, held = louvain(graph, k, seed, HEPROJI_STARTS)
         yield "Louvain, merged to k", by_label(held)
         yield "Louvain, own k", by_label(free)
 

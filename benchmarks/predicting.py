@@ -17,8 +17,7 @@ from benchmarks.harness import EXPERIMENTS, fill, table
 from benchmarks.public_files import Files, hop
 from hin_neo4j.evaluate.predict_classes import class_peers
 from hin_neo4j.evaluate.predict_links import Peer, link_peers
-from hin_neo4j.methods.holdout import History
-from hin_neo4j.methods.predicting.links import LinkTask
+from hin_neo4j.methods.predict.links import LinkTask
 from hin_neo4j.paths.routes import either_way, for_pairs
 from hin_neo4j.solvers.chance import Connections
 from hin_neo4j.solvers.classes import classify
@@ -27,6 +26,7 @@ from hin_neo4j.solvers.links import learn_links
 from hin_neo4j.solvers.links.scoring import LinkScorer, ranks
 from hin_neo4j.solvers.links.subject import Split, Subject, split_off, without_middles
 from hin_neo4j.support.memory import Budget
+from hin_neo4j.validation.holdout import History
 
 BUDGET = Budget.of("8G")
 Hits = dict[str, np.ndarray]
@@ -169,9 +169,9 @@ def shuffled(graph: LayeredGraph, random: np.random.Generator) -> LayeredGraph:
 
 def chance(shuffles: int = 200) -> str:
     files, _ = public_files.hetionet()
-    labelled, compounds, random = files.labelled(), rng().permutation(files.sizes["Compound"])[:100], rng()
+    path_graph, compounds, random = files.path_graph(), rng().permutation(files.sizes["Compound"])[:100], rng()
     offered = [hops for hops in for_pairs("Compound", "Disease", files.hop_sizes, 3).paths if len(hops) > 1]
-    paths, graph = list(map(labelled.steps, offered)), labelled.graph
+    paths, graph = list(map(path_graph.steps, offered)), path_graph.graph
     real, diseases = Connections(graph), np.arange(files.sizes["Disease"])
 
     def scores(connections: Connections) -> Iterator[np.ndarray]:

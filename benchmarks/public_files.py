@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pandas
 
-from hin_neo4j.methods.predicting.classes import ClassTask
-from hin_neo4j.methods.predicting.graph import Labelled
-from hin_neo4j.methods.predicting.links import LinkTask
+from hin_neo4j.methods.common.path_graph import PathGraph
+from hin_neo4j.methods.predict.classes import ClassTask
+from hin_neo4j.methods.predict.links import LinkTask
 from hin_neo4j.paths.elements import Direction, Place, Relation
 from hin_neo4j.paths.model import Hop
 from hin_neo4j.paths.routes import for_classes, for_links
@@ -37,8 +37,8 @@ class Files:
     def without(self, type: str) -> "Files":
         return Files({one: edges for one, edges in self.edges.items() if one != self.named(type)}, self.sizes)
 
-    def labelled(self, times: dict[Hop, np.ndarray] | None = None) -> Labelled:
-        return Labelled(self.edges, [(label, np.arange(size)) for label, size in self.sizes.items()], times)
+    def path_graph(self, times: dict[Hop, np.ndarray] | None = None) -> PathGraph:
+        return PathGraph(self.edges, [(label, np.arange(size)) for label, size in self.sizes.items()], times)
 
     @property
     def hop_sizes(self) -> dict[Hop, int]:
@@ -46,11 +46,11 @@ class Files:
 
     def link_task(self, *hops: Hop, times: np.ndarray | None = None) -> LinkTask:
         return LinkTask(
-            hops, for_links(hops, self.hop_sizes), self.labelled(None if times is None else {hops[0]: times})
+            hops, for_links(hops, self.hop_sizes), self.path_graph(None if times is None else {hops[0]: times})
         )
 
     def class_task(self, label: str, classes: np.ndarray) -> ClassTask:
-        return ClassTask(label, for_classes(label, self.hop_sizes), self.labelled(), classes)
+        return ClassTask(label, for_classes(label, self.hop_sizes), self.path_graph(), classes)
 
 
 def _files(nodes: dict[str, Iterable], links: dict[Hop, tuple[Iterable, Iterable]]) -> Files:

@@ -1,4 +1,4 @@
-"""The table of commands. As the class `Hin` it is the Python API, and the command line is made from it."""
+"""The Python API: `connect`, and the connection that it returns."""
 
 from __future__ import annotations
 
@@ -8,60 +8,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-import hin_neo4j.report as reporting
-from hin_neo4j import admin, evaluate, explore
+from hin_neo4j.commands import EvaluateCommands, ExploreCommands, LoadCommands, ResultCommands
 from hin_neo4j.methods import Methods
-from hin_neo4j.running.commands import Command, Table
 
 if TYPE_CHECKING:
     import neo4j
 
     from hin_neo4j.running.session import Session
-    from hin_neo4j.store.read.remembering import Memory
+    from hin_neo4j.store.read.cached_reader import Memory
 
 
-class Loading(Table):
-    load = Command(lambda: admin.loading.load, "Load files into the graph.")
-    load_networkx = Command(lambda: admin.loading.load_networkx, words=None)
-
-
-class Exploring(Table):
-    schema = Command(lambda: explore.schema.schema, "Show the labels and relationships, with counts and letters.")
-    paths = Command(lambda: explore.paths.paths, "List the paths between two labels, or two nodes.")
-    explain = Command(lambda: explore.explain.explain, "Show how a path resolves, and what reading it takes.")
-
-
-class Judging(Table):
-    evaluate_rank = Command(lambda: evaluate.rank.evaluate_rank, "Judge a method on your own graph.")
-    evaluate_similar = Command(lambda: evaluate.similar.evaluate_similar)
-    evaluate_cluster = Command(lambda: evaluate.cluster.evaluate_cluster)
-    evaluate_recommend = Command(lambda: evaluate.recommend.evaluate_recommend)
-    evaluate_predict = Command(lambda: evaluate.predict.evaluate_predict)
-
-
-class Keeping(Table):
-    results = Command(lambda: admin.stored.results, "List, show or drop stored results.")
-    show = Command(lambda: admin.stored.show, words="results show")
-    drop = Command(lambda: admin.stored.drop, words="results drop")
-    why = Command(lambda: explore.why.why, "Explain a stored score by its path instances.")
-    report = Command(lambda: reporting.page.report, "Write one HTML page about the schema and the results.")
-    run = Command(lambda: admin.batches.run, "Run the jobs in a file.")
-    refresh = Command(lambda: admin.batches.refresh, "Compute stored results again.")
-    worker = Command(lambda: admin.worker.worker, "Serve the requests that Cypher users create.")
-
-
-class Hin(Loading, Exploring, Methods, Judging, Keeping):
+class Hin(LoadCommands, ExploreCommands, Methods, EvaluateCommands, ResultCommands):
     """A connection to one database. Get one from `connect`."""
-
-    def __init__(self, session: Session) -> None:
-        self._session = session
 
     def in_memory(self, max_memory: str | int | None = None) -> InMemory:
         """The same methods, for many questions: what one has read and worked out is kept for the next.
 
         It holds at most `max_memory`, such as "2G": by default, 40% of what is free.
         """
-        from hin_neo4j.store.read.remembering import Memory
+        from hin_neo4j.store.read.cached_reader import Memory
         from hin_neo4j.support.memory import Budget
 
         limit = Budget.of(max_memory).limit // (2 if max_memory is None else 1)

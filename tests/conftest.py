@@ -21,19 +21,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--neo4j", choices=VERSIONS, default=VERSIONS[0], help="the version of Neo4j to test against")
+
+
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(config, items):
-    """Database tests run on both versions of the server, unless they say that the version does not matter."""
-
-    def is_wanted(item):
-        marker = item.get_closest_marker("only_on")
-        if not marker or "version" not in item.fixturenames:
-            return True
-        return item.callspec.params["version"] == marker.args[0]
-
-    items[:] = filter(is_wanted, items)
+def pytest_collection_modifyitems(items):
     for item in items:
         if "version" in item.fixturenames:
+            item.add_marker(pytest.mark.database)
             item.add_marker(pytest.mark.slow)
 
 
@@ -55,9 +51,9 @@ def hearing_ctrl_c():
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-@pytest.fixture(scope="session", params=[pytest.param(v, marks=pytest.mark.xdist_group(v)) for v in VERSIONS])
+@pytest.fixture(scope="session")
 def version(request, isolated_environment):
-    return request.param
+    return request.config.getoption("--neo4j")
 
 
 @pytest.fixture(scope="session")

@@ -7,61 +7,27 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 from hin_neo4j.admin.job import Job
+from hin_neo4j.admin.options import BatchOptions, RefreshOptions, RunOptions
 from hin_neo4j.errors import HinError, UsageError, counted, did_you_mean
-from hin_neo4j.paths.parser import parse
+from hin_neo4j.paths.parsing.parser import parse
 from hin_neo4j.paths.references import resolve_weights
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.paths.trees import chosen_labels
-from hin_neo4j.results.base import Shown
-from hin_neo4j.running.commands import task
-from hin_neo4j.running.options import Options
+from hin_neo4j.results.base import CommandOutput
 from hin_neo4j.running.session import Session
-from hin_neo4j.store.catalogue.records import find_record, read_records
-from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.store.cache.cache import SharedReads
 from hin_neo4j.store.connection.database import Transaction
-from hin_neo4j.store.read.sharing import SharedReads
+from hin_neo4j.store.records.record import find_record, read_records
+from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.store.write.recording import mark_failed_refresh
 from hin_neo4j.support import progress
-from hin_neo4j.support.declared import Option
 from hin_neo4j.support.listing import Listing
-from hin_neo4j.support.memory import parse_size
 from hin_neo4j.support.text import read_toml
 
 _PROBLEMS_SHOWN = 10
-
-
-@dataclass(frozen=True, kw_only=True)
-class BatchOptions(Options):
-    dry_run: Annotated[bool, Option("Count what each job would create, change and remove.")] = False
-    max_memory: Annotated[str | int | None, Option("The memory budget of a job that sets none, such as 4G.")] = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.max_memory is not None:
-            parse_size(self.max_memory)
-
-
-@dataclass(frozen=True)
-class RunOptions(BatchOptions):
-    """Run the jobs in a file. Exits with 0 if all were done, 1 if some failed, and 2 if none was started.
-
-    Example: hin run examples/jobs.toml
-    """
-
-    jobs: Annotated[str | Path, Option("A TOML file of [[jobs]], whose keys are the commands' options.")]
-
-
-@dataclass(frozen=True)
-class RefreshOptions(BatchOptions):
-    """Compute stored results again, as their records say they were made.
-
-    Example: hin refresh influence
-    """
-
-    names: Annotated[str | Sequence[str], Option("The results. By default all.")] = ()
 
 
 @dataclass(frozen=True)
@@ -77,7 +43,7 @@ class JobRow:
 
 
 @dataclass(frozen=True)
-class JobsReport(Shown):
+class JobsReport(CommandOutput):
     jobs: list[JobRow]
     notes: list[str]
     reads_shared: int
@@ -103,7 +69,6 @@ class JobsReport(Shown):
         return {"failed": self.failed, "reads_shared": self.reads_shared, "notes": self.notes} | super().to_dict()
 
 
-@task(RunOptions)
 def run(session: Session, options: RunOptions) -> JobsReport:
     file = Path(options.jobs)
     content = read_toml(file)
@@ -116,7 +81,6 @@ def run(session: Session, options: RunOptions) -> JobsReport:
     return _run_all(session, [(job.storing.write, partial(replace, job)) for job in jobs], options)
 
 
-@task(RefreshOptions)
 def refresh(session: Session, options: RefreshOptions) -> JobsReport:
     def names(tx: Transaction) -> list[str]:
         records = [find_record(tx, name) for name in dict.fromkeys(options.names)] or read_records(tx)

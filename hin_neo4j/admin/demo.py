@@ -10,8 +10,8 @@ from hin_neo4j.load.loader import load_mapping
 from hin_neo4j.load.mapping import read_mapping
 from hin_neo4j.load.sample import generate, write_files
 from hin_neo4j.running.options import Options
-from hin_neo4j.store.catalogue.records import read_records
 from hin_neo4j.store.connection.database import Database
+from hin_neo4j.store.records.record import read_records
 from hin_neo4j.store.write import sample, writer
 from hin_neo4j.store.write.ingest import Keyed
 from hin_neo4j.support import progress

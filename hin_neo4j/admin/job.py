@@ -12,8 +12,9 @@ from hin_neo4j.paths.schema import Schema
 from hin_neo4j.results.base import Result
 from hin_neo4j.running.options import MethodOptions, WriteOptions
 from hin_neo4j.running.session import Session
-from hin_neo4j.store.catalogue.records import Record
-from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.store.records.record import Record
+from hin_neo4j.store.schema.live import LiveSchema
+from hin_neo4j.store.schema.view import View
 from hin_neo4j.store.write.writer import WriteReport
 from hin_neo4j.support.declared import declared_fields
 
@@ -37,7 +38,7 @@ class Job:
         command = str(given.pop("command"))
         if command not in METHODS:
             raise UsageError(f"`{command}` is not a method. {did_you_mean(command, METHODS, 'methods')}")
-        kind = cast(type[MethodOptions], METHODS[command].task.options)
+        kind = cast(type[MethodOptions], METHODS[command].options)
         # `path` does for whatever a method calls its paths. A number is the weight of `recommend`.
         if (first := declared_fields(kind)[0]).positional and not isinstance(given.get("path", 0), int | float):
             given.setdefault(first.name, given.pop("path"))
@@ -60,8 +61,8 @@ class Job:
         return replace(job, options=job.options.with_paths(paths)) if paths else job
 
     def solve(self, session: Session) -> Result:
-        task = METHODS[self.command].task
-        result: Result = (task.function if self.is_recorded else task)(session, self.options)
+        session = replace(session, view=View()) if self.is_recorded else session
+        result: Result = METHODS[self.command].run(session, self.options)
         return result
 
     def run(self, session: Session) -> tuple[Result, WriteReport | None]:

@@ -6,18 +6,15 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
-from typing import Annotated
+from dataclasses import replace
 
 from hin_neo4j.admin.job import Job
+from hin_neo4j.admin.options import WorkerOptions
 from hin_neo4j.errors import HinError, UsageError
-from hin_neo4j.running.commands import task
-from hin_neo4j.running.options import Options
 from hin_neo4j.running.session import Session
 from hin_neo4j.store.connection.database import Database
 from hin_neo4j.store.write import requests
 from hin_neo4j.store.write.requests import Request
-from hin_neo4j.support.declared import Option
 from hin_neo4j.support.memory import Budget, format_size
 
 log = logging.getLogger("hin_neo4j.worker")
@@ -25,19 +22,6 @@ log = logging.getLogger("hin_neo4j.worker")
 _BEAT_SECONDS = 2.0
 
 
-@dataclass(frozen=True, kw_only=True)
-class WorkerOptions(Options):
-    """Serve :HinRequest nodes, so that Cypher users can ask for new scores.
-
-    Example: hin worker --once
-    """
-
-    once: Annotated[bool, Option("Drain the queue, then stop.")] = False
-    poll: Annotated[float, Option("The seconds between looks at an empty queue.", above=0, at_most=3600)] = 1.0
-    max_memory: Annotated[str | int | None, Option("The most that any request may use, such as 4G.")] = None
-
-
-@task(WorkerOptions)
 def worker(session: Session, options: WorkerOptions) -> int:
     """Gives the number of requests served."""
     database, served, watched = session.database, 0, None

@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 from hin_neo4j.cli import terminal
 from hin_neo4j.errors import UsageError
-from hin_neo4j.store.catalogue.library import FOLDER
+from hin_neo4j.store.readback.ready_queries import FOLDER
 from hin_neo4j.support.files import replacing
 
 

@@ -2,21 +2,23 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 from cyclopts import App
 
-from hin_neo4j import admin, explore
+from hin_neo4j.admin import worker as worker_module
 from hin_neo4j.admin.job import Job
+from hin_neo4j.admin.stored_results import StoredResult
 from hin_neo4j.cli import terminal
 from hin_neo4j.cli.output import OutputOptions, describe_queries, print_answer, print_json
 from hin_neo4j.cli.signatures import ConnectionOptions, command
 from hin_neo4j.client import Hin
 from hin_neo4j.errors import counted
+from hin_neo4j.explore.explain import Explanation
 from hin_neo4j.methods import METHODS
-from hin_neo4j.running.commands import Command, Table, commands_of
+from hin_neo4j.running.commands import Command, CommandTable, commands_of
 from hin_neo4j.running.options import MethodOptions, Options, WriteOptions
-from hin_neo4j.store.catalogue.standing import standing_of
+from hin_neo4j.store.readback.status import read_status
 
 Line = Command[..., Any]
 Function = Callable[..., int | None]
@@ -24,7 +26,7 @@ Function = Callable[..., int | None]
 _LINES = {
     line.words: line
     for table in Hin.__mro__[::-1]
-    if issubclass(table, Table)
+    if issubclass(table, CommandTable)
     for line in commands_of(table).values()
     if line.words
 }
@@ -53,13 +55,13 @@ def _function(line: Line) -> Function:
 
 
 def _options(line: Line) -> type[Options]:
-    return cast(type[Options], line.task.options)
+    return line.options
 
 
 def _printing(line: Line) -> Function:
     def run(options: Options, output: OutputOptions, connection: ConnectionOptions) -> int:
         with connection.open() as session:
-            answer = line.task(session, options)
+            answer = line.run(session, options)
         print_answer(answer, output)
         after = _AFTER_TABLE.get(line.name, _link if hasattr(answer, "browser_link") else None)
         if after and output.format == "table":
@@ -76,7 +78,7 @@ def _method(line: Line) -> Function:
     ) -> None:
         with connection.open() as session:
             result, written = Job(line.name, options, storing).run(session)
-            kept = standing_of(session.database, written.name) if written and not written.dry_run else None
+            kept = read_status(session.database, written.name) if written and not written.dry_run else None
         print_answer(result, output, written)
         if kept and kept.queries:
             terminal.say(f"\nRead it in Cypher:\n{kept.queries[0].cypher}\n")
@@ -88,7 +90,7 @@ def _method(line: Line) -> Function:
 def _drop(line: Line) -> Function:
     def run(options: Options, output: OutputOptions, connection: ConnectionOptions) -> None:
         with connection.open() as session:
-            report = line.task(session, options)
+            report = line.run(session, options)
         terminal.say(f"Dropped {report.name}: {counted(report.removed, 'score')} removed.")
         for note in report.notes:
             terminal.say(f"note: {note}")
@@ -101,21 +103,21 @@ def _drop(line: Line) -> Function:
 def _report(line: Line) -> Function:
     def run(options: Options, connection: ConnectionOptions) -> None:
         with connection.open() as session:
-            terminal.show(str(line.task(session, options)))
+            terminal.show(str(line.run(session, options)))
 
     return command(run, _options(line), ConnectionOptions)
 
 
 def _worker(line: Line) -> Function:
     def run(options: Options, connection: ConnectionOptions) -> None:
-        with connection.open() as session, terminal.showing_log(admin.worker.log):
+        with connection.open() as session, terminal.showing_log(worker_module.log):
             terminal.say(f"Serving :HinRequest nodes in the database {session.database.name}.")
-            terminal.say(f"Served {counted(line.task(session, options), 'request')}.")
+            terminal.say(f"Served {counted(line.run(session, options), 'request')}.")
 
     return command(run, _options(line), ConnectionOptions)
 
 
-def _queries_of_hops(explanation: "explore.explain.Explanation") -> None:
+def _queries_of_hops(explanation: Explanation) -> None:
     queries = (
         f"// Query {row.hop}, with the parameters {row.parameters!s:.2000}\n{row.cypher}"
         for row in explanation.hops
@@ -124,7 +126,7 @@ def _queries_of_hops(explanation: "explore.explain.Explanation") -> None:
     terminal.show("\n\n".join(queries))
 
 
-def _queries_of_result(result: "admin.stored.StoredResult") -> None:
+def _queries_of_result(result: StoredResult) -> None:
     terminal.show(describe_queries(result.queries) + "\n")
     terminal.link("See it in Browser", result.browser_link)
 

@@ -9,8 +9,8 @@ from hin_neo4j.admin.job import Job
 from hin_neo4j.cli import terminal
 from hin_neo4j.cli.signatures import ConnectionOptions, command
 from hin_neo4j.server.local import USERNAME, LocalServer
-from hin_neo4j.store.catalogue.standing import standing_of
 from hin_neo4j.store.connection.address import given_settings, given_variables
+from hin_neo4j.store.readback.status import read_status
 from hin_neo4j.support.listing import shortened
 
 _WIDTH = 80
@@ -40,7 +40,7 @@ def _demo(options: DemoOptions, connection: ConnectionOptions) -> None:
             results[values["write"]] = result = Job.from_mapping(values).run(session)[0]
             terminal.show(f"$ {_command_line(values)}")
             terminal.show(shortened(f"  {question} {_finding(result.rows)}", _WIDTH))
-        link = standing_of(database, "SIMILAR").browser_link
+        link = read_status(database, "SIMILAR").browser_link
     terminal.show()
     terminal.link("The scores are in the graph. See similar authors in Browser", link)
     if server:

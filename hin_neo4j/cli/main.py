@@ -12,17 +12,17 @@ from typing import Any
 
 from cyclopts import App, CycloptsError, Group, Parameter
 
-from hin_neo4j import client
 from hin_neo4j.cli import terminal
 from hin_neo4j.cli.interrupts import INTERRUPTED, ending_quietly
+from hin_neo4j.commands import ExploreCommands, LoadCommands, ResultCommands
 from hin_neo4j.errors import ConvergenceWarning, HinError, UsageError
 from hin_neo4j.methods import Methods
-from hin_neo4j.running.commands import Table, commands_of
+from hin_neo4j.running.commands import CommandTable, commands_of
 from hin_neo4j.support import progress
 
 
-def _from_table(*tables: type[Table]) -> dict[str, tuple[str, str]]:
-    lines = (line for table in tables for line in commands_of(table).values() if line.summary)
+def _from_table(*tables: type[CommandTable]) -> dict[str, tuple[str, str]]:
+    lines = (line for table in tables for line in commands_of(table).values() if line.words == line.name)
     return {word: (f"commands:{word}", line.summary) for line in lines for word in str(line.words).split()[:1]}
 
 
@@ -31,12 +31,12 @@ COMMANDS = {
     "Getting started": {
         "demo": ("demo:demo", "Load a synthetic sample into the local server, and run every method."),
         "server": ("server:app", "Start, stop or inspect the local Neo4j."),
-        **_from_table(client.Loading),
+        **_from_table(LoadCommands),
     },
-    "Exploring": _from_table(client.Exploring),
-    "Methods": _from_table(Methods, client.Judging),
+    "Exploring": _from_table(ExploreCommands),
+    "Methods": {**_from_table(Methods), "evaluate": ("commands:evaluate", "Judge a method on your own graph.")},
     "Stored results": {
-        **_from_table(client.Keeping),
+        **_from_table(ResultCommands),
         "browser": ("browser:browser", "Write the style and the ready queries for Neo4j Browser."),
     },
 }

@@ -11,9 +11,9 @@ from typing import Annotated, Any, Literal
 
 from hin_neo4j.cli import terminal
 from hin_neo4j.errors import counted
-from hin_neo4j.results.base import Shown
+from hin_neo4j.results.base import CommandOutput
 from hin_neo4j.running.options import Options
-from hin_neo4j.store.catalogue.library import ReadyQuery
+from hin_neo4j.store.readback.ready_queries import ReadyQuery
 from hin_neo4j.store.write.writer import WriteReport
 from hin_neo4j.support.declared import Option
 from hin_neo4j.support.text import printable, spreadsheet_safe
@@ -27,7 +27,7 @@ class OutputOptions(Options):
     ] = False
 
 
-def print_answer(answer: Shown, output: OutputOptions, written: WriteReport | None = None) -> None:
+def print_answer(answer: CommandOutput, output: OutputOptions, written: WriteReport | None = None) -> None:
     for note in [*getattr(answer, "notes", ()), *(written.notes if written else ())]:
         terminal.say(f"note: {note}")
     if written:

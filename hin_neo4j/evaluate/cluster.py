@@ -1,53 +1,32 @@
 """`hin evaluate cluster`."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, Any
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.evaluate.baselines.clusterers import louvain, netclus, normalised_cut
-from hin_neo4j.evaluate.metrics import clustering_metrics
+from hin_neo4j.evaluate.options import EvaluateClusterOptions
 from hin_neo4j.evaluate.report import Evaluation
 from hin_neo4j.evaluate.subjects import as_made, facts_of, find_subject, node_scores
-from hin_neo4j.evaluate.truth import TruthOptions, read_truths
-from hin_neo4j.methods.cluster import ClusterOptions, cluster
+from hin_neo4j.evaluate.truth import read_truths
+from hin_neo4j.methods.cluster.options import ClusterOptions
+from hin_neo4j.methods.cluster.solve import cluster
 from hin_neo4j.paths.model import Hop
 from hin_neo4j.paths.trees import leaving
-from hin_neo4j.running.commands import task
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read.network import Edges, Network, Numbering, flattened, locate
+from hin_neo4j.store.nodes.numbering import Numbering, locate
+from hin_neo4j.store.read.network import Edges, Network, flattened
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.support import progress
-from hin_neo4j.support.declared import Option
+from hin_neo4j.validation.baselines.clusterers import louvain, netclus, normalised_cut
+from hin_neo4j.validation.metrics import clustering_metrics
 
 Partition = dict[str, tuple[Ids, Any]]  # by label: nodes, and their clusters
 
 
-@dataclass(frozen=True)
-class EvaluateClusterOptions(TruthOptions):
-    """Judge clusters against known classes, beside NCut, NetClus and Louvain.
-
-    Example: hin evaluate cluster --k 4 --truth Paper.area
-    """
-
-    result: Annotated[str | object | None, Option("A stored result's name. In Python, also a result.")] = None
-    _: KW_ONLY
-    k: Annotated[int | None, Option("Cluster for the occasion, into this many.", at_least=2, at_most=1000)] = None
-    labels: Annotated[str | Sequence[str], Option("With --k: the labels to use, as A,B,C.")] = ()
-    seed: Annotated[int, Option("The seed of the baselines, and of a run with --k.", at_least=0, below=2**63)] = 0
-    alone: Annotated[bool, Option("Leave out the baselines.")] = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if (self.result is None) == (self.k is None):
-            raise UsageError("Give either a stored result's name, or --k.")
-
-
-@task(EvaluateClusterOptions)
 def evaluate_cluster(session: Session, options: EvaluateClusterOptions) -> Evaluation:
     def make(name: str) -> Any:
         if options.k is None:

@@ -1,20 +1,17 @@
 """`hin evaluate predict`."""
 
-from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
 from hin_neo4j.errors import UsageError, counted
-from hin_neo4j.evaluate.metrics import interval
+from hin_neo4j.evaluate.options import EvaluatePredictOptions
 from hin_neo4j.evaluate.predict_classes import class_peers
 from hin_neo4j.evaluate.predict_links import Peer, link_peers, sampled
 from hin_neo4j.evaluate.report import Evaluation
-from hin_neo4j.methods.predicting.classes import ClassInput, ClassTask
-from hin_neo4j.methods.predicting.links import LinkTask, notes_on_fit
-from hin_neo4j.methods.predicting.options import LearningOptions
-from hin_neo4j.methods.predicting.subjects import read_subject
-from hin_neo4j.running.commands import task
+from hin_neo4j.methods.predict.classes import ClassInput, ClassTask
+from hin_neo4j.methods.predict.links import LinkTask, notes_on_fit
+from hin_neo4j.methods.predict.read import read_subject
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.classes import UNKNOWN, classify, set_aside
@@ -23,27 +20,12 @@ from hin_neo4j.solvers.links.scoring import LinkScorer, ranks
 from hin_neo4j.solvers.links.subject import splits
 from hin_neo4j.solvers.matrices import Indices, Mask
 from hin_neo4j.support import progress
-from hin_neo4j.support.declared import Option
+from hin_neo4j.validation.metrics import interval
 
 OURS = "learned paths"
 _MOST_SOURCES = 2000
 
 
-@dataclass(frozen=True)
-class EvaluatePredictOptions(LearningOptions):
-    """Hold out a fifth of the links or known values, learn from the rest, and compare with other methods.
-
-    Example: hin evaluate predict Author-Paper-Conference --time year
-    """
-
-    _: KW_ONLY
-    at: Annotated[
-        int | None, Option("The length of list to judge. By default 10, or less for few targets.", at_least=1)
-    ] = None
-    alone: Annotated[bool, Option("Leave out the other methods.")] = False
-
-
-@task(EvaluatePredictOptions)
 def evaluate_predict(session: Session, options: EvaluatePredictOptions) -> Evaluation:
     run = Run(session, "evaluate predict", options)
     given = run.read(lambda reader: read_subject(run, reader, options))

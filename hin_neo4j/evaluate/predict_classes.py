@@ -6,10 +6,10 @@ from functools import reduce
 import numpy as np
 from scipy.sparse import csr_array
 
-from hin_neo4j.methods.predicting.classes import ClassTask
+from hin_neo4j.methods.predict.classes import ClassTask
 from hin_neo4j.paths.routes import as_path
 from hin_neo4j.solvers.classes import UNKNOWN, classify, dealt
-from hin_neo4j.solvers.layers import AGAINST, ALONG, LayeredGraph, Step
+from hin_neo4j.solvers.layers import AGAINST, ALONG, LayeredGraph, LayerStep
 from hin_neo4j.solvers.links.ease import Block
 from hin_neo4j.solvers.matrices import Indices
 from hin_neo4j.support.memory import Budget
@@ -38,12 +38,12 @@ def class_peers(task: ClassTask, classes: Indices, seed: int, budget: Budget) ->
     folds = dealt(classes[known], _FOLDS, np.random.default_rng(seed))
     best = int(np.argmax([sum(hits(hops, known[folds == fold]) for fold in range(_FOLDS)) for hops in paths]))
     yield "best single path", str(as_path(list(task.offer.paths)[best])), along(paths[best], classes)
-    yield "gnetmine", "λ = 0.2, α = 0.1", winners(gnetmine(task.labelled.graph, task.kind, _one_hot(classes, count)))
+    yield "gnetmine", "λ = 0.2, α = 0.1", winners(gnetmine(task.path_graph.graph, task.kind, _one_hot(classes, count)))
 
 
 def gnetmine(graph: LayeredGraph, group: str, known: Block, link: float = 0.2, alpha: float = 0.1) -> Block:
     """GNetMine (Ji et al. 2010): F_i ← (λ Σ_j S_ij F_j + α Y_i) / (λ n_i + α), over a group's n_i ways out."""
-    steps = [Step(layer, way) for layer in range(len(graph.layers)) for way in (ALONG, AGAINST)]
+    steps = [LayerStep(layer, way) for layer in range(len(graph.layers)) for way in (ALONG, AGAINST)]
     leaving = {own: [step for step in steps if graph.ends(step)[0] == own] for own in graph.sizes}
     start = {own: known if own == group else np.zeros((size, known.shape[1])) for own, size in graph.sizes.items()}
     state = start

@@ -8,7 +8,8 @@ from itertools import product
 import numpy as np
 from scipy.sparse import csr_array
 
-from hin_neo4j.methods.predicting.links import LinkTask
+from hin_neo4j.methods.predict.links import LinkTask
+from hin_neo4j.solvers.defaults import PATHRANK_TRANS
 from hin_neo4j.solvers.layers import Steps
 from hin_neo4j.solvers.links import list_length
 from hin_neo4j.solvers.links.ease import Block, Ease
@@ -16,8 +17,8 @@ from hin_neo4j.solvers.links.examples import ENOUGH_LINKS
 from hin_neo4j.solvers.links.features import DAMPINGS, Chains, Walk, pushed
 from hin_neo4j.solvers.links.scoring import by_popularity, ranks
 from hin_neo4j.solvers.links.subject import Split, Subject, splits
-from hin_neo4j.solvers.matrices import Indices, Vector, best_first
-from hin_neo4j.solvers.pathrank import TRANS, Guide, guide_factors, pathrank
+from hin_neo4j.solvers.matrices import Indices, Vector, top_indices
+from hin_neo4j.solvers.pathrank import Guide, guide_factors, pathrank
 from hin_neo4j.support import progress
 
 Scores = Callable[[Indices], Block]
@@ -47,9 +48,9 @@ def link_peers(task: LinkTask, subject: Subject, seed: int) -> Iterator[Peer]:
     """`subject` is the training graph's."""
     yield Peer("popularity", "", partial(by_popularity, subject))
 
-    returns = {task.labelled.steps(hops): stretches for hops, stretches in task.offer.paths.items()}
+    returns = {task.path_graph.steps(hops): stretches for hops, stretches in task.offer.paths.items()}
     walks = [Walk(steps, damping) for damping, steps in product(DAMPINGS, sorted(returns))]
-    order = [walks[at] for at in best_first(_recalls(partial(_walking, walks), subject, seed))]
+    order = [walks[at] for at in top_indices(_recalls(partial(_walking, walks), subject, seed))]
     path, form = task.described(order[0])
     yield Peer("best single path", f"{form}: {path}", _alone(_walking(order[:1], subject)))
 
@@ -59,9 +60,9 @@ def link_peers(task: LinkTask, subject: Subject, seed: int) -> Iterator[Peer]:
     best, *following = list(dict.fromkeys(walk.steps for walk in order))[:2]
     forms: list[Guides] = [[(best, [])], *([(best, [(*stretch, _PEERS)])] for stretch in returns[best][:1])]
     forms += [[*forms[-1], (steps, [])] for steps in following]
-    settings = list(product(forms, (0, TRANS)))
+    settings = list(product(forms, (0, PATHRANK_TRANS)))
     guides, trans = settings[_recalls(partial(_ranking, settings), subject, seed).argmax()]
-    named = "; ".join(f"{task.labelled.path(steps)}{f' ({_PEERS} peers)' * bool(cut)}" for steps, cut in guides)
+    named = "; ".join(f"{task.path_graph.path(steps)}{f' ({_PEERS} peers)' * bool(cut)}" for steps, cut in guides)
     yield Peer("pathrank", f"trans {trans:g}: {named}", _alone(_ranking([(guides, trans)], subject)))
 
 

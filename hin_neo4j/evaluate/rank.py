@@ -1,46 +1,29 @@
 """`hin evaluate rank`."""
 
-from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError, counted
-from hin_neo4j.evaluate.metrics import correlations, top_metrics
+from hin_neo4j.evaluate.options import EvaluateRankOptions
 from hin_neo4j.evaluate.report import Evaluation
 from hin_neo4j.evaluate.subjects import as_made, facts_of, find_subject, node_scores
-from hin_neo4j.evaluate.truth import TruthOptions, read_truths
-from hin_neo4j.methods.rank import RankOptions, rank
+from hin_neo4j.evaluate.truth import read_truths
+from hin_neo4j.methods.rank.options import RankOptions
+from hin_neo4j.methods.rank.solve import rank
 from hin_neo4j.paths.elements import Place
-from hin_neo4j.running.commands import task
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.hrank import hrank
-from hin_neo4j.solvers.matrices import Vector, best_first
+from hin_neo4j.solvers.matrices import Vector, top_indices
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read.network import Numbering, flattened, locate
+from hin_neo4j.store.nodes.numbering import Numbering, locate
+from hin_neo4j.store.read.network import flattened
 from hin_neo4j.store.read.reader import GraphReader
-from hin_neo4j.support.declared import Option
+from hin_neo4j.validation.metrics import correlations, top_metrics
 
 
-@dataclass(frozen=True)
-class EvaluateRankOptions(TruthOptions):
-    """Judge a ranking against known merits, beside PageRank and degree on the whole graph.
-
-    Example: hin evaluate rank 'Paper-[:CITES]->Paper' --truth Paper.citations
-    """
-
-    result: Annotated[str | object, Option("A stored result's name, or a path to rank. In Python, also a result.")]
-    _: KW_ONLY
-    top: Annotated[int, Option("The length of the lists that Distance, nDCG and F1 compare.", at_least=2)] = 10
-    truth_is: Annotated[
-        Literal["order", "grades", "set"] | None,
-        Option("Places with the lowest best, grades with the highest best, or good nodes in no order."),
-    ] = None
-
-
-@task(EvaluateRankOptions)
 def evaluate_rank(session: Session, options: EvaluateRankOptions) -> Evaluation:
     subject = find_subject(
         session, options.result, ("rank", "corank"), lambda path: rank(session, RankOptions(path, **options.reading()))
@@ -67,7 +50,7 @@ def evaluate_rank(session: Session, options: EvaluateRankOptions) -> Evaluation:
             run.notes.append(
                 f"The truth has only {counted(top, f'good {truth.label} node')}, so the lists are that long."
             )
-        if unknown := np.count_nonzero(~np.isin(ours[0][best_first(ours[1], top)], truth.ids)):
+        if unknown := np.count_nonzero(~np.isin(ours[0][top_indices(ours[1], top)], truth.ids)):
             run.notes.append(
                 f"The truth lacks {unknown} of the ranking's best {top} {truth.label} nodes: they are misses."
             )

@@ -1,79 +1,37 @@
 """`hin evaluate recommend`."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
 from hin_neo4j.errors import UsageError, counted
-from hin_neo4j.evaluate.baselines import recommenders
-from hin_neo4j.evaluate.baselines.recommenders import EASE_SIZE, Recommender
-from hin_neo4j.evaluate.metrics import discount, interval
+from hin_neo4j.evaluate.options import EvaluateRecommendOptions
 from hin_neo4j.evaluate.report import Evaluation
 from hin_neo4j.evaluate.trial import Setting, Trial
-from hin_neo4j.methods.holdout import History, read_history
-from hin_neo4j.methods.known import first_stretch
-from hin_neo4j.methods.pairing import onto_hop
-from hin_neo4j.methods.walking import GuideOptions, read_walked_graph
+from hin_neo4j.methods.common.pairs import onto_hop
+from hin_neo4j.methods.recommend.known import first_stretch
+from hin_neo4j.methods.recommend.options import GuideOptions
+from hin_neo4j.methods.recommend.walk_graph import read_walked_graph
 from hin_neo4j.paths.elements import Neighbour, Place, Relation, leaves
 from hin_neo4j.paths.model import MetaPath
-from hin_neo4j.running.commands import task
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.heproji.subnetwork import Block
 from hin_neo4j.solvers.matrices import Indices, Mask
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.support import progress
-from hin_neo4j.support.declared import Option
 from hin_neo4j.support.listing import cell_text
 from hin_neo4j.support.memory import Budget
+from hin_neo4j.validation.baselines import recommenders
+from hin_neo4j.validation.baselines.recommenders import EASE_SIZE, Recommender
+from hin_neo4j.validation.holdout import History, read_history
+from hin_neo4j.validation.metrics import discount, interval
 
 _MUCH_SHARED = 0.25
-
-
-@dataclass(frozen=True)
-class EvaluateRecommendOptions(GuideOptions):
-    """Hold out each source's latest relationships or orders, and see how high guides and weights rank them.
-
-    Example: hin evaluate recommend UMUM --time timestamp --weight RATED.rating
-    """
-
-    _: KW_ONLY
-    hold_out: Annotated[
-        str | None,
-        Option("A type, or the label of middle nodes such as Order. By default what leads from sources to items."),
-    ] = None
-    time: Annotated[str | None, Option("Its property that says which are latest. Without one, at random.")] = None
-    share: Annotated[float, Option("The share of each source's to hold out.", above=0, below=1)] = 0.1
-    validation: Annotated[bool, Option("Set that share aside unseen, and judge on the one before it. For tuning.")] = (
-        False
-    )
-    rating: Annotated[str | None, Option("Its property that says how much an item was liked.")] = None
-    relevant: Annotated[float | None, Option("Judge only on items with at least this rating.")] = None
-    above_mean: Annotated[bool, Option("Learn only from ratings above their source's mean.")] = False
-    sample: Annotated[
-        int | None, Option("Rank among this many unknown items, as a mean over all draws. By default all.", at_least=1)
-    ] = None
-    at: Annotated[int | Sequence[int], Option("The lengths of list to judge.", at_least=1)] = (5, 10, 20)
-    known: Annotated[str | Sequence[str], Option("A path to what a source knows, as for `recommend`.")] = ()
-    tune: Annotated[bool, Option("Choose each baseline's settings on the share before the judged one.")] = False
-    factors: Annotated[int, Option("PureSVD's factors, without --tune.", at_least=1, at_most=1000)] = 30
-    seed: Annotated[int, Option("The seed of the random choices.", at_least=0, below=2**63)] = 0
-    alone: Annotated[bool, Option("Leave out the baselines.")] = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if (self.relevant is not None or self.above_mean) and not self.rating:
-            raise UsageError("--relevant and --above-mean go with --rating PROPERTY.")
-        if self.tune and self.alone:
-            raise UsageError("--tune is for the baselines, and --alone leaves them out. Keep one.")
-        if not np.size(self.at):
-            raise UsageError("--at needs a length of list, such as 10.")
-        if self.scheduler is not None:
-            raise UsageError("An evaluation runs on this machine. Leave out --scheduler.")
 
 
 @dataclass(frozen=True)
@@ -85,7 +43,6 @@ class _Baseline:
         return [dict(zip(self.choices, values, strict=True)) for values in product(*self.choices.values())]
 
 
-@task(EvaluateRecommendOptions)
 def evaluate_recommend(session: Session, options: EvaluateRecommendOptions) -> Evaluation:
     run = Run(session, "evaluate recommend", options)
     setting, held = run.read(lambda reader: _read(run, reader, options))
@@ -253,12 +210,12 @@ def _refuse_leaks(reader: GraphReader, path: MetaPath, held: Sequence[str]) -> N
     owners: list[Place | Relation] = [*path.places, *relations]
     used = {one for owner in owners for one in parts(owner)}
     names = {name for name, _ in used} | {n for r in relations for n in (*r.types, *(w.property for w in r.weights))}
-    if stored := names & {holding.name for holding in reader.schema.holdings}:
+    if stored := names & {holding.name for holding in reader.schema.locations}:
         raise UsageError(
             f"A guide uses {stored.pop()}, which was computed with the held-out relationships. Leave it out."
         )
     followed = {name for name, is_type in used if is_type} | {t for r in relations if r.lengths for t in r.types}
-    real = reader.schema.lens.real_type
+    real = reader.schema.resolved_view.real_type
     if leaking := sorted(a for a in followed for b in held if a in (b, real(b)) or real(a) == b):
         raise UsageError(
             f"A condition or a hop of variable length follows {leaking[0]}, and so would see the held-out "

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
-from hin_neo4j.results.base import Shown
+from hin_neo4j.results.base import CommandOutput
 from hin_neo4j.support.listing import Listing
 
 
 @dataclass(frozen=True)
-class Evaluation(Shown):
+class Evaluation(CommandOutput):
     """A row for each method: ours first, then those that it stands beside."""
 
     title: str

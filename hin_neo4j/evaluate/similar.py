@@ -2,47 +2,31 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError, counted
-from hin_neo4j.evaluate.metrics import clustering_metrics, discount
+from hin_neo4j.evaluate.options import EvaluateSimilarOptions
 from hin_neo4j.evaluate.report import Evaluation
 from hin_neo4j.evaluate.subjects import as_made, facts_of, find_subject, pair_scores
-from hin_neo4j.evaluate.truth import TruthOptions, read_truths
-from hin_neo4j.methods.similar import Measure, SimilarOptions, similar
+from hin_neo4j.evaluate.truth import read_truths
+from hin_neo4j.methods.similar.options import SimilarOptions
+from hin_neo4j.methods.similar.solve import similar
 from hin_neo4j.paths.resolve import resolve
-from hin_neo4j.running.commands import task
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.matrices import Indices, positions_in_runs, reduce_rows
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read.network import locate
+from hin_neo4j.store.nodes.numbering import locate
 from hin_neo4j.store.read.reader import GraphReader
-from hin_neo4j.support.declared import Option
+from hin_neo4j.validation.metrics import clustering_metrics, discount
 
 _LISTED = 50  # targets a source, for k-means, where the run is made for the occasion
 _KMEANS_STARTS = 50
 
 
-@dataclass(frozen=True)
-class EvaluateSimilarOptions(TruthOptions):
-    """Judge a similarity against known classes: by nDCG, and by the NMI of k-means on its rows.
-
-    Example: hin evaluate similar Conference --truth Conference.area
-    """
-
-    result: Annotated[str | object, Option("A stored result's name, or a path or label. In Python, also a result.")]
-    _: KW_ONLY
-    measure: Annotated[Measure | None, Option("The measure for a path.")] = None
-    top: Annotated[int, Option("The length of the lists that nDCG looks at.", at_least=1)] = 10
-    seed: Annotated[int, Option("The seed of k-means.", at_least=0, below=2**32)] = 0
-
-
-@task(EvaluateSimilarOptions)
 def evaluate_similar(session: Session, options: EvaluateSimilarOptions) -> Evaluation:
     def make(path: str) -> Any:
         return similar(

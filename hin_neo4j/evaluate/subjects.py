@@ -11,12 +11,12 @@ from hin_neo4j.results.base import Result
 from hin_neo4j.running.options import ReadingOptions
 from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.matrices import Vector
-from hin_neo4j.store.catalogue.records import Record, read_record
-from hin_neo4j.store.catalogue.view import View
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read import stored
-from hin_neo4j.store.read.nodes import label_values
+from hin_neo4j.store.nodes.node_set import label_values
 from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.store.readback import stored
+from hin_neo4j.store.records.record import Record, read_record
+from hin_neo4j.store.schema.view import View
 from hin_neo4j.store.write.output import Output
 
 NAME = "judged"  # under which a result that is not stored lays out its values
@@ -53,8 +53,8 @@ def as_made(options: Judging, subject: Subject) -> Judging:
 def node_scores(reader: GraphReader, subject: Subject, label: str) -> tuple[Ids, Vector]:
     """Of a label that is at both ends of a path, those of the target."""
     names = [subject.name + suffix for suffix in ("", "_target", "_source", "_relation")]
-    on = reader.schema.lens.real_label(label) if isinstance(subject, Record) else label
-    name = next(name for name in names if any((one.name, one.on) == (name, on) for one in subject.holdings))
+    on = reader.schema.resolved_view.real_label(label) if isinstance(subject, Record) else label
+    name = next(name for name in names if any((one.name, one.on) == (name, on) for one in subject.locations))
     if isinstance(subject, Record):
         ids, values = label_values(reader.schema, label, name)
         return ids, values.astype(np.float64)

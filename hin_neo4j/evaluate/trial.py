@@ -6,18 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from hin_neo4j.evaluate.baselines.recommenders import Recommender
-from hin_neo4j.evaluate.metrics import chances_of_ranks, rivals_ahead
-from hin_neo4j.methods.holdout import History
-from hin_neo4j.methods.known import direct_links, reached, steps_of
-from hin_neo4j.methods.pairing import pairs_matrix
-from hin_neo4j.methods.walking import Model, WalkedGraph
+from hin_neo4j.methods.common.pairs import pairs_matrix
+from hin_neo4j.methods.recommend.known import direct_links, reached, steps_of
+from hin_neo4j.methods.recommend.walk_graph import WalkedGraph, WalkModel
 from hin_neo4j.paths.model import MetaPath
 from hin_neo4j.solvers.blocks import batches, on_threads
 from hin_neo4j.solvers.heproji.subnetwork import Block
 from hin_neo4j.solvers.matrices import Indices, Mask
-from hin_neo4j.store.read.network import Edges, locate
+from hin_neo4j.store.nodes.numbering import locate
+from hin_neo4j.store.read.network import Edges
 from hin_neo4j.support.memory import Budget
+from hin_neo4j.validation.baselines.recommenders import Recommender
+from hin_neo4j.validation.holdout import History
+from hin_neo4j.validation.metrics import chances_of_ranks, rivals_ahead
 
 _BLOCK = 32
 
@@ -38,7 +39,7 @@ class Setting:
 class Trial:
     """The matrices have a row a source, and a column an item."""
 
-    model: Model
+    model: WalkModel
     queries: csr_array
     history: csr_array  # what is left to learn from
     wanted: csr_array  # the cases

@@ -4,38 +4,23 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
 
 from hin_neo4j.errors import UsageError, counted, listing
+from hin_neo4j.evaluate.options import TruthOptions
 from hin_neo4j.load.columns import Column, settle_types
 from hin_neo4j.load.readings import canonical_key
 from hin_neo4j.load.tables.formats import open_table
 from hin_neo4j.load.tables.table import Table, TableSettings, clean, plain
 from hin_neo4j.paths.elements import Place
 from hin_neo4j.paths.references import dotted, resolve_property
-from hin_neo4j.running.options import ReadingOptions
 from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read.nodes import label_values
+from hin_neo4j.store.nodes.node_set import label_values
 from hin_neo4j.store.read.reader import GraphReader
-from hin_neo4j.support.declared import Option
 from hin_neo4j.support.text import folded
-
-
-@dataclass(frozen=True, kw_only=True)
-class TruthOptions(ReadingOptions):
-    truth: Annotated[
-        str | Path | Sequence[str | Path],
-        Option("Label.property, or a file with a column of nodes and one of values. Give one for each label."),
-    ]
-    key: Annotated[str | None, Option("The file's column of nodes. By default its first.")] = None
-    column: Annotated[str | None, Option("The file's column of values. By default the next one.")] = None
-    label: Annotated[str | None, Option("The label of the file's nodes. By default the one that fits best.")] = None
-    sheet: Annotated[str | None, Option("The file's sheet.")] = None
-    encoding: Annotated[str | None, Option("The file's encoding, where it is not clear.")] = None
-    decimal: Annotated[Literal[".", ","] | None, Option("The file's decimal sign, where it is not clear.")] = None
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from hin_neo4j.errors import UsageError, counted
-from hin_neo4j.methods.predicting.graph import Labelled, at_home, hops_around
+from hin_neo4j.methods.common.path_graph import PathGraph, as_kind, hops_around
 from hin_neo4j.paths.elements import Place
 from hin_neo4j.paths.routes import as_path, for_pairs
-from hin_neo4j.results.base import Shown
+from hin_neo4j.results.base import CommandOutput
 from hin_neo4j.solvers.chance import Connections
-from hin_neo4j.store.catalogue.browser import browser_link, drawing
 from hin_neo4j.store.connection.database import Database
-from hin_neo4j.store.read.finding import Found
+from hin_neo4j.store.nodes.finder import NodeRef
 from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.store.readback.browser import browser_link, drawing_query
 from hin_neo4j.support.listing import Listing, shortened
 
 _EXAMPLES = 3
@@ -34,7 +34,7 @@ class ConnectionRow:
 
 
 @dataclass(frozen=True)
-class Connected(Shown):
+class Connected(CommandOutput):
     nodes: list[str]
     connections: list[ConnectionRow]
     joining: int
@@ -72,14 +72,14 @@ class Connected(Shown):
 def connect(database: Database, reader: GraphReader, named: tuple[str, str], max_length: int, top: int) -> Connected:
     schema = reader.schema
     found = [reader.finder.find(text, schema.labels, schema.kinds.labels) for text in named]
-    source, target = ends = [Found(at_home(schema, Place(node.label)).label, node.id) for node in found]
+    source, target = ends = [NodeRef(as_kind(schema, Place(node.label)).label, node.id) for node in found]
     if source.id == target.id:
         raise UsageError("--from and --to name the same node. Give two.")
     offer = for_pairs(source.label, target.label, hops_around(schema, [source.label, target.label]), max_length)
-    labelled = Labelled.read(reader, offer.hops, [(node.label, np.array([node.id])) for node in ends])
-    start, end = (int(labelled.positions(node.label, np.array([node.id]))[0]) for node in ends)
-    solver = Connections(labelled.graph)
-    joining = [(hops, one) for hops in offer.paths if (one := solver.between(labelled.steps(hops), start, end))]
+    path_graph = PathGraph.read(reader, offer.hops, [(node.label, np.array([node.id])) for node in ends])
+    start, end = (int(path_graph.positions(node.label, np.array([node.id]))[0]) for node in ends)
+    solver = Connections(path_graph.graph)
+    joining = [(hops, one) for hops in offer.paths if (one := solver.between(path_graph.steps(hops), start, end))]
     if not joining:
         longest = max(map(len, offer.paths), default=min(max_length, 4))
         raise UsageError(
@@ -89,12 +89,12 @@ def connect(database: Database, reader: GraphReader, named: tuple[str, str], max
     joining.sort(key=lambda one: (one[1].p, -one[1].score / one[1].expected))
     instances = [
         [
-            [Found(str(group), int(labelled.ids(group)[at])) for group, at in zip(groups, nodes, strict=True)]
+            [NodeRef(str(group), int(path_graph.ids(group)[at])) for group, at in zip(groups, nodes, strict=True)]
             for nodes in solver.heaviest(steps, start, end, _EXAMPLES)
         ]
         for hops, _ in joining[:top]
-        for steps in [labelled.steps(hops)]
-        for groups in [labelled.graph.groups(steps)]
+        for steps in [path_graph.steps(hops)]
+        for groups in [path_graph.graph.groups(steps)]
     ]
     names = _names(reader, {node for own in instances for nodes in own for node in nodes})
     rows = [
@@ -111,7 +111,7 @@ def connect(database: Database, reader: GraphReader, named: tuple[str, str], max
     ]
     drawn = ((a.id, b.id) for own in instances[:_PATHS_DRAWN] for nodes in own for a, b in pairwise(nodes))
     followed = (type for hops, _ in joining[:_PATHS_DRAWN] for hop in hops for type in hop.relation.types)
-    cypher = drawing(database, drawn, set(map(schema.lens.real_type, followed)), 1)
+    cypher = drawing_query(database, drawn, set(map(schema.resolved_view.real_type, followed)), 1)
     notes = [*reader.notes, *schema.kinds.choices()]
     if offer.left_out:
         notes.append(f"{counted(offer.left_out, 'further path')} went untried. --ignore what cannot matter.")
@@ -121,10 +121,10 @@ def connect(database: Database, reader: GraphReader, named: tuple[str, str], max
     return Connected(both, rows, len(joining), len(offer.paths), cypher, browser_link(database, cypher), notes)
 
 
-def _names(reader: GraphReader, found: set[Found]) -> dict[Found, str]:
-    names: dict[Found, str] = {}
+def _names(reader: GraphReader, found: set[NodeRef]) -> dict[NodeRef, str]:
+    names: dict[NodeRef, str] = {}
     for label in {node.label for node in found}:
         ids = sorted(node.id for node in found if node.label == label)
         nodes = reader.nodes(label, np.array(ids, np.int64))
-        names |= {Found(label, id): nodes.name(at) for at, id in enumerate(ids)}
+        names |= {NodeRef(label, id): nodes.name(at) for at, id in enumerate(ids)}
     return names

@@ -1,28 +1,16 @@
 """`hin explain`: what a path means, and what reading it would take."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any
 
 from hin_neo4j.errors import PathError
-from hin_neo4j.results.base import Shown
-from hin_neo4j.running.commands import task
-from hin_neo4j.running.options import ReadingOptions
+from hin_neo4j.explore.options import ExplainOptions
+from hin_neo4j.results.base import CommandOutput
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
 from hin_neo4j.store.read.reader import GraphReader
-from hin_neo4j.support.declared import Option
 from hin_neo4j.support.listing import Listing
 from hin_neo4j.support.memory import format_size
-
-
-@dataclass(frozen=True)
-class ExplainOptions(ReadingOptions):
-    """Show how a path resolves: each hop's Cypher, parameters and count, and the memory needed.
-
-    Example: hin explain 'APCPA|P.area="DM"'
-    """
-
-    path: Annotated[str, Option("A path, such as APA or Author-Paper-Conference.")]
 
 
 @dataclass(frozen=True)
@@ -36,7 +24,7 @@ class HopRow:
 
 
 @dataclass(frozen=True)
-class Explanation(Shown):
+class Explanation(CommandOutput):
     pattern: str
     symmetric: bool
     hops: list[HopRow]
@@ -58,7 +46,6 @@ class Explanation(Shown):
         return {name: value for name, value in vars(self).items() if name != "hops"} | super().to_dict()
 
 
-@task(ExplainOptions)
 def explain(session: Session, options: ExplainOptions) -> Explanation:
     run = Run(session, "explain", options)
 

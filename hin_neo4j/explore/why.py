@@ -3,58 +3,35 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass, replace
 from importlib import import_module
 from itertools import pairwise, product
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
 
 from hin_neo4j.admin.job import Job
 from hin_neo4j.errors import PathError, UsageError, did_you_mean, listing
-from hin_neo4j.methods import reasons
-from hin_neo4j.methods.reasons.contributions import Breakdown, Groups
-from hin_neo4j.methods.reasons.question import Question
-from hin_neo4j.methods.similar import Measure
+from hin_neo4j.explore.options import WhyOptions
+from hin_neo4j.methods.common.breakdown import Breakdown, Groups
+from hin_neo4j.methods.common.why_query import WhyQuery
 from hin_neo4j.paths.resolve import resolve
-from hin_neo4j.results.base import Shown
-from hin_neo4j.running.commands import task
-from hin_neo4j.running.options import ReadingOptions
+from hin_neo4j.results.base import CommandOutput
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
-from hin_neo4j.store.catalogue.browser import browser_link, drawing
-from hin_neo4j.store.catalogue.records import Record, read_record, read_records
-from hin_neo4j.store.catalogue.schema import LiveSchema
-from hin_neo4j.store.catalogue.view import View
 from hin_neo4j.store.connection.database import Transaction
-from hin_neo4j.store.read.finding import Found
-from hin_neo4j.store.read.nodes import read_kinds, read_nodes
-from hin_neo4j.support.declared import Option
+from hin_neo4j.store.nodes.finder import NodeRef
+from hin_neo4j.store.nodes.node_set import read_kinds, read_nodes
+from hin_neo4j.store.readback.browser import browser_link, drawing_query
+from hin_neo4j.store.records.record import Record, read_record, read_records
+from hin_neo4j.store.schema.live import LiveSchema
+from hin_neo4j.store.schema.view import View
 from hin_neo4j.support.listing import Listing
 from hin_neo4j.support.rows import as_dict
 
 _NEGLIGIBLE = 1e-9
 _SAYS_MORE = 1.5
 _BESIDE_GROUPS = 3
-
-
-@dataclass(frozen=True)
-class WhyOptions(ReadingOptions):
-    """Explain a score by the path instances that contribute most to it.
-
-    Example: hin why APCPA "Christos Faloutsos" "Jiawei Han" --by Conference
-    """
-
-    name: Annotated[str, Option("A stored result. Or a path: along it, two nodes are compared, and one is ranked.")]
-    node: Annotated[str, Option("A node: its name, its key, or Label.property=value. Or a co-ranking's relation.")]
-    other: Annotated[str | None, Option("For a pair, the second node. By default the first one's best.")] = None
-    _: KW_ONLY
-    top: Annotated[int, Option("How many instances or groups to show.", at_least=1, at_most=10_000)] = 10
-    by: Annotated[str | None, Option("Group the instances by their node of this label.")] = None
-    measure: Annotated[Measure | None, Option("With a path: the measure, as for `similar`.")] = None
-    end: Annotated[
-        Literal["source", "target", "relation"] | None, Option("For a node with several scores. By default target.")
-    ] = None
 
 
 @dataclass(frozen=True)
@@ -68,7 +45,7 @@ class ReasonRow:
 
 
 @dataclass(frozen=True)
-class Reasons(Shown):
+class Reasons(CommandOutput):
     name: str
     nodes: list[str]
     score: float
@@ -106,22 +83,21 @@ def _percent(share: float) -> str:
     return f"{share:.{decimals}%}".rjust(decimals + 5)
 
 
-@task(WhyOptions)
 def why(session: Session, options: WhyOptions) -> Reasons:
     database = session.database
     record, job = database.read(lambda tx: _subject(tx, options, session.view))
     given = replace(job.options, max_memory=options.max_memory).within(View(display=options.view.display))
     run, question = (
         Run(session, job.command, given),
-        Question(record, options.node, options.other, options.top, options.end),
+        WhyQuery(record, options.node, options.other, options.top, options.end),
     )
-    parts: Breakdown = import_module(f"{reasons.__name__}.{job.command}").breakdown(run, job.options, question)
+    parts: Breakdown = import_module(f"hin_neo4j.methods.{job.command}.explain").breakdown(run, job.options, question)
     by, groups = _groups(parts, options)
     everyone = {*parts.nodes, *(node for instance in parts.instances for layer in instance.layers for node in layer)}
-    everyone |= {node for node in groups if isinstance(node, Found)}
+    everyone |= {node for node in groups if isinstance(node, NodeRef)}
     names = database.read(lambda tx: _names(LiveSchema(tx, run.options.view), everyone))
 
-    def spelt(layers: list[list[Found]]) -> str:
+    def spelt(layers: list[list[NodeRef]]) -> str:
         return " - ".join(names[one[0]] if len(one) == 1 else f"({', '.join(names[n] for n in one)})" for one in layers)
 
     def rows(listed: list[tuple[float, str, str]], rest: dict[str, float]) -> list[ReasonRow]:
@@ -132,10 +108,12 @@ def why(session: Session, options: WhyOptions) -> Reasons:
     if by:
         moved = sum(one.contribution for one in parts.instances) - sum(groups.values())
         rest = {kind: amount + moved * (at == 0) for at, (kind, amount) in enumerate(parts.rest.items())}
-        grouped = rows([(v, by, names[one] if isinstance(one, Found) else one) for one, v in groups.items()], rest)
+        grouped = rows([(v, by, names[one] if isinstance(one, NodeRef) else one) for one, v in groups.items()], rest)
     joined = ((a.id, b.id) for one in parts.instances for layers in pairwise(one.layers) for a, b in product(*layers))
     longest = max(map(int, re.findall(r"\*\d+\.\.(\d+)[] ]", " ".join(record.properties["patterns"]))), default=1)
-    cypher = drawing(database, joined, run.facts("", [], []).graph["relationships"], parts.longest_gap * longest)
+    cypher = drawing_query(
+        database, joined, run.metadata("", [], []).graph["relationships"], parts.longest_gap * longest
+    )
     return Reasons(
         options.name,
         [parts.subject] if parts.subject else [names[node] for node in parts.nodes],
@@ -201,8 +179,8 @@ def _notes(parts: Breakdown, name: str) -> list[str]:
     return []
 
 
-def _names(schema: LiveSchema, found: set[Found]) -> dict[Found, str]:
-    tx, ordered, names = schema.tx, list(found), dict[Found, str]()
+def _names(schema: LiveSchema, found: set[NodeRef]) -> dict[NodeRef, str]:
+    tx, ordered, names = schema.tx, list(found), dict[NodeRef, str]()
     ids = np.array([node.id for node in ordered], np.int64)
     kinds = iter(read_kinds(schema, ids[[not node.label for node in ordered]]))
     labels = [node.label or next(kinds) for node in ordered]

@@ -11,7 +11,7 @@ from hin_neo4j.load.mapping_keys import RelationshipEntry
 from hin_neo4j.load.naming import BadRow, Names, column_of
 from hin_neo4j.load.plan import LabelPlan, LinkPlan, refuse_if_stored
 from hin_neo4j.load.staging import pack
-from hin_neo4j.store.catalogue.records import Holding
+from hin_neo4j.store.records.record import Location
 from hin_neo4j.support import progress
 
 _StagedLink = tuple[int, str, str, str, int, int, str]
@@ -65,7 +65,7 @@ class _LinkFile:
         if (name := (start.number, type, end.number)) not in self._kinds:
             kind = self._kinds[name] = self._intake.plan.link(start, type, end)
             for property in self.reader.columns:
-                refuse_if_stored(self._intake.plan.holdings, Holding("relationship_property", property, type))
+                refuse_if_stored(self._intake.plan.locations, Location("relationship_property", property, type))
             if kind.properties and self._keys != kind.keys:
                 raise UsageError(f"The entries for {type} must all have the same `key`.")
             kind.keys = self._keys

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from hin_neo4j.errors import UsageError
 from hin_neo4j.load.columns import ColumnType
 from hin_neo4j.load.tables.table import TableSettings
-from hin_neo4j.store.catalogue.records import OWN_LABELS, OWN_TYPES
+from hin_neo4j.store.records.layout import OWN_LABELS, OWN_TYPES
 from hin_neo4j.support.declared import Declared, Option
 
 

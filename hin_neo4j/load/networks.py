@@ -10,9 +10,9 @@ from hin_neo4j.errors import UsageError
 from hin_neo4j.load.loader import PARTIAL, Loaded, saying
 from hin_neo4j.load.mapping_keys import check_name
 from hin_neo4j.load.plan import refuse_if_stored
-from hin_neo4j.store.catalogue.records import Holding
-from hin_neo4j.store.catalogue.schema import LiveSchema
 from hin_neo4j.store.connection.database import Database
+from hin_neo4j.store.records.record import Location
+from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.store.write import ingest
 
 _SCALARS = (str, bool, int, float, datetime.date, datetime.time)
@@ -73,11 +73,11 @@ def _storable(value: Any, what: str) -> Any:
 def _refuse_stored(
     database: Database, nodes: dict[str, list[Any]], links: dict[tuple[str, str, str], list[Any]]
 ) -> None:
-    holdings = database.read(lambda tx: LiveSchema(tx).holdings)
+    locations = database.read(lambda tx: LiveSchema(tx).locations)
     for label, rows in nodes.items():
         for name in {name for _, properties in rows for name in properties}:
-            refuse_if_stored(holdings, Holding("node_property", name, label))
+            refuse_if_stored(locations, Location("node_property", name, label))
     for (start, type, _), rows in links.items():
-        refuse_if_stored(holdings, Holding("relationship", type, start))
+        refuse_if_stored(locations, Location("relationship", type, start))
         for name in {name for _, _, properties in rows for name in properties}:
-            refuse_if_stored(holdings, Holding("relationship_property", name, type))
+            refuse_if_stored(locations, Location("relationship_property", name, type))

@@ -11,7 +11,7 @@ from hin_neo4j.load.mapping_keys import NodeEntry
 from hin_neo4j.load.naming import BadRow, Names, column_of
 from hin_neo4j.load.plan import LabelPlan, Plan, check_label_count, refuse_if_stored
 from hin_neo4j.load.readings import canonical_key
-from hin_neo4j.store.catalogue.records import Holding
+from hin_neo4j.store.records.record import Location
 from hin_neo4j.support import progress
 
 
@@ -19,7 +19,7 @@ def stage_nodes(intake: Intake, groups: Sequence[Sequence[NodeEntry]]) -> None:
     """Every label is planned before a row is staged, since a later entry may say how its keys match."""
     files = [[_NodeFile(entry) for entry in group] for group in groups]
     for group in files:
-        census = sum((file.census for file in group), Counter[str]())
+        census = sum((file.scan for file in group), Counter[str]())
         for file in group:
             file.plan_labels(intake.plan, census)
     for group in files:
@@ -51,7 +51,7 @@ class _NodeFile:
             self._labels = Names(reader, "label", entry.label)
             if entry.label:
                 self._labels.add_marked(reader)
-            self.census = Counter[str]()  # how many rows bear each label
+            self.scan = Counter[str]()  # how many rows bear each label
             self._combinations = self._count_labels()
         self._homes: dict[tuple[str, ...], LabelPlan] = {}
 
@@ -62,8 +62,8 @@ class _NodeFile:
             with suppress(BadRow):
                 if self.reader.picks(cells):
                     combinations[labels := self._labels.of(cells)] = None
-                    self.census.update(labels)
-                    check_label_count(len(self.census))
+                    self.scan.update(labels)
+                    check_label_count(len(self.scan))
         return list(combinations)
 
     def plan_labels(self, plan: Plan, census: Counter[str]) -> None:
@@ -84,9 +84,9 @@ class _NodeFile:
         reader.choose_properties(reader.spare_columns(self._labels.columns), dict.fromkeys(known))
         if (twin := reader.columns.pop(key, None)) and twin.index != self._key:
             raise UsageError(f"{self.entry.file}: another column would overwrite the key `{key}`. See `rename`.")
-        for label in {*self._labels.fixed, *self.census}:
-            for name in (key, *reader.columns) if plan.holdings else ():
-                refuse_if_stored(plan.holdings, Holding("node_property", name, label))
+        for label in {*self._labels.fixed, *self.scan}:
+            for name in (key, *reader.columns) if plan.locations else ():
+                refuse_if_stored(plan.locations, Location("node_property", name, label))
 
     def stage(self, intake: Intake) -> None:
         number, rows = intake.rows(self.reader)

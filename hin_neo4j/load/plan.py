@@ -7,9 +7,9 @@ from typing import Any
 from hin_neo4j.errors import UsageError
 from hin_neo4j.load.readings import canonical_key, integer_key, plain_spaces
 from hin_neo4j.paths.elements import Direction, Place, Relation
-from hin_neo4j.store.catalogue.records import Holding
-from hin_neo4j.store.catalogue.schema import LiveSchema
 from hin_neo4j.store.connection.database import Database, Transaction
+from hin_neo4j.store.records.record import Location
+from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.store.write import ingest
 
 # Past these, a column of names or ids was surely taken for one of labels or types.
@@ -59,7 +59,7 @@ class Plan:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self.holdings, self.labels_in_graph, self._types_in_graph = database.read(_survey)
+        self.locations, self.labels_in_graph, self._types_in_graph = database.read(_survey)
         self.labels: dict[str, LabelPlan] = {}  # those by which nodes are found
         self.further_labels: set[str] = set()  # those that nodes bear besides
         self.links: dict[tuple[str, str, str], LinkPlan] = {}
@@ -113,7 +113,7 @@ class Plan:
                     f"The files are over the limit of {MAX_LINK_KINDS:,} kinds of relationship. "
                     "Check the column that `type` names."
                 )
-            refuse_if_stored(self.holdings, Holding("relationship", type, start.nodes.label))
+            refuse_if_stored(self.locations, Location("relationship", type, start.nodes.label))
             parallel = bool(self.type_properties(type)) and self._database.read(
                 lambda tx: ingest.has_parallel(tx, start.nodes, type, end.nodes)
             )
@@ -121,9 +121,9 @@ class Plan:
         return self.links[name]
 
 
-def _survey(tx: Transaction) -> tuple[dict[Holding, str], set[str], set[str]]:
+def _survey(tx: Transaction) -> tuple[dict[Location, str], set[str], set[str]]:
     schema = LiveSchema(tx)
-    return schema.holdings, set(schema.labels), set(schema.types)
+    return schema.locations, set(schema.labels), set(schema.types)
 
 
 def check_label_count(count: int) -> None:
@@ -131,9 +131,9 @@ def check_label_count(count: int) -> None:
         raise UsageError(f"The files are over the limit of {MAX_LABELS:,} labels. Check the column that `label` names.")
 
 
-def refuse_if_stored(holdings: Mapping[Holding, str], wanted: Holding) -> None:
+def refuse_if_stored(locations: Mapping[Location, str], wanted: Location) -> None:
     """The next run of a result would replace whatever was loaded under its names."""
-    for holding, result in holdings.items():
+    for holding, result in locations.items():
         if holding == wanted or (holding.kind == wanted.kind == "relationship" and holding.name == wanted.name):
             raise UsageError(
                 f"{wanted.name} on {wanted.on} belongs to the stored result {result}. "

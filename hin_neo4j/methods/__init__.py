@@ -1,33 +1,77 @@
-"""The methods, a module each. Their table feeds the command line, the client, jobs, requests, refresh and why.
+"""The methods, a folder each. Their table feeds the command line, the client, jobs, requests and refresh.
 
-To add one, write its solver and its module, with a twin in `reasons`, and give it a line here.
+Every folder has the same four files:
+
+    options.py   what the user may ask for
+    read.py      the graph into matrices, in one transaction
+    solve.py     the entry point: read, call the solver, and build the result
+    explain.py   one score taken apart, for `hin why`
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from __future__ import annotations
 
-from hin_neo4j.running.commands import Answer, Command, P, Table, Task, commands_of
+from typing import TYPE_CHECKING
+
+from hin_neo4j.methods.cluster.options import ClusterOptions
+from hin_neo4j.methods.corank.options import CorankOptions
+from hin_neo4j.methods.predict.options import PredictOptions
+from hin_neo4j.methods.rank.options import RankOptions
+from hin_neo4j.methods.recommend.options import RecommendOptions
+from hin_neo4j.methods.similar.options import SimilarOptions
+from hin_neo4j.running.commands import CommandTable, command, commands_of
 
 if TYPE_CHECKING:
-    from hin_neo4j.methods import cluster, corank, predict, rank, recommend, similar
+    from hin_neo4j.results.clusters import Clustering
+    from hin_neo4j.results.nodes import Ranking
+    from hin_neo4j.results.pairs import Matches
+    from hin_neo4j.results.predictions import PredictedLinks, PredictedValues
+    from hin_neo4j.results.relations import CoRanking
 
 
-class Method(Command[P, Answer]):
-    uses_memory = True
+class Methods(CommandTable):
+    """The commands that compute scores."""
 
-    @property
-    def task(self) -> Task[P, Any, Answer]:
-        import_module(f"{__name__}.{self.name}")  # this binds the name that the line's lambda uses
-        return super().task
+    @command(RankOptions)
+    def rank(self, options: RankOptions) -> Ranking:
+        """Who matters most along this path? (HRank)"""
+        from hin_neo4j.methods.rank.solve import rank
 
+        return rank(self._session, options)
 
-class Methods(Table):
-    rank = Method(lambda: rank.rank, "Who matters most along this path? (HRank)")
-    corank = Method(lambda: corank.corank, "Which objects matter, and which relations? (HRank-CO, MultiRank)")
-    similar = Method(lambda: similar.similar, "What is like this? (PathSim, HeteSim, RMSS and others)")
-    recommend = Method(lambda: recommend.recommend, "What should this node see next? (PathRank)")
-    cluster = Method(lambda: cluster.cluster, "Which groups are there, and who leads each? (HeProjI)")
-    predict = Method(lambda: predict.predict, "Which links or values are missing? It learns the paths itself.")
+    @command(CorankOptions)
+    def corank(self, options: CorankOptions) -> CoRanking:
+        """Which objects matter, and which relations? (HRank-CO, MultiRank)"""
+        from hin_neo4j.methods.corank.solve import corank
+
+        return corank(self._session, options)
+
+    @command(SimilarOptions)
+    def similar(self, options: SimilarOptions) -> Matches:
+        """What is like this? (PathSim, HeteSim, RMSS and others)"""
+        from hin_neo4j.methods.similar.solve import similar
+
+        return similar(self._session, options)
+
+    @command(RecommendOptions)
+    def recommend(self, options: RecommendOptions) -> Matches:
+        """What should this node see next? (PathRank)"""
+        from hin_neo4j.methods.recommend.solve import recommend
+
+        return recommend(self._session, options)
+
+    @command(ClusterOptions)
+    def cluster(self, options: ClusterOptions) -> Clustering:
+        """Which groups are there, and who leads each? (HeProjI)"""
+        from hin_neo4j.methods.cluster.solve import cluster
+
+        return cluster(self._session, options)
+
+    @command(PredictOptions)
+    def predict(self, options: PredictOptions) -> PredictedLinks | PredictedValues:
+        """Which links or values are missing? It learns the paths itself."""
+        from hin_neo4j.methods.predict.solve import predict
+
+        return predict(self._session, options)
 
 
 METHODS = commands_of(Methods)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from hin_neo4j.paths.elements import Comparison, Condition, HasLabel, Neighbour, Not, Place, Relation, all_of, joined
 from hin_neo4j.paths.fitting import Fitter, ambiguity
-from hin_neo4j.paths.spelling import Speller, spell_name
-from hin_neo4j.paths.syntax import Exists, Expression, LabelTest, Link, Logic, Name, Node, Test
+from hin_neo4j.paths.formatting import PatternFormatter, format_name
+from hin_neo4j.paths.parsing.syntax import Exists, Expression, LabelTest, Link, Logic, Name, Node, Test
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class _Binder:
         names = sorted({slot.names[0] for slot in slots if isinstance(slot.owner, Place)})
         if len(names) > 1:
             text, start = self._fitter.text, subject.position
-            choices = [text[:start] + spell_name(name) + text[start + len(subject.text) :] for name in names]
+            choices = [text[:start] + format_name(name) + text[start + len(subject.text) :] for name in names]
             raise ambiguity(f"{subject.text} fits more than one label of the path.", choices)
         if not slots:
             raise self._fitter.error(subject.position, self._not_on_path(subject, labels))
@@ -96,13 +96,13 @@ class _Binder:
 
     def _not_on_path(self, subject: Name, labels: list[str]) -> str:
         on_path = list(dict.fromkeys(slot.names[0] for slot in self._slots if isinstance(slot.owner, Place)))
-        known = ", ".join([*map(spell_name, on_path), *self._variables])
-        message = f"{spell_name(subject.text)} is not on the path, which has {known}."
+        known = ", ".join([*map(format_name, on_path), *self._variables])
+        message = f"{format_name(subject.text)} is not on the path, which has {known}."
         for label in on_path:
             if any(self._schema.relations(label, other) for other in labels) or (
                 subject.text in self._schema.properties(Place(label))
             ):
-                return f"{message} Did you mean {spell_name(label)}.{spell_name(subject.text)}?"
+                return f"{message} Did you mean {format_name(label)}.{format_name(subject.text)}?"
         return message
 
     def condition(self, expression: Expression, owner: Place | Relation) -> Condition:
@@ -136,9 +136,11 @@ class _Binder:
             return neighbours[0]
         if not neighbours or test.subject is None:
             raise self._fitter.error(test.attribute.position, self._schema.unknown_property(owner, key))
-        text, subject = self._fitter.text, spell_name(test.subject.text)
-        choices = [text[:position] + Speller().condition(n, subject) + text[test.span[1] :] for n in neighbours]
-        raise ambiguity(f"{subject}.{spell_name(key)} fits more than one kind of neighbour.", choices)
+        text, subject = self._fitter.text, format_name(test.subject.text)
+        choices = [
+            text[:position] + PatternFormatter().condition(n, subject) + text[test.span[1] :] for n in neighbours
+        ]
+        raise ambiguity(f"{subject}.{format_name(key)} fits more than one kind of neighbour.", choices)
 
     def _neighbour_tests(self, test: Test, owner: Place, word: str) -> Iterator[Condition]:
         """`P.C="KDD"` holds for a paper with such a conference; `P.C IS NULL` for one with none."""
@@ -156,7 +158,7 @@ class _Binder:
         if not relations:
             raise self._fitter.misfit(owner.label, exists.link, label, exists.link.position)
         if len(relations) > 1:
-            choices = " or ".join(Speller().relation(relation) for relation in relations)
+            choices = " or ".join(PatternFormatter().relation(relation) for relation in relations)
             raise self._fitter.error(exists.link.position, f"More than one relationship fits: {choices}")
         link, node = Slot(relations[0], exists.link), Slot(Place(label), exists.node)
         where = bind(self._fitter, [link, node], None)
@@ -165,12 +167,12 @@ class _Binder:
     def _one_label(self, name: Name) -> str:
         labels = self._fitter.labels(name)
         if len(labels) > 1:
-            choices = " or ".join(map(spell_name, labels))
+            choices = " or ".join(map(format_name, labels))
             raise self._fitter.error(name.position, f"{name.text} may be {choices}. Write the label out.")
         return labels[0]
 
     def _name_test(self, label: str, test: Test) -> Condition:
         if condition := self._schema.name_test(label, test.operator, test.value):
             return condition
-        name = spell_name(label)
+        name = format_name(label)
         raise self._fitter.error(test.span[0], f"{name} nodes have no name or title. Write {name}.property instead.")

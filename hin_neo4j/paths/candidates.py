@@ -6,9 +6,9 @@ from itertools import islice
 from typing import TypeVar
 
 from hin_neo4j.paths.elements import Direction, Place, Relation
+from hin_neo4j.paths.formatting import format_name
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.paths.schema import Schema
-from hin_neo4j.paths.spelling import spell_name
 
 State = TypeVar("State")
 
@@ -83,4 +83,4 @@ def short_spellings(path: MetaPath, schema: Schema, ways: Mapping[frozenset[str]
     word = "".join(letters)
     readable = not schema.labels_for(word) and all(s.isalnum() and s[0].isupper() for s in letters)
     readable = readable and sum(map(str.isupper, word)) == len(letters)
-    return word if readable else None, "-".join(spell_name(place.label) for place in path.places)
+    return word if readable else None, "-".join(format_name(place.label) for place in path.places)

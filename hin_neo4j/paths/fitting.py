@@ -5,11 +5,10 @@ from dataclasses import replace
 
 from hin_neo4j.errors import PathError
 from hin_neo4j.paths.elements import Direction, Place, Relation
-from hin_neo4j.paths.model import Hop
-from hin_neo4j.paths.parser import MAX_HOPS
+from hin_neo4j.paths.formatting import format_name
+from hin_neo4j.paths.model import MAX_HOPS, Hop
+from hin_neo4j.paths.parsing.syntax import Link, Name, Node, error_at
 from hin_neo4j.paths.schema import Schema
-from hin_neo4j.paths.spelling import spell_name
-from hin_neo4j.paths.syntax import Link, Name, Node, error_at
 
 
 class Fitter:
@@ -47,7 +46,7 @@ class Fitter:
             return [replace(node, label=letter) for letter in letters]
         message = self.schema.unknown_label(word.text)
         if self.schema.labels and re.fullmatch("[A-Z]+", word.text) and "Did you mean" not in message:
-            known = ", ".join(f"{short} = {spell_name(label)}" for label, short in self.schema.letters.items())
+            known = ", ".join(f"{short} = {format_name(label)}" for label, short in self.schema.letters.items())
             raise self.error(unknown[0].position, f"No label has the letter {unknown[0].text}: {known}.")
         if len(word.text) > 1 and all(self.schema.labels_for(letter) for letter in word.text.upper()):
             message = f"There is no label {word.text}. Letters are capitals: {word.text.upper()}"
@@ -94,7 +93,7 @@ class Fitter:
 
     def misfit(self, source: str, link: Link | None, target: str, position: int) -> PathError:
         """Why no relation fits."""
-        start, end = spell_name(source), spell_name(target)
+        start, end = format_name(source), format_name(target)
         position = link.position if link else position
         if link and link.lengths and source != target:
             return self.error(position, f"A hop of variable length stays within one label, not {start} and {end}.")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from hin_neo4j.paths.elements import Direction, Place, Relation, Weight
-from hin_neo4j.paths.spelling import Speller
+from hin_neo4j.paths.formatting import PatternFormatter
 
 
 @dataclass(frozen=True)
@@ -129,26 +129,29 @@ class MetaPath:
 
     @cached_property
     def _spelt(self) -> str:
-        speller, parts = Speller(), []
+        formatter, parts = PatternFormatter(), []
         for index, layer in enumerate(self.layers):
             if index:
                 plain = len(layer) == len(self.layers[index - 1]) == 1
-                parts.append(speller.relation(self.steps[index - 1][0].relation) if plain else "-")
+                parts.append(formatter.relation(self.steps[index - 1][0].relation) if plain else "-")
             parts += ["[" for part in self.prunings if part.start == index]
-            parts.append(speller.place(layer[0]) if len(layer) == 1 else self._spelt_layer(speller, index))
+            parts.append(formatter.place(layer[0]) if len(layer) == 1 else self._spelt_layer(formatter, index))
             ending = (part for part in self.prunings if part.end == index)
             parts += [f"]{part.keep}" for part in sorted(ending, key=lambda part: -part.start)]
         return "".join(parts)
 
-    def _spelt_layer(self, speller: Speller, index: int) -> str:
+    def _spelt_layer(self, formatter: PatternFormatter, index: int) -> str:
         """Each member carries its relations to a single place before or after the layer."""
         members = []
         for member, place in enumerate(self.layers[index]):
             before = after = ""
             if len(self.layers[index - 1]) == 1:
-                before = speller.relation(self.steps[index - 1][member].relation)
-            node = speller.place(place)
+                before = formatter.relation(self.steps[index - 1][member].relation)
+            node = formatter.place(place)
             if len(self.layers[index + 1]) == 1:
-                after = speller.relation(self.steps[index][member].relation)
+                after = formatter.relation(self.steps[index][member].relation)
             members.append(before + node + after)
         return "(" + ", ".join(members) + ")"
+
+
+MAX_HOPS = 64

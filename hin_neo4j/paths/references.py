@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.paths.elements import Direction, Place, Relation, Weight
+from hin_neo4j.paths.formatting import format_name, unquoted
 from hin_neo4j.paths.schema import Schema
-from hin_neo4j.paths.spelling import spell_name, unquoted
 
 
 def dotted(text: str) -> list[tuple[str, str]]:
@@ -50,5 +50,5 @@ def resolve_weights(names: Sequence[str], default: float | None, schema: Schema)
         require_property(type, key, schema)
         for one in schema.types_within(type):
             if weights.setdefault(one, Weight(one, key, default)).property != key:
-                raise UsageError(f"--weight names two properties of {spell_name(one)}. Keep one.")
+                raise UsageError(f"--weight names two properties of {format_name(one)}. Keep one.")
     return list(weights.values())

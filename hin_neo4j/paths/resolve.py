@@ -10,9 +10,9 @@ from hin_neo4j.paths.binding import Slot, bind
 from hin_neo4j.paths.elements import Place, Relation
 from hin_neo4j.paths.fitting import Fitter, ambiguity
 from hin_neo4j.paths.model import MetaPath, Pruning, Wire
-from hin_neo4j.paths.parser import parse
+from hin_neo4j.paths.parsing.parser import parse
+from hin_neo4j.paths.parsing.syntax import Chain, Link, Member, Written
 from hin_neo4j.paths.schema import Schema
-from hin_neo4j.paths.syntax import Chain, Link, Member, Written
 
 _CHOICES_TRIED = 500
 _CHOICES_SHOWN = 12

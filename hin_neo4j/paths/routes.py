@@ -19,7 +19,7 @@ _POOL = 5000  # paths of one length that are weighed against each other
 
 
 @dataclass(frozen=True)
-class Offer:
+class CandidatePaths:
     """Paths, the shortest first. Each has its stretches that return to the label at one of its ends."""
 
     paths: dict[Hops, tuple[Stretch, ...]]
@@ -49,7 +49,7 @@ def as_path(hops: Hops) -> MetaPath:
     return MetaPath.of(*joined, hops[-1])
 
 
-def for_links(subject: Hops, sizes: Mapping[Hop, int]) -> Offer:
+def for_links(subject: Hops, sizes: Mapping[Hop, int]) -> CandidatePaths:
     """Two or three moves, each a hop or the subject. Also any path that is up to two hops longer than the subject."""
     source, target = subject[0].source.label, subject[-1].target.label
     hops: dict[Hops, int] = {
@@ -69,10 +69,10 @@ def for_links(subject: Hops, sizes: Mapping[Hop, int]) -> Offer:
             stretches += [(places[-3], places[-1])] * (length <= 3 and walk[-2][0].source.label == target)
             paths.setdefault(sum(walk, ()), tuple(dict.fromkeys(stretches)))
     paths.pop(subject, None)  # it is 0 for every pair that is not linked already
-    return Offer(dict(islice(paths.items(), MOST_FOR_LINKS)), unseen + max(len(paths) - MOST_FOR_LINKS, 0))
+    return CandidatePaths(dict(islice(paths.items(), MOST_FOR_LINKS)), unseen + max(len(paths) - MOST_FOR_LINKS, 0))
 
 
-def for_classes(label: str, sizes: Mapping[Hop, int]) -> Offer:
+def for_classes(label: str, sizes: Mapping[Hop, int]) -> CandidatePaths:
     """All that return in one or two hops, and then those of three or four that equal their reverse."""
     moves = _Moves({(hop,): size for hop, size in sizes.items()})
     paths = [sum(walk, ()) for length in (1, 2) for walk in moves.best(label, label, length)]
@@ -80,10 +80,10 @@ def for_classes(label: str, sizes: Mapping[Hop, int]) -> Offer:
     halves = {length: [sum(walk, ()) for walk in moves.best(label, None, length)] for length in (1, 2)}
     paths += [(*out, loop, *backwards(out)) for out in halves[1] for loop in loops if loop.source == out[-1].target]
     paths += [(*out, *backwards(out)) for out in halves[2]]
-    return Offer(dict.fromkeys(paths[:MOST_FOR_CLASSES], ()), max(len(paths) - MOST_FOR_CLASSES, 0))
+    return CandidatePaths(dict.fromkeys(paths[:MOST_FOR_CLASSES], ()), max(len(paths) - MOST_FOR_CLASSES, 0))
 
 
-def for_pairs(source: str, target: str, sizes: Mapping[Hop, int], max_length: int) -> Offer:
+def for_pairs(source: str, target: str, sizes: Mapping[Hop, int], max_length: int) -> CandidatePaths:
     """Up to three hops; and four, where the schema is small or nothing shorter fits."""
     moves = _Moves({(either_way(hop),): size for hop, size in sizes.items()})
     counts = [moves.count(source, target, length) for length in range(1, min(max_length, 4) + 1)]
@@ -91,7 +91,7 @@ def for_pairs(source: str, target: str, sizes: Mapping[Hop, int], max_length: in
         del counts[3:]
     walks = (walk for length in range(1, len(counts) + 1) for walk in moves.best(source, target, length))
     paths = [sum(walk, ()) for walk in islice(walks, MOST_FOR_PAIRS)]
-    return Offer(dict.fromkeys(paths, ()), sum(counts) - len(paths))
+    return CandidatePaths(dict.fromkeys(paths, ()), sum(counts) - len(paths))
 
 
 class _Moves:

@@ -8,9 +8,9 @@ from functools import cached_property
 
 from hin_neo4j.errors import UsageError, did_you_mean
 from hin_neo4j.paths.elements import Comparison, Condition, Direction, Place, Relation, Value
+from hin_neo4j.paths.formatting import format_name, unquoted
 from hin_neo4j.paths.kinds import Kinds
 from hin_neo4j.paths.model import Hop
-from hin_neo4j.paths.spelling import spell_name, unquoted
 
 
 class Schema(ABC):
@@ -97,7 +97,7 @@ class Schema(ABC):
         """The one label that `word` stands for."""
         labels = self.labels_for(word) or self.labels_for(unquoted(word))
         if len(labels) > 1:
-            raise UsageError(f"{word} may be {' or '.join(map(spell_name, labels))}. Write the label out.")
+            raise UsageError(f"{word} may be {' or '.join(map(format_name, labels))}. Write the label out.")
         if not labels:
             raise UsageError(self.unknown_label(word))
         return labels[0]
@@ -105,21 +105,21 @@ class Schema(ABC):
     def unknown_label(self, word: str) -> str:
         if not self.labels:
             return "The database is empty. Fill it with `hin load MAPPING.toml`, or try `hin demo`."
-        return f"There is no label {spell_name(word)}. " + did_you_mean(word, map(spell_name, self.labels), "labels")
+        return f"There is no label {format_name(word)}. " + did_you_mean(word, map(format_name, self.labels), "labels")
 
     def unknown_type(self, word: str) -> str:
-        return f"There is no relationship type {spell_name(word)}. " + did_you_mean(
-            word, map(spell_name, self.types), "types"
+        return f"There is no relationship type {format_name(word)}. " + did_you_mean(
+            word, map(format_name, self.types), "types"
         )
 
     def unknown_property(self, owner: Place | Relation, key: str) -> str:
         kind = (
-            f"{spell_name(owner.label)} node"
+            f"{format_name(owner.label)} node"
             if isinstance(owner, Place)
-            else f"{'|'.join(map(spell_name, owner.types))} relationship"
+            else f"{'|'.join(map(format_name, owner.types))} relationship"
         )
-        return f"No {kind} has the property {spell_name(key)}. " + did_you_mean(
-            key, map(spell_name, self.properties(owner)), "properties"
+        return f"No {kind} has the property {format_name(key)}. " + did_you_mean(
+            key, map(format_name, self.properties(owner)), "properties"
         )
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from hin_neo4j.errors import PathError, UsageError
 from hin_neo4j.paths.elements import Place
 from hin_neo4j.paths.fitting import ambiguity
+from hin_neo4j.paths.formatting import format_name, unquoted
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.paths.references import dotted, require_property
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.paths.schema import Schema
-from hin_neo4j.paths.spelling import spell_name, unquoted
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ _FORMS = "Give Label.property, TYPE.property, a neighbouring label, or `type`."
 def _on_path(labels: Sequence[str], path: MetaPath) -> str | None:
     found = [label for label in labels if _places(label, path)]
     if len(found) > 1:
-        raise UsageError(f"--by may mean {' or '.join(map(spell_name, found))}. Write the label out.")
+        raise UsageError(f"--by may mean {' or '.join(map(format_name, found))}. Write the label out.")
     return found[0] if found else None
 
 

@@ -8,7 +8,7 @@ from html import escape
 import numpy as np
 
 from hin_neo4j.solvers.matrices import Vector
-from hin_neo4j.store.catalogue.overview import Overview
+from hin_neo4j.store.schema.overview import Overview
 from hin_neo4j.support.listing import shortened
 from hin_neo4j.support.text import printable
 

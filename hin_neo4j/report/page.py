@@ -1,42 +1,23 @@
 """The page: the schema, and a section for each stored result."""
 
 import datetime
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated
 
 from hin_neo4j.report.charts import safe, schema_drawing
+from hin_neo4j.report.options import ReportOptions
 from hin_neo4j.report.sections import Section
-from hin_neo4j.running.commands import task
-from hin_neo4j.running.options import ViewOptions
 from hin_neo4j.running.session import Session
-from hin_neo4j.store.catalogue.overview import overview
-from hin_neo4j.store.catalogue.records import read_records
-from hin_neo4j.store.catalogue.schema import LiveSchema
-from hin_neo4j.store.catalogue.standing import standing_of
-from hin_neo4j.support.declared import Option
+from hin_neo4j.store.readback.status import read_status
+from hin_neo4j.store.records.record import read_records
+from hin_neo4j.store.schema.live import LiveSchema
+from hin_neo4j.store.schema.overview import overview
 from hin_neo4j.support.files import replacing
 from hin_neo4j.support.listing import cell_text
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
-@dataclass(frozen=True)
-class ReportOptions(ViewOptions):
-    """Write one self-contained HTML page about the schema and the stored results.
-
-    Example: hin report --output report.html
-    """
-
-    names: Annotated[str | Sequence[str], Option("The results to include. By default all.")] = ()
-    _: KW_ONLY
-    output: Annotated[str | Path, Option("The file to write.")] = "hin-report.html"
-    top: Annotated[int, Option("How many leaders to show.", at_least=1, at_most=1000)] = 10
-
-
-@task(ReportOptions)
 def report(session: Session, options: ReportOptions) -> Path:
     names = list(options.names) or [record.name for record in session.database.read(read_records)]
     graph = session.database.read(lambda tx: overview(LiveSchema(tx, options.view, sampling=True)))
@@ -62,7 +43,7 @@ def report(session: Session, options: ReportOptions) -> Path:
 
 
 def _section(session: Session, name: str, number: int, top: int) -> str:
-    kept = standing_of(session.database, name)
+    kept = read_status(session.database, name)
     made, record = kept.record.properties, kept.record
     along = f" along <code>{safe(made['path'])}</code>" if made.get("path") else ""
     steps = f", {made['iterations']:,} iterations" if "iterations" in made else ""

@@ -8,14 +8,14 @@ from hin_neo4j.errors import counted
 from hin_neo4j.report import charts
 from hin_neo4j.results.clusters import cluster_listings
 from hin_neo4j.results.nodes import table_names
-from hin_neo4j.solvers.matrices import Vector, best_first
-from hin_neo4j.store.catalogue.records import Record
-from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.solvers.matrices import Vector, top_indices
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read import stored
-from hin_neo4j.store.read.network import locate
-from hin_neo4j.store.read.nodes import label_values, read_nodes, read_values
+from hin_neo4j.store.nodes.node_set import label_values, read_nodes, read_values
+from hin_neo4j.store.nodes.numbering import locate
+from hin_neo4j.store.readback import stored
+from hin_neo4j.store.records.record import Record
+from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.support.listing import Listing
 
 _CLUSTER_LEADERS = 5
@@ -52,14 +52,14 @@ class Section:
         return f'<div class="columns"><div>{"".join(tables)}</div><div>{"".join(figures)}</div></div>'
 
     def _scores(self) -> Iterator[tuple[Listing, Vector]]:
-        for holding in self._record.holdings:
-            if holding.kind != "node_property":
+        for location in self._record.locations:
+            if location.kind != "node_property":
                 yield self._pairs()
             elif self._record.properties["command"] == "predict":
-                yield from [self._predicted(self._labels[0])] if holding.name == self._record.name else ()
+                yield from [self._predicted(self._labels[0])] if location.name == self._record.name else ()
             else:
-                labels = (one for one in self._labels if self._schema.lens.real_label(one) == holding.on)
-                yield from (self._nodes(label, holding.name) for label in labels)
+                labels = (one for one in self._labels if self._schema.resolved_view.real_label(one) == location.on)
+                yield from (self._nodes(label, location.name) for label in labels)
 
     def _names(self, label: str, ids: Ids) -> list[str]:
         nodes = read_nodes(self._tx, self._schema, label, ids)
@@ -68,15 +68,15 @@ class Section:
     def _nodes(self, label: str, key: str) -> tuple[Listing, Vector]:
         ids, values = label_values(self._schema, label, key)
         scores = values.astype(np.float64)
-        best = best_first(scores, self._top)
+        best = top_indices(scores, self._top)
         rows = list(zip(range(1, len(best) + 1), self._names(label, ids[best]), scores[best].tolist(), strict=True))
         return Listing(f"{label}.{key}", ("rank", "name", "score"), rows), scores
 
     def _predicted(self, label: str) -> tuple[Listing, Vector]:
         name = self._record.name
         ids, values = label_values(self._schema, label, f"{name}_confidence")
-        best = best_first(confidences := values.astype(np.float64), self._top)
-        classes = read_values(self._tx, self._schema.lens.real_label(label), ids[best], name)
+        best = top_indices(confidences := values.astype(np.float64), self._top)
+        classes = read_values(self._tx, self._schema.resolved_view.real_label(label), ids[best], name)
         rows = list(zip(self._names(label, ids[best]), classes, confidences[best].tolist(), strict=True))
         return Listing(f"{label}.{name}", ("name", "value", "confidence"), rows), confidences
 
@@ -92,7 +92,7 @@ class Section:
 
     def _pairs(self) -> tuple[Listing, Vector]:
         sources, targets, scores = stored.scored_pairs(self._tx, self._schema, self._record)
-        labels, best = self._labels, best_first(scores, self._top)
+        labels, best = self._labels, top_indices(scores, self._top)
         columns = self._names(labels[0], sources[best]), self._names(labels[-1], targets[best]), scores[best].tolist()
         return Listing("The best pairs", ("source", "target", "score"), list(zip(*columns, strict=True))), scores
 
@@ -106,6 +106,6 @@ class Section:
             scores = np.append(values.astype(np.float64), 0)[locate(ids, scored)]
             for cluster in range(k):
                 members = np.flatnonzero(clusters == cluster)
-                best = members[best_first(scores[members], min(self._top, _CLUSTER_LEADERS))]
+                best = members[top_indices(scores[members], min(self._top, _CLUSTER_LEADERS))]
                 sizes[cluster][label], leaders[cluster, label] = len(members), self._names(label, ids[best])
         return cluster_listings(sizes, leaders)

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.running.facts import Facts
+from hin_neo4j.running.metadata import RunMetadata
 from hin_neo4j.solvers.iteration import Convergence
+from hin_neo4j.store.records.layout import check_name
 from hin_neo4j.store.write import writer
 from hin_neo4j.store.write.output import Output
-from hin_neo4j.store.write.ownership import check_name
-from hin_neo4j.support.extras import needs
+from hin_neo4j.support.extras import requires_extra
 from hin_neo4j.support.listing import Listing
 from hin_neo4j.support.rows import as_dict
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _HISTORY_KEPT = 1000
 
 
-class Shown(ABC):
+class CommandOutput(ABC):
     """Anything that a command prints: as tables, as one JSON object, or as CSV of its `rows`."""
 
     @property
@@ -57,11 +57,11 @@ class Shown(ABC):
         return "".join(listing.html() for listing in self.listings())
 
 
-class Result(Shown):
+class Result(CommandOutput):
     """A method's scores. They are all in memory, so only `write` needs the connection."""
 
-    def __init__(self, facts: Facts) -> None:
-        self._facts = facts
+    def __init__(self, facts: RunMetadata) -> None:
+        self._metadata = facts
         self.method = facts.method
         self.path = facts.path  #: as typed
         self.patterns = facts.patterns  #: each path as it was resolved
@@ -86,14 +86,14 @@ class Result(Shown):
                 "stored. Raise --max-iterations or --tolerance, or insist with --force."
             )
         try:
-            return writer.write(self._facts.database, _on_real_labels(self._output(name)), dry_run=dry_run)
+            return writer.write(self._metadata.database, _on_real_labels(self._output(name)), dry_run=dry_run)
         finally:
-            if self._facts.memory and not dry_run:
-                self._facts.memory.shared.forget(name)
+            if self._metadata.memory and not dry_run:
+                self._metadata.memory.shared.forget(name)
 
     def _record(self) -> dict[str, Any]:
         """The facts as the record keeps them."""
-        facts = self._facts
+        facts = self._metadata
         record = {
             name: getattr(facts, name)
             for name in ("command", "method", "path", "patterns", "parameters", "timings", "notes", "graph")
@@ -104,7 +104,7 @@ class Result(Shown):
     def to_dict(self) -> dict[str, Any]:
         convergence = self.convergence and {k: v for k, v in asdict(self.convergence).items() if k != "history"}
         return {
-            "command": self._facts.command,
+            "command": self._metadata.command,
             "method": self.method,
             "path": self.path,
             "patterns": self.patterns,
@@ -131,7 +131,7 @@ def _on_real_labels(output: Output) -> Output:
     pairs = output.pairs
     return replace(
         output,
-        facts=output.facts | {"kinds": kinds if differ else None},
+        metadata=output.metadata | {"kinds": kinds if differ else None},
         node_values=[replace(part, nodes=real[id(part.nodes)]) for part in output.node_values],
         pairs=None
         if pairs is None
@@ -140,7 +140,7 @@ def _on_real_labels(output: Output) -> Output:
 
 
 def data_frame(data: Any) -> pandas.DataFrame:
-    with needs("pandas", "A pandas table"):
+    with requires_extra("pandas", "A pandas table"):
         import pandas
 
     return pandas.DataFrame(data)

@@ -10,14 +10,14 @@ import numpy as np
 
 from hin_neo4j.results.base import Result, data_frame
 from hin_neo4j.results.nodes import NodeRow, add_nodes, check_count, new_graph
-from hin_neo4j.running.facts import Facts
+from hin_neo4j.running.metadata import RunMetadata
 from hin_neo4j.solvers.heproji import HeProjI
-from hin_neo4j.solvers.matrices import Indices, Vector, best_first
-from hin_neo4j.store.catalogue.records import Holding, read_record
+from hin_neo4j.solvers.matrices import Indices, Vector, top_indices
 from hin_neo4j.store.connection.database import Transaction
-from hin_neo4j.store.read import stored
-from hin_neo4j.store.read.network import locate
-from hin_neo4j.store.read.nodes import Nodes
+from hin_neo4j.store.nodes.node_set import Nodes
+from hin_neo4j.store.nodes.numbering import locate
+from hin_neo4j.store.readback import stored
+from hin_neo4j.store.records.record import Location, read_record
 from hin_neo4j.store.write.output import NodeValues, Output
 from hin_neo4j.support.listing import Listing, shortened
 from hin_neo4j.support.rows import as_dict
@@ -54,7 +54,9 @@ class Assigned:
 class Clustering(Result):
     """Nodes of every label in shared clusters. `write` renumbers them to match the stored ones."""
 
-    def __init__(self, facts: Facts, fit: HeProjI, nodes: Mapping[str, Nodes], unassigned: dict[str, int]) -> None:
+    def __init__(
+        self, facts: RunMetadata, fit: HeProjI, nodes: Mapping[str, Nodes], unassigned: dict[str, int]
+    ) -> None:
         super().__init__(facts)
         self._fit = fit
         self._nodes = nodes
@@ -83,7 +85,7 @@ class Clustering(Result):
         for cluster in range(self.parameters["k"]):
             for one in labels:
                 members = np.flatnonzero(one.clusters == cluster)
-                for rank, at in enumerate(members[best_first(one.scores[members], count)].tolist(), 1):
+                for rank, at in enumerate(members[top_indices(one.scores[members], count)].tolist(), 1):
                     score, membership = float(one.scores[at]), float(one.memberships[at, cluster])
                     label, name, key = one.nodes.label, one.nodes.name(at), one.nodes.keys[at]
                     yield one, at, ClusterRow(label, name, score, rank, cluster, membership, key=key)
@@ -104,7 +106,7 @@ class Clustering(Result):
             )
             for cluster in range(self._fit.k):
                 members = np.flatnonzero((one.clusters == cluster) & (divergence > 0))
-                best = members[best_first(divergence[members], self.parameters["top"])]
+                best = members[top_indices(divergence[members], self.parameters["top"])]
                 names[cluster, one.nodes.label] = [one.nodes.name(at) for at in best.tolist()]
         return names
 
@@ -153,7 +155,7 @@ class Clustering(Result):
     def _output(self, name: str) -> Output:
         from scipy.optimize import linear_sum_assignment
 
-        overlap = self._facts.database.read(lambda tx: self._overlap_with_stored(tx, name))
+        overlap = self._metadata.database.read(lambda tx: self._overlap_with_stored(tx, name))
         # Of equally good matchings, the one that moves the fewest numbers.
         self._fit = self._fit.renumbered(
             linear_sum_assignment(overlap + np.eye(len(overlap)) / (2 * len(overlap)), True)[1]
@@ -177,7 +179,7 @@ class Clustering(Result):
         k, record = self.parameters["k"], read_record(tx, name)
         overlap = np.zeros((k, k))
         for one in self._assigned():
-            if record and Holding("node_property", f"{name}_membership", one.nodes.real_label) in record.holdings:
+            if record and Location("node_property", f"{name}_membership", one.nodes.real_label) in record.locations:
                 ids, values = stored.node_values(tx, one.nodes.real_label, name)
                 old = np.array(
                     [value if isinstance(value, int) and 0 <= value < k else -1 for value in values], np.int64

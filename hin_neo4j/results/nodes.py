@@ -12,9 +12,9 @@ import numpy as np
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.results.base import Result, data_frame
-from hin_neo4j.running.facts import Facts
-from hin_neo4j.solvers.matrices import Vector, best_first
-from hin_neo4j.store.read.nodes import Nodes
+from hin_neo4j.running.metadata import RunMetadata
+from hin_neo4j.solvers.matrices import Vector, top_indices
+from hin_neo4j.store.nodes.node_set import Nodes
 from hin_neo4j.store.write.output import NodeValues, Output
 from hin_neo4j.support.listing import Listing, shortened
 from hin_neo4j.support.rows import ADDED, as_dict
@@ -56,7 +56,7 @@ class Scored:
         return self.nodes.label + (f" ({self.end})" if self.end else "")
 
     def top(self, count: int | None) -> list[NodeRow]:
-        order = best_first(self.scores, count).tolist()
+        order = top_indices(self.scores, count).tolist()
         nodes, kind = self.nodes, partial(EndRow, end=self.end) if self.end else NodeRow
         return [
             kind(nodes.label, nodes.name(at), float(self.scores[at]), rank, key=nodes.keys[at])
@@ -94,7 +94,7 @@ def check_count(count: int | None) -> None:
 class Ranking(Result):
     """Scores of the nodes at a path's ends."""
 
-    def __init__(self, facts: Facts, ends: Sequence[Scored]) -> None:
+    def __init__(self, facts: RunMetadata, ends: Sequence[Scored]) -> None:
         super().__init__(facts)
         self._ends = ends
 
@@ -122,7 +122,7 @@ class Ranking(Result):
 
     def to_numpy(self) -> Vector:
         """Every score, in the order of `to_pandas`."""
-        return np.concatenate([end.scores[best_first(end.scores)] for end in self._ends])
+        return np.concatenate([end.scores[top_indices(end.scores)] for end in self._ends])
 
     def to_pandas(self) -> pandas.DataFrame:
         """Every scored node, each end's best first, with its unique `key` if it has one."""

@@ -11,7 +11,7 @@ import numpy as np
 from hin_neo4j.errors import counted
 from hin_neo4j.results.base import Result, data_frame
 from hin_neo4j.results.nodes import add_nodes, new_graph, table_names
-from hin_neo4j.running.facts import Facts
+from hin_neo4j.running.metadata import RunMetadata
 from hin_neo4j.solvers.matrices import Vector, positions_in_runs
 from hin_neo4j.store.write.output import Output, Pairs
 from hin_neo4j.support.listing import Listing
@@ -45,7 +45,7 @@ class Matches(Result):
     """Each source's best targets."""
 
     def __init__(
-        self, facts: Facts, pairs: Pairs, details: dict[str, Any] | None = None, query: str | None = None
+        self, facts: RunMetadata, pairs: Pairs, details: dict[str, Any] | None = None, query: str | None = None
     ) -> None:
         """`query` names the one source, where that is several nodes."""
         super().__init__(facts)

@@ -12,10 +12,10 @@ from hin_neo4j.errors import counted
 from hin_neo4j.results.base import Result, data_frame
 from hin_neo4j.results.nodes import add_nodes, check_count, new_graph, table_names
 from hin_neo4j.results.pairs import Matches, PairRow
-from hin_neo4j.running.facts import Facts
-from hin_neo4j.solvers.matrices import Mask, Vector, best_first
-from hin_neo4j.solvers.trial import Trial
-from hin_neo4j.store.read.nodes import Nodes
+from hin_neo4j.running.metadata import RunMetadata
+from hin_neo4j.solvers.matrices import Mask, Vector, top_indices
+from hin_neo4j.solvers.trial import HoldoutScore
+from hin_neo4j.store.nodes.node_set import Nodes
 from hin_neo4j.store.write.output import NodeValues, Output, Pairs
 from hin_neo4j.support.listing import Listing
 from hin_neo4j.support.rows import as_dict
@@ -42,7 +42,7 @@ class Learning:
     paths: list[LearntPath]
     tried: int
     examples: int
-    trial: Trial
+    trial: HoldoutScore
     baseline: str
     popularity_weight: float | None = None
 
@@ -73,7 +73,7 @@ class Learning:
             for one in self.paths
         ]
         facts["popularity_weight"] = self.popularity_weight
-        return replace(output, facts=output.facts | facts, relations=paths)
+        return replace(output, metadata=output.metadata | facts, relations=paths)
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class LinkRow(PairRow):
 class PredictedLinks(Matches):
     """Each source's likeliest new targets."""
 
-    def __init__(self, facts: Facts, pairs: Pairs, learning: Learning, prior_only: Mask) -> None:
+    def __init__(self, facts: RunMetadata, pairs: Pairs, learning: Learning, prior_only: Mask) -> None:
         super().__init__(facts, pairs, learning.to_dict())
         self._learning, self._prior_only = learning, prior_only
         self.paths = learning.paths  #: what it learnt, the most telling first
@@ -124,7 +124,7 @@ class PredictedValues(Result):
 
     def __init__(
         self,
-        facts: Facts,
+        facts: RunMetadata,
         nodes: Nodes,
         values: NDArray[np.object_],
         confidences: NDArray[Any],
@@ -147,7 +147,7 @@ class PredictedValues(Result):
         nodes, columns = self._nodes, (self._values, self._confidences.tolist(), self._prior_only.tolist())
         return [
             ValueRow(nodes.label, nodes.name(at), columns[0][at], columns[1][at], columns[2][at], key=nodes.keys[at])
-            for at in best_first(self._confidences, count).tolist()
+            for at in top_indices(self._confidences, count).tolist()
         ]
 
     def listings(self) -> list[Listing]:
@@ -163,7 +163,7 @@ class PredictedValues(Result):
 
     def to_numpy(self) -> Vector:
         """Every confidence, in the order of `to_pandas`."""
-        return self._confidences[best_first(self._confidences)]
+        return self._confidences[top_indices(self._confidences)]
 
     def to_pandas(self) -> pandas.DataFrame:
         return data_frame([as_dict(row) for row in self.rows])

@@ -10,9 +10,9 @@ import numpy as np
 
 from hin_neo4j.results.base import data_frame
 from hin_neo4j.results.nodes import NodeRow, Ranking, Scored, named_rows
-from hin_neo4j.running.facts import Facts
-from hin_neo4j.solvers.matrices import Vector, best_first
-from hin_neo4j.store.read.nodes import Nodes
+from hin_neo4j.running.metadata import RunMetadata
+from hin_neo4j.solvers.matrices import Vector, top_indices
+from hin_neo4j.store.nodes.node_set import Nodes
 from hin_neo4j.store.write.output import NodeValues, Output
 from hin_neo4j.support.listing import Listing, shortened
 from hin_neo4j.support.rows import ADDED, as_dict
@@ -57,7 +57,7 @@ class Relations:
                 key=None if self.nodes is None else self.nodes.keys[at],
                 flow=float(self.flows[at]),
             )
-            for rank, at in enumerate(best_first(self.scores, count).tolist(), 1)
+            for rank, at in enumerate(top_indices(self.scores, count).tolist(), 1)
         ]
 
     def stored(self, mode: int, count: int | None = None) -> list[dict[str, Any]]:
@@ -65,7 +65,7 @@ class Relations:
         return [
             {"path": self.paths[at], "value": self.values[at], "score": float(self.scores[at]), "rank": rank}
             | {"by": self.title, "mode": mode, "flow": float(self.flows[at])}
-            for rank, at in enumerate(best_first(self.scores, count).tolist(), 1)
+            for rank, at in enumerate(top_indices(self.scores, count).tolist(), 1)
         ]
 
 
@@ -73,7 +73,7 @@ class CoRanking(Ranking):
     """Scores of objects and relations. `rows` and `top` give the objects first."""
 
     def __init__(
-        self, facts: Facts, ends: Sequence[Scored], modes: Sequence[Relations], entries: int, restart: float
+        self, facts: RunMetadata, ends: Sequence[Scored], modes: Sequence[Relations], entries: int, restart: float
     ) -> None:
         super().__init__(facts, ends)
         self._modes = modes

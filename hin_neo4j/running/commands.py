@@ -1,91 +1,101 @@
-"""A task, and its line in the table of commands. `hin --help` reads that table, so this imports nothing heavy."""
+"""How a command is declared. `hin --help` reads the declarations, so this module imports nothing heavy."""
 
 from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from types import MethodType
-from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar, cast
 
 from hin_neo4j.errors import UsageError, did_you_mean
+from hin_neo4j.running.options import Options
 from hin_neo4j.support.declared import declared_fields
 
 if TYPE_CHECKING:
-    from hin_neo4j.running.options import Options
     from hin_neo4j.running.session import Session
 
-P = ParamSpec("P")
-Given = TypeVar("Given", bound="Options")
+Arguments = ParamSpec("Arguments")
+Given = TypeVar("Given", bound=Options)
 Answer = TypeVar("Answer")
 
 
-@dataclass(frozen=True)
-class Task(Generic[P, Given, Answer]):
-    """A function of a session and options, with the class that declares those options."""
+class CommandTable:
+    """A class whose methods are commands. The Python API and the command line are both made from such classes.
 
-    options: Callable[P, Given]
-    function: Callable[[Session, Given], Answer]
+    Each method imports its implementation when it runs, so that listing the commands loads no SciPy and no driver.
+    """
 
-    def __call__(self, session: Session, options: Given) -> Answer:
-        return self.function(session, options.within(session.view))
+    _cached_commands = ("rank", "corank", "similar", "recommend", "cluster", "predict")
 
-
-def task(options: Callable[P, Given]) -> Callable[[Callable[[Session, Given], Answer]], Task[P, Given, Answer]]:
-    return lambda function: Task(options, function)
+    def __init__(self, session: Session) -> None:
+        self._session = session
 
 
-class Command(Generic[P, Answer]):
-    """A line of the table. On a connection it is a method, which takes the task's options as its arguments."""
+class Command(Generic[Arguments, Answer]):
+    """One command of a `CommandTable`. On a connection it is a method whose arguments are the command's options."""
 
-    uses_memory = False  # of `in_memory`. What shows or changes the graph as it stands must not
+    def __init__(self, options: type[Options], function: Callable[[Any, Any], Answer], words: str | None) -> None:
+        self.options = options
+        self.name = function.__name__
+        self.summary = inspect.cleandoc(function.__doc__ or "").partition("\n")[0]
+        self.words = self.name.replace("_", " ") if words == "" else words
+        self._function = function
 
-    def __init__(self, find: Callable[[], Task[P, Any, Answer]], summary: str = "", words: str | None = "") -> None:
-        """`summary` is for the list in `hin --help`. `words` follow `hin`: by default its name, and None for never."""
-        self._find = find
-        self.summary = summary
-        self.words = words
+    def run(self, session: Session, options: Options) -> Answer:
+        """Run the command, with the connection's view added to that of the options."""
+        return self._function(CommandTable(session), options.within(session.view))
 
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-        if self.words == "":
-            self.words = name.replace("_", " ")
-
-    @property
-    def task(self) -> Task[P, Any, Answer]:
-        return self._find()
-
-    def __get__(self, connection: object, owner: type | None = None) -> Callable[P, Answer]:
+    def __get__(self, connection: object, owner: type | None = None) -> Callable[Arguments, Answer]:
         return self._method if connection is None else MethodType(self._method, connection)
 
     @cached_property
     def _method(self) -> Callable[..., Answer]:
-        options = self.task.options
-        fields = declared_fields(options)
+        fields = declared_fields(self.options)
         names = [field.attribute for field in fields]
 
-        def method(connection: Table, /, *args: Any, **kwargs: Any) -> Answer:
+        def method(connection: CommandTable, /, *args: Any, **kwargs: Any) -> Answer:
             for name in kwargs.keys() - names:
                 raise UsageError(f"{self.name}() has no option {name}. {did_you_mean(name, names, 'options')}")
-            session = connection._session if self.uses_memory else replace(connection._session, memory=None)
-            return self.task(session, options(*args, **kwargs))
+            session = (
+                connection._session
+                if self.name in connection._cached_commands
+                else replace(connection._session, memory=None)
+            )
+            return self.run(session, self.options(*args, **kwargs))
 
-        summary = inspect.cleandoc(options.__doc__ or "").partition("\n\nExample")[0]
-        method.__doc__ = "\n".join([summary, "", *(f"{field.attribute}: {field.option.help}" for field in fields)])
-        method.__name__ = self.name
         own = inspect.Parameter("self", inspect.Parameter.POSITIONAL_ONLY)
-        given = (p.replace(annotation=p.empty) for p in inspect.signature(options).parameters.values())
-        method.__signature__ = inspect.Signature([own, *given])  # type: ignore[attr-defined]
+        parameters = inspect.signature(self.options).parameters.values()
+        unannotated = (parameter.replace(annotation=parameter.empty) for parameter in parameters)
+        method.__signature__ = inspect.Signature([own, *unannotated])  # type: ignore[attr-defined]
+        method.__name__ = self.name
+        method.__doc__ = self._docstring()
         return method
 
+    def _docstring(self) -> str:
+        purpose = inspect.cleandoc(self.options.__doc__ or "").partition("\n\nExample")[0]
+        arguments = "".join(f"\n    {field.attribute}: {field.option.help}" for field in declared_fields(self.options))
+        returned = self._function.__annotations__["return"]
+        errors = (
+            "Raises:\n    UsageError: An argument is wrong, or does not fit the graph. For a path, it is a PathError."
+            "\n    HinError: The work failed, as when the server is lost."
+        )
+        sections = [purpose, arguments and f"Args:{arguments}", f"Returns:\n    {returned}", errors]
+        return "\n\n".join(filter(None, sections))
 
-class Table:
-    """A class whose attributes are commands. Being a class, it shows their types to editors and to mypy."""
 
-    _session: Session
+def command(
+    options: Callable[Arguments, Given], words: str | None = ""
+) -> Callable[[Callable[[Any, Given], Answer]], Command[Arguments, Answer]]:
+    """Return a decorator that makes a method of a `CommandTable` a command with these options.
+
+    The first line of the method's docstring is its summary in `hin --help`. `words` are what follows `hin`: by
+    default the method's name, and None for a command that only Python has.
+    """
+    return lambda function: Command(cast(type[Options], options), function, words)
 
 
-def commands_of(table: type[Table]) -> dict[str, Command[..., Any]]:
-    """The table's own lines, in their order."""
-    return {name: line for name, line in vars(table).items() if isinstance(line, Command)}
+def commands_of(table: type[CommandTable]) -> dict[str, Command[..., Any]]:
+    """Return the commands that the table itself declares, by name and in their order."""
+    return {name: member for name, member in vars(table).items() if isinstance(member, Command)}

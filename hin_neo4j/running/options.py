@@ -6,9 +6,9 @@ from typing import Annotated, Any, Self
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.paths.schema import Schema
-from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE
-from hin_neo4j.store.catalogue.view import View
-from hin_neo4j.store.write.ownership import check_name
+from hin_neo4j.solvers.defaults import MAX_ITERATIONS, TOLERANCE
+from hin_neo4j.store.records.layout import check_name
+from hin_neo4j.store.schema.view import View
 from hin_neo4j.support.declared import Declared, Option, declared_fields
 from hin_neo4j.support.memory import parse_size
 

@@ -12,7 +12,7 @@ from hin_neo4j.paths.elements import Weight
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.paths.references import resolve_weights
 from hin_neo4j.paths.resolve import resolve
-from hin_neo4j.running.facts import Facts
+from hin_neo4j.running.metadata import RunMetadata
 from hin_neo4j.running.options import ReadingOptions
 from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.iteration import Convergence
@@ -106,13 +106,13 @@ class Run:
         within = sum(self._timings.values()) - counted_before
         self._timings[phase] += time.perf_counter() - started - within
 
-    def facts(
+    def metadata(
         self,
         method: str,
         typed: Sequence[str],
         paths: Sequence[MetaPath],
         convergence: Convergence | None = None,
-    ) -> Facts:
+    ) -> RunMetadata:
         if convergence and not convergence.converged:
             note = (
                 f"Did not converge: after {counted(convergence.iterations, 'iteration')} the change is "
@@ -120,7 +120,7 @@ class Run:
             )
             self.notes.append(note)
             warnings.warn(note, ConvergenceWarning, stacklevel=4)
-        return Facts(
+        return RunMetadata(
             command=self._command,
             method=method,
             path="; ".join(typed) or None,

@@ -9,7 +9,7 @@ from typing import Any
 
 from hin_neo4j.errors import HinError, UsageError
 from hin_neo4j.solvers.blocks import Answer, Item, Runner, Shared, on_threads
-from hin_neo4j.support.extras import needs
+from hin_neo4j.support.extras import requires_extra
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
@@ -30,7 +30,7 @@ def runner_for(scheduler: object) -> Iterator[Runner]:
 
 @contextmanager
 def client_for(scheduler: object) -> Iterator[Any]:
-    with needs("dask", "--scheduler"):
+    with requires_extra("dask", "--scheduler"):
         from distributed import Client
 
     if isinstance(scheduler, Client):

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.store.catalogue.view import View
+from hin_neo4j.store.cache.cache import SharedReads
 from hin_neo4j.store.connection.address import find_address, given_settings, given_timeout, given_variables
 from hin_neo4j.store.connection.database import Database
-from hin_neo4j.store.read.remembering import Memory
-from hin_neo4j.store.read.sharing import SharedReads
+from hin_neo4j.store.read.cached_reader import Memory
+from hin_neo4j.store.schema.view import View
 
 
 @dataclass

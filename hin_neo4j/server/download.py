@@ -13,9 +13,9 @@ import platformdirs
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.support import progress
-from hin_neo4j.support.extras import needs
+from hin_neo4j.support.extras import requires_extra
 
-with needs("server", "The local server"):
+with requires_extra("server", "The local server"):
     import requests
     from filelock import FileLock
     from jgo.constants import MAVEN_CENTRAL_URL

@@ -19,7 +19,7 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.solvers.instances import heaviest_instances
-from hin_neo4j.solvers.layers import LayeredGraph, Step, Steps
+from hin_neo4j.solvers.layers import LayeredGraph, LayerStep, Steps
 from hin_neo4j.solvers.matrices import Vector, ratio, scale
 
 DAMPING = 0.5
@@ -82,16 +82,16 @@ class Connections:
         inner = np.prod([self._passing(before, after, w) for before, after in pairwise(steps)])
         return float(ends ** (1 - w) * inner / np.prod([float(self._pattern(step).nnz) for step in steps]))
 
-    def _through(self, before: Step, after: Step, w: float) -> float:
+    def _through(self, before: LayerStep, after: LayerStep, w: float) -> float:
         arriving, leaving = self.degrees(before.reversed()), self.degrees(after)
         both = (arriving > 0) & (leaving > 0)
         back = after == before.reversed()
         return float(np.sum(arriving[both] ** (1 - w) * (leaving[both] - back) * leaving[both] ** -w))
 
-    def _row_sums(self, step: Step) -> Vector:
+    def _row_sums(self, step: LayerStep) -> Vector:
         return np.diff(self._pattern(step).indptr).astype(np.float64)
 
-    def _hop(self, step: Step, w: float) -> csr_array:
+    def _hop(self, step: LayerStep, w: float) -> csr_array:
         dampers = (ratio(1.0, self.degrees(way) ** w) for way in (step, step.reversed()))
         return scale(self._pattern(step), *dampers) if w else self._pattern(step)
 
@@ -100,7 +100,7 @@ class Connections:
             raise UsageError(f"A connection has at most {MOST_HOPS} hops, not {len(steps)}.")
         groups = self._graph.groups(steps)
 
-        def row(step: Step, node: int) -> Vector:
+        def row(step: LayerStep, node: int) -> Vector:
             hop = self.hop(step, w)
             values, entries = np.zeros(hop.shape[1]), slice(hop.indptr[node], hop.indptr[node + 1])
             values[hop.indices[entries]] = hop.data[entries]

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector
-from hin_neo4j.solvers.trial import Trial
+from hin_neo4j.solvers.trial import HoldoutScore
 from hin_neo4j.support import progress
 from hin_neo4j.support.memory import Budget
 
@@ -151,12 +151,14 @@ def set_aside(classes: Indices, random: np.random.Generator, parts: int = 5) -> 
     return aside
 
 
-def try_out(paths: Paths, classes: Indices, *, seed: int = 0, budget: Budget | None = None) -> Trial:
+def try_out(paths: Paths, classes: Indices, *, seed: int = 0, budget: Budget | None = None) -> HoldoutScore:
     """A whole fit without a fifth of the known nodes, judged on those."""
     tested = set_aside(classes, np.random.default_rng([seed, 1]))
     rest = np.where(tested, UNKNOWN, classes)
     predicted = classify(paths, rest, seed=seed, budget=budget).chances[tested].argmax(axis=1)
-    return Trial.of("accuracy", predicted == classes[tested], classes[tested] == np.bincount(rest[rest >= 0]).argmax())
+    return HoldoutScore.of(
+        "accuracy", predicted == classes[tested], classes[tested] == np.bincount(rest[rest >= 0]).argmax()
+    )
 
 
 def _all(copy: Sequence[Callable[[], Iterable[Block]]]) -> Iterator[Block]:

@@ -30,10 +30,9 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.solvers.blocks import batches, on_threads
-from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, distance, iterate
+from hin_neo4j.solvers.defaults import MAX_ITERATIONS, TOLERANCE
+from hin_neo4j.solvers.iteration import Convergence, distance, iterate
 from hin_neo4j.solvers.matrices import Indices, Vector, number_rows, scatter
-
-RESTART = 0.15
 
 _PART_ENTRIES = 1_000_000
 

@@ -24,7 +24,8 @@ from typing import Any
 import numpy as np
 
 from hin_neo4j.errors import PathError, UsageError
-from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, distance, iterate, momentum_constants
+from hin_neo4j.solvers.defaults import MAX_ITERATIONS, TOLERANCE
+from hin_neo4j.solvers.iteration import Convergence, distance, iterate, momentum_constants
 from hin_neo4j.solvers.matrices import (
     Linear,
     Mask,

@@ -12,8 +12,6 @@ from hin_neo4j.solvers.matrices import Vector
 
 State = TypeVar("State")
 
-TOLERANCE = 1e-10
-MAX_ITERATIONS = 1000
 NOT_A_NUMBER = "The scores left the range of a float. Use weights that differ less in size."
 
 

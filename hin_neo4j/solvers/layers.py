@@ -17,15 +17,15 @@ from hin_neo4j.solvers.matrices import Indices, Mask, Vector, ratio, scale
 ALONG, AGAINST, EITHER_WAY = 1, -1, 0
 
 
-class Step(NamedTuple):
+class LayerStep(NamedTuple):
     layer: int
     way: int = ALONG
 
-    def reversed(self) -> Step:
-        return Step(self.layer, -self.way)
+    def reversed(self) -> LayerStep:
+        return LayerStep(self.layer, -self.way)
 
 
-Steps = tuple[Step, ...]
+Steps = tuple[LayerStep, ...]
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,10 @@ class LayeredGraph:
     def __init__(self, sizes: Mapping[Hashable, int], layers: Sequence[Layer]) -> None:
         self.sizes = sizes
         self.layers = layers
-        self._matrices: dict[Step, csr_array] = {}
-        self._damped: dict[tuple[Step, float], csr_array] = {}
+        self._matrices: dict[LayerStep, csr_array] = {}
+        self._damped: dict[tuple[LayerStep, float], csr_array] = {}
 
-    def ends(self, step: Step) -> tuple[Hashable, Hashable]:
+    def ends(self, step: LayerStep) -> tuple[Hashable, Hashable]:
         layer = self.layers[step.layer]
         return (layer.target, layer.source) if step.way == AGAINST else (layer.source, layer.target)
 
@@ -67,7 +67,7 @@ class LayeredGraph:
         """The group at each place."""
         return [self.ends(steps[0])[0], *(self.ends(step)[1] for step in steps)]
 
-    def links(self, step: Step) -> Layer:
+    def links(self, step: LayerStep) -> Layer:
         return self.layers[step.layer].facing(step.way)
 
     def sparse(self, links: Layer, values: Vector) -> csr_array:
@@ -77,26 +77,26 @@ class LayeredGraph:
         matrix.eliminate_zeros()
         return matrix
 
-    def pattern(self, step: Step) -> csr_array:
+    def pattern(self, step: LayerStep) -> csr_array:
         """1 for each linked pair, whatever its weight."""
         links = self.links(step)
         return self.sparse(links, np.ones(len(links.rows))).sign()
 
-    def matrix(self, step: Step) -> csr_array:
+    def matrix(self, step: LayerStep) -> csr_array:
         if step not in self._matrices:
             if step.way == ALONG:
                 self._matrices[step] = self.sparse(self.layers[step.layer], self.layers[step.layer].weights)
             else:
-                along = self.matrix(Step(step.layer))
+                along = self.matrix(LayerStep(step.layer))
                 self._matrices[step] = csr_array(along.T if step.way == AGAINST else along.maximum(along.T))
         return self._matrices[step]
 
-    def dampers(self, step: Step, damping: float) -> tuple[Vector, Vector]:
+    def dampers(self, step: LayerStep, damping: float) -> tuple[Vector, Vector]:
         """The diagonals of Dr^-w and Dc^-w."""
         matrix = self.matrix(step)
         return ratio(1.0, matrix.sum(axis=1) ** damping), ratio(1.0, matrix.sum(axis=0) ** damping)
 
-    def damped(self, step: Step, damping: float) -> csr_array:
+    def damped(self, step: LayerStep, damping: float) -> csr_array:
         if (step, damping) not in self._damped:
             self._damped[step, damping] = scale(self.matrix(step), *self.dampers(step, damping))
         return self._damped[step, damping]

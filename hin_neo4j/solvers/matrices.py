@@ -134,7 +134,7 @@ def ratio(numerator: NDArray[Any] | float, denominator: NDArray[Any]) -> Vector:
     return quotient
 
 
-def best_first(scores: Vector, count: int | None = None) -> Indices:
+def top_indices(scores: Vector, count: int | None = None) -> Indices:
     """The positions of the highest scores. Of equal ones, the lower position comes first."""
     if count is None or count >= len(scores):
         return np.argsort(-scores, kind="stable")

@@ -26,7 +26,8 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.solvers.chains import shortened
-from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, iterate
+from hin_neo4j.solvers.defaults import MAX_ITERATIONS, PATHRANK_PATH, PATHRANK_RESTART, PATHRANK_TRANS, TOLERANCE
+from hin_neo4j.solvers.iteration import Convergence, iterate
 from hin_neo4j.solvers.matrices import Indices, Vector, as_hops, as_matrix, normalise_rows, transposes, with_data
 from hin_neo4j.solvers.product import ProductScorer
 from hin_neo4j.solvers.scorer import DenseScorer
@@ -35,7 +36,6 @@ from hin_neo4j.support.memory import Budget
 Block = NDArray[np.float64]
 
 # The paper's, which sum to 1.05.
-RESTART, TRANS, PATH = 0.15, 0.25, 0.65
 _RETURNS_NOTHING = 1e-9
 
 
@@ -166,9 +166,9 @@ def pathrank(
     *,
     targets: Indices | None = None,
     barred: Any = None,
-    restart: float = RESTART,
-    trans: float = TRANS,
-    path: float = PATH,
+    restart: float = PATHRANK_RESTART,
+    trans: float = PATHRANK_TRANS,
+    path: float = PATHRANK_PATH,
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
 ) -> PathRank:

@@ -12,7 +12,7 @@ from hin_neo4j.solvers.blocks import Runner, split, thread_count
 from hin_neo4j.solvers.bounds import BoundedTargets
 from hin_neo4j.solvers.chains import BLOCK_ENTRIES, balanced, row_bounds, rows_of, shortened, widest_rows
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector, diagonal, gather_ranges, positions_in_runs
-from hin_neo4j.solvers.scorer import Scorer, Search, TopPairs
+from hin_neo4j.solvers.scorer import Scorer, TopPairs, TopSearch
 from hin_neo4j.support.memory import Budget
 
 _FEW_SOURCES = 16  # for these, preparing the factors costs more than it saves
@@ -90,7 +90,7 @@ class ProductScorer(Scorer):
         """For each source, the most targets that it can reach."""
         return row_bounds(self.factors)
 
-    def search(self, rows: Indices, search: Search, budget: Budget, runner: Runner) -> TopPairs:
+    def search(self, rows: Indices, search: TopSearch, budget: Budget, runner: Runner) -> TopPairs:
         if len(rows) <= _FEW_SOURCES:
             pairs = super().search(rows, search, budget, runner)
         else:
@@ -99,7 +99,7 @@ class ProductScorer(Scorer):
             scores = np.ldexp(pairs.scores, self._exponents[pairs.sources].clip(-9999, 9999).astype(np.int32))
         return replace(pairs, scores=scores).take(scores > 0)
 
-    def _search_distinct(self, rows: Indices, search: Search, budget: Budget, runner: Runner) -> TopPairs:
+    def _search_distinct(self, rows: Indices, search: TopSearch, budget: Budget, runner: Runner) -> TopPairs:
         """Identical sources are solved once. Of identical targets, only the first k can ever be listed."""
         from hin_neo4j.solvers.kernels import raw
         from hin_neo4j.solvers.kernels.top import first_identical

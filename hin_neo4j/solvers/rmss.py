@@ -22,7 +22,8 @@ from numpy.typing import NDArray
 from scipy.sparse import block_array, csr_array
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.solvers.iteration import MAX_ITERATIONS, TOLERANCE, Convergence, iterate, momentum_constants
+from hin_neo4j.solvers.defaults import MAX_ITERATIONS, TOLERANCE
+from hin_neo4j.solvers.iteration import Convergence, iterate, momentum_constants
 from hin_neo4j.solvers.matrices import (
     Indices,
     Vector,

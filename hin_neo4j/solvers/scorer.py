@@ -56,7 +56,7 @@ def slowest(runs: Sequence[Convergence | None]) -> Convergence | None:
 
 
 @dataclass(frozen=True)
-class Search:
+class TopSearch:
     """What every block needs. It is sent to each worker once."""
 
     scorer: "Scorer"
@@ -64,7 +64,7 @@ class Search:
     only: csr_array | None
 
 
-def solve_block(search: Search, rows: Indices) -> TopPairs:
+def solve_block(search: TopSearch, rows: Indices) -> TopPairs:
     return search.scorer.solve(rows, search.k, None if search.only is None else search.only[rows])
 
 
@@ -115,14 +115,14 @@ class Scorer(ABC):
             return TopPairs.join([])
         most = self.most_pairs(rows, wanted) if only is None else only.nnz
         budget.require(BYTES_PER_PAIR * most, f"Keeping {most:,.0f} pairs (see --top)")
-        pairs = self.search(rows, Search(self, wanted, only), budget, runner)
+        pairs = self.search(rows, TopSearch(self, wanted, only), budget, runner)
         if not np.isfinite(pairs.scores).all():
             raise UsageError("Some scores are too large for a float. Scale the weights down.")
         if itself is not None:
             pairs = pairs.take(np.asarray(itself)[pairs.sources] != pairs.targets)
         return pairs.take(positions_in_runs(pairs.sources) < k)
 
-    def search(self, rows: Indices, search: Search, budget: Budget, runner: Runner) -> TopPairs:
+    def search(self, rows: Indices, search: TopSearch, budget: Budget, runner: Runner) -> TopPairs:
         blocks, parts = self.blocks(rows, search.k, budget), []
         with progress.step("Scoring", len(rows), self.shorter) as advance:
             for block, part in zip(blocks, runner(solve_block, search, blocks), strict=True):

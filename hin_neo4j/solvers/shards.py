@@ -1,6 +1,6 @@
 """A sparse matrix as a sum of shards, for solvers that only multiply vectors by it.
 
-The shards lie on a `Shelf`: in this process, or on other machines. Nothing here copies one, not even to
+The shards lie on a `ShardGroup`: in this process, or on other machines. Nothing here copies one, not even to
 transpose or to normalise it, so a relationship without a weight takes 8 bytes in all.
 
 >>> hop = Sharded.of(csr_array([[1.0, 3.0], [0.0, 2.0]]))
@@ -63,7 +63,7 @@ def _of_ones(coordinates: tuple[Any, Any], shape: tuple[int, int]) -> Shard:
     return Shard(coo_array((np.broadcast_to(1.0, len(coordinates[0])), coordinates), shape))
 
 
-class Shelf:
+class ShardGroup:
     """Where one matrix's shards lie. This one is in the process."""
 
     def __init__(self, shards: Iterable[Any] = ()) -> None:
@@ -82,11 +82,11 @@ class Shelf:
         return joined(join, (function(shard, *given) for shard in self._shards))
 
 
-class Shelves:
+class ShardStore:
     """Where a run keeps its hops."""
 
-    def new(self) -> Shelf:
-        return Shelf()
+    def new(self) -> ShardGroup:
+        return ShardGroup()
 
     def require(self, budget: Budget, for_nodes: int, for_shards: int) -> None:
         """Raises unless there is room for so many bytes."""
@@ -109,7 +109,7 @@ def is_moderate(weights: NDArray[Any]) -> bool:
 
 @dataclass(frozen=True)
 class Sharded:
-    shelf: Shelf  # with at least one shard
+    group: ShardGroup  # with at least one shard
     shape: tuple[int, int]
     nnz: int
     moderate: bool  # whether all its weights are
@@ -119,20 +119,20 @@ class Sharded:
 
     @staticmethod
     def of(matrix: csr_array) -> "Sharded":
-        return Sharded(Shelf([Shard(matrix)]), matrix.shape, matrix.nnz, is_moderate(matrix.data))
+        return Sharded(ShardGroup([Shard(matrix)]), matrix.shape, matrix.nnz, is_moderate(matrix.data))
 
     @property
     def T(self) -> "Sharded":
         return replace(self, shape=self.shape[::-1], flipped=not self.flipped)
 
     def __matmul__(self, vector: Vector | Mask) -> Vector:
-        return self.shelf.fold(iadd, _times, self.flipped, vector)
+        return self.group.fold(iadd, _times, self.flipped, vector)
 
     def __rmatmul__(self, vector: Vector | Mask) -> Vector:
-        return self.shelf.fold(iadd, _times, not self.flipped, vector)
+        return self.group.fold(iadd, _times, not self.flipped, vector)
 
     def whole(self) -> csr_array:
-        return self.shelf.fold(iadd, _as_csr, self.flipped)
+        return self.group.fold(iadd, _as_csr, self.flipped)
 
     def walk(self, rows: Mask, columns: Mask) -> Move:
         """x ↦ x n(X), for X the matrix within these rows and columns. It spoils x, and other columns hold no result."""
@@ -140,10 +140,10 @@ class Sharded:
             share = ratio(rows, self @ columns)
             return lambda scores: np.multiply(scores, share, out=scores) @ self
         # Dividing a row by its largest entry first keeps its sum within a float's range.
-        largest: Vector = self.shelf.fold(np.maximum, _largest, self.flipped, columns)
+        largest: Vector = self.group.fold(np.maximum, _largest, self.flipped, columns)
         scaled = self.flipped, columns, largest
-        share = ratio(rows, self.shelf.fold(iadd, _scaled_sums, *scaled))
-        return lambda scores: self.shelf.fold(iadd, _scaled_flow, *scaled, scores * share)
+        share = ratio(rows, self.group.fold(iadd, _scaled_sums, *scaled))
+        return lambda scores: self.group.fold(iadd, _scaled_flow, *scaled, scores * share)
 
 
 def _times(shard: Shard, flipped: bool, vector: Vector | Mask) -> Vector:

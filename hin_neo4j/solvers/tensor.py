@@ -19,7 +19,7 @@ _BLOCK_ENTRIES = 4_000_000
 
 
 @dataclass(frozen=True)
-class Step:
+class TensorStep:
     """Weighted links from one place to the next, each with a value for some modes.
 
     The first step that has a mode binds its value, and later ones must match it. A split on nodes is a
@@ -77,7 +77,7 @@ class _Walkers:
         return Tensor(self.origins[self.walkers], self.nodes, relations, self.counts)
 
 
-def count_instances(steps: Sequence[Step], budget: Budget) -> Tensor:
+def count_instances(steps: Sequence[TensorStep], budget: Budget) -> Tensor:
     """Memory follows the entries. They are estimated first, and on the way there walkers go in blocks."""
     steps = [step for plain, run in groupby(steps, lambda step: not step.values) for step in _merged(list(run), plain)]
     origins, block = np.unique(steps[0].sources), min(_BLOCK_ENTRIES, budget.room / BYTES_PER_ENTRY / 4)
@@ -99,7 +99,7 @@ def count_instances(steps: Sequence[Step], budget: Budget) -> Tensor:
     return tensor
 
 
-def _merged(run: list[Step], plain: bool) -> list[Step]:
+def _merged(run: list[TensorStep], plain: bool) -> list[TensorStep]:
     """Steps without values, multiplied out where that keeps them small: APTPC never holds its APTP."""
     if not plain or len(run) < 2:
         return run
@@ -107,10 +107,10 @@ def _merged(run: list[Step], plain: bool) -> list[Step]:
     ends = ((np.searchsorted(nodes, step.sources), np.searchsorted(nodes, step.targets)) for step in run)
     matrices = [csr_array((s.weights, at), shape=(len(nodes),) * 2) for s, at in zip(run, ends, strict=True)]
     entries = (matrix.tocoo() for matrix in shortened(matrices, 1))
-    return [Step(nodes[one.row], nodes[one.col], one.data) for one in entries]
+    return [TensorStep(nodes[one.row], nodes[one.col], one.data) for one in entries]
 
 
-def _count_walks(steps: Sequence[Step]) -> float:
+def _count_walks(steps: Sequence[TensorStep]) -> float:
     """A bound on the entries: the walks, whether or not their values agree."""
     nodes = np.unique(steps[-1].targets)
     walks = np.ones(len(nodes))
@@ -122,7 +122,7 @@ def _count_walks(steps: Sequence[Step]) -> float:
     return float(walks.sum())
 
 
-def _walk(state: _Walkers, steps: Sequence[Step], block: float) -> Iterator[Tensor]:
+def _walk(state: _Walkers, steps: Sequence[TensorStep], block: float) -> Iterator[Tensor]:
     if not steps:
         yield state.tensor()
         return

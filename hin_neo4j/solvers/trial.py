@@ -10,7 +10,7 @@ _NEARLY_PERFECT = 0.97
 
 
 @dataclass(frozen=True)
-class Trial:
+class HoldoutScore:
     metric: str
     score: float
     baseline: float
@@ -18,11 +18,11 @@ class Trial:
     is_better: bool  # by more than luck would make it: two standard errors of the sign test
 
     @staticmethod
-    def of(metric: str, ours: Mask, baseline: Mask) -> "Trial":
+    def of(metric: str, ours: Mask, baseline: Mask) -> "HoldoutScore":
         """From the cases that each got right."""
         won, lost = np.count_nonzero(ours & ~baseline), np.count_nonzero(baseline & ~ours)
         better = bool(won - lost > 2 * np.sqrt(won + lost))
-        return Trial(metric, float(ours.mean()), float(baseline.mean()), len(ours), better)
+        return HoldoutScore(metric, float(ours.mean()), float(baseline.mean()), len(ours), better)
 
     @property
     def is_suspect(self) -> bool:

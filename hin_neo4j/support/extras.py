@@ -7,7 +7,7 @@ from hin_neo4j.errors import UsageError
 
 
 @contextmanager
-def needs(extra: str, purpose: str) -> Iterator[None]:
+def requires_extra(extra: str, purpose: str) -> Iterator[None]:
     """Wrap the import of an optional package."""
     try:
         yield

@@ -12,9 +12,6 @@ from hin_neo4j.admin.job import Job
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.write import requests
 from tests.helpers.graph import HIN, links_of, scores_of
-from tests.helpers.servers import OLDEST
-
-pytestmark = pytest.mark.only_on(OLDEST)
 
 JOBS = """
 [[jobs]]

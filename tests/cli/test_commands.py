@@ -12,9 +12,6 @@ import pytest
 import hin_neo4j
 from hin_neo4j.solvers.hrank import hrank
 from tests.helpers.graph import HIN, scores_of
-from tests.helpers.servers import NEWEST
-
-pytestmark = pytest.mark.only_on(NEWEST)
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -2,10 +2,7 @@ import numpy as np
 import pytest
 
 from hin_neo4j import UsageError
-from hin_neo4j.methods.walking import WalkedGraph
-from tests.helpers.servers import OLDEST
-
-pytestmark = pytest.mark.only_on(OLDEST)
+from hin_neo4j.methods.recommend.walk_graph import WalkedGraph
 
 
 @pytest.fixture(scope="module", autouse=True)

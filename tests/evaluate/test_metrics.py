@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 from sklearn.metrics import ndcg_score
 
-from hin_neo4j.evaluate.metrics import (
+from hin_neo4j.evaluate.similar import class_ndcg, rows_nmi
+from hin_neo4j.validation.metrics import (
     chances_of_ranks,
     clustering_metrics,
     correlations,
@@ -16,7 +17,6 @@ from hin_neo4j.evaluate.metrics import (
     rivals_ahead,
     top_metrics,
 )
-from hin_neo4j.evaluate.similar import class_ndcg, rows_nmi
 from tests.helpers.matrices import seeds
 
 TEN, NONE = np.arange(10.0, 0, -1), np.zeros(10)

@@ -4,9 +4,6 @@ import pytest
 
 from hin_neo4j import UsageError
 from hin_neo4j.evaluate.trial import Trial
-from tests.helpers.servers import OLDEST
-
-pytestmark = pytest.mark.only_on(OLDEST)
 
 GUIDE = "Customer-Order-Product-Order-Product"
 

@@ -2,10 +2,6 @@
 
 import pytest
 
-from tests.helpers.servers import NEWEST
-
-pytestmark = pytest.mark.only_on(NEWEST)
-
 COAUTHORS = "(:Author)-[:WROTE]->(:Paper)<-[:WROTE]-(:Author)"
 
 

@@ -2,16 +2,16 @@
 
 import pytest
 
-from hin_neo4j.store.catalogue import census
+from hin_neo4j.store.schema import scan
 from tests.helpers.graph import scores_of
 
 
 @pytest.fixture(params=["scanned", "large"])
 def size(request, monkeypatch):
     if request.param == "large":
-        monkeypatch.setattr(census, "SMALL", 0)
-        monkeypatch.setattr(census, "SAMPLE", 3)
-        monkeypatch.setattr(census, "SCANNED", 0)
+        monkeypatch.setattr(scan, "SMALL", 0)
+        monkeypatch.setattr(scan, "SAMPLE", 3)
+        monkeypatch.setattr(scan, "SCANNED", 0)
     return request.param
 
 

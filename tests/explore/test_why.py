@@ -1,9 +1,5 @@
 import pytest
 
-from tests.helpers.servers import OLDEST
-
-pytestmark = pytest.mark.only_on(OLDEST)
-
 
 @pytest.fixture(scope="module", autouse=True)
 def library(module_graph):

@@ -7,9 +7,6 @@ from collections import Counter, defaultdict
 import pytest
 
 from tests.helpers.graph import scores_of
-from tests.helpers.servers import OLDEST
-
-pytestmark = pytest.mark.only_on(OLDEST)
 
 LETTERS = {"Author": "A", "Paper": "P", "Conference": "C", "Term": "T"}
 

@@ -58,7 +58,7 @@ def mix(graph, hin, seed, steps):
             for name in list(run.records()):
                 run.drop(name)
                 run.check()
-            assert (run.facts(), run.records(), run.indexes()) == (run.users, {}, set())
+            assert (run.metadata(), run.records(), run.indexes()) == (run.users, {}, set())
         except Exception as error:
             error.add_note("\n".join([f"Seed {seed}:", *run.log]))
             raise
@@ -68,7 +68,7 @@ def mix(graph, hin, seed, steps):
 class _Run:
     def __init__(self, graph, hin, chance):
         self.graph, self.hin, self.chance = graph, hin, chance
-        self.users = self.facts()
+        self.users = self.metadata()
         self.whole = {}  # by name, the facts of its last finished write
         self.reach = defaultdict(lambda: defaultdict(set))  # by name and fact, the labels under which it was written
         self.log, self.outcomes = [], Counter()
@@ -99,7 +99,7 @@ class _Run:
         return set(self.graph.run(f"{query} RETURN labelsOrTypes[0], properties[0], state"))
 
     def check(self):
-        facts, indexes = self.facts(), self.indexes()
+        facts, indexes = self.metadata(), self.indexes()
         assert {key: facts.get(key) for key in self.users} == self.users, "the user's data changed"
         assert facts.keys() <= self.users.keys() | {key for reach in self.reach.values() for key in reach}, "stale"
         for name in (name for name, record in self.records().items() if record["status"] == "complete"):
@@ -136,7 +136,7 @@ class _Run:
                 facts[part.property, id] = value, (part.nodes.label,)
         if pairs := output.pairs:
             columns = pairs.sources.ids[pairs.source_index], pairs.targets.ids[pairs.target_index]
-            labels, there = (pairs.sources.label, pairs.targets.label), self.facts()
+            labels, there = (pairs.sources.label, pairs.targets.label), self.metadata()
             for start, end, score, rank in zip(
                 *(c.tolist() for c in (*columns, pairs.scores, pairs.ranks)), strict=True
             ):
@@ -192,7 +192,7 @@ class _Run:
 
     def _settle(self, name, wanted):
         """What has lost its label stays behind, and is the user's from now on. Nothing else may."""
-        facts, labels = self.facts(), self.labels()
+        facts, labels = self.metadata(), self.labels()
         for key, ways in self.reach.pop(name, {}).items():
             if key in facts and key not in wanted:
                 nodes = [labels[id] for id in key[1:3]]
@@ -216,9 +216,9 @@ class _Run:
     def _edit(self, step, query, **parameters):
         self.log.append(f"{step}: {query} {parameters}")
         self.outcomes[step] += 1
-        before = self.facts()
+        before = self.metadata()
         self.graph.run(query, **parameters)
-        after = self.facts()
+        after = self.metadata()
         for known in (self.users, *self.whole.values()):
             for key in before.keys() - after.keys():
                 known.pop(key, None)
@@ -229,21 +229,25 @@ class _Run:
 
     def add_value(self):
         name, node = self.chance.choice(NAMES), self._node()
-        if self._is_unclaimed(name, node) and (name, node) not in self.facts():
+        if self._is_unclaimed(name, node) and (name, node) not in self.metadata():
             value = self.chance.choice([0.5, 1, "mine"])
             self._edit("add_value", f"MATCH (n) WHERE id(n) = $id SET n.{name} = $value", id=node, value=value)
 
     def add_link(self):
         name, start, end = self.chance.choice(NAMES), self._node(), self._node()
         own = {"score": 0.9, "rank": 1}
-        if self.chance.random() < 0.4 or not self._is_unclaimed(name, start, end) or (name, start, end) in self.facts():
+        if (
+            self.chance.random() < 0.4
+            or not self._is_unclaimed(name, start, end)
+            or (name, start, end) in self.metadata()
+        ):
             own["by"] = f"editor {len(self.log)}"
         query = f"MATCH (a), (b) WHERE id(a) = $start AND id(b) = $end CREATE (a)-[r:{name}]->(b) SET r = $own"
         if self.records().get(name, {}).get("command") == "similar":  # else it would bar the name for good
             self._edit("add_link", query, start=start, end=end, own=own)
 
     def annotate(self):
-        if links := sorted(key for key in self.facts() if len(key) == 3):
+        if links := sorted(key for key in self.metadata() if len(key) == 3):
             type, start, end = self.chance.choice(links)
             query = f"MATCH (a)-[r:{type}]->(b) WHERE id(a) = $start AND id(b) = $end AND r.by IS NULL SET r.by = $by"
             self._edit("annotate", query, start=start, end=end, by=f"editor {len(self.log)}")

@@ -8,9 +8,6 @@ import networkx as nx
 import pytest
 
 from hin_neo4j.load import plan
-from tests.helpers.servers import OLDEST
-
-pytestmark = pytest.mark.only_on(OLDEST)
 
 NODES = [
     (["Actor", "Person"], {"name": "Ana", "born": 1980, "skills": ["go", "sql"]}),

@@ -7,9 +7,6 @@ import pytest
 from hin_neo4j.methods import METHODS
 from hin_neo4j.store.write import ingest
 from tests.helpers.graph import ROOT
-from tests.helpers.servers import NEWEST, OLDEST
-
-pytestmark = pytest.mark.only_on(OLDEST)
 
 MAPPING = """
 [[nodes]]
@@ -166,7 +163,6 @@ def test_ten_times_the_rows_take_about_the_same_memory(graph, hin, files, monkey
     assert peaks[1] < 1.5 * peaks[0]
 
 
-@pytest.mark.only_on(NEWEST)
 def test_the_sample_and_the_users_data_never_mix(graph, hin, cli, files):
     hin.load(files())
     assert cli("demo").refused("holds other data")

@@ -10,9 +10,6 @@ from hin_neo4j import HinError, UsageError
 from hin_neo4j.load import staging
 from hin_neo4j.store.write import ingest
 from hin_neo4j.support.files import replacing
-from tests.helpers.servers import OLDEST
-
-pytestmark = pytest.mark.only_on(OLDEST)
 
 MAPPING = 'nodes = [{file = "*.csv", label = "Thing", key = "id"}]'
 SOUND, BAD = {"things.csv": "id,name\n1,Ann\n2,Bob\n"}, {"things.csv": "id,name\n1,Ann\n,Bob\n"}

@@ -12,9 +12,8 @@ import pytest
 
 from hin_neo4j.cli.main import build_app
 from tests.helpers.graph import ROOT
-from tests.helpers.servers import NEWEST
 
-pytestmark = [pytest.mark.only_on(NEWEST), pytest.mark.usefixtures("sample")]
+pytestmark = pytest.mark.usefixtures("sample")
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

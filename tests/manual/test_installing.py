@@ -8,9 +8,6 @@ import sys
 import pytest
 
 from tests.helpers.graph import ROOT
-from tests.helpers.servers import OLDEST
-
-pytestmark = pytest.mark.only_on(OLDEST)
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

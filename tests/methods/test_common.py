@@ -8,7 +8,7 @@ import re
 import pytest
 
 from hin_neo4j.methods import METHODS
-from hin_neo4j.store.read import outlook
+from hin_neo4j.store.read import time_estimate
 from hin_neo4j.support import progress
 from tests.helpers.examples import EXAMPLES, arguments, solved, with_example
 
@@ -88,7 +88,7 @@ def test_a_long_run_says_so_before_it_reads(graph, hin, method, monkeypatch, cap
     solved(hin, method)
     assert caplog.messages == []
     warn, before = progress.log.warning, []
-    monkeypatch.setattr(outlook, "_READING", 600)
+    monkeypatch.setattr(time_estimate, "_READING", 600)
     monkeypatch.setattr(progress.log, "warning", lambda *said: (before.extend(queries), warn(*said)))
     queries.clear()
     solved(hin, method)

@@ -5,9 +5,6 @@ import pytest
 
 from hin_neo4j import UsageError
 from tests.helpers.graph import scores_of
-from tests.helpers.servers import OLDEST
-
-pytestmark = pytest.mark.only_on(OLDEST)
 
 CITES = "Paper-[:CITES]->Paper"
 CAMPS = (

@@ -5,9 +5,6 @@ import random
 import pytest
 
 from hin_neo4j import UsageError
-from tests.helpers.servers import NEWEST
-
-pytestmark = pytest.mark.only_on(NEWEST)
 
 BOUGHT = "Customer-Order-Product"
 TASTES = ["<b>tea</b>", "=jam", "o'ats", "figs", "salt", "rye"]

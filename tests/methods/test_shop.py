@@ -2,10 +2,6 @@
 
 import pytest
 
-from tests.helpers.servers import OLDEST
-
-pytestmark = pytest.mark.only_on(OLDEST)
-
 GUIDE = "Customer-Order-Product-Order-Product"
 
 

@@ -6,11 +6,8 @@ import shlex
 import pytest
 
 from tests.helpers.graph import ROOT, load_example
-from tests.helpers.servers import NEWEST
 
 FALOUTSOS = "Christos Faloutsos"
-
-pytestmark = pytest.mark.only_on(NEWEST)
 
 
 @pytest.fixture(scope="module", autouse=True)

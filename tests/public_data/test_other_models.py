@@ -3,9 +3,6 @@
 import pytest
 
 from tests.helpers.graph import in_cypher, links_of, load_example, scores_of
-from tests.helpers.servers import NEWEST
-
-pytestmark = pytest.mark.only_on(NEWEST)
 
 
 def in_batches(graph, match, change):

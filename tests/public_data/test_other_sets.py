@@ -7,9 +7,6 @@ import pytest
 from scipy.sparse import csr_array
 
 from tests.helpers.graph import ROOT, load_example, public_data
-from tests.helpers.servers import OLDEST
-
-pytestmark = pytest.mark.only_on(OLDEST)
 
 
 def counts(report):

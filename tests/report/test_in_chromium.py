@@ -3,9 +3,8 @@
 import pytest
 
 from tests.helpers.browsing import CHROMIUM, chromium_page, drop_file, open_link
-from tests.helpers.servers import NEWEST
 
-pytestmark = [pytest.mark.only_on(NEWEST), pytest.mark.skipif(not CHROMIUM, reason="chromium is not on the PATH")]
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="chromium is not on the PATH")
 
 ODD = "R&D #1 100% a+b=c"
 MARKUP = "<img src=x onerror=alert(1)></table>"

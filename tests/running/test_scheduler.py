@@ -12,15 +12,12 @@ import pytest
 from distributed import Client, LocalCluster, Security
 
 from hin_neo4j import UsageError
-from hin_neo4j.running import scheduler, shelves
+from hin_neo4j.running import dask_shard_store, scheduler
 from hin_neo4j.solvers import product
-from hin_neo4j.store.read import sharding
+from hin_neo4j.store.read import shards
 from hin_neo4j.support.memory import Budget
 from tests.helpers.graph import bibliography, links_of
 from tests.helpers.proxy import self_signed
-from tests.helpers.servers import OLDEST
-
-pytestmark = pytest.mark.only_on(OLDEST)
 
 
 @pytest.fixture(scope="module")
@@ -91,7 +88,7 @@ def test_a_scheduler_that_needs_certificates(tmp_path):
 
 @pytest.fixture
 def small_shards(monkeypatch):
-    monkeypatch.setattr(sharding, "LEAST_SHARD", 1)
+    monkeypatch.setattr(shards, "LEAST_SHARD", 1)
 
 
 def scores_of(ranking):
@@ -112,14 +109,14 @@ def test_a_ranking_in_shards_equals_that_of_whole_matrices(hin, module_graph, cl
         "MATCH (p:Paper)-[r:ABOUT]->() SET r.w = id(r) % 4, r.huge = 1e307 * (id(r) % 9), p.early = id(p) % 3 > 0"
     )
     expected = scores_of(hin.rank(path, tolerance=1e-4, **options))
-    monkeypatch.setattr(sharding, "LEAST_SHARD", 1)
+    monkeypatch.setattr(shards, "LEAST_SHARD", 1)
     for where in (None, client):
         found = scores_of(hin.rank(path, tolerance=1e-4, scheduler=where, **options))
         assert found == pytest.approx(expected, rel=1e-12)
 
 
 def test_workers_rank_what_one_process_refuses(hin, cli, module_graph, client, small_shards, monkeypatch):
-    held, fold = {}, shelves._WorkersShelf.fold
+    held, fold = {}, dask_shard_store._WorkersShelf.fold
 
     def watching(self, *arguments):
         held[id(self)] = [sorted(client.who_has(shards).values()) for shards in self._held.values()]
@@ -131,7 +128,7 @@ def test_workers_rank_what_one_process_refuses(hin, cli, module_graph, client, s
     budget = 160 * authors + 64 * nodes + 5000
     refused = cli("rank", "APTPA", "--max-memory", budget)
     assert (refused.code, "--scheduler would leave" in refused.err) == (2, True)
-    monkeypatch.setattr(shelves._WorkersShelf, "fold", watching)
+    monkeypatch.setattr(dask_shard_store._WorkersShelf, "fold", watching)
     spread = cli("rank", "APTPA", "--max-memory", budget, "--scheduler", client.scheduler.address, "--format", "json")
     assert [row["name"] for row in spread.json["rows"]] == [row.name for row in hin.rank("APTPA").rows]
     assert "scheduler" not in spread.json["parameters"]
@@ -143,7 +140,10 @@ def test_workers_rank_what_one_process_refuses(hin, cli, module_graph, client, s
 
 
 def test_workers_without_room_are_refused(client):
-    with shelves.shelves_for(client) as workers, pytest.raises(UsageError, match=r"With 2 Dask workers.* 512\.0 TiB"):
+    with (
+        dask_shard_store.shard_store_for(client) as workers,
+        pytest.raises(UsageError, match=r"With 2 Dask workers.* 512\.0 TiB"),
+    ):
         workers.require(Budget(1000), 0, 2**50)
 
 
@@ -151,7 +151,7 @@ def test_workers_without_room_are_refused(client):
 def test_a_ranking_that_loses_a_worker_says_so(hin, cli, client, small_shards, monkeypatch, step, call, noticed):
     client.wait_for_workers(2)
     ((address, pid), _), calls = client.run(os.getpid).items(), count(1)
-    original = getattr(shelves._WorkersShelf, step)
+    original = getattr(dask_shard_store._WorkersShelf, step)
 
     def killing(self, *arguments):
         if next(calls) == call:
@@ -160,8 +160,8 @@ def test_a_ranking_that_loses_a_worker_says_so(hin, cli, client, small_shards, m
                 time.sleep(0.05)
         return original(self, *arguments)
 
-    monkeypatch.setattr(shelves, "_SCATTER_SECONDS", 1)
-    monkeypatch.setattr(shelves._WorkersShelf, step, killing)
+    monkeypatch.setattr(dask_shard_store, "_SCATTER_SECONDS", 1)
+    monkeypatch.setattr(dask_shard_store._WorkersShelf, step, killing)
     outcome = cli("rank", "APTPA", "--scheduler", client.scheduler.address, "--write", "lost")
     assert (outcome.code, "A Dask worker was lost" in outcome.err) == (1, True), outcome.err
     assert "lost" not in [row.name for row in hin.results().rows]

@@ -11,7 +11,7 @@ import pytest
 import hin_neo4j
 from hin_neo4j.server.local import LocalServer
 from tests.helpers.graph import ROOT
-from tests.helpers.servers import NEWEST, free_ports
+from tests.helpers.servers import free_ports
 
 
 @pytest.fixture
@@ -27,7 +27,6 @@ def read_slowly():
         return hin._session.database.read(lambda tx: [tx.value("RETURN 1"), time.sleep(3), tx.value("RETURN 1")][-1])
 
 
-@pytest.mark.only_on(NEWEST)
 def test_the_life_of_a_local_server(local, offline_cli, version, monkeypatch):
     bolt, http = free_ports(2)
     assert offline_cli("schema").refused("hin server start")

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from hin_neo4j.solvers.chance import Connections
-from hin_neo4j.solvers.layers import AGAINST, EITHER_WAY, Layer, LayeredGraph, Step
+from hin_neo4j.solvers.layers import AGAINST, EITHER_WAY, Layer, LayeredGraph, LayerStep
 
-STEPS = [Step(0), Step(0, AGAINST), Step(1, EITHER_WAY)]
+STEPS = [LayerStep(0), LayerStep(0, AGAINST), LayerStep(1, EITHER_WAY)]
 
 
 def graph_of(random, people, things, density):

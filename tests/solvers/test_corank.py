@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hin_neo4j import UsageError
 from hin_neo4j.solvers import tensor as tensor_module
 from hin_neo4j.solvers.corank import TransitionTensors
-from hin_neo4j.solvers.tensor import Step, count_instances
+from hin_neo4j.solvers.tensor import TensorStep, count_instances
 from hin_neo4j.support.memory import Budget
 from tests.helpers.matrices import seeds
 
@@ -56,7 +56,7 @@ def test_each_iteration_equals_the_dense_one(seed, spaces, part_entries, restart
 def test_the_tensor_counts_instances_whose_values_agree(seed, modes):
     random = np.random.default_rng(seed)
     steps = [
-        Step(
+        TensorStep(
             *random.integers(0, 4, (2, 12)), random.integers(1, 4, 12) / 2, {m: random.integers(0, 3, 12) for m in own}
         )
         for own in modes
@@ -89,7 +89,7 @@ def test_memory_follows_entries_not_fibres():
 
 def test_a_wide_stage_on_the_way_is_never_held():
     many, hub, ones = np.arange(100_000), np.zeros(100_000, int), np.ones(100_000)
-    steps = [Step(many, hub, ones), Step(hub, many, ones), Step(many, many % 2, ones)]
+    steps = [TensorStep(many, hub, ones), TensorStep(hub, many, ones), TensorStep(many, many % 2, ones)]
     tensor = count_instances(steps, Budget(1 << 27))
     assert (len(tensor.counts), set(tensor.counts)) == (200_000, {50_000})
 
@@ -97,7 +97,7 @@ def test_a_wide_stage_on_the_way_is_never_held():
 def test_a_tensor_that_cannot_fit_is_refused_with_its_estimate():
     many, hub, ones = np.arange(100_000), np.zeros(100_000, int), np.ones(100_000)
     with pytest.raises(UsageError, match="about 10,000,000,000 entries"):
-        count_instances([Step(many, hub, ones, {0: hub}), Step(hub, many, ones)], Budget(1 << 30))
+        count_instances([TensorStep(many, hub, ones, {0: hub}), TensorStep(hub, many, ones)], Budget(1 << 30))
 
 
 @given(seeds, st.sampled_from([[0, 0, 1], [2, 0, 1]]), st.integers(1, 2))

@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 
 from hin_neo4j import UsageError
-from hin_neo4j.evaluate.metrics import clustering_metrics
 from hin_neo4j.solvers.heproji import heproji, subnetwork
 from hin_neo4j.solvers.heproji.groups import Star, mergers
 from hin_neo4j.solvers.heproji.projection import Projection
 from hin_neo4j.solvers.heproji.search import mutual_information
 from hin_neo4j.solvers.kernels import raw
 from hin_neo4j.solvers.kernels.mixtures import add_evidence
+from hin_neo4j.validation.metrics import clustering_metrics
 from tests.helpers.matrices import normalised, random_hop, seeds
 
 SCHEMAS = {

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from hin_neo4j import PathError, UsageError
 from hin_neo4j.solvers.hrank import hrank
-from hin_neo4j.solvers.shards import Shard, Sharded, Shelf, is_moderate
+from hin_neo4j.solvers.shards import Shard, Sharded, ShardGroup, is_moderate
 from tests.helpers.matrices import instances, mirrored, normalised, product, random_hop, random_path, seeds
 
 
@@ -75,7 +75,7 @@ def in_shards(hop, random, counts):
     """Each entry goes to one of three shards."""
     owners, make = random.integers(3, size=hop.shape), Shard.of_counts if counts else Shard
     shards = [make(csr_array(hop * (owners == number))) for number in range(3)]
-    return Sharded(Shelf(shards), hop.shape, np.count_nonzero(hop), is_moderate(hop))
+    return Sharded(ShardGroup(shards), hop.shape, np.count_nonzero(hop), is_moderate(hop))
 
 
 @given(seeds, st.sampled_from(["counts", "weights", "extreme"]), st.booleans())

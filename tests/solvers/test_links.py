@@ -6,7 +6,7 @@ from scipy.optimize import approx_fprime
 from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.solvers.layers import AGAINST, EITHER_WAY, Layer, LayeredGraph, Step
+from hin_neo4j.solvers.layers import AGAINST, EITHER_WAY, Layer, LayeredGraph, LayerStep
 from hin_neo4j.solvers.links import examples as examples_module
 from hin_neo4j.solvers.links import learn_links
 from hin_neo4j.solvers.links.ease import Ease
@@ -18,7 +18,7 @@ from hin_neo4j.solvers.links.subject import Subject, splits
 from hin_neo4j.support.memory import Budget
 
 BUDGET = Budget.of("1G")
-LIKES, TAGGED, NOISE = Step(0), Step(1), Step(2)
+LIKES, TAGGED, NOISE = LayerStep(0), LayerStep(1), LayerStep(2)
 ROUTES = [
     Route((LIKES, LIKES.reversed(), LIKES), ((0, 2), (1, 3))),
     Route((LIKES, TAGGED, TAGGED.reversed()), ((1, 3),)),
@@ -171,11 +171,11 @@ def test_a_pair_is_hidden_in_every_layer_and_both_directions():
     random = np.random.default_rng(0)
     friends = np.triu(random.random((20, 20)) < 0.3, 1)
     graph = LayeredGraph({"P": 20}, [layer("P", "P", friends), layer("P", "P", friends.T)])
-    subject = Subject(graph, (Step(0, EITHER_WAY),), BUDGET)
+    subject = Subject(graph, (LayerStep(0, EITHER_WAY),), BUDGET)
     found = list(splits(subject, random))
     np.testing.assert_array_equal(sum(one.hidden for one in found).toarray(), friends | friends.T)
     for one in found:
-        assert not (one.hidden * (one.rest.graph.pattern(Step(0)) + one.rest.graph.pattern(Step(1)))).nnz
+        assert not (one.hidden * (one.rest.graph.pattern(LayerStep(0)) + one.rest.graph.pattern(LayerStep(1)))).nnz
     assert subject.known.diagonal().all()
 
 
@@ -190,13 +190,13 @@ def test_a_path_hides_whole_middle_nodes_and_what_derives_from_them():
     random = np.random.default_rng(0)
     wrote, at = random.random((15, 30)) < 0.1, np.eye(6)[random.integers(6, size=30)]
     layers = [layer("A", "P", wrote), layer("P", "C", at), layer("A", "C", wrote @ at)]
-    subject = Subject(LayeredGraph({"A": 15, "P": 30, "C": 6}, layers), (Step(0), Step(1)), BUDGET)
+    subject = Subject(LayeredGraph({"A": 15, "P": 30, "C": 6}, layers), (LayerStep(0), LayerStep(1)), BUDGET)
     for split in splits(subject, random):
-        kept, left = (split.rest.graph.pattern(Step(number)).toarray() for number in (1, 0))
+        kept, left = (split.rest.graph.pattern(LayerStep(number)).toarray() for number in (1, 0))
         np.testing.assert_array_equal(left, wrote * kept.any(axis=1))
         np.testing.assert_array_equal(split.hidden.toarray(), np.sign(wrote @ at) - np.sign(left @ at))
         assert split.hidden.nnz
-        assert not (split.hidden * split.rest.graph.pattern(Step(2))).nnz
+        assert not (split.hidden * split.rest.graph.pattern(LayerStep(2))).nnz
 
 
 def test_a_rank_counts_only_unlinked_targets_and_ties_half():

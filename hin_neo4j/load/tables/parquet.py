@@ -11,11 +11,11 @@ import numpy as np
 from hin_neo4j.errors import UsageError
 from hin_neo4j.load.tables.records import spell, table_of_records
 from hin_neo4j.load.tables.table import Table, TableSettings, open_bytes
-from hin_neo4j.support.extras import needs
+from hin_neo4j.support.extras import requires_extra
 
 
 def read_parquet(settings: TableSettings, wanted: Sequence[str]) -> Table:
-    with needs("parquet", "Reading Parquet"):
+    with requires_extra("parquet", "Reading Parquet"):
         import pyarrow
         from pyarrow.parquet import ParquetFile
 

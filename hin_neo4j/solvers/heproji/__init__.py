@@ -23,14 +23,19 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.solvers.blocks import Runner, on_threads
+from hin_neo4j.solvers.defaults import (
+    HEPROJI_INHERIT,
+    HEPROJI_SMOOTHING,
+    HEPROJI_STARTS,
+    HEPROJI_TOLERANCE,
+    MAX_ITERATIONS,
+)
 from hin_neo4j.solvers.heproji.projection import Links, Pair, Projection, State, default_sequence, spreading
-from hin_neo4j.solvers.heproji.search import Search, best_state, choose_k
+from hin_neo4j.solvers.heproji.search import SearchSummary, best_state, choose_k
 from hin_neo4j.solvers.heproji.subnetwork import Block, by_column
-from hin_neo4j.solvers.iteration import MAX_ITERATIONS, Convergence, iterate
+from hin_neo4j.solvers.iteration import Convergence, iterate
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector, as_matrix, diagonal, normalise_rows, submatrix
 from hin_neo4j.support import progress
-
-SMOOTHING, INHERIT, STARTS, TOLERANCE = 0.9, 0.3, 8, 1e-5
 
 _PATIENCE = 50  # passes without a new lowest change, after which memberships are taken to swing
 
@@ -44,7 +49,7 @@ class HeProjI:
     ranks: dict[Hashable, Block]  # each column sums to 1
     sequence: dict[Hashable, list[Hashable]]  # each pivot, with its supportive labels
     hubs: list[Hashable]  # the labels whose memberships come from their own subnetwork
-    search: Search
+    search: SearchSummary
     modularities: dict[int, float]  # by k, where that was chosen
     convergence: Convergence
 
@@ -73,12 +78,12 @@ def heproji(
     *,
     sequence: Sequence[Hashable] | None = None,
     importance: tuple[Hashable, Vector] | None = None,
-    smoothing: float = SMOOTHING,
-    inherit: float = INHERIT,
+    smoothing: float = HEPROJI_SMOOTHING,
+    inherit: float = HEPROJI_INHERIT,
     inherit_pairs: Mapping[Pair, float] | None = None,
-    starts: int = STARTS,
+    starts: int = HEPROJI_STARTS,
     seed: int = 0,
-    tolerance: float = TOLERANCE,
+    tolerance: float = HEPROJI_TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
     runner: Runner = on_threads,
 ) -> HeProjI:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hin_neo4j.solvers.blocks import Runner
+from hin_neo4j.solvers.defaults import HEPROJI_MAX_CLUSTERS
 from hin_neo4j.solvers.heproji.groups import Star, merged_into, mergers, pooled, small_groups, star_of
 from hin_neo4j.solvers.heproji.projection import Projection, State
 from hin_neo4j.solvers.heproji.starts import SPARE_PASSES, TRIAL_PASSES, Starts
@@ -17,7 +18,6 @@ from hin_neo4j.support import progress
 from hin_neo4j.support.memory import release_freed
 
 AGREEING = 0.65  # the NMI from which the starts count as having found the same clusters
-MOST_CLUSTERS = 20  # where k is to be chosen
 
 _SPARE_GROUPS = 60  # at most, beyond k
 _POOLED_GROUPS = 2000  # merging them takes their square in memory
@@ -27,7 +27,7 @@ _USUAL_K = 8  # sizes the groups where k is not known yet
 
 
 @dataclass(frozen=True)
-class Search:
+class SearchSummary:
     """What came of the starts."""
 
     log_likelihoods: list[float]  # of each, after its trial
@@ -41,7 +41,7 @@ def most_groups(k: int | None) -> int:
     return min(5 * k, k + _SPARE_GROUPS)
 
 
-def best_state(projection: Projection, k: int, seed: int, starts: int, runner: Runner) -> tuple[State, Search]:
+def best_state(projection: Projection, k: int, seed: int, starts: int, runner: Runner) -> tuple[State, SearchSummary]:
     """The likeliest start. Where the starts disagree, that says little, and their place goes to a consensus."""
     problem = projection, Starts.of(*_first_links(projection), k, seed, 2 * k)
     release_freed()  # the threads would not reuse what the embedding has left
@@ -56,7 +56,7 @@ def best_state(projection: Projection, k: int, seed: int, starts: int, runner: R
     assert best is not None
     likeliest = _clusters(best)
     others = sorted(mutual_information(likeliest, one) for one in found)[:-1]
-    search = Search(likelihoods, float(np.mean(others)) if others else None, by_consensus=False)
+    search = SearchSummary(likelihoods, float(np.mean(others)) if others else None, by_consensus=False)
     if search.agreement is None or search.agreement >= AGREEING:
         return best, search
     star, groups = _groups(projection, k, seed, starts, runner)
@@ -71,7 +71,7 @@ def best_state(projection: Projection, k: int, seed: int, starts: int, runner: R
 def choose_k(projection: Projection, seed: int, starts: int, runner: Runner) -> tuple[int, dict[int, float]]:
     """The k beyond which a cluster adds next to nothing, and the modularity of the groups merged into each k."""
     star, groups = _groups(projection, None, seed, starts, runner)
-    cuts = (owners for owners in mergers(star.traffic(groups), steps=1) if 1 <= owners.max() < MOST_CLUSTERS)
+    cuts = (owners for owners in mergers(star.traffic(groups), steps=1) if 1 <= owners.max() < HEPROJI_MAX_CLUSTERS)
     found = [np.asarray(groups @ np.eye(owners.max() + 1)[owners]).argmax(axis=1) for owners in cuts]
     modularities: dict[int, float] = {}
     for clusters in found:

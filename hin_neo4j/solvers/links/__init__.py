@@ -23,7 +23,7 @@ from hin_neo4j.solvers.links.fitting import Fit, Fitter
 from hin_neo4j.solvers.links.scoring import LinkScorer, Model, Term, by_popularity, ranks
 from hin_neo4j.solvers.links.subject import FOLDS, Subject, splits
 from hin_neo4j.solvers.matrices import Mask
-from hin_neo4j.solvers.trial import Trial
+from hin_neo4j.solvers.trial import HoldoutScore
 from hin_neo4j.support import progress
 
 FEWEST_LINKS = 20
@@ -34,7 +34,7 @@ _BOUND = 0.5  # q, where the targets are many
 class Learnt:
     model: Model  # its terms in the order of their shares
     shares: list[float]  # of what the terms add to the hidden links' scores
-    trial: Trial
+    trial: HoldoutScore
     links: int  # that it learnt from
     short_of_memory: bool
 
@@ -88,7 +88,7 @@ def _model(fit: Fit, examples: Examples, features: Sequence[Feature]) -> tuple[M
     return Model(float(fit.weights[0]), [terms[at] for at in order]), (added[order] / added.sum()).tolist()
 
 
-def _trial(subject: Subject, model: Model, examples: Examples, tested: Mask, seed: int) -> Trial:
+def _trial(subject: Subject, model: Model, examples: Examples, tested: Mask, seed: int) -> HoldoutScore:
     """Against all targets, on the graphs that the links were hidden from. Those are made again, to save memory."""
 
     def ranked(rest: Subject, links: Mask) -> Block:
@@ -101,4 +101,4 @@ def _trial(subject: Subject, model: Model, examples: Examples, tested: Mask, see
         parts = [ranked(one.rest, links) for at, one in again if (links := tested & (examples.splits == at)).any()]
     k = list_length(subject)
     ours, popular = np.hstack(parts) <= k
-    return Trial.of(f"recall@{k}", ours, popular)
+    return HoldoutScore.of(f"recall@{k}", ours, popular)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hin_neo4j.solvers.blocks import batches
-from hin_neo4j.solvers.matrices import Vector, best_first
+from hin_neo4j.solvers.matrices import Vector, top_indices
 from hin_neo4j.support.memory import Budget
 
 Block = NDArray[np.float64]
@@ -26,7 +26,7 @@ class Ease:
         by_sources = links.shape[0] < linked and links.shape[0] <= largest
         self.shape = len(degrees), len(degrees)
         self._penalty = penalty
-        self._kept = np.sort(best_first(degrees)[: linked if by_sources else min(linked, largest)])
+        self._kept = np.sort(top_indices(degrees)[: linked if by_sources else min(linked, largest)])
         links = links[:, self._kept]
         budget.require(32 * (links.shape[0] if by_sources else links.shape[1]) ** 2, "Inverting the links' matrix")
         gram = (links @ links.T if by_sources else links.T @ links).toarray()

@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.solvers.links.ease import Block
 from hin_neo4j.solvers.links.examples import Examples
-from hin_neo4j.solvers.matrices import Mask, Vector, best_first
+from hin_neo4j.solvers.matrices import Mask, Vector, top_indices
 from hin_neo4j.support import progress
 
 MOST_FEATURES = 8
@@ -48,7 +48,7 @@ class Fitter:
         with progress.step("Choosing paths"):
             while len(fit.rows) <= MOST_FEATURES:
                 promise = self.promise(fit)
-                tried = [row for row in best_first(promise, _TRIED).tolist() if promise[row] > 0]
+                tried = [row for row in top_indices(promise, _TRIED).tolist() if promise[row] > 0]
                 fits = (self.refit([*fit.rows, row], np.append(fit.weights, 0)) for row in tried)
                 best = min(fits, key=lambda one: round(one.loss, 7), default=fit)
                 if fit.loss - best.loss < max(_LEAST_GAIN, 3 / self._n) * abs(1 - self._q * fit.loss):

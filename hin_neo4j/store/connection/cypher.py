@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hin_neo4j.paths.elements import Value
-from hin_neo4j.paths.spelling import Speller
+from hin_neo4j.paths.formatting import PatternFormatter
 
 CHUNK = 200_000  # rows to a list: `collect` lives on the server's heap
 
@@ -27,7 +27,7 @@ class Query:
     parameters: dict[str, Any] = field(default_factory=dict)
 
 
-class CypherSpeller(Speller):
+class CypherFormatter(PatternFormatter):
     """Spells the patterns of one query, and gathers its parameters."""
 
     def __init__(self) -> None:

@@ -10,20 +10,21 @@ from hin_neo4j.errors import UsageError
 from hin_neo4j.paths.elements import ANY, Place, Relation
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.solvers.blocks import batches
-from hin_neo4j.store.catalogue.schema import LiveSchema
-from hin_neo4j.store.catalogue.view import View
+from hin_neo4j.store.cache.cache import Kept, SharedReads
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read.emptiness import require_instance
-from hin_neo4j.store.read.finding import NodeFinder
-from hin_neo4j.store.read.hops import HopQueries
-from hin_neo4j.store.read.lookup import scan
-from hin_neo4j.store.read.network import NO_IDS, Edges, Network, Numbering, locate_sorted
-from hin_neo4j.store.read.nodes import Nodes, read_nodes, read_values
-from hin_neo4j.store.read.outlook import Outlook
-from hin_neo4j.store.read.powers import sum_of_powers
-from hin_neo4j.store.read.sharing import Kept, SharedReads
+from hin_neo4j.store.nodes.finder import NodeFinder
+from hin_neo4j.store.nodes.node_set import Nodes, read_nodes, read_values
+from hin_neo4j.store.nodes.numbering import NO_IDS, Numbering, locate_sorted
+from hin_neo4j.store.nodes.properties import scan
+from hin_neo4j.store.read.empty_path import require_instance
+from hin_neo4j.store.read.hop_queries import HopQueries
+from hin_neo4j.store.read.network import Edges, Network
+from hin_neo4j.store.read.time_estimate import TimeEstimate
 from hin_neo4j.store.read.value_types import check_value_types
+from hin_neo4j.store.read.variable_length import sum_of_powers
+from hin_neo4j.store.schema.live import LiveSchema
+from hin_neo4j.store.schema.view import View
 from hin_neo4j.support import progress
 from hin_neo4j.support.memory import Budget
 
@@ -44,12 +45,12 @@ class GraphReader:
         self.tx = tx
         self.budget = budget
         self.schema = LiveSchema(tx, view)
-        self.notes = list(self.schema.lens.notes)
+        self.notes = list(self.schema.resolved_view.notes)
         self.finder = NodeFinder(self.schema)
         self.queries = HopQueries(tx, self.schema)
         self.hops_read: set[Hop] = set()
         self.bytes_read = 0  # an estimate, for the whole hops and the nodes
-        self.outlook = Outlook()  # a method that solves for long sets its own
+        self.time_estimate = TimeEstimate()  # a method that solves for long sets its own
         self._shared = shared
         self._whole: dict[Hop, Edges] = {}
         self._partial: dict[Hop, tuple[Ids, Edges]] = {}  # the source nodes covered, and all their edges
@@ -82,7 +83,7 @@ class GraphReader:
     def pieces(self, hops: Sequence[Hop]) -> Iterator[Iterable[Edges]]:
         """Each hop, piece by piece. Nothing is kept, unless runs share their hops and there is room for these."""
         sharing = self._shared is not None and self.estimate(hops) <= self.budget.limit
-        self.outlook.tell(self.schema, hops)
+        self.time_estimate.warn_if_long(self.schema, hops)
         for hop in hops:
             self.check(hop)
             yield [self._read_whole(hop)] if sharing else (edges for edges, _ in self.chunks(hop))
@@ -113,7 +114,7 @@ class GraphReader:
     def require_room(self, hops: Sequence[Hop]) -> None:
         if self.estimate(hops) > self.budget.limit:
             self.budget.require(self.estimate(hops, exact=True), "This graph")
-        self.outlook.tell(self.schema, hops)
+        self.time_estimate.warn_if_long(self.schema, hops)
 
     def chunks(self, hop: Hop, further: Sequence[str | None] = ()) -> Iterator[tuple[Edges, list[list[Any]]]]:
         """A whole hop, piece by piece, with `further` values of each relationship. Nothing is kept."""
@@ -139,7 +140,7 @@ class GraphReader:
 
     def values(self, label: str, ids: Ids, key: str) -> list[Any]:
         """Each node's value of a property, or None."""
-        return read_values(self.tx, self.schema.lens.real_label(label), ids, key)
+        return read_values(self.tx, self.schema.resolved_view.real_label(label), ids, key)
 
     def edges(self, hop: Hop) -> Edges:
         self.read([hop])
@@ -174,8 +175,8 @@ class GraphReader:
     def matching(self, place: Place) -> Ids:
         """The ids of every node that may stand at this place."""
         self._check_values(place)
-        speller = self.schema.speller()
-        return Numbering([scan(self.tx, speller.query(f"MATCH {speller.place(place, 'n')}"))[0]]).ids
+        formatter = self.schema.formatter()
+        return Numbering([scan(self.tx, formatter.query(f"MATCH {formatter.place(place, 'n')}"))[0]]).ids
 
     def include(self, label: str, ids: Ids) -> None:
         """Give these nodes rows and columns in the network, even if no hop touches them."""

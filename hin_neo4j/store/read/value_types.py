@@ -10,9 +10,9 @@ from typing import Any
 
 from hin_neo4j.errors import PathError, counted
 from hin_neo4j.paths.elements import HAS, Comparison, Neighbour, Place, Relation, Scalar, leaves
-from hin_neo4j.paths.spelling import spell_name, spell_value
-from hin_neo4j.store.catalogue.schema import LiveSchema
+from hin_neo4j.paths.formatting import format_name, format_value
 from hin_neo4j.store.connection.cypher import quote
+from hin_neo4j.store.schema.live import LiveSchema
 
 _NUMBER = re.compile(r"\s*-?[0-9]+(\.[0-9]+)?\s*")
 _VALUES_SEEN = 200
@@ -50,14 +50,14 @@ def check_value_types(schema: LiveSchema, owner: Place | Relation) -> list[str]:
 
 def _offenders(schema: LiveSchema, owner: Place | Relation, key: str, test: str) -> tuple[Any, int] | None:
     """One value of the property that meets this test, and their number."""
-    speller, value = schema.speller(), f"x.{quote(key)}"
-    match = f"MATCH {speller.every(owner)} WHERE {value} IS NOT NULL AND {test}"
-    found = schema.tx.rows(f"{match} RETURN {value} LIMIT 1", speller.parameters)
-    return (found[0][0], schema.tx.value(f"{match} RETURN count(*)", speller.parameters)) if found else None
+    formatter, value = schema.formatter(), f"x.{quote(key)}"
+    match = f"MATCH {formatter.every(owner)} WHERE {value} IS NOT NULL AND {test}"
+    found = schema.tx.rows(f"{match} RETURN {value} LIMIT 1", formatter.parameters)
+    return (found[0][0], schema.tx.value(f"{match} RETURN count(*)", formatter.parameters)) if found else None
 
 
 def _unconverted(schema: LiveSchema, owner: Place | Relation, test: Comparison) -> list[str]:
-    converted = schema.speller().converted(f"x.{quote(test.property)}", test.conversion)
+    converted = schema.formatter().converted(f"x.{quote(test.property)}", test.conversion)
     if not (failed := _offenders(schema, owner, test.property, f"{converted} IS NULL")):
         return []
     subject, noun = _subject(owner, test.property)
@@ -69,9 +69,9 @@ def _ordered_as_text(schema: LiveSchema, owner: Place | Relation, test: Comparis
         isinstance(test.value, str) and _NUMBER.fullmatch(test.value)
     ):
         return []
-    speller, value = schema.speller(), f"x.{quote(test.property)}"
-    query = f"MATCH {speller.every(owner)} WHERE {value} IS :: STRING NOT NULL RETURN {value} LIMIT {_VALUES_SEEN}"
-    texts = schema.tx.column(query, speller.parameters)
+    formatter, value = schema.formatter(), f"x.{quote(test.property)}"
+    query = f"MATCH {formatter.every(owner)} WHERE {value} IS :: STRING NOT NULL RETURN {value} LIMIT {_VALUES_SEEN}"
+    texts = schema.tx.column(query, formatter.parameters)
     if 2 * sum(bool(_NUMBER.fullmatch(text)) for text in texts) <= len(texts):
         return []
     subject = _subject(owner, test.property)[0]
@@ -83,7 +83,7 @@ def _ordered_as_text(schema: LiveSchema, owner: Place | Relation, test: Comparis
 
 def _subject(owner: Place | Relation, key: str) -> tuple[str, str]:
     name, noun = (owner.label, "node") if isinstance(owner, Place) else (owner.types[0], "relationship")
-    return f"{spell_name(name)}.{spell_name(key)}", noun
+    return f"{format_name(name)}.{format_name(key)}", noun
 
 
 def _kind(value: Scalar) -> str:
@@ -97,7 +97,7 @@ def _mismatch(owner: Place | Relation, key: str, kinds: list[str], stored: Any, 
     subject, noun = _subject(owner, key)
     example = stored.to_native() if hasattr(stored, "to_native") else stored
     kind = _kind(example)
-    shown = spell_value(example)[:60] if kind in _CYPHER_TYPES else f"{example!r:.60}"
+    shown = format_value(example)[:60] if kind in _CYPHER_TYPES else f"{example!r:.60}"
     advice = f"Test a list with `value IN {subject}`" if kind == "a list" else "Write the value as it is stored"
     if kind == "text" and "a number" in kinds and _NUMBER.fullmatch(example):
         advice = f"Convert it with toFloat({subject})"

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read.nodes import Nodes
+from hin_neo4j.store.nodes.node_set import Nodes
 
 # The order of applying them. Creations come last, so that a removal or change, which finds its
 # mark by id, never meets something of ours that has just taken over that id.
@@ -58,7 +58,7 @@ class Change:
         gone: list[int] = []
         for nodes, positions in self.ends:
             distinct, inverse = np.unique(positions[rows], return_inverse=True)
-            there = nodes.take(distinct).still_there(tx)
+            there = nodes.take(distinct).still_exist(tx)
             gone += nodes.ids[distinct[~there]].tolist()
             rows = rows[there[inverse]]
         return rows, gone

@@ -7,28 +7,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hin_neo4j.paths.elements import Direction
-from hin_neo4j.store.catalogue.records import Holding
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read import stored
-from hin_neo4j.store.read.network import NO_IDS, locate, locate_pairs
+from hin_neo4j.store.nodes.numbering import NO_IDS, locate, locate_pairs
+from hin_neo4j.store.readback import stored
+from hin_neo4j.store.records.record import Location
 from hin_neo4j.store.write.changes import VERBS, Change
 from hin_neo4j.store.write.output import NodeValues, Output, Pairs
-from hin_neo4j.store.write.ownership import PLAIN, Found, Ownership
+from hin_neo4j.store.write.ownership import PLAIN, Ownership, StoredValues
 
 
 def differences(tx: Transaction, ownership: Ownership, output: Output) -> list[Change]:
     """The changes that turn what the result owns into `output`, in the order in which to apply them."""
-    differ, held = _Differ(tx, ownership), ownership.scope.holdings
-    holdings = {*held, *output.holdings}
+    differ, held = _Differ(tx, ownership), ownership.scope.locations
+    locations = {*held, *output.locations}
     changes = list(differ.relations(output.relations)) if held or output.relations else []
-    for name in sorted({holding.name for holding in holdings if holding.kind == "node_property"}):
+    for name in sorted({location.name for location in locations if location.kind == "node_property"}):
         changes += differ.node_property(name, [part for part in output.node_values if part.property == name])
     pairs = output.pairs
-    if any(holding.kind == "relationship" for holding in holdings):
+    if any(location.kind == "relationship" for location in locations):
         changes += differ.relationships(None if pairs is None or pairs.onto else pairs)
-    for type in sorted({holding.on for holding in holdings if holding.kind == "relationship_property"}):
+    for type in sorted({location.on for location in locations if location.kind == "relationship_property"}):
         wanted = pairs is not None and pairs.onto is not None and pairs.onto.types == (type,)
         changes += differ.relationship_property(type, pairs if wanted else None)
     return sorted(filter(len, changes), key=lambda change: VERBS.index(change.verb))
@@ -43,8 +43,8 @@ class _Differ:
 
     def node_property(self, name: str, parts: Sequence[NodeValues]) -> Iterator[Change]:
         key, seek = quote(name), f"WHERE {self._id}(n) = $nodes[i]"
-        found = self._ownership.own(Holding("node_property", name, ""))
-        held = self._ownership.scope.holdings
+        found = self._ownership.own(Location("node_property", name, ""))
+        held = self._ownership.scope.locations
         labels = "|".join(sorted(quote(one.on) for one in held if (one.kind, one.name) == ("node_property", name)))
         stale = found.take(found.alone).without(np.concatenate([NO_IDS, *(part.nodes.ids for part in parts)]))
         yield Change("removed", f"MATCH (n:{labels}) {seek} REMOVE n.{key}", {"nodes": stale.ids})
@@ -62,7 +62,7 @@ class _Differ:
             yield Change("created", create, {"nodes": ids[created]}, {"values": part.values[created]}, ends)
 
     def relationships(self, pairs: Pairs | None) -> Iterator[Change]:
-        type, found = quote(self._name), self._ownership.own(Holding("relationship", self._name, ""))
+        type, found = quote(self._name), self._ownership.own(Location("relationship", self._name, ""))
         own, shared = found.take(found.alone), found.take(~found.alone)
         seek = f"MATCH ()-[r:{type}]->() WHERE {self._id}(r) = $links[i] AND {stored.SCORED} AND {PLAIN}"
         if pairs is None:
@@ -71,7 +71,7 @@ class _Differ:
         sources, targets = pairs.sources.ids[pairs.source_index], pairs.targets.ids[pairs.target_index]
         wanted = {"scores": pairs.scores, "ranks": pairs.ranks}
 
-        def compare(links: Found) -> tuple[Ids, NDArray[np.bool_]]:
+        def compare(links: StoredValues) -> tuple[Ids, NDArray[np.bool_]]:
             """Where each wanted pair is among them, and whether it differs there."""
             at = locate_pairs(sources, targets, links.starts, links.ends)
             differs = at >= 0
@@ -102,7 +102,7 @@ class _Differ:
         )
 
     def relationship_property(self, type: str, pairs: Pairs | None) -> Iterator[Change]:
-        key, own = quote(self._name), self._ownership.own(Holding("relationship_property", self._name, type))
+        key, own = quote(self._name), self._ownership.own(Location("relationship_property", self._name, type))
         seek = f"MATCH (a)-[r:{quote(type)}]->(b) WHERE {self._id}(r) = $links[i]"
         if pairs is not None and pairs.onto is not None:
             (ids, starts, ends), _ = stored.relationships(self._tx, type, "true", [])

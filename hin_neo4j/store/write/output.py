@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from hin_neo4j.paths.elements import Relation
 from hin_neo4j.solvers.matrices import positions_in_runs
-from hin_neo4j.store.catalogue.records import Holding
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read.nodes import Nodes
+from hin_neo4j.store.nodes.node_set import Nodes
+from hin_neo4j.store.records.record import Location
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Pairs:
 @dataclass(frozen=True)
 class Output:
     name: str
-    facts: dict[str, Any] = field(default_factory=dict)  # for the record
+    metadata: dict[str, Any] = field(default_factory=dict)  # for the record
     node_values: Sequence[NodeValues] = ()
     pairs: Pairs | None = None
     relations: Sequence[dict[str, Any]] = ()  # the properties of each :HinPath
@@ -64,13 +64,13 @@ class Output:
         return sum(len(part.nodes) for part in self.node_values) + len(self.pairs or ()) + len(self.relations)
 
     @property
-    def holdings(self) -> list[Holding]:
-        holdings = [Holding("node_property", part.property, part.nodes.label) for part in self.node_values]
+    def locations(self) -> list[Location]:
+        locations = [Location("node_property", part.property, part.nodes.label) for part in self.node_values]
         if self.pairs is not None and self.pairs.onto:
-            holdings.append(Holding("relationship_property", self.name, self.pairs.onto.types[0]))
+            locations.append(Location("relationship_property", self.name, self.pairs.onto.types[0]))
         elif self.pairs is not None:
-            holdings.append(Holding("relationship", self.name, self.pairs.sources.label))
-        return holdings
+            locations.append(Location("relationship", self.name, self.pairs.sources.label))
+        return locations
 
     @property
     def node_sets(self) -> list[Nodes]:
@@ -79,7 +79,7 @@ class Output:
 
     @property
     def described(self) -> dict[str, Any]:
-        return self.facts | {"labels": list(dict.fromkeys(nodes.label for nodes in self.node_sets))}
+        return self.metadata | {"labels": list(dict.fromkeys(nodes.label for nodes in self.node_sets))}
 
     def is_finite(self) -> bool:
         arrays = [part.values for part in self.node_values if part.values.dtype != object]
@@ -88,7 +88,7 @@ class Output:
 
     def without_the_gone(self, tx: Transaction) -> tuple["Output", Ids]:
         """What is left for nodes that are still themselves, and the ids of the others."""
-        there = {id(nodes): nodes.still_there(tx) for nodes in self.node_sets}
+        there = {id(nodes): nodes.still_exist(tx) for nodes in self.node_sets}
         gone = [nodes.ids[~there[id(nodes)]] for nodes in self.node_sets]
         node_values = [
             NodeValues(part.nodes.take(kept), part.property, part.values[kept])

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from hin_neo4j.store.catalogue.records import FORMAT, Record, encode
 from hin_neo4j.store.connection.database import Database, Transaction
 from hin_neo4j.store.connection.failures import TryAgain
+from hin_neo4j.store.records.record import FORMAT, Record, encode
 
 _RECORD = "MATCH (r:HinResult {name: $name})"
 _MARK_SECONDS = 30

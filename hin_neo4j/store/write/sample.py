@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hin_neo4j.store.catalogue.records import OWN_LABELS
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Database, Transaction
+from hin_neo4j.store.records.layout import OWN_LABELS
 from hin_neo4j.store.write.ingest import Keyed
 
 _SYNTHETIC = "coalesce(n.synthetic = true, false)"

@@ -18,16 +18,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hin_neo4j.errors import HinError, UsageError
-from hin_neo4j.store.catalogue.records import Record, read_record
 from hin_neo4j.store.connection.database import Database, Transaction
 from hin_neo4j.store.connection.failures import Blocked, TooLarge
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read.network import Numbering
+from hin_neo4j.store.nodes.numbering import Numbering
+from hin_neo4j.store.records.layout import check_name
+from hin_neo4j.store.records.record import Record, read_record
 from hin_neo4j.store.write import indexes, leftovers, recording
 from hin_neo4j.store.write.changes import Change
 from hin_neo4j.store.write.diff import differences
 from hin_neo4j.store.write.output import Output
-from hin_neo4j.store.write.ownership import Ownership, check_name
+from hin_neo4j.store.write.ownership import Ownership
 from hin_neo4j.store.write.recording import Locked
 from hin_neo4j.store.write.scope import NOTHING, Scope
 from hin_neo4j.support import progress
@@ -181,7 +182,7 @@ class _Writer:
         if not self._dropping:
             if locked.run == self._run:
                 return  # this very transaction was committed, and only its answer was lost
-            recording.lock_names(tx, [self._output.name, *(holding.name for holding in self._output.holdings)])
+            recording.lock_names(tx, [self._output.name, *(location.name for location in self._output.locations)])
         held, changes = self._plan(tx, locked.record)
         self._counts, self._pending = Counter(), []
         if changes and sum(map(len, changes)) > most:
@@ -208,7 +209,7 @@ class _Writer:
             self._scope = replace(self._scope, nodes=None)
         moved = leftovers.relabelled(tx, ownership, _size(record))
         if not self._dropping and (cause := ownership.refusal(output, self._scope)):
-            orphans = None if ownership.scope.holdings else leftovers.without_a_record(tx, output.name)
+            orphans = None if ownership.scope.locations else leftovers.without_a_record(tx, output.name)
             advice = orphans or next(iter(moved), "Store the result under another name.")
             raise UsageError(f"{cause}, so nothing was written. {advice}")
         self._notes = leftovers.left_alone(ownership) + moved

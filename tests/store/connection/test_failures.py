@@ -11,7 +11,6 @@ import hin_neo4j
 from hin_neo4j import HinError, UsageError
 from hin_neo4j.store.connection.failures import Blocked, TooLarge
 from tests.helpers.proxy import CuttingProxy, self_signed
-from tests.helpers.servers import NEWEST
 
 ENDLESS = "UNWIND range(1, 1000000) AS i UNWIND range(1, 1000000) AS j WITH i WHERE i * j < 0 RETURN count(*)"
 OURS = "SHOW TRANSACTIONS YIELD transactionId, metaData, status, currentQuery WHERE metaData.app = 'hin_neo4j'"
@@ -41,8 +40,8 @@ def test_a_terminated_transaction_is_not_started_again(graph, hin):
 
 def test_a_wait_for_a_lock_that_ends_is_no_lack_of_memory(graph, hin, driver):
     result = graph.with_library() and hin.rank("APA")
-    with ThreadPoolExecutor(1) as pool, driver.session() as session, session.begin_transaction() as holding:
-        holding.run("MATCH (a:Author) SET a.held = 1").consume()
+    with ThreadPoolExecutor(1) as pool, driver.session() as session, session.begin_transaction() as location:
+        location.run("MATCH (a:Author) SET a.held = 1").consume()
         writing = pool.submit(result.write, "x")
         terminate_when(graph, "status STARTS WITH 'Blocked'")
         with pytest.raises(HinError, match="administrator") as failure:
@@ -78,7 +77,6 @@ def failing(*errors):
     return work
 
 
-@pytest.mark.only_on(NEWEST)
 def test_a_change_of_leader_is_waited_for(hin):
     refusal = enterprise_error("Neo.ClientError.General.ForbiddenOnReadOnlyDatabase", "The database is read-only.")
     assert hin._session.database.write(failing(refusal)) == 7
@@ -91,14 +89,12 @@ def test_a_change_of_leader_is_waited_for(hin):
         ("Access is denied.", "Reading needs"),
     ],
 )
-@pytest.mark.only_on(NEWEST)
 def test_a_missing_right_to_read_gets_no_advice_on_writing(hin, message, advice):
     with pytest.raises(UsageError, match=advice) as failure:
         hin._session.database.read(failing(enterprise_error("Neo.ClientError.Security.Forbidden", message)))
     assert "Storing" not in str(failure.value)
 
 
-@pytest.mark.only_on(NEWEST)
 def test_a_name_that_does_not_resolve_for_a_moment(server, monkeypatch):
     look_up, failures, cuts = socket.getaddrinfo, [], []
 
@@ -120,7 +116,6 @@ def test_a_name_that_does_not_resolve_for_a_moment(server, monkeypatch):
         assert (hin._session.database.read(lambda tx: tx.value("RETURN 7")), failures) == (7, [])
 
 
-@pytest.mark.only_on(NEWEST)
 def test_a_certificate_that_is_not_trusted(server, cli, tmp_path, monkeypatch):
     context, certificate = self_signed(tmp_path)
     with CuttingProxy(server.state.bolt_port, lambda _: None, context) as proxy:

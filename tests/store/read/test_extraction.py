@@ -10,7 +10,7 @@ from hin_neo4j.paths.elements import Weight
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.store.connection import cypher
 from hin_neo4j.store.connection.ids import ElementIds
-from hin_neo4j.store.read import hops, reader
+from hin_neo4j.store.read import hop_queries, reader
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.support.memory import Budget
 from tests.helpers.graph import scores_of
@@ -69,9 +69,9 @@ def test_matrices_count_what_cypher_counts(graph, hin, monkeypatch, mode):
     database, random = hin._session.database, np.random.default_rng(len(mode))
     random_graph(graph, len(mode))
     if mode == "chunked":
-        monkeypatch.setattr(hops, "CHUNK", 7)
+        monkeypatch.setattr(hop_queries, "CHUNK", 7)
         monkeypatch.setattr(cypher, "CHUNK", 5)
-        monkeypatch.setattr("hin_neo4j.store.read.lookup._FEW", 0)
+        monkeypatch.setattr("hin_neo4j.store.nodes.properties._FEW", 0)
     if mode == "element ids":
         monkeypatch.setattr(database, "ids", ElementIds())
     for case in range(8):

@@ -16,11 +16,9 @@ from hin_neo4j.store.write import changes, writer
 from tests.helpers.graph import bibliography, scores_of
 from tests.helpers.killing import NAME, content_of, kill_writers, solve, stored_content
 from tests.helpers.proxy import COMMIT, CuttingProxy
-from tests.helpers.servers import NEWEST, OLDEST
 
 
 @pytest.mark.parametrize(("signal_number", "rounds"), [(signal.SIGKILL, 3), (signal.SIGINT, 1)])
-@pytest.mark.only_on(OLDEST)
 def test_a_client_that_is_killed(graph, hin, server, monkeypatch, signal_number, rounds):
     monkeypatch.setattr(writer, "HEARTBEAT_SECONDS", 0.2)
     before = bibliography(graph).snapshot()
@@ -38,7 +36,6 @@ def test_ctrl_c_exits_with_one_line(graph, cli, monkeypatch):
 
 @pytest.mark.parametrize("batched", [False, True])
 @pytest.mark.parametrize("moment", ["just after a commit", "anywhere"])
-@pytest.mark.only_on(NEWEST)
 def test_a_connection_that_is_cut(graph, server, monkeypatch, batched, moment):
     bibliography(graph, 40)
     monkeypatch.setattr(writer, "ONE_TRANSACTION", 10 if batched else 10**6)
@@ -64,7 +61,6 @@ def test_a_connection_that_is_cut(graph, server, monkeypatch, batched, moment):
     assert (report.created, report.removed) == (len(result.rows), 40)
 
 
-@pytest.mark.only_on(NEWEST)
 def test_a_server_that_restarts_midway(graph, hin, server, monkeypatch):
     bibliography(graph, 40)
     monkeypatch.setattr(writer, "ONE_TRANSACTION", 10)
@@ -118,7 +114,6 @@ def test_a_deadlock(graph, hin, driver, monkeypatch):
     assert graph.scores("x") == scores_of(result)
 
 
-@pytest.mark.only_on(OLDEST)
 def test_batches_shrink_when_the_server_runs_short_of_memory(graph, hin, monkeypatch):
     graph.run(
         "CREATE (h:Hub {name: 'h'}) WITH h UNWIND range(1, 330) AS i CREATE (:Node {name: toString(i)})-[:AT]->(h)"
@@ -142,7 +137,6 @@ def test_batches_shrink_when_the_server_runs_short_of_memory(graph, hin, monkeyp
     assert graph.record("x")["status"] == "complete"
 
 
-@pytest.mark.only_on(OLDEST)
 def test_another_client_creates_and_deletes_throughout(graph, hin):
     bibliography(graph)
     stop, deadline = threading.Event(), time.monotonic() + 120

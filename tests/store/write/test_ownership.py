@@ -43,7 +43,6 @@ def test_results_and_a_users_edits_in_any_order(graph, hin, version):
 
 
 @pytest.mark.parametrize("released", [False, True])
-@pytest.mark.only_on(OLDEST)
 def test_the_users_links_of_a_results_type_stay(graph, hin, released):
     graph.with_library()
     hin.similar("APA").write("LIKE")
@@ -62,7 +61,6 @@ def test_the_users_links_of_a_results_type_stay(graph, hin, released):
     assert [link[:2] for link in graph.links("LIKE")] == [("Bob", "Ann"), ("Bob", "Cy"), ("KDD", "VLDB")]
 
 
-@pytest.mark.only_on(OLDEST)
 def test_scores_on_a_type_leave_its_relationships_between_other_labels(graph, hin):
     graph.with_library()
     hin.similar("APTP", onto="WROTE").write("x")
@@ -71,7 +69,6 @@ def test_scores_on_a_type_leave_its_relationships_between_other_labels(graph, hi
     assert graph.value("MATCH ()-[r:WROTE]->() RETURN collect(r.x)") == [0.5]
 
 
-@pytest.mark.only_on(NEWEST)
 def test_a_value_that_comes_under_the_label_later_stays_the_users(graph, hin):
     graph.with_library().run("MATCH (n {name: 'KDD'}) SET n.x = 0.25")
     result = hin.rank("APA")
@@ -88,7 +85,6 @@ def test_a_value_that_comes_under_the_label_later_stays_the_users(graph, hin):
     assert graph.scores("x") == {"KDD": 0.25}
 
 
-@pytest.mark.only_on(NEWEST)
 def test_two_results_cannot_share_a_property_through_a_second_label(graph, hin):
     with_reviewers(graph).run("MATCH (a:Author) WHERE a.name IN ['Ann', 'Bob'] SET a:Reviewer")
     ranking, clustering = hin.rank(REVIEWERS), cluster(hin)
@@ -102,7 +98,6 @@ def test_two_results_cannot_share_a_property_through_a_second_label(graph, hin):
 
 
 @pytest.mark.parametrize("released", [False, True])
-@pytest.mark.only_on(NEWEST)
 def test_a_second_label_that_comes_later_costs_neither_result_a_score(graph, hin, released):
     untouched = with_reviewers(graph).snapshot()
     hin.rank(REVIEWERS).write("cl_score")
@@ -137,7 +132,6 @@ def test_of_two_results_with_colliding_names_at_once_one_is_refused(graph, hin, 
     assert graph.value("MATCH (r:HinResult) RETURN count(*)") == 2
 
 
-@pytest.mark.only_on(OLDEST)
 def test_a_result_without_its_index_is_never_complete(graph, hin, monkeypatch):
     before, result, align = graph.with_library().snapshot(), hin.rank("APA"), indexes.align
     monkeypatch.setattr(writer, "HEARTBEAT_SECONDS", 0)
@@ -157,7 +151,6 @@ def test_a_result_without_its_index_is_never_complete(graph, hin, monkeypatch):
 @pytest.mark.parametrize(
     ("method", "count", "released"), [("rank", 4, False), ("rank", 4, True), ("similar", 6, False)]
 )
-@pytest.mark.only_on(OLDEST)
 def test_a_drop_after_a_label_is_renamed_says_what_it_did_not_find(graph, hin, cli, method, count, released):
     before = graph.with_library().snapshot()
     getattr(hin, method)("APA").write("x")
@@ -172,7 +165,6 @@ def test_a_drop_after_a_label_is_renamed_says_what_it_did_not_find(graph, hin, c
     assert graph.snapshot() == before
 
 
-@pytest.mark.only_on(OLDEST)
 def test_a_deleted_node_is_no_lost_score(graph, hin):
     graph.with_library()
     hin.rank("APA").write("year")  # which papers have too
@@ -182,7 +174,6 @@ def test_a_deleted_node_is_no_lost_score(graph, hin):
 
 
 @pytest.mark.parametrize("command", ["corank APA --by Paper.area", "similar APA", "cluster --k 2 --starts 1"])
-@pytest.mark.only_on(NEWEST)
 def test_scores_whose_record_was_deleted_come_with_cypher_that_removes_them(graph, cli, command):
     before = graph.with_library().snapshot()
     assert cli(*command.split(), "--write", "co").code == 0
@@ -195,7 +186,6 @@ def test_scores_whose_record_was_deleted_come_with_cypher_that_removes_them(grap
     assert graph.snapshot() == before
 
 
-@pytest.mark.only_on(OLDEST)
 def test_without_lasting_ids_the_labels_decide(graph, hin, monkeypatch):
     before = graph.with_library().snapshot()
     hin.rank("APA").write("x")

@@ -9,11 +9,10 @@ import pytest
 
 import hin_neo4j
 from hin_neo4j import UsageError
-from hin_neo4j.store.read import stored
+from hin_neo4j.store.readback import stored
 from hin_neo4j.store.write import changes, writer
 from tests.helpers.graph import bibliography, in_cypher, links_of, scores_of, ticked
 from tests.helpers.killing import JOBS, NAME, content_of, solve, stored_content
-from tests.helpers.servers import NEWEST, OLDEST
 
 KINDS = {
     "nodes": lambda hin: hin.rank("APC"),
@@ -49,7 +48,6 @@ def test_the_users_names_are_refused_and_nothing_changes(graph, hin):
     assert graph.snapshot() == before
 
 
-@pytest.mark.only_on(OLDEST)
 def test_the_same_name_on_another_label_is_left_alone(graph, hin):
     years = graph.with_library().scores("year")
     hin.rank("APA").write("year")
@@ -59,7 +57,6 @@ def test_the_same_name_on_another_label_is_left_alone(graph, hin):
     assert graph.scores("year") == years
 
 
-@pytest.mark.only_on(OLDEST)
 def test_another_results_names_are_refused(graph, hin):
     graph.with_library()
     hin.rank("Paper-[:CITES]->Paper").write("cited")
@@ -71,7 +68,6 @@ def test_another_results_names_are_refused(graph, hin):
         hin.rank("PAP").write("cited_source")
 
 
-@pytest.mark.only_on(OLDEST)
 def test_ends_that_share_a_node_get_a_property_each(graph, hin):
     graph.run(
         "CREATE (a:Actor:Director {name: 'a'})-[:IN]->(m:Movie {title: 'm'})<-[:MADE]-(a), "
@@ -83,7 +79,7 @@ def test_ends_that_share_a_node_get_a_property_each(graph, hin):
 
 @pytest.mark.parametrize(
     "batched",
-    [pytest.param(False, marks=pytest.mark.only_on(NEWEST)), pytest.param(True, marks=pytest.mark.only_on(OLDEST))],
+    [False, True],
 )
 def test_each_kind_replaces_the_last_and_a_drop_leaves_no_trace(graph, hin, request, batched):
     if batched:
@@ -102,7 +98,6 @@ def test_each_kind_replaces_the_last_and_a_drop_leaves_no_trace(graph, hin, requ
     assert graph.snapshot() == before
 
 
-@pytest.mark.only_on(OLDEST)
 def test_a_rerun_writes_only_the_differences(graph, hin, monkeypatch):
     graph.with_library()
     hin.rank("APC").write("x")
@@ -117,7 +112,6 @@ def test_a_rerun_writes_only_the_differences(graph, hin, monkeypatch):
     assert graph.links("y") == links_of(hin.similar("APA", top=1))
 
 
-@pytest.mark.only_on(OLDEST)
 def test_a_relationship_that_the_user_adds_to_a_results_type_stays(graph, hin):
     graph.with_library()
     hin.similar("APA").write("LIKE")
@@ -127,7 +121,6 @@ def test_a_relationship_that_the_user_adds_to_a_results_type_stays(graph, hin):
     assert graph.links("LIKE") == [("Bob", "Cy", None, None)]
 
 
-@pytest.mark.only_on(OLDEST)
 def test_a_failure_inside_one_transaction_leaves_the_old_result(graph, hin, monkeypatch):
     graph.with_library()
     hin.rank("APC").write("x")
@@ -138,7 +131,6 @@ def test_a_failure_inside_one_transaction_leaves_the_old_result(graph, hin, monk
     assert graph.snapshot() == before
 
 
-@pytest.mark.only_on(OLDEST)
 def test_broken_batches_are_marked_and_a_drop_mends_them(graph, hin, cli, in_batches, monkeypatch):
     before = graph.with_library().snapshot()
     hin.rank("APC").write("x")
@@ -174,7 +166,9 @@ def replace_by_a_stranger(graph, name, properties):
     ("keyed", "stranger"), [(True, {"name": "Stranger"}), (False, {"name": "Stranger"}), (False, {"name": "Bob"})]
 )
 def test_no_score_lands_on_a_stranger(graph, hin, monkeypatch, keyed, stranger):
-    monkeypatch.setattr("hin_neo4j.store.read.lookup._FEW", 3)  # so that authors are scanned, and conferences sought
+    monkeypatch.setattr(
+        "hin_neo4j.store.nodes.properties._FEW", 3
+    )  # so that authors are scanned, and conferences sought
     graph.with_library()
     if keyed:
         graph.run("CREATE CONSTRAINT FOR (a:Author) REQUIRE a.name IS UNIQUE")
@@ -213,7 +207,6 @@ def test_writers_of_one_name_never_mix(graph, hin, request, batched):
     assert (record["status"], stored_content(graph)) == ("complete", content_of(winner))
 
 
-@pytest.mark.only_on(OLDEST)
 def test_a_writer_that_was_taken_over_stops(graph, hin, in_batches, monkeypatch):
     bibliography(graph, 40)
     slow, other, batches = solve(hin, 1), solve(hin, 0), writer._Writer._write_in_batches
@@ -230,7 +223,6 @@ def test_a_writer_that_was_taken_over_stops(graph, hin, in_batches, monkeypatch)
     assert (graph.record(NAME)["status"], stored_content(graph)) == ("complete", content_of(other))
 
 
-@pytest.mark.only_on(OLDEST)
 def test_results_say_how_they_were_made_and_what_changed(graph, hin, cli):
     graph.with_library()
     written = cli("rank", "APA", "--alpha", "0.5", "--write", "x")
@@ -243,7 +235,6 @@ def test_results_say_how_they_were_made_and_what_changed(graph, hin, cli):
     assert (shown["parameters"]["alpha"], shown["changes"]) == (0.5, ["Paper nodes: 4 then, 5 now"])
 
 
-@pytest.mark.only_on(OLDEST)
 def test_what_is_stored_is_no_input_unless_named(graph, hin):
     graph.with_library()
     schema, walk, rmss = hin.schema(), hin.recommend("APTP").rows, hin.similar("Author").rows
@@ -265,7 +256,6 @@ def test_the_top_ten_plans_an_index_scan(graph, hin):
         assert not {"Sort", "Top", "NodeByLabelScan"} & set(operators), operators
 
 
-@pytest.mark.only_on(OLDEST)
 def test_nan_and_infinity_are_never_stored(graph, hin):
     graph.with_library()
     output = hin.rank("APA")._output("x")
@@ -276,7 +266,6 @@ def test_nan_and_infinity_are_never_stored(graph, hin):
     assert graph.record("x") is None
 
 
-@pytest.mark.only_on(OLDEST)
 def test_a_run_that_did_not_converge_is_stored_only_by_force(graph, hin, cli):
     graph.with_library()
     with pytest.warns(hin_neo4j.ConvergenceWarning):

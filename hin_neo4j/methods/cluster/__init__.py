@@ -1,0 +1,1 @@
+"""`hin cluster`: HeProjI."""

@@ -1,0 +1,1 @@
+"""`hin corank`: HRank-CO and MultiRank."""

@@ -1,0 +1,1 @@
+"""`hin predict`: missing links and values, along paths that it chooses itself."""

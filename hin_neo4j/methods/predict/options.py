@@ -1,0 +1,50 @@
+"""The options of `predict`, some of which its evaluation shares."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated
+
+from hin_neo4j.paths.formatting import unquoted
+from hin_neo4j.paths.schema import Schema
+from hin_neo4j.running.options import MethodOptions, ReadingOptions
+from hin_neo4j.support.declared import Option
+
+
+@dataclass(frozen=True)
+class LearningOptions(ReadingOptions):
+    subject: Annotated[str, Option("What to predict: a relationship type, a path, or Label.property.")]
+    _: KW_ONLY
+    time: Annotated[
+        str | None, Option("The property that dates the links, or a path's second nodes. It then learns what is next.")
+    ] = None
+    seed: Annotated[int, Option("The seed of the random choices.", at_least=0, below=2**63)] = 0
+
+
+@dataclass(frozen=True)
+class PredictOptions(LearningOptions, MethodOptions):
+    """Learn which paths matter, and predict missing links or a missing property with them.
+
+    Example: hin predict Author-Paper-Conference --from "Jiawei Han"
+    """
+
+    _: KW_ONLY
+    from_: Annotated[
+        str | int | Sequence[str | int],
+        Option("A node to predict for: its name, its key, or Label.property=value. By default all.", name="from"),
+    ] = ()
+    only: Annotated[
+        str | None, Option("List only the targets, or nodes, that meet this condition: 'Product.inStock=true'.")
+    ] = None
+    scheduler: Annotated[
+        str | object | None, Option("A Dask scheduler's address, to score links on its workers. In Python, a Client.")
+    ] = None
+
+    @property
+    def typed_paths(self) -> Sequence[str]:
+        """Only the graph tells a word of letters from a type, so that is not taken for a path here."""
+        return [self.subject] if re.match(r"[^`.]*[-(]", self.subject) else []
+
+    def paths_on(self, schema: Schema) -> Sequence[str]:
+        is_type = {self.subject.strip(), unquoted(self.subject)} & {*schema.types}
+        return [] if is_type else [self.subject]  # a property's record has no pattern to hold this against

@@ -1,0 +1,1 @@
+"""`hin recommend`: PathRank."""

@@ -1,0 +1,1 @@
+"""`hin similar`: PathSim, HeteSim, RMSS and related measures."""

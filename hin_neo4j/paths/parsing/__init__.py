@@ -1,0 +1,1 @@
+"""Text to syntax: the grammar, its parser, and the literals in a condition."""

@@ -1,1 +1,0 @@
-"""What a database holds, without reading it all: its schema, the stored results, and queries for them."""

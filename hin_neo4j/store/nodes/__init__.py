@@ -1,0 +1,1 @@
+"""Nodes: their names, keys and fingerprints, and finding the node that a user means."""

@@ -1,0 +1,1 @@
+"""Reading stored results back: their scores, their status, and the queries and links that show them."""

@@ -1,0 +1,1 @@
+"""The `:HinResult` record of a stored result, and where in the graph its values are stored."""

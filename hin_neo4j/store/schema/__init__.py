@@ -1,0 +1,1 @@
+"""The view, and the schema as seen through it, found without reading the whole graph."""

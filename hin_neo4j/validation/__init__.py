@@ -1,0 +1,1 @@
+"""Splits, metrics, significance and baselines, for `evaluate` and for the test that `predict` runs on itself."""

@@ -1,0 +1,33 @@
+import pytest
+
+from hin_neo4j.store.schema.naming import best_name
+from hin_neo4j.store.schema.property_samples import Seen
+
+TEXT, NUMBER = Seen(100, 100, True, False, 9, True), Seen(100, 100, False, False, 0, False)
+LONG, FEW, RARE = (
+    Seen(100, 100, True, False, 300, True),
+    Seen(100, 4, True, False, 9, True),
+    Seen(2, 2, True, False, 9, True),
+)
+
+
+@pytest.mark.parametrize(
+    ("sample", "keys", "expected"),
+    [
+        ({"name": FEW, "title": TEXT, "id": TEXT}, ["id"], "name"),
+        ({"name": RARE, "title": LONG}, [], "title"),
+        ({"rdfs__comment": TEXT, "rdfs__label": TEXT, "uri": TEXT}, ["uri"], "rdfs__label"),
+        ({"skos__prefLabel": TEXT, "uri": TEXT}, ["uri"], "skos__prefLabel"),
+        ({"first_name": FEW, "last_name": TEXT, "title": FEW}, [], "first_name last_name"),
+        ({"description": TEXT, "id": TEXT}, [], "id"),
+        ({"about": LONG, "code": TEXT, "serial": NUMBER}, ["serial", "code"], "code"),
+        ({"text": LONG, "uuid": TEXT}, ["uuid"], "uuid"),
+        ({"text": TEXT, "uuid": TEXT}, ["uuid"], "text"),
+        ({"label": FEW, "productName": TEXT}, [], "productName"),
+        ({"orderID": NUMBER, "shipName": FEW}, [], "orderID"),
+        ({"description": LONG, "weight": NUMBER}, [], "description"),
+        ({}, [], ""),
+    ],
+)
+def test_real_names_come_before_keys_and_keys_before_descriptions(sample, keys, expected):
+    assert " ".join(best_name(sample, keys)) == expected
