@@ -16,7 +16,7 @@ from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.store.write import writer
 from hin_neo4j.support.listing import Listing, cell_text
 
-_BOOKKEEPING = frozenset({"run", "heartbeat", "done", "size", "scope", "history"})
+_BOOKKEEPING = frozenset({"run", "heartbeat", "done", "size", "scope", "history", "reads"})
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from hin_neo4j.store.records.layout import Layout
 
 FORMAT = 1
 
-_JSON_FIELDS = ("parameters", "holds", "scope", "graph", "timings")
+_JSON_FIELDS = ("parameters", "holds", "scope", "graph", "timings", "reads")
 
 
 @dataclass(frozen=True, order=True)
