@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
-from threadpoolctl import threadpool_limits
 
 from hin_neo4j.solvers.heproji.subnetwork import Block, rescaled, say
 from hin_neo4j.solvers.matrices import Indices, ratio
+from hin_neo4j.support.blas import single_threaded_blas
 
 TRIAL_PASSES, SPARE_PASSES = 30, 10
 
@@ -102,7 +102,7 @@ def singular_vectors(matrix: Any, dimensions: int, random: np.random.Generator) 
 
     operator, (height, width) = aslinearoperator(matrix), matrix.shape
     # BLAS sums in another order on more threads. The limit holds only for libraries that are loaded by now.
-    with threadpool_limits(1):
+    with single_threaded_blas():
         if min(height, width) <= dimensions + 1 or height * width <= _DENSE_ENTRIES:
             dense = operator @ np.eye(width) if width < height else (operator.T @ np.eye(height)).T
             return np.linalg.svd(dense, full_matrices=False)[0][:, :dimensions]
