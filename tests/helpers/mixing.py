@@ -40,53 +40,76 @@ JOBS = {
     ("similar", APVP): lambda hin: hin.similar(APVP, onto="WROTE"),
     ("cluster", None): lambda hin: hin.cluster(k=2, starts=1, tolerance=0.1, labels=["Author", "Paper", "Venue"]),
 }
-STEPS = {"write": 6, "refresh": 3, "drop": 2, "add_value": 3, "add_link": 3, "annotate": 1}
-STEPS |= {"add_label": 3, "rename": 1, "delete": 0.5}
+# How often each method of `_Simulation` is drawn.
+STEP_WEIGHTS = {
+    "write": 6,
+    "refresh": 3,
+    "drop": 2,
+    "add_value": 3,
+    "add_link": 3,
+    "annotate": 1,
+    "add_label": 3,
+    "rename": 1,
+    "delete": 0.5,
+}
+
+# A fact's key says by its length what it is.
+_NODE_VALUE = 2  # (property, node)
+_RESULT_LINK = 3  # (type, start, end)
+_LINK_VALUE = 4  # (property, start, end, type), or (type, start, end, editor) for a link that the user has signed
 
 
 def mix(graph, hin, seed, steps):
-    """On an empty graph. Gives how often each kind of step had each outcome."""
+    """Run random steps on an empty graph, checking after each, and return how often each step had each outcome."""
     graph.run(GRAPH)
-    run = _Run(graph, hin, random.Random(seed))
+    simulation = _Simulation(graph, hin, random.Random(seed))
+    drawn_steps = simulation.rng.choices(list(STEP_WEIGHTS), list(STEP_WEIGHTS.values()), k=steps - 2)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(writer, "HEARTBEAT_SECONDS", 0)
         patch.setattr(writer, "FIRST_BATCH", 6)
         try:
-            for step in ["write", "write", *run.chance.choices(list(STEPS), list(STEPS.values()), k=steps - 2)]:
-                getattr(run, step)()
-                run.check()
-            for name in list(run.records()):
-                run.drop(name)
-                run.check()
-            assert (run.metadata(), run.records(), run.indexes()) == (run.users, {}, set())
+            for step in ["write", "write", *drawn_steps]:
+                getattr(simulation, step)()
+                simulation.check()
+            for name in list(simulation.records()):
+                simulation.drop(name)
+                simulation.check()
+            assert simulation.facts() == simulation.user_facts
+            assert simulation.records() == {}
+            assert simulation.indexes() == set()
         except Exception as error:
-            error.add_note("\n".join([f"Seed {seed}:", *run.log]))
+            error.add_note("\n".join([f"Seed {seed}:", *simulation.log]))
             raise
-    return run.outcomes
+    return simulation.outcomes
 
 
-class _Run:
-    def __init__(self, graph, hin, chance):
-        self.graph, self.hin, self.chance = graph, hin, chance
-        self.users = self.metadata()
-        self.whole = {}  # by name, the facts of its last finished write
-        self.reach = defaultdict(lambda: defaultdict(set))  # by name and fact, the labels under which it was written
-        self.log, self.outcomes = [], Counter()
+class _Simulation:
+    """The steps of one run, and the model of what the graph must hold after each."""
+
+    def __init__(self, graph, hin, rng):
+        self.graph = graph
+        self.hin = hin
+        self.rng = rng
+        self.user_facts = self.facts()
+        self.finished_facts = {}  # by name, the facts of its last finished write
+        self.written_under = defaultdict(lambda: defaultdict(set))  # by name and fact, the labels of its nodes then
+        self.log = []
+        self.outcomes = Counter()
 
     def facts(self):
-        """Keys are (name, node), (name, start, end) for a result's link, and (name, start, end, type)."""
+        """Return the value of every fact in the graph, by its key."""
         nodes = self.graph.run("MATCH (n) WHERE n.uid IS NOT NULL RETURN id(n), properties(n)")
-        facts = {(key, id): value for id, properties in nodes for key, value in properties.items()}
-        links = defaultdict(list)
-        for start, type, end, own in self.graph.run("MATCH (a)-[r]->(b) RETURN id(a), type(r), id(b), properties(r)"):
-            if type in NAMES and "by" not in own:
-                links[type, start, end].append(own)
+        facts = {(key, node): value for node, properties in nodes for key, value in properties.items()}
+        links = self.graph.run("MATCH (a)-[r]->(b) RETURN id(a), type(r), id(b), properties(r)")
+        for start, type, end, properties in links:
+            if type in NAMES and "by" not in properties:
+                assert (type, start, end) not in facts, "a duplicate"
+                facts[type, start, end] = properties
             elif type in NAMES:
-                facts[type, start, end, own["by"]] = own
+                facts[type, start, end, properties["by"]] = properties
             else:
-                facts |= {(key, start, end, type): value for key, value in (own | {"type": type}).items()}
-        assert all(len(parallel) == 1 for parallel in links.values()), "a duplicate"
-        return facts | {key: own for key, (own,) in links.items()}
+                facts |= {(key, start, end, type): value for key, value in (properties | {"type": type}).items()}
+        return facts
 
     def labels(self):
         return dict(self.graph.run("MATCH (n) WHERE n.uid IS NOT NULL RETURN id(n), labels(n) ORDER BY n.uid"))
@@ -99,171 +122,206 @@ class _Run:
         return set(self.graph.run(f"{query} RETURN labelsOrTypes[0], properties[0], state"))
 
     def check(self):
-        facts, indexes = self.metadata(), self.indexes()
-        assert {key: facts.get(key) for key in self.users} == self.users, "the user's data changed"
-        assert facts.keys() <= self.users.keys() | {key for reach in self.reach.values() for key in reach}, "stale"
-        for name in (name for name, record in self.records().items() if record["status"] == "complete"):
-            whole = self.whole[name]
-            assert {key: facts.get(key) for key in whole} == whole, f"{name} is not whole"
-            for key in (key for key in whole if not key[0].endswith("_membership")):
-                (labels,) = self.reach[name][key]
-                target = {2: (labels[0], key[0]), 3: (name, "score"), 4: (key[-1], name)}[len(key)]
-                assert (*target, "ONLINE") in indexes, f"{name} lacks an index"
+        """Assert that the user's facts are intact, nothing is stale, and each complete result is whole and indexed."""
+        facts = self.facts()
+        indexes = self.indexes()
+        assert {key: facts.get(key) for key in self.user_facts} == self.user_facts, "the user's data changed"
+        written = {key for keys in self.written_under.values() for key in keys}
+        assert facts.keys() <= self.user_facts.keys() | written, "stale"
+        for name, record in self.records().items():
+            if record["status"] != "complete":
+                continue
+            expected = self.finished_facts[name]
+            assert {key: facts.get(key) for key in expected} == expected, f"{name} is not whole"
+            for key in expected:
+                if not key[0].endswith("_membership"):
+                    assert (*self._index_of(name, key), "ONLINE") in indexes, f"{name} lacks an index"
+
+    def _index_of(self, name, key):
+        """Return the label or type, and the property, of the index that this fact of a result needs."""
+        (labels,) = self.written_under[name][key]
+        targets = {_NODE_VALUE: (labels[0], key[0]), _RESULT_LINK: (name, "score"), _LINK_VALUE: (key[-1], name)}
+        return targets[len(key)]
 
     def write(self):
-        name, job = self.chance.choice(NAMES), self.chance.choice(list(JOBS))
+        name = self.rng.choice(NAMES)
+        job = self.rng.choice(list(JOBS))
         with suppress(UsageError):  # the edits have left the path no instance
             result = JOBS[job](self.hin)
             self._attempt("write", name, self._facts_of(result, name), lambda: result.write(name))
 
     def refresh(self):
         if records := self.records():
-            name, wanted = self.chance.choice(list(records)), {}
+            name = self.rng.choice(list(records))
+            solve = JOBS[records[name]["command"], records[name].get("path")]
+            wanted = {}
             with suppress(UsageError):
-                wanted = self._facts_of(JOBS[records[name]["command"], records[name].get("path")](self.hin), name)
+                wanted = self._facts_of(solve(self.hin), name)
             self._attempt("refresh", name, wanted, lambda: self.hin.refresh(name))
 
     def drop(self, name=None):
         if records := self.records():
-            chosen = name or self.chance.choice(list(records))
+            chosen = name or self.rng.choice(list(records))
             self._attempt("drop", chosen, {}, lambda: self.hin.drop(chosen), undisturbed=name is not None)
 
     def _facts_of(self, result, name):
-        """Each with its value, and the labels of its nodes."""
-        output, facts = result._output(name), {}
+        """Return the facts that a write of this result should store, each with its value and its nodes' labels."""
+        output = result._output(name)
+        facts = {}
         for part in output.node_values[::-1]:  # of a node with two labels, the first counts
-            for id, value in zip(part.nodes.ids.tolist(), part.values.tolist(), strict=True):
-                facts[part.property, id] = value, (part.nodes.label,)
+            for node, value in zip(part.nodes.ids.tolist(), part.values.tolist(), strict=True):
+                facts[part.property, node] = value, (part.nodes.label,)
         if pairs := output.pairs:
-            columns = pairs.sources.ids[pairs.source_index], pairs.targets.ids[pairs.target_index]
-            labels, there = (pairs.sources.label, pairs.targets.label), self.metadata()
-            for start, end, score, rank in zip(
-                *(c.tolist() for c in (*columns, pairs.scores, pairs.ranks)), strict=True
-            ):
+            starts = pairs.sources.ids[pairs.source_index].tolist()
+            ends = pairs.targets.ids[pairs.target_index].tolist()
+            labels = (pairs.sources.label, pairs.targets.label)
+            existing = self.facts()
+            for start, end, score, rank in zip(starts, ends, pairs.scores.tolist(), pairs.ranks.tolist(), strict=True):
                 if not pairs.onto:
                     facts[name, start, end] = {"score": score, "rank": rank}, labels
-                elif ("type", start, end, "WROTE") in there:
+                elif ("type", start, end, "WROTE") in existing:
                     facts[name, start, end, "WROTE"] = score, labels
         return facts
 
     def _attempt(self, step, name, wanted, work, undisturbed=False):
-        before, batched = self.records().get(name, {}), self.chance.random() < 0.4
-        commits = None if undisturbed or self.chance.random() < 0.6 else self.chance.randint(1, 4)
-        transact, outcome = Database._transact, "done"
+        """Do `work`, perhaps in batches and perhaps interrupted, and bring the model up to date with its outcome."""
+        before = self.records().get(name, {})
+        batched = self.rng.random() < 0.4
+        commits = None if undisturbed or self.rng.random() < 0.6 else self.rng.randint(1, 4)
         self.log.append(f"{step} {name}, batched {batched}, interrupted after {commits} commits: {list(wanted)}")
-
-        def interrupting(database, work, access, timeout):
-            nonlocal commits
-            answer = transact(database, work, access, timeout)
-            if commits and access == neo4j.WRITE_ACCESS and not (commits := commits - 1):
-                raise KeyboardInterrupt
-            return answer
-
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(Database, "_transact", interrupting)
-            patch.setattr(writer, "ONE_TRANSACTION", 1 if batched else 10**6)
-            try:
-                outcome = "refused" if getattr(work(), "failed", 0) else outcome
-            except UsageError:
-                outcome = "refused"
-            except KeyboardInterrupt:
-                outcome = "interrupted"
+        outcome = _run_interrupted(work, batched, commits)
         self.outcomes[f"{step} {outcome}"] += 1
         after = self.records().get(name, {})
         self.log.append(f"  {outcome}: {after.get('command')} {after.get('path')} {after.get('status')}")
+
         if after.get("run") == before.get("run"):
             assert outcome != "done"
-            if outcome == "refused" and self.chance.random() < 0.6:
-                self._make_way()
+            if outcome == "refused" and self.rng.random() < 0.6:
+                self._free_the_names()
             return
         finished = after.get("status", "complete") == "complete"
         assert finished or outcome == "interrupted"
         if finished or (step != "drop" and "done" not in after):  # all is written, though an index may be missing
-            self._settle(name, wanted)
+            self._note_finished(name, wanted)
         for key, (_, labels) in wanted.items():
-            self.reach[name][key].add(labels)
+            self.written_under[name][key].add(labels)
 
-    def _make_way(self):
-        """The user gives up the names, or nearly every later write would be refused too."""
+    def _users_values_under_result_names(self):
+        return [key for key in self.user_facts if len(key) == _NODE_VALUE and key[0] in NAMES]
+
+    def _free_the_names(self):
+        """Remove the user's values under the results' names, or nearly every later write would be refused too."""
         self.check()
-        own = [key for key in self.users if len(key) == 2 and key[0] in NAMES]
-        query = "UNWIND $own AS key MATCH (n) WHERE id(n) = key[1] REMOVE n[key[0]]"
-        self._edit("make_way", query, own=[list(key) for key in own])
+        keys = [list(key) for key in self._users_values_under_result_names()]
+        self._edit("make_way", "UNWIND $keys AS key MATCH (n) WHERE id(n) = key[1] REMOVE n[key[0]]", keys=keys)
 
-    def _settle(self, name, wanted):
-        """What has lost its label stays behind, and is the user's from now on. Nothing else may."""
-        facts, labels = self.metadata(), self.labels()
-        for key, ways in self.reach.pop(name, {}).items():
+    def _note_finished(self, name, wanted):
+        """Note a finished write or drop. Only what has lost its label may stay behind, and becomes the user's."""
+        facts = self.facts()
+        labels = self.labels()
+        for key, label_tuples in self.written_under.pop(name, {}).items():
             if key in facts and key not in wanted:
-                nodes = [labels[id] for id in key[1:3]]
-                assert not any(all(map(list.__contains__, nodes, way)) for way in ways), f"{key} is stale"
-                self.users[key] = facts[key]
+                for written_labels in label_tuples:
+                    ends = zip(key[1:3], written_labels, strict=False)
+                    assert any(label not in labels[node] for node, label in ends), f"{key} is stale"
+                self.user_facts[key] = facts[key]
+
         # A link that the user has added to may stand in for a new one.
-        same = {(key[:3], own["score"], own["rank"]) for key, own in self.users.items() if isinstance(own, dict)}
-        self.whole[name] = {
+        user_links = {
+            (key[:3], value["score"], value["rank"])
+            for key, value in self.user_facts.items()
+            if isinstance(value, dict)
+        }
+        self.finished_facts[name] = {
             key: value
             for key, (value, _) in wanted.items()
-            if key in facts or len(key) != 3 or (key, value["score"], value["rank"]) not in same
+            if key in facts or len(key) != _RESULT_LINK or (key, value["score"], value["rank"]) not in user_links
         }
 
     def _is_unclaimed(self, property, *nodes):
-        """The manual gives a result its names at the nodes that it scored."""
-        for reach in self.reach.values():
-            if property in {key[0] for key in reach} and set(nodes) <= {id for key in reach for id in key[1:3]}:
+        """Return whether the user may set this name here: a result has its names at the nodes that it scored."""
+        for keys in self.written_under.values():
+            scored_nodes = {node for key in keys for node in key[1:3]}
+            if property in {key[0] for key in keys} and set(nodes) <= scored_nodes:
                 return False
         return True
 
     def _edit(self, step, query, **parameters):
+        """Run a query as the user. What it adds is the user's, and what it removes is expected no more."""
         self.log.append(f"{step}: {query} {parameters}")
         self.outcomes[step] += 1
-        before = self.metadata()
+        before = self.facts()
         self.graph.run(query, **parameters)
-        after = self.metadata()
-        for known in (self.users, *self.whole.values()):
+        after = self.facts()
+        for expected in (self.user_facts, *self.finished_facts.values()):
             for key in before.keys() - after.keys():
-                known.pop(key, None)
-        self.users |= {key: after[key] for key in after.keys() - before.keys()}
+                expected.pop(key, None)
+        self.user_facts |= {key: after[key] for key in after.keys() - before.keys()}
 
-    def _node(self):
-        return self.chance.choice([id for id, labels in self.labels().items() if "Paper" not in labels])
+    def _random_node(self):
+        return self.rng.choice([node for node, labels in self.labels().items() if "Paper" not in labels])
 
     def add_value(self):
-        name, node = self.chance.choice(NAMES), self._node()
-        if self._is_unclaimed(name, node) and (name, node) not in self.metadata():
-            value = self.chance.choice([0.5, 1, "mine"])
+        name = self.rng.choice(NAMES)
+        node = self._random_node()
+        if self._is_unclaimed(name, node) and (name, node) not in self.facts():
+            value = self.rng.choice([0.5, 1, "mine"])
             self._edit("add_value", f"MATCH (n) WHERE id(n) = $id SET n.{name} = $value", id=node, value=value)
 
     def add_link(self):
-        name, start, end = self.chance.choice(NAMES), self._node(), self._node()
-        own = {"score": 0.9, "rank": 1}
-        if (
-            self.chance.random() < 0.4
-            or not self._is_unclaimed(name, start, end)
-            or (name, start, end) in self.metadata()
-        ):
-            own["by"] = f"editor {len(self.log)}"
-        query = f"MATCH (a), (b) WHERE id(a) = $start AND id(b) = $end CREATE (a)-[r:{name}]->(b) SET r = $own"
+        name = self.rng.choice(NAMES)
+        start = self._random_node()
+        end = self._random_node()
+        properties = {"score": 0.9, "rank": 1}
+        if self.rng.random() < 0.4 or not self._is_unclaimed(name, start, end) or (name, start, end) in self.facts():
+            properties["by"] = f"editor {len(self.log)}"
+        query = f"MATCH (a), (b) WHERE id(a) = $start AND id(b) = $end CREATE (a)-[r:{name}]->(b) SET r = $properties"
         if self.records().get(name, {}).get("command") == "similar":  # else it would bar the name for good
-            self._edit("add_link", query, start=start, end=end, own=own)
+            self._edit("add_link", query, start=start, end=end, properties=properties)
 
     def annotate(self):
-        if links := sorted(key for key in self.metadata() if len(key) == 3):
-            type, start, end = self.chance.choice(links)
+        if links := sorted(key for key in self.facts() if len(key) == _RESULT_LINK):
+            type, start, end = self.rng.choice(links)
             query = f"MATCH (a)-[r:{type}]->(b) WHERE id(a) = $start AND id(b) = $end AND r.by IS NULL SET r.by = $by"
             self._edit("annotate", query, start=start, end=end, by=f"editor {len(self.log)}")
 
     def add_label(self):
-        self._edit("add_label", f"MATCH (n) WHERE id(n) = $id SET n:{self.chance.choice(LABELS)}", id=self._node())
+        label = self.rng.choice(LABELS)
+        self._edit("add_label", f"MATCH (n) WHERE id(n) = $id SET n:{label}", id=self._random_node())
 
     def rename(self):
-        node = self._node()
-        old = self.chance.choice(sorted(self.labels()[node]))
-        new = self.chance.choice([label for label in LABELS if label != old])
+        node = self._random_node()
+        old = self.rng.choice(sorted(self.labels()[node]))
+        new = self.rng.choice([label for label in LABELS if label != old])
         self._edit("rename", f"MATCH (n) WHERE id(n) = $id SET n:{new} REMOVE n:{old}", id=node)
 
     def delete(self):
-        if self.chance.random() < 0.5:
-            self._edit("delete", "MATCH (n) WHERE id(n) = $id DETACH DELETE n", id=self._node())
-        elif own := sorted(key for key in self.users if len(key) == 2 and key[0] in NAMES):
-            name, node = self.chance.choice(own)
+        if self.rng.random() < 0.5:
+            self._edit("delete", "MATCH (n) WHERE id(n) = $id DETACH DELETE n", id=self._random_node())
+        elif keys := sorted(self._users_values_under_result_names()):
+            name, node = self.rng.choice(keys)
             self._edit("delete", f"MATCH (n) WHERE id(n) = $id REMOVE n.{name}", id=node)
+
+
+def _run_interrupted(work, batched, commits):
+    """Do `work` with Ctrl-C after so many commits (None for never), and return "done", "refused" or "interrupted"."""
+    transact = Database._transact
+
+    def transact_and_count(database, transaction_work, access, timeout):
+        nonlocal commits
+        answer = transact(database, transaction_work, access, timeout)
+        if commits and access == neo4j.WRITE_ACCESS:
+            commits -= 1
+            if commits == 0:
+                raise KeyboardInterrupt
+        return answer
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Database, "_transact", transact_and_count)
+        patch.setattr(writer, "ONE_TRANSACTION", 1 if batched else 10**6)
+        try:
+            return "refused" if getattr(work(), "failed", 0) else "done"
+        except UsageError:
+            return "refused"
+        except KeyboardInterrupt:
+            return "interrupted"
