@@ -15,8 +15,9 @@ install: .venv/server-installed
 demo: .venv/server-installed
 	$(BIN)/hin demo
 
+# On the newest Neo4j. For the oldest: make test ARGS="--neo4j 5.26.30 -m database". tests/conftest.py orders the files.
 test: .venv/dev-installed
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 quick: .venv/dev-installed
 	$(BIN)/pytest --numprocesses 2 -m 'not slow' $(ARGS)

@@ -1,7 +1,8 @@
-"""Real servers of the tests' own, on free ports. Nothing here ever reaches the environment's database."""
+"""Shared fixtures. The tests start real servers on free ports, and never reach the environment's database."""
 
 import os
 import signal
+from contextlib import ExitStack
 
 import neo4j
 import pytest
@@ -13,59 +14,89 @@ from hin_neo4j.admin.job import Job
 from hin_neo4j.cli.main import run
 from hin_neo4j.store.connection.database import Transaction
 from tests.helpers.graph import Graph, Outcome
-from tests.helpers.servers import VERSIONS, running_server
+from tests.helpers.servers import LONG_LIVED_JAVA_OPTIONS, NEWEST, SHORT_LIVED_JAVA_OPTIONS, VERSIONS, running_server
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 
+# These take longest. They start first, so that no worker is left alone with one of them at the end.
+SLOWEST_FILES = (
+    "tests/public_data/",
+    "tests/methods/test_common.py",
+    "tests/methods/test_remodelled.py",
+    "tests/store/write/test_ownership.py",
+    "tests/store/write/test_promises.py",
+    "tests/surface/",
+)
+# A restart loses the code that Java has compiled, so this test is the last that needs the server.
+RESTARTING_TEST = "tests/store/write/test_faults.py::test_a_server_that_restarts_midway"
+
 
 def pytest_addoption(parser):
-    parser.addoption("--neo4j", choices=VERSIONS, default=VERSIONS[0], help="the version of Neo4j to test against")
+    parser.addoption("--neo4j", choices=VERSIONS, default=NEWEST, help="the version of Neo4j to test against")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    """Mark the tests that need a server, and order the files so that parallel workers end together."""
+    database_files = set()
     for item in items:
         if "version" in item.fixturenames:
             item.add_marker(pytest.mark.database)
             item.add_marker(pytest.mark.slow)
+            database_files.add(item.path)
+    restarting_file, _ = RESTARTING_TEST.split("::")
+
+    def position(item):
+        if item.path not in database_files:
+            return 4
+        if item.nodeid.startswith(restarting_file):
+            return 3 if item.nodeid == RESTARTING_TEST else 2
+        return 0 if item.nodeid.startswith(SLOWEST_FILES) else 1
+
+    items.sort(key=position)  # stable, so each file's tests stay together and in order
 
 
 @pytest.fixture(scope="session", autouse=True)
 def isolated_environment(tmp_path_factory):
+    """Hide the developer's database and local server from the tests, and from the processes that they start."""
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith("NEO4J_")]:
             patch.delenv(name)
-        # Most queries here run once, on a small heap. Java's optimising compiler and its concurrent
-        # collector would only take a core away. This variable wins over the server's own options.
-        patch.setenv("_JAVA_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:-UseG1GC -XX:+UseSerialGC")
+        patch.setenv("_JAVA_OPTIONS", SHORT_LIVED_JAVA_OPTIONS)
         patch.setenv("HIN_HOME", str(tmp_path_factory.mktemp("home")))
         yield
 
 
 @pytest.fixture(scope="session", autouse=True)
-def hearing_ctrl_c():
-    """A shell starts background jobs with Ctrl-C ignored, and their children inherit that."""
+def default_ctrl_c_handler():
+    """Let Ctrl-C interrupt. A shell starts background jobs with it ignored, and their children inherit that."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
 def version(request, isolated_environment):
+    """Return the Neo4j version that `--neo4j` chose. Every test that starts or uses a server must depend on this."""
     return request.config.getoption("--neo4j")
 
 
 @pytest.fixture(scope="session")
 def server(version, tmp_path_factory):
-    """Its heap is small on purpose, and its transactions smaller still: everything must work within them."""
-    home, settings = tmp_path_factory.mktemp("neo4j") / "server", {"db.memory.transaction.max": "48m"}
-    with running_server(home, version, heap="512m", settings=settings) as local:
+    """Yield this worker's server. Its heap and transactions are small on purpose: everything must work within them."""
+    home = tmp_path_factory.mktemp("neo4j") / "server"
+    limits = {"db.memory.transaction.max": "48m"}
+    with ExitStack() as stack:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("_JAVA_OPTIONS", LONG_LIVED_JAVA_OPTIONS)
+            local = stack.enter_context(running_server(home, version, heap="512m", settings=limits))
         yield local
 
 
 @pytest.fixture(scope="session")
 def driver(server):
+    """Yield a plain Neo4j driver for the server."""
     auth = ("neo4j", server.password)
     with neo4j.GraphDatabase.driver(server.state.uri, auth=auth, notifications_min_severity="OFF") as opened:
         yield opened
@@ -73,31 +104,34 @@ def driver(server):
 
 @pytest.fixture
 def graph(driver):
-    """The database, emptied."""
+    """Return the database, emptied for this test."""
     return Graph(driver).clear()
 
 
 @pytest.fixture(scope="module")
 def module_graph(driver):
-    """The database, emptied once for a module whose tests share their data."""
+    """Return the database, emptied once for a module whose tests share their data."""
     return Graph(driver).clear()
 
 
 @pytest.fixture(scope="session")
 def hin(server):
+    """Yield a connection to the server. It does not empty the database."""
     with hin_neo4j.connect(server.state.uri, password=server.password) as connection:
         yield connection
 
 
 @pytest.fixture
 def environment(server, monkeypatch):
-    """Points this process, and those that it starts, at the test server."""
+    """Point this process, and those that it starts, at the test server."""
     monkeypatch.setenv("NEO4J_URI", server.state.uri)
     monkeypatch.setenv("NEO4J_PASSWORD", server.password)
 
 
 @pytest.fixture
 def offline_cli(capsys):
+    """Return a function that runs `hin` in this process, with no server named, and returns its `Outcome`."""
+
     def invoke(*arguments):
         capsys.readouterr()
         code = run([str(argument) for argument in arguments])
@@ -108,13 +142,15 @@ def offline_cli(capsys):
 
 @pytest.fixture
 def cli(environment, offline_cli):
+    """Return a function that runs `hin` in this process against the test server, and returns its `Outcome`."""
     return offline_cli
 
 
 @pytest.fixture
 def queries(monkeypatch):
-    """Every statement sent to the server, which still answers them."""
-    sent, stream = [], Transaction.stream
+    """Return a list that gathers each query and its parameters as they are sent. The server still answers them."""
+    sent = []
+    stream = Transaction.stream
 
     def recording(self, query, parameters=None):
         sent.append((query, parameters or {}))
@@ -126,7 +162,7 @@ def queries(monkeypatch):
 
 @pytest.fixture(scope="module")
 def sample(module_graph, hin):
-    """The demo's sample, small, with the demo's results."""
+    """Load a small copy of the demo's sample for the module, and store the demo's results."""
     load_sample(hin._session.database, DemoOptions(papers=200))
     for _, values in JOBS:
         Job.from_mapping(values).run(hin._session)

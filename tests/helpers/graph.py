@@ -1,4 +1,4 @@
-"""Looking at the test database, and at a command's outcome, without the product's own code."""
+"""Sets up and inspects the test database, and a command's outcome, without the product's own code."""
 
 import json
 import random
@@ -30,25 +30,31 @@ CREATE (ann:Author {name: 'Ann'}), (bob:Author {name: 'Bob'}), (cy:Author {name:
 
 
 def ticked(name):
+    """Return the name in backticks, as a meta-path quotes it."""
     return "`" + name.replace("`", "``") + "`"
 
 
 def in_cypher(name):
+    """Return the name in backticks, as Cypher quotes it."""
     return ticked(name.replace("\\", "\\u005C"))
 
 
 def public_data(name):
+    """Return the folder of a public data set, or skip the test if it is missing."""
     if not (DATA / name).is_dir():
         pytest.skip(f"the public data set {name} is not in ../shared/data")
     return DATA / name
 
 
 def load_example(hin, name, **options):
+    """Load a public data set with its mapping in examples/, and return the report."""
     return hin.load(ROOT / "examples" / f"{name}.toml", data=public_data(name), **options)
 
 
 @dataclass
 class Outcome:
+    """A command's exit code, standard output and standard error."""
+
     code: int
     out: str
     err: str
@@ -59,49 +65,59 @@ class Outcome:
         return json.loads(self.out)
 
     def refused(self, *words):
-        """The user's mistake: exit code 2, nothing on standard output, and one message with these words."""
-        assert (self.code, self.out, self.err.count("error: ")) == (2, "", 1), self.err
+        """Assert that the command reported a user's mistake, in one message with these words, and return True."""
+        assert self.code == 2, self.err
+        assert self.out == "", self.err
+        assert self.err.count("error: ") == 1, self.err
         for word in words:
             assert word in self.err, self.err
         return True
 
 
 class Graph:
+    """The test database, reached through the plain driver."""
+
     def __init__(self, driver):
         self.driver = driver
 
     def run(self, query, **parameters):
+        """Return the query's rows as tuples."""
         return [tuple(record) for record in self.driver.execute_query(query, parameters).records]
 
     def value(self, query, **parameters):
+        """Return the first value of the query's first row."""
         return self.run(query, **parameters)[0][0]
 
     def plan(self, query, **parameters):
-        """The names of the operators that the server would use."""
+        """Return the names of the operators that the server would use for the query."""
 
         def operators(step):
-            return [step["operatorType"].split("@")[0], *(o for c in step.get("children", ()) for o in operators(c))]
+            yield step["operatorType"].split("@")[0]
+            for child in step.get("children", ()):
+                yield from operators(child)
 
-        return operators(self.driver.execute_query(f"EXPLAIN {query}", parameters).summary.plan)
+        return list(operators(self.driver.execute_query(f"EXPLAIN {query}", parameters).summary.plan))
 
     def clear(self):
-        for kind, which in (
-            ("CONSTRAINT", "CONSTRAINTS YIELD name"),
-            ("INDEX", "INDEXES YIELD name, type WHERE type <> 'LOOKUP'"),
-        ):
-            for (name,) in self.run(f"SHOW {which} RETURN name"):
-                self.run(f"DROP {kind} {in_cypher(name)}")
+        """Delete all data, constraints and indexes but Neo4j's own, and return this graph."""
+        # Each constraint that the Community Edition has owns an index, so one listing finds both.
+        for index in self.driver.execute_query("SHOW INDEXES").records:
+            if constraint := index["owningConstraint"]:
+                self.run(f"DROP CONSTRAINT {in_cypher(constraint)}")
+            elif index["type"] != "LOOKUP":
+                self.run(f"DROP INDEX {in_cypher(index['name'])}")
         with self.driver.session() as session:
             session.run("MATCH ()-[r]->() CALL (r) { DELETE r } IN TRANSACTIONS OF 3000 ROWS").consume()
             session.run("MATCH (n) CALL (n) { DELETE n } IN TRANSACTIONS OF 3000 ROWS").consume()
         return self
 
     def with_library(self):
+        """Add the 13 nodes of `LIBRARY`, and return this graph."""
         self.run(LIBRARY)
         return self
 
     def snapshot(self):
-        """Everything: nodes, relationships, indexes and constraints."""
+        """Return everything in the database: nodes, relationships, indexes and constraints."""
         return (
             self.run("MATCH (n) RETURN elementId(n) AS id, labels(n), properties(n) ORDER BY id"),
             self.run(
@@ -113,9 +129,11 @@ class Graph:
         )
 
     def scores(self, key):
+        """Return the values of this property, by the name or title of their nodes."""
         return dict(self.run("MATCH (n) WHERE n[$key] IS NOT NULL RETURN coalesce(n.name, n.title), n[$key]", key=key))
 
     def links(self, type):
+        """Return the sorted (source, target, score, rank) of the relationships of this type."""
         return sorted(
             self.run(
                 f"MATCH (a)-[r:{in_cypher(type)}]->(b) "
@@ -124,25 +142,26 @@ class Graph:
         )
 
     def record(self, name):
+        """Return the properties of a stored result's record, or None."""
         rows = self.run("MATCH (r:HinResult {name: $name}) RETURN properties(r)", name=name)
         assert len(rows) <= 1
         return rows[0][0] if rows else None
 
 
 def scores_of(result):
+    """Return a result's scores in the form of `Graph.scores`."""
     return {row.name: row.score for row in result.top(None)}
 
 
 def links_of(result):
+    """Return a result's pairs in the form of `Graph.links`."""
     return sorted((row.source, row.target, row.score, row.rank) for row in result.rows)
 
 
 def bibliography(graph, authors=120, seed=0):
-    """A random one, with a different name on every node, made without the loader."""
-    chance = random.Random(seed)
-    rows = [
-        [paper, chance.sample(range(authors), 3), chance.sample(range(authors // 4), 2)] for paper in range(2 * authors)
-    ]
+    """Add a random bibliography with a different name on every node, without the loader, and return the graph."""
+    rng = random.Random(seed)
+    rows = [[paper, rng.sample(range(authors), 3), rng.sample(range(authors // 4), 2)] for paper in range(2 * authors)]
     for label in ("Author", "Term"):
         graph.run(f"CREATE CONSTRAINT FOR (n:{label}) REQUIRE n.name IS UNIQUE")
     graph.run(
