@@ -9,12 +9,18 @@ from hypothesis import HealthCheck, given, settings
 
 from tests.paths.test_grammar_properties import any_text, damaged_paths, meta_paths, path_or_our_error, round_trip
 
-if __name__ == "__main__":
-    long_run = settings(max_examples=int(sys.argv[1]), deadline=None, suppress_health_check=list(HealthCheck))
+
+def main(examples: int) -> None:
+    """Check each property on this many random examples."""
+    long_run = settings(max_examples=examples, deadline=None, suppress_health_check=list(HealthCheck))
     for strategy, check in (
         (meta_paths(), round_trip),
         (any_text, path_or_our_error),
         (damaged_paths(), path_or_our_error),
     ):
         long_run(given(strategy)(check))()
-        print(f"{check.__name__}: {sys.argv[1]} examples passed")
+        print(f"{check.__name__}: {examples} examples passed")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))

@@ -1,1 +1,1 @@
-"""Text to `MetaPath`: one grammar, resolved against a schema."""
+"""The path language: parses a path's text and resolves it against a schema to a `MetaPath`."""

@@ -1,9 +1,9 @@
-"""The paths that a schema offers between two labels."""
+"""Lists the paths that a schema offers between two labels, for `hin paths`."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from itertools import islice
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from hin_neo4j.paths.elements import Direction, Place, Relation
 from hin_neo4j.paths.formatting import format_name
@@ -12,8 +12,16 @@ from hin_neo4j.paths.schema import Schema
 
 State = TypeVar("State")
 
-_POOL = 10  # for each path that is wanted, so many of one length are weighed against each other
-_DETOUR = 2  # in hops: what following a hop again costs a path
+_POOL_PER_PATH = 10  # for each path that is wanted, this many of one length are ranked
+_DETOUR_COST = 2  # in hops: the penalty for following a hop again
+
+
+class _Rank(NamedTuple):
+    """Sorts the more useful path first."""
+
+    cost: int  # its length, and a penalty for each detour
+    is_asymmetric: bool
+    negated_sizes: list[int]  # of its hops, the smallest hop first
 
 
 def paths_between(
@@ -26,11 +34,13 @@ def paths_between(
     top: int,
     step: Callable[[State | None, Hop], State | None],
 ) -> Iterator[MetaPath]:
-    """The most useful first: short, without detours, symmetric, and over many relationships.
+    """Yield the paths from `source` to `target`, the most useful first.
 
-    `sizes` counts the relationships by source, target and type. `through` has the labels that may stand inside a
-    path. `step` gives what a walk has reached after one more hop, or None at a dead end. Lazy, since paths
-    multiply with their length.
+    A useful path is short, has no detours, is symmetric, and runs over many relationships. Paths multiply with
+    their length, so they are generated lazily.
+
+    `sizes` counts the relationships by source, target and type. `through` has the labels allowed inside a path.
+    `step` returns what a walk has reached after one more hop, or None at a dead end.
     """
     leaving: dict[str, list[tuple[str, str, Direction, int]]] = defaultdict(list)
     for (start, end, type), size in sorted(sizes.items(), key=lambda item: -item[1]):
@@ -46,24 +56,33 @@ def paths_between(
             if other in arriving_in[length - 1]:
                 hop = Hop(Place(label), Relation((type,), direction), Place(other))
                 if (reached := step(state, hop)) is not None:
-                    yield from (((hop, size), *rest) for rest in walks(other, length - 1, reached))
+                    for rest in walks(other, length - 1, reached):
+                        yield ((hop, size), *rest)
 
-    waiting: list[tuple[tuple[int, bool, list[int]], MetaPath]] = []
+    pool_size = _POOL_PER_PATH * max(top, 20)
+    waiting: list[tuple[_Rank, MetaPath]] = []
     for length in range(1, max_length + 1):
-        for walk in islice(walks(source, length, None), _POOL * max(top, 20)):
-            path, thinnest_first = MetaPath.of(*(hop for hop, _ in walk)), sorted(size for _, size in walk)
-            cost = length + _DETOUR * _detours(path)
-            waiting.append(((cost, not path.is_symmetric, [-size for size in thinnest_first]), path))
-        waiting.sort(key=lambda one: one[0])
-        ready = len(waiting) if length == max_length else sum(order[0] <= length for order, _ in waiting)
+        for walk in islice(walks(source, length, None), pool_size):
+            path = MetaPath.of(*(hop for hop, _ in walk))
+            waiting.append((_rank(path, [size for _, size in walk]), path))
+        waiting.sort(key=lambda entry: entry[0])
+        # A path with detours waits, since a longer path may still cost less.
+        ready = len(waiting) if length == max_length else sum(rank.cost <= length for rank, _ in waiting)
         yield from (path for _, path in waiting[:ready])
         del waiting[:ready]
-        arriving_in.append({label for label in through if any(way[0] in arriving_in[-1] for way in leaving[label])})
+        nearer = arriving_in[-1]
+        arriving_in.append({label for label in through if any(other in nearer for other, *_ in leaving[label])})
+
+
+def _rank(path: MetaPath, hop_sizes: list[int]) -> _Rank:
+    cost = len(hop_sizes) + _DETOUR_COST * _detours(path)
+    return _Rank(cost, not path.is_symmetric, [-size for size in sorted(hop_sizes)])
 
 
 def _detours(path: MetaPath) -> int:
-    """How often a hop is followed again. Coming back the way that the path went out is no detour."""
-    hops, mirrored = path.hops, 0
+    """Count the hops that are followed again. Coming back the way that the path went out is no detour."""
+    hops = path.hops
+    mirrored = 0
     while mirrored < len(hops) // 2 and hops[mirrored] == hops[-1 - mirrored].reversed():
         mirrored += 1
     followed = [hop.forward() for hop in hops[: len(hops) - mirrored]]
@@ -71,16 +90,27 @@ def _detours(path: MetaPath) -> int:
 
 
 def ways_between(sizes: Iterable[tuple[str, str, str]]) -> Counter[frozenset[str]]:
-    """How many relations join each two labels. One within a label can be followed in two directions."""
-    return Counter(frozenset([start, end]) for start, end, _ in sizes for _ in range(1 + (start == end)))
+    """Count the relations that join each two labels. One within a label counts twice, once for each direction."""
+    ways: Counter[frozenset[str]] = Counter()
+    for start, end, _ in sizes:
+        ways[frozenset([start, end])] += 2 if start == end else 1
+    return ways
 
 
 def short_spellings(path: MetaPath, schema: Schema, ways: Mapping[frozenset[str], int]) -> tuple[str | None, str]:
-    """An unconstrained path in letters and in labels; as a pattern where several `ways` join two labels."""
+    """Format an unconstrained path in letters (`APA`) and in labels (`Author-Paper-Author`).
+
+    The letters are None if they would not be read back as this path. Where several `ways` join two of its labels,
+    both forms would be ambiguous, so the second is the full pattern.
+    """
     if any(ways[frozenset([hop.source.label, hop.target.label])] > 1 for hop in path.hops):
         return None, str(path)
     letters = [schema.letters[place.label] for place in path.places]
     word = "".join(letters)
-    readable = not schema.labels_for(word) and all(s.isalnum() and s[0].isupper() for s in letters)
-    readable = readable and sum(map(str.isupper, word)) == len(letters)
-    return word if readable else None, "-".join(format_name(place.label) for place in path.places)
+    labels = "-".join(format_name(place.label) for place in path.places)
+    if schema.labels_for(word):
+        return None, labels
+    # A word is split into labels at its capitals.
+    capitalised = all(letter.isalnum() and letter[0].isupper() for letter in letters)
+    one_capital_each = sum(map(str.isupper, word)) == len(letters)
+    return (word if capitalised and one_capital_each else None), labels

@@ -1,4 +1,7 @@
-"""The places and relations that a path is made of, and their conditions. Equal meanings compare equal."""
+"""Defines the places and relations that a meta-path is made of, and the conditions on them.
+
+All are immutable, and two that mean the same compare equal.
+"""
 
 from __future__ import annotations
 
@@ -9,18 +12,15 @@ from enum import Enum
 from typing import Literal
 
 Scalar = str | int | float | bool | datetime.date | datetime.datetime
-
-
 Value = Scalar | tuple[Scalar, ...] | None
 
-
 HAS = "HAS"  # the operator of `value IN x.list`
-
-
 ANY = ""  # as a place's label: any node at all
 
 
 class Direction(Enum):
+    """Says which way a hop follows its relationships."""
+
     OUT = "->"
     IN = "<-"
     BOTH = "-"
@@ -31,11 +31,13 @@ class Direction(Enum):
 
 @dataclass(frozen=True)
 class Comparison:
+    """Holds for a node or relationship whose property compares with a value in this way."""
+
     property: str
-    operator: str  # as Cypher spells it, or HAS
+    operator: str  # as Cypher writes it, or HAS
     value: Value = field(default=None, compare=False)
     conversion: str | None = None  # toFloat, toInteger or date, applied to the property
-    _exact_value: str = field(init=False, repr=False)  # Python's 1 == True is not Cypher's
+    _exact_value: str = field(init=False, repr=False)  # compared in place of `value`: in Cypher, 1 is not true
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_exact_value", repr(self.value))
@@ -43,12 +45,14 @@ class Comparison:
 
 @dataclass(frozen=True)
 class HasLabel:
+    """Holds for a node with this label, or a relationship of this type."""
+
     label: str
 
 
 @dataclass(frozen=True)
 class Neighbour:
-    """Holds for a node that has at least one such neighbour."""
+    """Holds for a node that `relation` joins to at least one node of `place`."""
 
     relation: Relation
     place: Place
@@ -56,11 +60,15 @@ class Neighbour:
 
 @dataclass(frozen=True)
 class Not:
+    """Holds where its term does not."""
+
     term: Condition
 
 
 @dataclass(frozen=True)
 class Junction:
+    """Holds where all (AND) or any (OR) of its terms do. Build one with `joined`."""
+
     operator: Literal["AND", "OR"]
     terms: tuple[Condition, ...]
 
@@ -68,28 +76,44 @@ class Junction:
 Condition = Comparison | HasLabel | Neighbour | Not | Junction
 
 
+def compared_values(value: Value) -> tuple[Scalar, ...]:
+    """Return the single values of a comparison: a list's items, the one value, or none for a null test."""
+    if isinstance(value, tuple):
+        return value
+    return () if value is None else (value,)
+
+
 def conjuncts(condition: Condition | None) -> tuple[Condition, ...]:
-    """The parts of a condition that must all hold."""
+    """Return the parts of a condition that must all hold."""
     if isinstance(condition, Junction) and condition.operator == "AND":
         return condition.terms
     return () if condition is None else (condition,)
 
 
 def joined(operator: Literal["AND", "OR"], terms: Iterable[Condition]) -> Condition:
-    """Flattened and in a fixed order, so that the order of writing does not spoil a path's symmetry."""
+    """Combine conditions with AND or OR.
+
+    The terms are flattened and sorted, so that the order of writing does not spoil a path's symmetry.
+    """
     flat: set[Condition] = set()
     for term in terms:
-        flat.update(term.terms if isinstance(term, Junction) and term.operator == operator else [term])
-    return flat.pop() if len(flat) == 1 else Junction(operator, tuple(sorted(flat, key=repr)))
+        if isinstance(term, Junction) and term.operator == operator:
+            flat.update(term.terms)
+        else:
+            flat.add(term)
+    if len(flat) == 1:
+        return flat.pop()
+    return Junction(operator, tuple(sorted(flat, key=repr)))
 
 
 def all_of(terms: Iterable[Condition | None]) -> Condition | None:
-    given = [term for term in terms if term is not None]
-    return joined("AND", given) if given else None
+    """Combine with AND the terms that are not None. Return None if there are none."""
+    present = [term for term in terms if term is not None]
+    return joined("AND", present) if present else None
 
 
 def leaves(condition: Condition | None) -> Iterator[Comparison | HasLabel | Neighbour]:
-    """The single tests in a condition."""
+    """Yield the single tests in a condition, without the AND, OR and NOT around them."""
     if isinstance(condition, Junction):
         for term in condition.terms:
             yield from leaves(term)
@@ -101,7 +125,7 @@ def leaves(condition: Condition | None) -> Iterator[Comparison | HasLabel | Neig
 
 @dataclass(frozen=True)
 class Place:
-    """The nodes that may stand at one position of a path."""
+    """Describes the nodes allowed at one position of a path: a label, and perhaps a condition."""
 
     label: str
     where: Condition | None = None
@@ -109,6 +133,8 @@ class Place:
 
 @dataclass(frozen=True)
 class Weight:
+    """Names the property that weighs a type's relationships, and the weight of those that lack it."""
+
     type: str
     property: str
     default: float | None = None
@@ -116,7 +142,7 @@ class Weight:
 
 @dataclass(frozen=True)
 class Relation:
-    """The relationships that may join two places."""
+    """Describes the relationships that may join two places."""
 
     types: tuple[str, ...]
     direction: Direction

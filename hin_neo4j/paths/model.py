@@ -1,4 +1,7 @@
-"""A resolved path and its hops. All of it is immutable, and equal meanings compare equal."""
+"""Defines `MetaPath`, a path resolved against a schema, and its hops.
+
+All are immutable, and two that mean the same compare equal.
+"""
 
 from __future__ import annotations
 
@@ -9,9 +12,13 @@ from functools import cached_property
 from hin_neo4j.paths.elements import Direction, Place, Relation, Weight
 from hin_neo4j.paths.formatting import PatternFormatter
 
+MAX_HOPS = 64
+
 
 @dataclass(frozen=True)
 class Hop:
+    """Describes one step of a path: from a place, along a relation, to a place."""
+
     source: Place
     relation: Relation
     target: Place
@@ -20,17 +27,20 @@ class Hop:
         return Hop(self.target, self.relation.reversed(), self.source)
 
     def forward(self) -> Hop:
-        """The one of this hop and its reverse that is read; the other is its transpose."""
+        """Return whichever of this hop and its reverse is read from the graph. The other is its transpose."""
         if self.relation.direction is Direction.BOTH:
             return min(self, self.reversed(), key=repr)
         return self if self.relation.direction is Direction.OUT else self.reversed()
 
     def unconstrained(self) -> Hop:
-        """Without the conditions on its nodes."""
+        """Return the hop without the conditions on its nodes."""
         return Hop(Place(self.source.label), self.relation, Place(self.target.label))
 
     def one_step(self) -> Hop:
-        """Of a hop of variable length, the step that it repeats. Conditions on nodes hold only at its two ends."""
+        """Return the step that a hop of variable length repeats, or any other hop itself.
+
+        The step has no conditions on nodes, since those hold only at the two ends of the whole hop.
+        """
         if not self.relation.lengths:
             return self
         return replace(self.unconstrained(), relation=replace(self.relation, lengths=None))
@@ -41,7 +51,7 @@ class Hop:
 
 @dataclass(frozen=True)
 class Wire:
-    """A relation from one member of a layer to one member of the next, by their positions."""
+    """Joins a member of one layer to a member of the next by a relation. Members go by their index in the layer."""
 
     source: int
     relation: Relation
@@ -50,7 +60,7 @@ class Wire:
 
 @dataclass(frozen=True, order=True)
 class Pruning:
-    """Of the walk from layer `start` to layer `end`, each node keeps its `keep` likeliest targets."""
+    """Limits the walk from layer `start` to layer `end`: each node keeps its `keep` likeliest targets."""
 
     start: int
     end: int
@@ -59,9 +69,9 @@ class Pruning:
 
 @dataclass(frozen=True)
 class MetaPath:
-    """A constrained meta-path or, where a layer has several places, a meta-structure.
+    """Describes a constrained meta-path or, where a layer has several places, a meta-structure.
 
-    `str()` gives a pattern that resolves to the same path. Weights are options, and not part of it.
+    `str()` gives a pattern that resolves to the same path. It leaves out the weights, which come from options.
     """
 
     layers: tuple[tuple[Place, ...], ...]
@@ -70,7 +80,7 @@ class MetaPath:
 
     @staticmethod
     def of(*hops: Hop) -> MetaPath:
-        """The plain path along these hops."""
+        """Return the plain path along these hops."""
         layers = ((hops[0].source,), *((hop.target,) for hop in hops))
         return MetaPath(layers, tuple((Wire(0, hop.relation, 0),) for hop in hops))
 
@@ -91,57 +101,59 @@ class MetaPath:
         return tuple(self.hop(index, wire) for index, step in enumerate(self.steps) for wire in step)
 
     def hop(self, step: int, wire: Wire) -> Hop:
+        """Return the hop that a wire of `steps[step]` stands for."""
         return Hop(self.layers[step][wire.source], wire.relation, self.layers[step + 1][wire.target])
 
     @property
     def is_structure(self) -> bool:
+        """Return whether this is a meta-structure: some layer has several places."""
         return any(len(layer) > 1 for layer in self.layers)
 
     @cached_property
     def is_symmetric(self) -> bool:
-        """Whether the path equals its reverse, conditions included."""
+        """Return whether the path equals its reverse, conditions included."""
         return self == self.reversed()
 
     def reversed(self) -> MetaPath:
+        """Return the same path from its target to its source."""
+        steps = []
+        for step in self.steps[::-1]:
+            wires = [Wire(wire.target, wire.relation.reversed(), wire.source) for wire in step]
+            wires.sort(key=lambda wire: (wire.source, wire.target))
+            steps.append(tuple(wires))
         length = len(self.steps)
-        steps = (
-            sorted(
-                (Wire(wire.target, wire.relation.reversed(), wire.source) for wire in step),
-                key=lambda wire: (wire.source, wire.target),
-            )
-            for step in self.steps[::-1]
-        )
-        prunings = (Pruning(length - part.end, length - part.start, part.keep) for part in self.prunings)
-        return MetaPath(self.layers[::-1], tuple(map(tuple, steps)), tuple(sorted(prunings)))
+        prunings = sorted(Pruning(length - part.end, length - part.start, part.keep) for part in self.prunings)
+        return MetaPath(self.layers[::-1], tuple(steps), tuple(prunings))
 
     def weighted(self, weights: Iterable[Weight]) -> MetaPath:
-        """With each weight on every hop of its relationship type."""
+        """Return the path with each weight on every hop of its relationship type."""
         ordered = sorted(weights, key=lambda weight: weight.type)
 
         def weigh(wire: Wire) -> Wire:
-            own = tuple(weight for weight in ordered if weight.type in wire.relation.types)
-            return replace(wire, relation=replace(wire.relation, weights=own))
+            of_its_types = tuple(weight for weight in ordered if weight.type in wire.relation.types)
+            return replace(wire, relation=replace(wire.relation, weights=of_its_types))
 
         return replace(self, steps=tuple(tuple(map(weigh, step)) for step in self.steps))
 
     def __str__(self) -> str:
-        return self._spelt
+        return self._pattern
 
     @cached_property
-    def _spelt(self) -> str:
-        formatter, parts = PatternFormatter(), []
+    def _pattern(self) -> str:
+        formatter = PatternFormatter()
+        parts = []
         for index, layer in enumerate(self.layers):
             if index:
                 plain = len(layer) == len(self.layers[index - 1]) == 1
                 parts.append(formatter.relation(self.steps[index - 1][0].relation) if plain else "-")
             parts += ["[" for part in self.prunings if part.start == index]
-            parts.append(formatter.place(layer[0]) if len(layer) == 1 else self._spelt_layer(formatter, index))
+            parts.append(formatter.place(layer[0]) if len(layer) == 1 else self._format_layer(formatter, index))
             ending = (part for part in self.prunings if part.end == index)
             parts += [f"]{part.keep}" for part in sorted(ending, key=lambda part: -part.start)]
         return "".join(parts)
 
-    def _spelt_layer(self, formatter: PatternFormatter, index: int) -> str:
-        """Each member carries its relations to a single place before or after the layer."""
+    def _format_layer(self, formatter: PatternFormatter, index: int) -> str:
+        """Format a layer of several places, each with its relations to a single place before or after the layer."""
         members = []
         for member, place in enumerate(self.layers[index]):
             before = after = ""
@@ -152,6 +164,3 @@ class MetaPath:
                 after = formatter.relation(self.steps[index][member].relation)
             members.append(before + node + after)
         return "(" + ", ".join(members) + ")"
-
-
-MAX_HOPS = 64

@@ -1,4 +1,4 @@
-"""Syntax and a schema to one `MetaPath`. Where more than one fits, the user chooses."""
+"""Resolves a path's text against a schema to one `MetaPath`. Where several fit, the error lists them."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,73 +8,89 @@ from itertools import islice, product
 from hin_neo4j.errors import PathError
 from hin_neo4j.paths.binding import Slot, bind
 from hin_neo4j.paths.elements import Place, Relation
-from hin_neo4j.paths.fitting import Fitter, ambiguity
 from hin_neo4j.paths.model import MetaPath, Pruning, Wire
+from hin_neo4j.paths.names import NameResolver, ambiguity_error
 from hin_neo4j.paths.parsing.parser import parse
-from hin_neo4j.paths.parsing.syntax import Chain, Link, Member, Written
+from hin_neo4j.paths.parsing.syntax import Chain, LinkSyntax, Member, ParsedPath
 from hin_neo4j.paths.schema import Schema
 
 _CHOICES_TRIED = 500
 _CHOICES_SHOWN = 12
 
-Labels = tuple[str, ...]  # of one layer
+Labels = tuple[str, ...]  # a label for each member of one layer
 
 
 def resolve(text: str, schema: Schema, *, every_type: bool = False) -> MetaPath:
-    """The path that `text` means on this schema. One label alone is a path of no hops.
+    """Return the path that `text` means on this schema. One label alone is a path of no hops.
 
     With `every_type`, a link that names no type takes all that fit, instead of being ambiguous.
+    Raise `PathError` if the text is malformed, or fits no path or several.
     """
-    written = parse(text)
-    return _Resolver(written, Fitter(written.text, schema, every_type)).resolve()
+    parsed = parse(text)
+    return _Resolver(parsed, NameResolver(parsed.text, schema, every_type)).resolve()
+
+
+def _is_plain_dash(link: LinkSyntax) -> bool:
+    return link == LinkSyntax(link.position)
 
 
 class _Resolver:
-    def __init__(self, written: Written, fitter: Fitter) -> None:
-        self._written = written
-        self._fitter = fitter
-        self._condition = written.condition
-        self._chain = self._split_letters(written.chain)
+    def __init__(self, parsed: ParsedPath, names: NameResolver) -> None:
+        self._parsed = parsed
+        self._names = names
+        self._chain = self._split_letters(parsed.chain)
         self._check_shape()
 
     def resolve(self) -> MetaPath:
-        shapes = list(islice(self._shapes(), _CHOICES_TRIED))
+        shapes = list(islice(self._unconstrained_paths(), _CHOICES_TRIED))
         if len(shapes) == 1:
-            return self._constrained(shapes[0])
-        choices = self._spelt(shapes, _CHOICES_SHOWN)
+            return self._with_conditions(shapes[0])
+        choices = self._format_choices(shapes, _CHOICES_SHOWN)
         if not choices:
-            self._constrained(shapes[0])  # raises what is wrong with the condition
+            self._with_conditions(shapes[0])  # raises what is wrong with the condition
         if len(set(choices)) < len(choices):
             raise PathError("Several relationships join two layers of several labels. Keep one layer wide.")
-        kind = "label" if len({shape.layers for shape in shapes}) > 1 else "relationship type or direction"
+        labels_differ = len({shape.layers for shape in shapes}) > 1
+        subject = "label" if labels_differ else "relationship type or direction"
         more = len(shapes) > len(choices)
-        together = _Resolver(self._written, Fitter(self._fitter.text, self._fitter.schema, every_type=True))
-        with suppress(PathError):
-            all_types = together._spelt(list(islice(together._shapes(), _CHOICES_TRIED)), 1)
-            choices += [choice for choice in all_types if choice not in choices]
-        raise ambiguity(f"The path is ambiguous: more than one {kind} fits.", choices, more)
+        choices += [choice for choice in self._choice_with_every_type() if choice not in choices]
+        raise ambiguity_error(f"The path is ambiguous: more than one {subject} fits.", choices, more)
 
-    def _spelt(self, shapes: list[MetaPath], most: int) -> list[str]:
-        """The first few that the conditions fit, the symmetric ones first."""
+    def _choice_with_every_type(self) -> list[str]:
+        """Format the path in which each link takes all the types that fit, if there is one."""
+        names = NameResolver(self._names.text, self._names.schema, every_type=True)
+        resolver = _Resolver(self._parsed, names)
+        try:
+            shapes = list(islice(resolver._unconstrained_paths(), _CHOICES_TRIED))
+        except PathError:
+            return []
+        return resolver._format_choices(shapes, 1)
+
+    def _format_choices(self, shapes: list[MetaPath], most: int) -> list[str]:
+        """Format the first few paths that the conditions fit, the symmetric ones first."""
         choices = []
         for shape in sorted(shapes, key=lambda shape: not shape.is_symmetric)[:most]:
             with suppress(PathError):
-                choices.append(str(self._constrained(shape)))
+                choices.append(str(self._with_conditions(shape)))
         return choices
 
     def _split_letters(self, chain: Chain) -> Chain:
+        """Return the chain with a layer for each letter of a word such as `APA`."""
         layers: list[tuple[Member, ...]] = []
-        links: list[Link | None] = []
-        first, last = [], []  # where each written layer begins and ends, once its letters are apart
+        links: list[LinkSyntax | None] = []
+        # For each written layer, the indices of the first and the last layer that it becomes.
+        first: list[int] = []
+        last: list[int] = []
         for layer, link in zip(chain.layers, (*chain.links, None), strict=True):
             first.append(len(layers))
             if len(layer) == 1:
-                layers += [(Member(node),) for node in self._fitter.split_letters(layer[0].node)]
+                layers += [(Member(node),) for node in self._names.split_letters(layer[0].node)]
             else:
                 layers.append(layer)
             last.append(len(layers) - 1)
-            links += [None] * (last[-1] - first[-1]) + [link]
-            self._fitter.check_length(last[-1], layer[0].node.label.position)
+            links += [None] * (last[-1] - first[-1])  # nothing is written between letters
+            links.append(link)
+            self._names.check_length(last[-1], layer[0].node.label.position)
         keeps: dict[tuple[int, int], int] = {}
         for part in chain.prunings:
             span = (first[part.start], last[part.end])
@@ -89,65 +105,74 @@ class _Resolver:
         layers = self._chain.layers
         for index in (0, -1):
             if len(layers[index]) > 1:
-                raise self._fitter.error(self._position(index), "A path begins and ends with a single label.")
+                raise self._names.error(self._position(index), "A path begins and ends with a single label.")
         for part in self._chain.prunings:
             if part.start == part.end:
-                raise self._fitter.error(self._position(part.start), "A pruned part needs at least one hop.")
+                raise self._names.error(self._position(part.start), "A pruned part needs at least one hop.")
         for step, link in enumerate(self._chain.links):
-            beside = [member.after for member in layers[step]] + [m.before for m in layers[step + 1]]
-            given = [one for one in (link, *beside) if one and one != Link(one.position)]
-            widths = sorted((len(layers[step]), len(layers[step + 1])))
-            if given and (widths[0] > 1 or (widths[1] > 1 and link and (link.types or link.variable))):
-                raise self._fitter.error(
-                    given[0].position,
+            left, right = layers[step], layers[step + 1]
+            links = [link, *(member.after for member in left), *(member.before for member in right)]
+            detailed = [written for written in links if written and not _is_plain_dash(written)]
+            both_wide = len(left) > 1 and len(right) > 1
+            either_wide = len(left) > 1 or len(right) > 1
+            named_outside = link is not None and bool(link.types or link.variable)
+            if detailed and (both_wide or (either_wide and named_outside)):
+                raise self._names.error(
+                    detailed[0].position,
                     "Name a layer's relationships inside its parentheses, towards a single label: "
                     "Paper-(-[:IN]->Venue<-[:IN]-, Term)-Paper.",
                 )
 
-    def _link(self, step: int, source: int, target: int) -> Link | None:
+    def _link(self, step: int, source: int, target: int) -> LinkSyntax | None:
         layers = self._chain.layers
         return layers[step][source].after or layers[step + 1][target].before or self._chain.links[step]
 
     def _relations(self, step: int, i: int, source: str, j: int, target: str) -> list[Relation]:
+        """Return the relations from member `i` of a step's first layer to member `j` of its second."""
         ends = self._chain.layers[step][i].node, self._chain.layers[step + 1][j].node
         in_pattern = not any(node.bare for node in ends)
-        return self._fitter.relations(source, self._link(step, i, j), target, in_pattern=in_pattern)
+        return self._names.relations(source, self._link(step, i, j), target, in_pattern=in_pattern)
 
-    def _options(self, step: int, sources: Labels, targets: Labels) -> list[list[Wire]]:
-        """For each pair of members that the schema joins, its possible wires. Empty if one is left out."""
-        options = [
-            [Wire(i, relation, j) for relation in self._relations(step, i, source, j, target)]
-            for (i, source), (j, target) in product(enumerate(sources), enumerate(targets))
-        ]
-        options = [wires for wires in options if wires]
-        reached = {wires[0].source for wires in options}, {wires[0].target for wires in options}
-        return options if tuple(map(len, reached)) == (len(sources), len(targets)) else []
+    def _wire_choices(self, step: int, sources: Labels, targets: Labels) -> list[list[Wire]]:
+        """Return the possible wires of each pair of members that the schema joins, or [] if a member has none."""
+        choices = []
+        for (i, source), (j, target) in product(enumerate(sources), enumerate(targets)):
+            if relations := self._relations(step, i, source, j, target):
+                choices.append([Wire(i, relation, j) for relation in relations])
+        joined_sources = {wires[0].source for wires in choices}
+        joined_targets = {wires[0].target for wires in choices}
+        if len(joined_sources) < len(sources) or len(joined_targets) < len(targets):
+            return []
+        return choices
 
     def _viable_labels(self) -> list[list[Labels]]:
-        """For each layer, the labels that lie on some path through the schema."""
-        viable = [
-            list(islice(product(*(self._fitter.labels(m.node.label) for m in layer)), _CHOICES_TRIED))
-            for layer in self._chain.layers
-        ]
-        for step in range(len(viable) - 1):
-            reached = [b for b in viable[step + 1] if any(self._options(step, a, b) for a in viable[step])]
+        """Return, for each layer, the choices of labels that lie on some path through the schema."""
+        viable = []
+        for layer in self._chain.layers:
+            meanings = [self._names.labels(member.node.label) for member in layer]
+            viable.append(list(islice(product(*meanings), _CHOICES_TRIED)))
+        steps = range(len(viable) - 1)
+        for step in steps:  # keep what the first layer reaches
+            before, after = viable[step], viable[step + 1]
+            reached = [end for end in after if any(self._wire_choices(step, start, end) for start in before)]
             if not reached:
-                raise self._misfit(step, viable[step][0], viable[step + 1][0])
+                raise self._no_relation_error(step, before[0], after[0])
             viable[step + 1] = reached
-        for step in reversed(range(len(viable) - 1)):
-            viable[step] = [a for a in viable[step] if any(self._options(step, a, b) for b in viable[step + 1])]
+        for step in reversed(steps):  # and of that, what reaches the last layer
+            before, after = viable[step], viable[step + 1]
+            viable[step] = [start for start in before if any(self._wire_choices(step, start, end) for end in after)]
         return viable
 
-    def _misfit(self, step: int, sources: Labels, targets: Labels) -> PathError:
+    def _no_relation_error(self, step: int, sources: Labels, targets: Labels) -> PathError:
         pairs = (
             (source, self._link(step, i, j), target)
             for (i, source), (j, target) in product(enumerate(sources), enumerate(targets))
         )
-        unjoined = next(pair for pair in pairs if not self._fitter.relations(*pair))
-        return self._fitter.misfit(*unjoined, self._position(step + 1))
+        unjoined = next(pair for pair in pairs if not self._names.relations(*pair))
+        return self._names.no_relation_error(*unjoined, self._position(step + 1))
 
-    def _shapes(self) -> Iterator[MetaPath]:
-        """Every path through the schema that fits what was written, still without conditions."""
+    def _unconstrained_paths(self) -> Iterator[MetaPath]:
+        """Yield every path through the schema that fits what was written, still without conditions."""
         viable = self._viable_labels()
 
         def extend(labels: tuple[Labels, ...], steps: tuple[tuple[Wire, ...], ...]) -> Iterator[MetaPath]:
@@ -155,14 +180,14 @@ class _Resolver:
                 yield MetaPath(tuple(tuple(map(Place, layer)) for layer in labels), steps, self._chain.prunings)
                 return
             for targets in viable[len(labels)]:
-                if options := self._options(len(steps), labels[-1], targets):
-                    for wires in product(*options):
+                if choices := self._wire_choices(len(steps), labels[-1], targets):
+                    for wires in product(*choices):
                         yield from extend((*labels, targets), (*steps, wires))
 
         for sources in viable[0]:
             yield from extend((sources,), ())
 
-    def _constrained(self, shape: MetaPath) -> MetaPath:
+    def _with_conditions(self, shape: MetaPath) -> MetaPath:
         nodes = [
             [Slot(place, member.node) for place, member in zip(places, members, strict=True)]
             for places, members in zip(shape.layers, self._chain.layers, strict=True)
@@ -171,13 +196,12 @@ class _Resolver:
             [Slot(wire.relation, self._link(index, wire.source, wire.target)) for wire in step]
             for index, step in enumerate(shape.steps)
         ]
-        where = bind(self._fitter, [slot for row in nodes + links for slot in row], self._condition)
+        slots = [slot for row in nodes + links for slot in row]
+        where = bind(self._names, slots, self._parsed.condition)
         layers = tuple(tuple(Place(slot.names[0], where[slot]) for slot in row) for row in nodes)
-        steps = tuple(
-            tuple(
-                replace(wire, relation=replace(wire.relation, where=where[slot]))
-                for wire, slot in zip(step, row, strict=True)
-            )
-            for step, row in zip(shape.steps, links, strict=True)
-        )
+
+        def constrain(wire: Wire, slot: Slot) -> Wire:
+            return replace(wire, relation=replace(wire.relation, where=where[slot]))
+
+        steps = tuple(tuple(map(constrain, step, row)) for step, row in zip(shape.steps, links, strict=True))
         return MetaPath(layers, steps, shape.prunings)

@@ -1,10 +1,15 @@
-"""A schema in memory, for the path language, which knows no database."""
+"""Fixed schemas for testing the path language without a database."""
 
 from hin_neo4j.paths.elements import Place
 from hin_neo4j.paths.schema import Schema
 
 
 class FixedSchema(Schema):
+    """Answers from (source, type, target) triples, and the properties of each label or type.
+
+    The first property is the display name. A label or type that is not listed has only `name`.
+    """
+
     def __init__(self, links, properties=None):
         self.links = set(links)
         self._properties = properties or {}

@@ -59,6 +59,7 @@ places = st.builds(Place, names, st.none() | node_conditions)
 
 @st.composite
 def meta_paths(draw):
+    """Draw a meta-path or meta-structure with conditions and prunings."""
     length = draw(st.integers(1, 4))
     widths = [draw(st.integers(1, 2)) if index % 2 and index < length else 1 for index in range(length + 1)]
     layers = tuple(tuple(draw(places) for _ in range(width)) for width in widths)
@@ -95,17 +96,20 @@ any_text = st.text() | st.lists(st.sampled_from(PIECES), max_size=14).map("".joi
 
 @st.composite
 def damaged_paths(draw):
+    """Draw a valid path's text with a few characters replaced."""
     text = str(draw(meta_paths()))
     start = draw(st.integers(0, len(text)))
     return text[:start] + draw(st.sampled_from(["", *PIECES])) + text[start + draw(st.integers(0, 3)) :]
 
 
 def round_trip(path):
+    """Check that formatting and parsing a path, or reversing it twice, gives the same path."""
     assert resolve(str(path), ANYTHING) == path
     assert path.reversed().reversed() == path
 
 
 def path_or_our_error(text):
+    """Check that a text resolves to a path or raises `PathError`, and never anything else."""
     for schema in (BIBLIOGRAPHY, MEDICINE, ANYTHING):
         with suppress(PathError):
             assert isinstance(resolve(text, schema), MetaPath)

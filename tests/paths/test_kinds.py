@@ -9,9 +9,9 @@ from hin_neo4j.paths.kinds import Kinds
 
 
 def kinds_of(nodes, **options):
-    """Each word is a node, and each of its letters a label."""
+    """Return the kinds of a graph in which each word is a node, and each of its letters a label."""
     label_sets = [frozenset(word) for word in nodes.split()]
-    return Kinds(set(label_sets), Counter(label for own in label_sets for label in own), **options)
+    return Kinds(set(label_sets), Counter(label for labels in label_sets for label in labels), **options)
 
 
 @pytest.mark.parametrize(
@@ -36,8 +36,10 @@ def kinds_of(nodes, **options):
 )
 def test_each_node_gets_one_kind(nodes, options, kinds, bases, roles):
     found = kinds_of(nodes, **options)
-    assert (found.labels, found.bases, found.roles) == (list(kinds), list(bases), list(roles))
-    assert found.trouble(found.labels) is None
+    assert found.labels == list(kinds)
+    assert found.bases == list(bases)
+    assert found.roles == list(roles)
+    assert found.overlap_message(found.labels) is None
 
 
 def test_a_sample_that_missed_bare_nodes_makes_no_base_label():
@@ -57,4 +59,4 @@ def test_every_node_has_a_kind_and_only_one_unless_that_is_reported(nodes):
     found = kinds_of(" ".join(nodes))
     counts = [len(set(node) & set(found.labels)) for node in nodes]
     assert min(counts) >= 1
-    assert (max(counts) == 1) == (found.trouble(found.labels) is None)
+    assert (max(counts) == 1) == (found.overlap_message(found.labels) is None)

@@ -36,14 +36,15 @@ def refusal(text, schema=BIBLIOGRAPHY):
         'A P A|(P.area="DM") AND P.area="DM"',
     ],
 )
-def test_every_spelling_gives_one_path(text):
+def test_every_notation_gives_one_path(text):
     assert str(path(text)) == '(:Author)-[:WROTE]->(p:Paper WHERE p.area = "DM")<-[:WROTE]-(:Author)'
     assert path(text).is_symmetric
 
 
 def test_a_condition_after_the_bar_holds_at_every_place_of_its_label():
     places = path('APCPA|P.area="DM" && C="KDD"').places
-    area, name = Comparison("area", "=", "DM"), Comparison("name", "=", "KDD")
+    area = Comparison("area", "=", "DM")
+    name = Comparison("name", "=", "KDD")
     assert [place.where for place in places] == [None, area, name, area, None]
 
 
@@ -98,7 +99,9 @@ def test_meta_structures():
     structure = path("Author-Paper-(Conference,Term)-Paper-Author")
     assert structure == path("AP(C,T)PA")
     assert [[place.label for place in layer] for layer in structure.layers][2] == ["Conference", "Term"]
-    assert (structure.is_structure, structure.is_symmetric, len(structure.hops)) == (True, True, 6)
+    assert structure.is_structure
+    assert structure.is_symmetric
+    assert len(structure.hops) == 6
 
 
 def test_pruning():
@@ -119,7 +122,8 @@ def test_pruning():
 )
 def test_ambiguity_lists_choices_that_can_be_pasted(text, schema, count):
     choices = [line.strip() for line in refusal(text, schema).splitlines()[1:]]
-    assert len({resolve(choice, schema) for choice in choices}) == len(choices) == count
+    assert len(choices) == count
+    assert len({resolve(choice, schema) for choice in choices}) == count
 
 
 def test_a_letter_is_settled_by_the_only_label_that_fits_there():
@@ -194,7 +198,8 @@ def test_weights():
 
 def test_an_arrow_without_a_type_takes_all_that_fit_in_a_pattern_and_asks_elsewhere():
     together = resolve("(:Compound)-[:BINDS|UPREGULATES]->(:Gene)", MEDICINE)
-    assert resolve("(:Compound)-->(:Gene)", MEDICINE) == resolve("(:Compound)--(:Gene)", MEDICINE) == together
+    assert resolve("(:Compound)-->(:Gene)", MEDICINE) == together
+    assert resolve("(:Compound)--(:Gene)", MEDICINE) == together
     assert resolve(refusal("Compound->Gene", MEDICINE).splitlines()[-1], MEDICINE) == together
     assert "Wrong direction" in refusal("(:Gene)-->(:Compound)", MEDICINE)
 

@@ -1,1 +1,1 @@
-"""Text to syntax: the grammar, its parser, and the literals in a condition."""
+"""Parses a path's text into a syntax tree. Nothing here needs a schema."""

@@ -1,4 +1,4 @@
-"""Text to syntax, with errors that point at the place."""
+"""Parses a path's text into a syntax tree, with errors that point at the offending character."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -10,7 +10,7 @@ from typing import Literal, TypeVar, cast
 from lark import Lark, Token, Transformer, UnexpectedInput, UnexpectedToken, v_args
 
 from hin_neo4j.errors import PathError
-from hin_neo4j.paths.elements import HAS, Direction, Scalar, Value
+from hin_neo4j.paths.elements import HAS, Direction, Scalar, Value, compared_values
 from hin_neo4j.paths.model import MAX_HOPS, Pruning
 from hin_neo4j.paths.parsing.literals import read_conversion, read_lengths, read_number, read_string, read_temporal
 from hin_neo4j.paths.parsing.syntax import (
@@ -18,13 +18,13 @@ from hin_neo4j.paths.parsing.syntax import (
     Exists,
     Expression,
     LabelTest,
-    Link,
+    LinkSyntax,
     Logic,
     Member,
     Name,
-    Node,
-    Test,
-    Written,
+    NodeSyntax,
+    ParsedPath,
+    PropertyTest,
     error_at,
 )
 
@@ -35,7 +35,8 @@ MAX_TERMS = 500
 MAX_LIST = 100_000
 
 T = TypeVar("T")
-Converted = tuple[Token, tuple[Name, Name | None]]  # a function, and its property
+Reference = tuple[Name, Name | None]  # a subject, and the property after its dot
+Converted = tuple[Token, Reference]  # a function, and its property
 
 _SIGNS = {"==": "=", "!=": "<>", "≠": "<>", "≤": "<=", "≥": ">="}
 _FLIPPED = {"<": ">", ">": "<", "<=": ">=", ">=": "<=", "IN": HAS}
@@ -56,7 +57,9 @@ _EXPECTED = {
 }
 
 
-class _Refusal(Exception):
+class _InvalidSyntax(Exception):
+    """Carries a message and its position out of the tree builder, which does not have the text."""
+
     def __init__(self, position: int, message: str) -> None:
         self.position = position
         self.message = message
@@ -69,7 +72,8 @@ class _Literal:
     end: int
 
 
-def parse(text: str) -> Written:
+def parse(text: str) -> ParsedPath:
+    """Return the syntax tree of a path's text. Raise `PathError` if it is malformed or passes a limit."""
     if len(text) > MAX_CHARACTERS:
         raise PathError(f"The path has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}.")
     if not text.strip():
@@ -78,20 +82,21 @@ def parse(text: str) -> Written:
         raise error_at(text, unreadable.start(), "The path holds a character that is not valid text.")
     try:
         chain, condition = cast(tuple[Chain, Expression | None], _parser().parse(text))
-    except _Refusal as refusal:
-        raise error_at(text, refusal.position, refusal.message) from None
+    except _InvalidSyntax as error:
+        raise error_at(text, error.position, error.message) from error
     except UnexpectedInput as error:
-        raise _syntax_error(text, error) from None
-    return Written(text, chain, condition)
+        raise _syntax_error(text, error) from error
+    return ParsedPath(text, chain, condition)
 
 
 @cache
 def _parser() -> Lark:
     grammar = files("hin_neo4j.paths.parsing").joinpath("grammar.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", transformer=_Builder())
+    return Lark(grammar, parser="lalr", transformer=_TreeBuilder())
 
 
 def _syntax_error(text: str, error: UnexpectedInput) -> PathError:
+    """Turn Lark's error into one that says what was found and what was expected."""
     at_end = isinstance(error, UnexpectedToken) and error.token.type == "$END"
     position = len(text.rstrip()) if at_end else error.pos_in_stream or 0
     found = text[position : position + 1]
@@ -120,68 +125,73 @@ def _position(expression: Expression) -> int:
     return expression.subject.position if expression.subject else 0
 
 
-def _depth_above(terms: Sequence[Expression]) -> int:
+def _checked_depth(terms: Sequence[Expression]) -> int:
     depth = 1 + max((term.depth for term in terms if isinstance(term, Logic | Exists)), default=0)
     if depth > MAX_NESTING:
-        raise _Refusal(_position(terms[0]), f"Conditions nest too deeply; the limit is {MAX_NESTING} levels.")
+        raise _InvalidSyntax(_position(terms[0]), f"Conditions nest too deeply; the limit is {MAX_NESTING} levels.")
     return depth
 
 
 def _logic(operator: Literal["AND", "OR", "NOT"], terms: tuple[Expression, ...]) -> Logic:
     if len(terms) > MAX_TERMS:
         message = f"This condition has {len(terms):,} terms; the limit is {MAX_TERMS}. Use IN [...]."
-        raise _Refusal(_position(terms[0]), message)
-    return Logic(operator, terms, _depth_above(terms))
+        raise _InvalidSyntax(_position(terms[0]), message)
+    return Logic(operator, terms, _checked_depth(terms))
 
 
-def _test(
+def _checked_test(
     subject: Name | None, attribute: Name | None, operator: str, literal: _Literal, span: tuple[int, int]
-) -> Test:
+) -> PropertyTest:
     value = literal.value
     if value is None or (isinstance(value, tuple) and None in value):
-        raise _Refusal(literal.start, "Nothing equals null in Cypher. Write IS NULL or IS NOT NULL.")
+        raise _InvalidSyntax(literal.start, "Nothing equals null in Cypher. Write IS NULL or IS NOT NULL.")
     if operator == "IN" and not isinstance(value, tuple):
-        raise _Refusal(literal.start, 'IN takes a list, such as ["a", "b"].')
+        raise _InvalidSyntax(literal.start, 'IN takes a list, such as ["a", "b"].')
     if operator != "IN" and isinstance(value, tuple):
-        raise _Refusal(literal.start, "A list goes with IN.")
+        raise _InvalidSyntax(literal.start, "A list goes with IN.")
     if operator in ("STARTS WITH", "ENDS WITH", "CONTAINS") and not isinstance(value, str):
-        raise _Refusal(literal.start, f"{operator} takes text in quotes.")
-    return Test(subject, attribute, operator, value, span)
+        raise _InvalidSyntax(literal.start, f"{operator} takes text in quotes.")
+    return PropertyTest(subject, attribute, operator, value, span)
 
 
-def _reading(token: Token, read: Callable[[], T]) -> T:
+def _read_literal(token: Token, read: Callable[[], T]) -> T:
     try:
         return read()
     except ValueError as error:
-        raise _Refusal(_start(token), str(error)) from None
+        raise _InvalidSyntax(_start(token), str(error)) from error
 
 
-def _converting(function: Token, test: Test) -> Test:
-    values = test.value if isinstance(test.value, tuple) else [] if test.value is None else [test.value]
-    return replace(test, conversion=_reading(function, lambda: read_conversion(function, values)))
+def _with_conversion(function: Token, test: PropertyTest) -> PropertyTest:
+    values = compared_values(test.value)
+    conversion = _read_literal(function, lambda: read_conversion(function, values))
+    return replace(test, conversion=conversion)
 
 
 def _end(name: Name) -> int:
-    return name.position + len(name.text) + (2 + name.text.count("`") if name.quoted else 0)
+    backticks = 2 + name.text.count("`") if name.quoted else 0  # one inside a name is written twice
+    return name.position + len(name.text) + backticks
 
 
-def _present(*expressions: Expression | None) -> tuple[Expression, ...]:
+def _without_none(*expressions: Expression | None) -> tuple[Expression, ...]:
     return tuple(expression for expression in expressions if expression is not None)
 
 
 @v_args(inline=True)
-class _Builder(Transformer[Token, object]):
-    """One method a rule of grammar.lark. They run while parsing, so deep nesting never recurses."""
+class _TreeBuilder(Transformer[Token, object]):
+    """Builds the syntax tree, with one method for each rule of grammar.lark.
+
+    The methods run during parsing, so deep nesting never recurses.
+    """
 
     def start(self, chain: Chain, condition: Expression | None) -> tuple[Chain, Expression | None]:
         return chain, condition
 
-    def chain(self, *parts: Chain | Node | Link | None) -> Chain:
+    def chain(self, *parts: Chain | NodeSyntax | LinkSyntax | None) -> Chain:
         layers: list[tuple[Member, ...]] = []
-        links: list[Link | None] = []
+        links: list[LinkSyntax | None] = []
         prunings: list[Pruning] = []
         for part in parts:
-            if isinstance(part, Node):
+            if isinstance(part, NodeSyntax):
                 layers.append((Member(part),))
             elif isinstance(part, Chain):
                 offset = len(layers)
@@ -194,21 +204,21 @@ class _Builder(Transformer[Token, object]):
 
     def pruned(self, bracket: Token, chain: Chain, keep: Token) -> Chain:
         if not re.fullmatch(r"0*[1-9][0-9]{0,8}", keep):
-            raise _Refusal(_start(keep), "Pruning keeps a whole number of targets, from 1 to 999,999,999.")
+            raise _InvalidSyntax(_start(keep), "Pruning keeps a whole number of targets, from 1 to 999,999,999.")
         if len(chain.prunings) >= MAX_NESTING:
-            raise _Refusal(_start(bracket), f"Too many pruned parts; the limit is {MAX_NESTING}.")
+            raise _InvalidSyntax(_start(bracket), f"Too many pruned parts; the limit is {MAX_NESTING}.")
         return replace(chain, prunings=(*chain.prunings, Pruning(0, len(chain.layers) - 1, int(keep))))
 
     def layer(self, parenthesis: Token, *members: Member) -> Chain:
         if len(members) > MAX_LAYER:
-            raise _Refusal(_start(parenthesis), f"This layer is too wide; the limit is {MAX_LAYER} labels.")
+            raise _InvalidSyntax(_start(parenthesis), f"This layer is too wide; the limit is {MAX_LAYER} labels.")
         return Chain((members,), ())
 
-    def member(self, before: Link | None, node: Node, after: Link | None) -> Member:
+    def member(self, before: LinkSyntax | None, node: NodeSyntax, after: LinkSyntax | None) -> Member:
         return Member(node, before, after)
 
-    def word(self, name: Name) -> Node:
-        return Node(name, bare=True)
+    def word(self, name: Name) -> NodeSyntax:
+        return NodeSyntax(name, bare=True)
 
     def pattern_node(
         self,
@@ -217,30 +227,33 @@ class _Builder(Transformer[Token, object]):
         labels: tuple[Name, ...],
         properties: Expression | None,
         where: Expression | None,
-    ) -> Node:
-        further = (LabelTest(None, label) for label in labels[1:])
-        return Node(labels[0], variable=variable, conditions=_present(*further, properties, where))
+    ) -> NodeSyntax:
+        further_labels = (LabelTest(None, label) for label in labels[1:])
+        return NodeSyntax(labels[0], variable=variable, conditions=_without_none(*further_labels, properties, where))
 
-    def unlabelled_node(self, parenthesis: Token, _: Name | None) -> Node:
-        raise _Refusal(_start(parenthesis), "Each node of a path needs a label, as in (:Paper).")
+    def unlabelled_node(self, parenthesis: Token, _: Name | None) -> NodeSyntax:
+        raise _InvalidSyntax(_start(parenthesis), "Each node of a path needs a label, as in (:Paper).")
 
     def labels(self, *names: Name) -> tuple[Name, ...]:
         return names
 
     types = labels
 
-    def bare_link(self, left: Token, detail: Link | None) -> Link:
+    def bare_link(self, left: Token, detail: LinkSyntax | None) -> LinkSyntax:
         if detail:
-            raise _Refusal(_start(left), "This relationship needs - or -> after its ].")
-        return Link(_start(left), Direction.IN if left.type == "LEFT" else None)
+            raise _InvalidSyntax(_start(left), "This relationship needs - or -> after its ].")
+        return LinkSyntax(_start(left), Direction.IN if left.type == "LEFT" else None)
 
-    def link(self, left: Token, detail: Link | None, right: Token) -> Link:
-        inward, outward = left.type == "LEFT", right.type == "RIGHT"
-        direction = Direction.BOTH if inward == outward else Direction.IN if inward else Direction.OUT
-        return replace(detail or Link(0), position=_start(left), direction=direction)
+    def link(self, left: Token, detail: LinkSyntax | None, right: Token) -> LinkSyntax:
+        points_left = left.type == "LEFT"
+        points_right = right.type == "RIGHT"
+        direction = Direction.BOTH
+        if points_left != points_right:
+            direction = Direction.IN if points_left else Direction.OUT
+        return replace(detail or LinkSyntax(0), position=_start(left), direction=direction)
 
-    def arrow(self, token: Token) -> Link:
-        return Link(_start(token), Direction.OUT)
+    def arrow(self, token: Token) -> LinkSyntax:
+        return LinkSyntax(_start(token), Direction.OUT)
 
     def detail(
         self,
@@ -249,15 +262,17 @@ class _Builder(Transformer[Token, object]):
         star: Token | None,
         properties: Expression | None,
         where: Expression | None,
-    ) -> Link:
-        lengths = _reading(star, lambda: read_lengths(star, MAX_HOPS)) if star else None
-        return Link(0, None, types or (), variable, _present(properties, where), lengths)
+    ) -> LinkSyntax:
+        lengths = _read_literal(star, lambda: read_lengths(star, MAX_HOPS)) if star else None
+        conditions = _without_none(properties, where)
+        # `link` fills in the position and the direction.
+        return LinkSyntax(0, types=types or (), variable=variable, conditions=conditions, lengths=lengths)
 
     def properties(self, *entries: Expression) -> Expression:
         return _logic("AND", entries)
 
-    def entry(self, key: Name, literal: _Literal) -> Test:
-        return _test(None, key, "=", literal, (key.position, literal.end))
+    def entry(self, key: Name, literal: _Literal) -> PropertyTest:
+        return _checked_test(None, key, "=", literal, (key.position, literal.end))
 
     def any(self, *terms: Expression) -> Logic:
         return _logic("OR", terms)
@@ -268,32 +283,35 @@ class _Builder(Transformer[Token, object]):
     def not_(self, _: Token, term: Expression) -> Logic:
         return _logic("NOT", (term,))
 
-    def comparison(self, reference: tuple[Name, Name | None], operator: Token, literal: _Literal) -> Test:
-        return _test(*reference, _operator(operator), literal, (reference[0].position, literal.end))
+    def comparison(self, reference: Reference, operator: Token, literal: _Literal) -> PropertyTest:
+        return _checked_test(*reference, _operator(operator), literal, (reference[0].position, literal.end))
 
-    def flipped_comparison(self, literal: _Literal, sign: Token, reference: tuple[Name, Name | None]) -> Test:
+    def flipped_comparison(self, literal: _Literal, sign: Token, reference: Reference) -> PropertyTest:
         operator = _operator(sign)
         span = (literal.start, _end(reference[1] or reference[0]))
-        return _test(*reference, _FLIPPED.get(operator, operator), literal, span)
+        return _checked_test(*reference, _FLIPPED.get(operator, operator), literal, span)
 
-    def null_test(self, reference: tuple[Name, Name | None], operator: Token) -> Test:
+    def null_test(self, reference: Reference, operator: Token) -> PropertyTest:
         span = (reference[0].position, _start(operator) + len(operator))
-        return Test(*reference, _operator(operator), None, span)
+        return PropertyTest(*reference, _operator(operator), None, span)
 
     def converted(self, function: Token, subject: Name, attribute: Name, _: Token) -> Converted:
         return function, (subject, attribute)
 
-    def converted_comparison(self, converted: Converted, operator: Token, literal: _Literal) -> Test:
-        return _converting(converted[0], self.comparison(converted[1], operator, literal))
+    def converted_comparison(self, converted: Converted, operator: Token, literal: _Literal) -> PropertyTest:
+        function, reference = converted
+        return _with_conversion(function, self.comparison(reference, operator, literal))
 
-    def flipped_converted_comparison(self, literal: _Literal, sign: Token, converted: Converted) -> Test:
-        return _converting(converted[0], self.flipped_comparison(literal, sign, converted[1]))
+    def flipped_converted_comparison(self, literal: _Literal, sign: Token, converted: Converted) -> PropertyTest:
+        function, reference = converted
+        return _with_conversion(function, self.flipped_comparison(literal, sign, reference))
 
-    def converted_null_test(self, converted: Converted, operator: Token) -> Test:
-        return _converting(converted[0], self.null_test(converted[1], operator))
+    def converted_null_test(self, converted: Converted, operator: Token) -> PropertyTest:
+        function, reference = converted
+        return _with_conversion(function, self.null_test(reference, operator))
 
-    def unquoted(self, _reference: object, _operator: Token, word: Name) -> Test:
-        raise _Refusal(
+    def unquoted(self, _reference: object, _operator: Token, word: Name) -> PropertyTest:
+        raise _InvalidSyntax(
             word.position,
             f'Text needs quotes, as in "{word.text}". In a shell, put the whole path in single quotes.',
         )
@@ -301,17 +319,17 @@ class _Builder(Transformer[Token, object]):
     def label_test(self, subject: Name, label: Name) -> LabelTest:
         return LabelTest(subject, label)
 
-    def exists(self, subject: Name, link: Link, node: Node, where: Expression | None) -> Exists:
-        node = replace(node, conditions=_present(*node.conditions, where))
-        return Exists(subject, link, node, _depth_above((*link.conditions, *node.conditions)))
+    def exists(self, subject: Name, link: LinkSyntax, node: NodeSyntax, where: Expression | None) -> Exists:
+        node = replace(node, conditions=_without_none(*node.conditions, where))
+        return Exists(subject, link, node, _checked_depth((*link.conditions, *node.conditions)))
 
-    def reference(self, subject: Name, attribute: Name | None) -> tuple[Name, Name | None]:
+    def reference(self, subject: Name, attribute: Name | None) -> Reference:
         return subject, attribute
 
     def list(self, bracket: Token, *parts: _Literal | Token | None) -> _Literal:
         values = tuple(cast(Scalar, part.value) for part in parts if isinstance(part, _Literal))
         if len(values) > MAX_LIST:
-            raise _Refusal(_start(bracket), f"This list has {len(values):,} values; the limit is {MAX_LIST:,}.")
+            raise _InvalidSyntax(_start(bracket), f"This list has {len(values):,} values; the limit is {MAX_LIST:,}.")
         return _Literal(values, _start(bracket), _start(cast(Token, parts[-1])) + 1)
 
     def scalar(self, token: Token, *call: Token) -> _Literal:
@@ -326,7 +344,7 @@ class _Builder(Transformer[Token, object]):
             else:
                 value = read_string(str(token)) if token.type == "STRING" else read_number(token)
         except ValueError as error:
-            raise _Refusal(_start(token), str(error)) from None
+            raise _InvalidSyntax(_start(token), str(error)) from error
         last = call[-1] if call else token
         return _Literal(value, _start(token), _start(last) + len(last))
 

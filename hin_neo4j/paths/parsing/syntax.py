@@ -1,4 +1,4 @@
-"""A path as it was written, before a schema gives its names a meaning."""
+"""Defines the syntax tree of a path as it was written, before its names are resolved against a schema."""
 
 from __future__ import annotations
 
@@ -9,52 +9,64 @@ from hin_neo4j.errors import PathError
 from hin_neo4j.paths.elements import Direction, Value
 from hin_neo4j.paths.model import Pruning
 
-_SHOWN_AROUND = 60
+_CONTEXT_CHARACTERS = 60
 
 
 @dataclass(frozen=True)
 class Name:
+    """Holds a label, type, property or variable, with its offset in the path's text."""
+
     text: str
     position: int
     quoted: bool = False
 
 
 @dataclass(frozen=True)
-class Test:
+class PropertyTest:
+    """Compares a property with a value, as in `P.year > 2010`."""
+
     subject: Name | None  # None in `{key: value}`, which is about its own node or relationship
     attribute: Name | None  # None for the display name
     operator: str
     value: Value
-    span: tuple[int, int] = (0, 0)
+    span: tuple[int, int] = (0, 0)  # its start and end in the path's text
     conversion: str | None = None
 
 
 @dataclass(frozen=True)
 class LabelTest:
+    """Tests that a node has a label, as in `p:Survey`."""
+
     subject: Name | None
     label: Name
 
 
 @dataclass(frozen=True)
 class Exists:
+    """Tests that a node has a neighbour, as in `EXISTS { (p)-[:AT]->(:Conference) }`."""
+
     subject: Name
-    link: Link
-    node: Node
+    link: LinkSyntax
+    node: NodeSyntax
     depth: int
 
 
 @dataclass(frozen=True)
 class Logic:
+    """Combines expressions with AND or OR, or negates one. `depth` counts the levels of nesting."""
+
     operator: Literal["AND", "OR", "NOT"]
     terms: tuple[Expression, ...]
     depth: int
 
 
-Expression = Test | LabelTest | Exists | Logic
+Expression = PropertyTest | LabelTest | Exists | Logic
 
 
 @dataclass(frozen=True)
-class Link:
+class LinkSyntax:
+    """Holds the link written between two nodes: a dash, an arrow, or `-[r:TYPE WHERE …]->`."""
+
     position: int
     direction: Direction | None = None  # None where a plain dash leaves it to the schema
     types: tuple[Name, ...] = ()
@@ -64,7 +76,9 @@ class Link:
 
 
 @dataclass(frozen=True)
-class Node:
+class NodeSyntax:
+    """Holds a node as written: a `bare` word such as `Paper`, or `(p:Paper WHERE …)`."""
+
     label: Name  # a label, a letter or, in a bare word, a run of letters
     bare: bool = False
     variable: Name | None = None
@@ -73,29 +87,35 @@ class Node:
 
 @dataclass(frozen=True)
 class Member:
-    """A node in a layer, with the links written beside it inside the parentheses."""
+    """Holds one node of a layer, with the links written beside it inside the layer's parentheses."""
 
-    node: Node
-    before: Link | None = None
-    after: Link | None = None
+    node: NodeSyntax
+    before: LinkSyntax | None = None
+    after: LinkSyntax | None = None
 
 
 @dataclass(frozen=True)
 class Chain:
+    """Holds a path's layers and the links between them. A layer has several members only in a meta-structure."""
+
     layers: tuple[tuple[Member, ...], ...]
-    links: tuple[Link | None, ...]  # links[i] stands between layers[i] and layers[i + 1]
+    links: tuple[LinkSyntax | None, ...]  # links[i] stands between layers[i] and layers[i + 1]
     prunings: tuple[Pruning, ...] = ()
 
 
 @dataclass(frozen=True)
-class Written:
+class ParsedPath:
+    """Holds a path's text, its chain, and the condition that follows `|` or WHERE."""
+
     text: str
     chain: Chain
     condition: Expression | None
 
 
 def error_at(text: str, position: int, message: str) -> PathError:
-    """An error that shows the path with a caret under the place."""
-    start = max(0, position - _SHOWN_AROUND)
-    shown = "".join(c if c.isprintable() else " " for c in text[start : position + _SHOWN_AROUND])
-    return PathError(f"{message}\n  {shown}\n  {' ' * (position - start)}^")
+    """Return an error that shows the path's text with a caret under `position`."""
+    start = max(0, position - _CONTEXT_CHARACTERS)
+    excerpt = text[start : position + _CONTEXT_CHARACTERS]
+    printable = "".join(character if character.isprintable() else " " for character in excerpt)
+    caret = " " * (position - start) + "^"
+    return PathError(f"{message}\n  {printable}\n  {caret}")

@@ -1,1 +1,1 @@
-"""Nodes: their names, keys and fingerprints, and finding the node that a user means."""
+"""Reads nodes' names, keys and fingerprints, and finds the node that a user means."""

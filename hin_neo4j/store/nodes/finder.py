@@ -1,10 +1,10 @@
-"""Finding the node that a user means: by its name, its key, or `Label.property=value`."""
+"""Finds the node that a user means: by its name, its key, or `Label.property=value`."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any
+from itertools import product
 
 import numpy as np
 
@@ -19,75 +19,97 @@ from hin_neo4j.support.listing import shortened
 from hin_neo4j.support.text import folded
 
 _BY_PROPERTY = re.compile(r"((?:`[^`]*`|[^=`])+)=(.*)", re.DOTALL)
-_FURTHER = re.compile(r"(?:,|&&|\sAND\s)\s*((?:`[^`]*`|[^=`,&])+)=")
-_SHOWN = 10
-_NEIGHBOURS = 3
+_NEXT_TEST = re.compile(r"(?:,|&&|\sAND\s)\s*((?:`[^`]*`|[^=`,&])+)=")
+_CHOICES_SHOWN = 10
+_NEIGHBOURS_SHOWN = 3
 _NEAR_CANDIDATES = 20_000
 _LONGEST_CHOICE = 80  # characters of a value that is offered to paste
 
-Way = tuple[str, tuple[str, ...]]  # a label, and the properties that name its nodes
+NameProperties = tuple[str, tuple[str, ...]]  # a label, and the properties that name its nodes
+Search = Callable[[str, Sequence[str], str], set[int]]  # `Matcher.exactly` or `Matcher.loosely`
 
 
 @dataclass(frozen=True)
 class NodeRef:
+    """Identifies a node by the label that it was found under, and its id in this transaction."""
+
     label: str
     id: int
 
 
+def _as_tests(label: str, keys: Sequence[str], properties: dict[str, str]) -> str:
+    tests = ",".join(f"{format_name(key)}={properties[key]}" for key in keys)
+    return f"{format_name(label)}.{tests}"
+
+
 class NodeFinder:
+    """Resolves a user's text to one node, or explains why it fits none or several."""
+
     def __init__(self, schema: LiveSchema, matcher: Matcher | None = None) -> None:
         self._schema = schema
-        self._match = matcher or Matcher(schema)
+        self._matcher = matcher or Matcher(schema)
 
     def find(self, text: str, labels: Sequence[str], preferred: Sequence[str] = ()) -> NodeRef:
-        """The one node of these labels that fits. A name is tried on the `preferred` labels first."""
-        groups = [list(preferred), [label for label in labels if label not in preferred]]
+        """Return the one node of these labels that the text names, or raise `UsageError`.
+
+        A name is tried on the `preferred` labels first, and a node that has one of those is returned under it.
+        """
+        others = [label for label in labels if label not in preferred]
         if (by_property := self._by_property(text)) is not None:
             label, ids = by_property
             # The node counts under a label that is wanted here, whichever of its labels named it.
-            order = [*(one for one in preferred if one != label), *([label] if label in labels else groups[1])]
-            found = next(filter(None, (self._as(one, ids) for one in order)), None)
+            wanted = [other for other in preferred if other != label]
+            wanted += [label] if label in labels else others
+            found = self._under_first_label(wanted, ids, at_least=1)
             if not found:
                 raise UsageError(f"{text} names a {label} node, but here it must be {' or '.join(labels)}.")
         else:
-            found = self._by_name(text, groups)
+            found = self._by_name(text, [preferred, others])
             if found[0].label not in preferred:
-                ids = {one.id for one in found}
-                found = next((own for one in preferred if len(own := self._as(one, ids)) == len(ids)), found)
+                ids = {node.id for node in found}
+                found = self._under_first_label(preferred, ids, at_least=len(ids)) or found
         if len(found) > 1:
-            raise self._ambiguous(text, found)
+            raise self._ambiguity_error(text, found)
         return found[0]
 
-    def _as(self, label: str, ids: set[int]) -> list[NodeRef]:
-        return [NodeRef(label, id) for id in sorted(self._match.among(label, ids))]
+    def _under_first_label(self, labels: Sequence[str], ids: set[int], *, at_least: int) -> list[NodeRef]:
+        """Return the nodes with the first of these labels that at least so many of them have."""
+        for label in labels:
+            members = self._matcher.among(label, ids)
+            if len(members) >= at_least:
+                return [NodeRef(label, id) for id in sorted(members)]
+        return []
 
     def _by_name(self, text: str, groups: Sequence[Sequence[str]]) -> list[NodeRef]:
-        """The first way of naming that fits one node wins. What is not shown as a name yields if it fits several."""
-        several: list[NodeRef] = []
-        for search, ways in self._searches(groups):
-            found = {id: NodeRef(label, id) for label, keys in ways[::-1] for id in search(label, keys, text)}
-            if len(found) == 1 or (found and any(keys == self._schema.naming(label).shown for label, keys in ways)):
-                return list(found.values())
-            several = several or list(found.values())
-        labels = [label for group in groups for label in group]
-        if not several:
-            raise self._unknown(
-                text, labels, [(one, keys) for one in labels if (keys := self._schema.naming(one).shown)]
-            )
-        return several
+        """Return the nodes of the first search that finds exactly one, or finds any by their displayed name.
 
-    def _searches(self, groups: Sequence[Sequence[str]]) -> Iterator[tuple[Any, list[Way]]]:
-        naming, searches = self._schema.naming, (self._match.exactly, self._match.loosely)
-        for search in searches:
-            for turn in range(2):
-                for group in groups:
-                    yield search, [(label, keys) for label in group for keys in naming(label).names[turn : turn + 1]]
-        for search in searches:
-            for group in groups:
-                yield search, [(label, (key,)) for label in group for key in self._schema.keys_among(label)]
+        A search by another property that finds several counts only if no later search does better.
+        """
+        ambiguous: list[NodeRef] = []
+        for search, ways in self._searches(groups):
+            # In reverse, so that a node with several of the labels ends up under the first.
+            by_id = {id: NodeRef(label, id) for label, keys in ways[::-1] for id in search(label, keys, text)}
+            found = list(by_id.values())
+            if len(found) == 1 or (found and any(keys == self._schema.naming(label).shown for label, keys in ways)):
+                return found
+            ambiguous = ambiguous or found
+        if ambiguous:
+            return ambiguous
+        labels = [label for group in groups for label in group]
+        displayed = [(label, keys) for label in labels if (keys := self._schema.naming(label).shown)]
+        raise self._not_found_error(text, labels, displayed)
+
+    def _searches(self, groups: Sequence[Sequence[str]]) -> Iterator[tuple[Search, list[NameProperties]]]:
+        """Yield the searches in order: names before keys, exact before loose, and then group by group."""
+        searches = (self._matcher.exactly, self._matcher.loosely)
+        for search, rank, group in product(searches, range(2), groups):  # a label has at most two ways of naming
+            names = {label: self._schema.naming(label).names for label in group}
+            yield search, [(label, names[label][rank]) for label in group if rank < len(names[label])]
+        for search, group in product(searches, groups):
+            yield search, [(label, (key,)) for label in group for key in self._schema.keys_among(label)]
 
     def _by_property(self, text: str) -> tuple[str, set[int]] | None:
-        """The label that the text names, and its nodes that fit."""
+        """Return the label and the matching ids for `Label.property=value`, or None for any other text."""
         match = _BY_PROPERTY.fullmatch(text.strip())
         words = [pair for pair in dotted(match[1]) if self._schema.labels_for(pair[0])] if match else []
         if not match or not words:
@@ -97,31 +119,40 @@ class NodeFinder:
         else:
             label, key = resolve_property(match[1], self._schema, "A node")
         value = match[2].strip()
-        tests = self._further(label, key, value)
-        if ids := self._fitting(label, [(key, value)]) or (len(tests) > 1 and self._fitting(label, tests)):
+        tests = self._split_tests(label, key, value)
+        # The whole text may be one value, even where it looks like several tests.
+        ids = self._matching_all(label, [(key, value)])
+        if not ids and len(tests) > 1:
+            ids = self._matching_all(label, tests)
+        if ids:
             return label, ids
         for key, value in tests:
-            if not self._fitting(label, [(key, value)]):
-                raise self._unknown(value, [label], [(label, (key,))])
+            if not self._matching_all(label, [(key, value)]):
+                raise self._not_found_error(value, [label], [(label, (key,))])
         raise UsageError(f"No {label} node has all of {text.strip()}.")
 
-    def _further(self, label: str, key: str, value: str) -> list[tuple[str, str]]:
-        """`a=1,b=2` as two tests. A comma that no property follows is part of a value."""
-        tests, start = [], 0
-        for match in _FURTHER.finditer(value):
+    def _split_tests(self, label: str, key: str, value: str) -> list[tuple[str, str]]:
+        """Split `a=1,b=2` into two tests. A comma that no property follows is part of a value."""
+        tests = []
+        start = 0
+        for match in _NEXT_TEST.finditer(value):
             name = unquoted(match[1].strip().removeprefix(f"{format_name(label)}."))
             if self._schema.has_property(Place(label), name):
                 tests.append((key, value[start : match.start()].strip()))
                 key, start = name, match.end()
         return [*tests, (key, value[start:].strip())]
 
-    def _fitting(self, label: str, tests: Sequence[tuple[str, str]]) -> set[int]:
-        match = self._match
-        fitting = (match.exactly(label, (key,), value) or match.loosely(label, (key,), value) for key, value in tests)
-        return set.intersection(*fitting)
+    def _matching_all(self, label: str, tests: Sequence[tuple[str, str]]) -> set[int]:
+        matches = [
+            self._matcher.exactly(label, (key,), value) or self._matcher.loosely(label, (key,), value)
+            for key, value in tests
+        ]
+        return set.intersection(*matches)
 
-    def _ambiguous(self, text: str, found: list[NodeRef]) -> UsageError:
-        shown, tx = sorted(found, key=lambda one: one.id)[:_SHOWN], self._schema.tx
+    def _ambiguity_error(self, text: str, found: list[NodeRef]) -> UsageError:
+        """Return the error that lists, for each of the nodes, a text that names it alone."""
+        tx = self._schema.tx
+        shown = sorted(found, key=lambda node: node.id)[:_CHOICES_SHOWN]
         rows = tx.rows(
             f"UNWIND $ids AS id MATCH (n) WHERE {tx.ids.function}(n) = id RETURN elementId(n), "
             "[key IN keys(n) WHERE NOT key IN $stored AND size(toStringOrNull(n[key])) <= $longest | [key, n[key]]]",
@@ -131,48 +162,61 @@ class NodeFinder:
                 "longest": _LONGEST_CHOICE,
             },
         )
-        everyone = [{key: str(value) for key, value in pairs} for _, pairs in rows]
+        namesakes = [{key: str(value) for key, value in pairs} for _, pairs in rows]
         choices = "".join(
-            f"\n  {self._choice(node, row[0], own, everyone)}"
-            for node, row, own in zip(shown, rows, everyone, strict=False)
+            f"\n  {self._describe_choice(node, element_id, properties, namesakes)}"
+            for node, (element_id, _), properties in zip(shown, rows, namesakes, strict=False)
         )
         return UsageError(f"{text!r} fits {counted(len(found), 'node')}. Name one of them:{choices}")
 
-    def _choice(self, node: NodeRef, element_id: str, own: dict[str, str], everyone: list[dict[str, str]]) -> str:
-        """Text that fits this node alone, and a little more about it."""
-        naming, label = self._schema.naming(node.label), format_name(node.label)
-        rivals = {key: sum(other.get(key) == value for other in everyone) for key, value in own.items()}
-        usable = [key for key, value in own.items() if value.isprintable() and value and value == value.strip()]
-        telling = sorted(usable, key=lambda key: (key not in naming.keys, rivals[key], key not in naming.shown, key))
-        names = [key for key in naming.shown if key in usable]
-        tried = [telling[:1], *([*names, *telling[:count]] for count in (0, 1, 2, 3, len(telling)))]
-        for keys in dict.fromkeys(tuple(dict.fromkeys(keys)) for keys in tried if keys):
-            text = f"{label}." + ",".join(f"{format_name(key)}={own[key]}" for key in keys)
-            if self._fits_only(text, node):
-                break
-        else:
-            text, keys = f"{label}.{ELEMENT_ID}={element_id}", ()
-        others = [f"{format_name(key)}={shortened(own[key], 40)}" for key in telling if key not in keys]
-        if not keys:
-            others = ["no property of its own", *self._neighbours(node), *others]
-        return text + (f"   ({', '.join(others[:4])})" if others else "")
+    def _describe_choice(
+        self, node: NodeRef, element_id: str, properties: dict[str, str], namesakes: list[dict[str, str]]
+    ) -> str:
+        """Return a text that fits this node alone, followed by a little more about the node."""
+        naming = self._schema.naming(node.label)
 
-    def _neighbours(self, node: NodeRef) -> list[str]:
-        """What tells a node from its namesakes, where no property does."""
-        schema, tx = self._schema, self._schema.tx
+        def preference(key: str) -> tuple[bool, int, bool, str]:
+            sharing_value = sum(other.get(key) == properties[key] for other in namesakes)
+            return key not in naming.keys, sharing_value, key not in naming.shown, key
+
+        typable = [key for key, value in properties.items() if value and value.isprintable() and value == value.strip()]
+        ranked = sorted(typable, key=preference)
+        if keys := self._identifying_keys(node, properties, ranked):
+            text = _as_tests(node.label, keys, properties)
+            details = []
+        else:
+            text = f"{format_name(node.label)}.{ELEMENT_ID}={element_id}"
+            details = ["no property of its own", *self._describe_neighbours(node)]
+        details += [f"{format_name(key)}={shortened(properties[key], 40)}" for key in ranked if key not in keys]
+        return f"{text}   ({', '.join(details[:4])})" if details else text
+
+    def _identifying_keys(self, node: NodeRef, properties: dict[str, str], ranked: list[str]) -> tuple[str, ...]:
+        """Return properties that single the node out: the best one alone, or its name with more and more others."""
+        name = [key for key in self._schema.naming(node.label).shown if key in ranked]
+        attempts = [ranked[:1]] + [name + ranked[:count] for count in (0, 1, 2, 3, len(ranked))]
+        distinct_attempts = dict.fromkeys(tuple(dict.fromkeys(keys)) for keys in attempts if keys)
+        for keys in distinct_attempts:
+            if self._fits_only(_as_tests(node.label, keys, properties), node):
+                return keys
+        return ()
+
+    def _describe_neighbours(self, node: NodeRef) -> list[str]:
+        """Name a few neighbours, to tell a node from its namesakes where no property does."""
+        schema = self._schema
+        tx = schema.tx
         ids = tx.ids.encode(
             tx.column(
                 f"MATCH (n)-[r]-(m) WHERE {tx.ids.function}(n) IN $ids AND NOT type(r) IN $stored "
-                f"RETURN DISTINCT {tx.ids.function}(m) LIMIT {_NEIGHBOURS}",
+                f"RETURN DISTINCT {tx.ids.function}(m) LIMIT {_NEIGHBOURS_SHOWN}",
                 {"ids": tx.ids.decode(np.array([node.id])), "stored": sorted(schema.stored_types)},
             )
         )
-        names = sorted(
-            f"{kind} {shortened(read_nodes(tx, schema, kind, ids[at : at + 1]).name(0), 40)}"
-            for at, kind in enumerate(read_kinds(schema, ids))
-            if kind
-        )
-        return [f"linked to {' and '.join(names)}"] if names else []
+        names = []
+        for index, kind in enumerate(read_kinds(schema, ids)):
+            if kind:
+                neighbour = read_nodes(tx, schema, kind, ids[index : index + 1])
+                names.append(f"{kind} {shortened(neighbour.name(0), 40)}")
+        return [f"linked to {' and '.join(sorted(names))}"] if names else []
 
     def _fits_only(self, text: str, node: NodeRef) -> bool:
         try:
@@ -180,9 +224,10 @@ class NodeFinder:
         except UsageError:
             return False
 
-    def _unknown(self, value: str, labels: Sequence[str], searched: list[Way]) -> UsageError:
+    def _not_found_error(self, value: str, labels: Sequence[str], searched: list[NameProperties]) -> UsageError:
+        """Return the error for a value that no node has, with names that contain or resemble it."""
         wanted = folded(value)
-        names = {folded(name): name for label, keys in searched for _, name in self._match.names(label, keys)}
+        names = {folded(name): name for label, keys in searched for _, name in self._matcher.names(label, keys)}
         similar_length = sorted(names, key=lambda name: abs(len(name) - len(wanted)))[:_NEAR_CANDIDATES]
         near = sorted((name for name in names if wanted and wanted in name), key=len)[:5]
         near = near or get_close_matches(wanted, similar_length, n=5, cutoff=0.7)

@@ -1,4 +1,4 @@
-"""The nodes of a label whose name, or property, is what a user typed."""
+"""Matches what a user typed against the names or properties of a label's nodes."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -17,50 +17,60 @@ ELEMENT_ID = "elementId"  # it serves as a property, for nodes that nothing else
 
 
 class Matcher:
-    """`keys` is one property, or the several that make a name."""
+    """Looks nodes up with queries. In each method, `keys` is one property, or the several that make a name."""
 
     def __init__(self, schema: LiveSchema) -> None:
         self._schema = schema
         self._tx = schema.tx
 
     def exactly(self, label: str, keys: Sequence[str], typed: str) -> set[int]:
-        formatter, values = self._schema.formatter(), readings(typed)
+        """Return the ids of the nodes whose value is exactly what was typed, read as text or as a number."""
+        formatter = self._schema.formatter()
         if keys == (ELEMENT_ID,) and not self._schema.has_property(Place(label), ELEMENT_ID):
             test = f"elementId(n) = {formatter.value(typed)}"
         elif len(keys) > 1:
             test = formatter.condition(self._schema.naming(label).test(keys, "=", unquoted_text(typed)), "n")
         else:
+            key, values = keys[0], readings(typed)
+            tests = [Comparison(key, "IN", tuple(values))]
             # An index cannot answer the test of a list, so only a property that holds lists gets it.
-            items = [Comparison(keys[0], HAS, value) for value in values if keys[0] in self._schema.naming(label).lists]
-            test = formatter.condition(joined("OR", [Comparison(keys[0], "IN", tuple(values)), *items]), "n")
+            if key in self._schema.naming(label).lists:
+                tests += [Comparison(key, HAS, value) for value in values]
+            test = formatter.condition(joined("OR", tests), "n")
         query = f"MATCH {formatter.place(Place(label), 'n')} WHERE {test} RETURN {self._tx.ids.function}(n)"
         return set(self._tx.ids.encode(self._tx.column(query, formatter.parameters)).tolist())
 
     def loosely(self, label: str, keys: Sequence[str], typed: str) -> set[int]:
-        """Without case, accents and odd spacing."""
+        """Return the ids of the nodes that match when case, accents and spacing are ignored."""
         wanted = {folded(typed), folded(unquoted_text(typed))}
         return {id for id, name in self.names(label, keys) if folded(name) in wanted}
 
     def names(self, label: str, keys: Sequence[str]) -> Iterator[tuple[int, str]]:
-        """Every node's. A list gives each of its items, and itself."""
+        """Yield every node's id and name. A list yields itself, and then each of its items."""
         if len(keys) > 1:
             ids = Numbering(label_values(self._schema, label, key)[0] for key in keys).ids
-            parts = (read_values(self._tx, self._schema.resolved_view.real_label(label), ids, key) for key in keys)
-            yield from zip(ids.tolist(), (joined_name(own) or "" for own in zip(*parts, strict=True)), strict=True)
+            real_label = self._schema.resolved_view.real_label(label)
+            columns = [read_values(self._tx, real_label, ids, key) for key in keys]
+            for id, *parts in zip(ids.tolist(), *columns, strict=True):
+                yield id, joined_name(parts) or ""
             return
         ids, values = label_values(self._schema, label, keys[0])
         for id, value in zip(ids.tolist(), values, strict=True):
-            yield from ((id, str(one)) for one in ([value, *value] if isinstance(value, list) else [value]))
+            yield id, str(value)
+            if isinstance(value, list):
+                yield from ((id, str(item)) for item in value)
 
     def among(self, label: str, ids: set[int]) -> set[int]:
-        """Those of these nodes that have the label."""
-        formatter, id = self._schema.formatter(), self._tx.ids.function
+        """Return those of these ids whose nodes have the label."""
+        formatter = self._schema.formatter()
+        id = self._tx.ids.function
         query = f"MATCH {formatter.place(Place(label), 'n')} WHERE {id}(n) IN $ids RETURN {id}(n)"
-        given = {"ids": self._tx.ids.decode(np.array(sorted(ids), np.int64))}
-        return set(self._tx.ids.encode(self._tx.column(query, formatter.parameters | given)).tolist())
+        parameters = {"ids": self._tx.ids.decode(np.array(sorted(ids), np.int64))}
+        return set(self._tx.ids.encode(self._tx.column(query, formatter.parameters | parameters)).tolist())
 
 
 def readings(typed: str) -> list[Any]:
+    """Return the values that typed text may mean: itself, itself without quotes, and a number if it is one."""
     values: list[Any] = [typed, unquoted_text(typed)]
     with suppress(ValueError):
         number = int(typed) if re.fullmatch(r"-?[0-9]{1,19}", typed) else float(typed)
@@ -70,4 +80,6 @@ def readings(typed: str) -> list[Any]:
 
 
 def unquoted_text(value: str) -> str:
-    return value[1:-1] if len(value) > 1 and value[0] in "\"'“‘" and value[-1] in "\"'”’" else value
+    """Return text without the plain or typographic quotes around it."""
+    is_quoted = len(value) > 1 and value[0] in "\"'“‘" and value[-1] in "\"'”’"
+    return value[1:-1] if is_quoted else value

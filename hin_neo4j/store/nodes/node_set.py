@@ -1,4 +1,4 @@
-"""Some nodes of one label, with their names, keys and marks."""
+"""Reads some nodes of one label, with their names, keys and fingerprints."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -17,66 +17,79 @@ from hin_neo4j.store.schema.live import LiveSchema
 
 @dataclass(frozen=True)
 class Nodes:
-    """The arrays are parallel; a node that vanished meanwhile is not `present`."""
+    """Holds some nodes of one label in parallel arrays. A node that was deleted meanwhile is not `present`."""
 
     label: str
     ids: Ids
     present: NDArray[np.bool_]
     names: NDArray[np.object_]
     fingerprints: Fingerprints
-    real_label: str  # which differs where the label is a kind, by --kind
+    real_label: str  # differs from `label` where that is a property kind
 
     def __len__(self) -> int:
         return len(self.ids)
 
     @property
     def keys(self) -> NDArray[np.object_]:
-        """None for a node without one."""
+        """Return each node's unique key, or None for a node without one."""
         return self.fingerprints.keys
 
     def name(self, position: int) -> str:
-        name, key = self.names[position], self.keys[position]
-        return str(name if name is not None else key if key is not None else f"{self.label} #{self.ids[position]}")
+        """Return what to call a node: its name, or else its key, or else its label and id."""
+        if (name := self.names[position]) is not None:
+            return str(name)
+        if (key := self.keys[position]) is not None:
+            return str(key)
+        return f"{self.label} #{self.ids[position]}"
 
-    def take(self, at: Ids | NDArray[np.bool_]) -> "Nodes":
+    def take(self, selection: Ids | NDArray[np.bool_]) -> "Nodes":
+        """Return the nodes at these positions, or under this mask."""
         return replace(
             self,
-            ids=self.ids[at],
-            present=self.present[at],
-            names=self.names[at],
-            fingerprints=self.fingerprints.take(at),
+            ids=self.ids[selection],
+            present=self.present[selection],
+            names=self.names[selection],
+            fingerprints=self.fingerprints.take(selection),
         )
 
     def join(self, other: "Nodes") -> "Nodes":
-        arrays: dict[str, Any] = {
-            name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in ("ids", "present", "names")
-        }
-        return replace(self, fingerprints=self.fingerprints.join(other.fingerprints), **arrays)
+        """Return these nodes followed by the other's."""
+        return replace(
+            self,
+            ids=np.concatenate([self.ids, other.ids]),
+            present=np.concatenate([self.present, other.present]),
+            names=np.concatenate([self.names, other.names]),
+            fingerprints=self.fingerprints.join(other.fingerprints),
+        )
 
     def still_exist(self, tx: Transaction) -> NDArray[np.bool_]:
-        """For each node, whether its id still belongs to it."""
+        """Return, for each node, whether its id still belongs to it."""
         return self.fingerprints.still_exist(tx, self.real_label, self.ids, self.present)
 
 
 def read_nodes(tx: Transaction, schema: LiveSchema, label: str, ids: Ids) -> Nodes:
-    naming, real = schema.naming(label), schema.resolved_view.real_label(label)
+    """Read the names, keys and fingerprints of these nodes, in the order of `ids`."""
+    naming = schema.naming(label)
+    real_label = schema.resolved_view.real_label(label)
     key = next(iter(naming.keys), None)
-    present, (keys, *parts) = read_properties(tx, real, ids, [key, *(naming.shown or [None])])
+    present, (keys, *parts) = read_properties(tx, real_label, ids, [key, *(naming.shown or [None])])
     names = parts[0]
     if len(parts) > 1 or naming.lists.intersection(naming.shown):
         names = np.fromiter(map(joined_name, zip(*parts, strict=True)), object, len(ids))
-    return Nodes(label, ids, present, names, read_fingerprints(tx, schema, real, ids, present, key, keys), real)
+    fingerprints = read_fingerprints(tx, schema, real_label, ids, present, key, keys)
+    return Nodes(label, ids, present, names, fingerprints, real_label)
 
 
 def joined_name(parts: Iterable[Any]) -> str | None:
-    """Of a list, the first item counts."""
+    """Join the parts of a name with spaces, or return None if there are none. A list gives its first item."""
     values = (next(iter(part), None) if isinstance(part, list) else part for part in parts)
     return " ".join(str(value) for value in values if value is not None) or None
 
 
 def read_kinds(schema: LiveSchema, ids: Ids) -> list[str | None]:
-    """Each node's kind or, without one, any label of its own."""
-    tx, formatter = schema.tx, schema.formatter()
+    """Return each node's kind or, without one, any label that it has. A node with no label gives None."""
+    tx = schema.tx
+    formatter = schema.formatter()
     query = f"UNWIND $ids AS id OPTIONAL MATCH (n) WHERE {tx.ids.function}(n) = id RETURN {formatter.labels_of('n')}"
     found = [labels or [] for labels in tx.column(query, formatter.parameters | {"ids": tx.ids.decode(ids)})]
     kinds = schema.kinds.labels if any(len(labels) > 1 for labels in found) else []
@@ -84,12 +97,13 @@ def read_kinds(schema: LiveSchema, ids: Ids) -> list[str | None]:
 
 
 def label_values(schema: LiveSchema, label: str, key: str) -> tuple[Ids, NDArray[np.object_]]:
-    """The nodes of a label that have this property, and its values."""
+    """Return the ids of a label's nodes that have this property, and their values."""
     formatter = schema.formatter()
-    return having(
-        schema.tx, formatter.query(f"MATCH {formatter.place(Place(label), 'n')}"), key, schema.node_count(label)
-    )
+    match = formatter.query(f"MATCH {formatter.place(Place(label), 'n')}")
+    return having(schema.tx, match, key, schema.node_count(label))
 
 
 def read_values(tx: Transaction, label: str, ids: Ids, key: str) -> list[Any]:
-    return list(read_properties(tx, label, ids, [key])[1][0])
+    """Return each node's value of a property, or None. `label` is a real label."""
+    _, (values,) = read_properties(tx, label, ids, [key])
+    return list(values)

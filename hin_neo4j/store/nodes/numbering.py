@@ -1,4 +1,4 @@
-"""Numbering node ids from 0, and finding ids among others."""
+"""Numbers node ids from 0, and finds ids among others."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -12,7 +12,7 @@ NO_IDS: Ids = np.empty(0, np.int64)
 
 
 class Numbering:
-    """The distinct ids among some arrays, numbered from 0 in rising order."""
+    """Numbers the distinct ids of some arrays from 0, in rising order. `ids[number]` is a number's id."""
 
     def __init__(self, arrays: Iterable[Ids]) -> None:
         filled = [array for array in arrays if len(array)]
@@ -38,26 +38,28 @@ class Numbering:
         return table
 
     def of(self, ids: Ids) -> NDArray[np.int32]:
-        """The numbers of ids that are all among these."""
+        """Return the numbers of these ids, all of which must be in the numbering."""
         return self._table[ids - self._low] if self._dense else np.searchsorted(self.ids, ids).astype(np.int32)
 
 
 def locate(wanted: Ids, among: Ids) -> Ids:
-    """For each wanted key, a position in `among` that holds it, or -1."""
+    """Return, for each wanted id, the first position in `among` that holds it, or -1."""
     if not len(among):
         return np.full(len(wanted), -1)
     order = np.argsort(among, kind="stable")
-    found = order[np.minimum(np.searchsorted(among, wanted, sorter=order), len(among) - 1)]
+    last = len(among) - 1
+    found = order[np.minimum(np.searchsorted(among, wanted, sorter=order), last)]
     return np.where(among[found] == wanted, found, -1)
 
 
 def locate_sorted(wanted: Ids, among: Ids) -> Ids:
-    """The same for keys in rising order, in a time that does not grow with their number."""
+    """Return what `locate` does, for an `among` in rising order. A binary search needs no pass over it."""
     found = np.minimum(among.searchsorted(wanted), len(among) - 1)
     return np.where(among[found] == wanted, found, -1) if len(among) else found
 
 
 def locate_pairs(sources: Ids, targets: Ids, among_sources: Ids, among_targets: Ids) -> Ids:
+    """Return, for each (source, target) pair, its position among the other pairs, or -1."""
     numbers = Numbering([sources, targets, among_sources, among_targets])
 
     def keys(first: Ids, second: Ids) -> Ids:

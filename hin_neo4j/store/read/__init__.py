@@ -1,1 +1,1 @@
-"""Reading the graph: hops into matrices, nodes by name, and stored scores."""
+"""Reads the graph for a run: hops into sparse matrices, with the checks and estimates around that."""

@@ -1,4 +1,4 @@
-"""Relationships as read, and the sparse matrices made of them, which know their nodes."""
+"""Holds relationships as they were read, and the sparse matrices made of them, with their nodes' numbering."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,7 +19,7 @@ from hin_neo4j.store.nodes.numbering import NO_IDS, Numbering
 
 @dataclass(frozen=True)
 class Edges:
-    """One entry a relationship."""
+    """Holds relationships in parallel arrays of node ids and weights, with one entry for each."""
 
     sources: Ids
     targets: Ids
@@ -32,11 +32,13 @@ class Edges:
         return Edges(self.targets, self.sources, self.weights)
 
     def take(self, selection: NDArray[np.bool_] | Ids | slice) -> "Edges":
+        """Return the relationships at these positions, or under this mask."""
         weights = None if self.weights is None else self.weights[selection]
         return Edges(self.sources[selection], self.targets[selection], weights)
 
     @staticmethod
     def join(parts: Sequence["Edges"]) -> "Edges":
+        """Concatenate the parts, of which there may be none."""
         weights = [part.weights for part in parts if part.weights is not None]
         return Edges(
             np.concatenate([NO_IDS, *(part.sources for part in parts)]),
@@ -46,7 +48,10 @@ class Edges:
 
 
 def to_matrix(edges: Edges, rows: Numbering, columns: Numbering, what: object) -> csr_array:
-    """Parallel relationships add up, and a weight of 0 is no relationship."""
+    """Return the adjacency matrix of these relationships. `what` names them in an error.
+
+    Parallel relationships add up, and a weight of 0 is no relationship.
+    """
     weights = np.ones(len(edges)) if edges.weights is None else edges.weights
     coordinates = (rows.of(edges.sources), columns.of(edges.targets))
     matrix = csr_array((weights, coordinates), shape=(len(rows), len(columns)))
@@ -58,7 +63,10 @@ def to_matrix(edges: Edges, rows: Numbering, columns: Numbering, what: object) -
 
 
 def to_shard(arrays: tuple[Any, Any, Any], rows: Ids, columns: Ids, what: str, large: bool) -> Shard:
-    """From the arrays of some `Edges`. A shard of a small hop stays CSR, which is larger and quicker."""
+    """Return a shard from the sources, targets and weights of some `Edges`.
+
+    A shard of a hop that is not `large` stays CSR, which is bigger but quicker.
+    """
     sources, targets, weights = arrays
     edges = Edges(sources.astype(np.int64), targets.astype(np.int64), weights)
     matrix = to_matrix(edges, Numbering([rows]), Numbering([columns]), what)
@@ -66,7 +74,7 @@ def to_shard(arrays: tuple[Any, Any, Any], rows: Ids, columns: Ids, what: str, l
 
 
 def flattened(edges: Iterable[Edges], nodes: Numbering) -> csr_array:
-    """Every relationship in both directions, whatever its type. A self-loop counts once."""
+    """Return one symmetric matrix of all these relationships, whatever their type. A self-loop counts once."""
     total = csr_array((len(nodes), len(nodes)))
     for part in edges:
         both = Edges.join([part, part.take(part.sources != part.targets).reversed()])
@@ -74,8 +82,8 @@ def flattened(edges: Iterable[Edges], nodes: Numbering) -> csr_array:
     return total
 
 
-class Hops(Protocol):
-    """A network, whatever holds its matrices."""
+class HopMatrices(Protocol):
+    """Gives each hop's matrix, whether it is in memory or in shards."""
 
     @property
     def nodes(self) -> Mapping[str, Numbering]: ...
@@ -83,10 +91,10 @@ class Hops(Protocol):
 
 
 class Network:
-    """A matrix for each hop. All places of one label share one numbering, so matrices chain and compare."""
+    """Holds a matrix for each hop. All places of one label share one numbering, so matrices chain and compare."""
 
     def __init__(self, edges: dict[Hop, Edges], further: Mapping[str, Sequence[Ids]]) -> None:
-        """Empties `edges` as it goes, to free their memory. `further` adds nodes that no hop may hold."""
+        """Build the matrices, emptying `edges` on the way to free memory. `further` adds nodes that no hop may hold."""
         seen: dict[str, list[Ids]] = defaultdict(list, {label: list(ids) for label, ids in further.items()})
         for hop, read in edges.items():
             seen[hop.source.label].append(read.sources)
@@ -98,16 +106,18 @@ class Network:
         }
 
     def matrix(self, hop: Hop) -> csr_array:
+        """Return the matrix of a hop that was read, or of its reverse."""
         if hop not in self._matrices:
             self._matrices[hop] = self._matrices[hop.reversed()].T.tocsr()
         return self._matrices[hop]
 
     def take(self, hop: Hop) -> csr_array:
-        """For the last time: the network lets go of it."""
+        """Return a hop's matrix and drop it from the network, in both directions, so that it can be freed."""
         matrix = self.matrix(hop)
         for way in (hop, hop.reversed()):
             self._matrices.pop(way, None)
         return matrix
 
     def matrices(self, path: MetaPath) -> list[csr_array]:
+        """Return the matrix of each of a path's hops, in order."""
         return [self.matrix(hop) for hop in path.hops]

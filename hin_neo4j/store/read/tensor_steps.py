@@ -1,4 +1,4 @@
-"""Reading a path, split `--by` some values, as the steps that its tensor is counted from."""
+"""Reads a path, split `--by` some values, as the steps from which a co-ranking's tensor is counted."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ from hin_neo4j.store.read.reader import GraphReader
 
 @dataclass(eq=False)
 class Domain:
-    """The values of a split, numbered as they are first seen."""
+    """Numbers the values of a relation mode in the order in which they are first seen."""
 
     label: str | None  # where they are nodes' ids
     numbers: dict[Any, int] = field(default_factory=dict)
@@ -28,44 +28,58 @@ class Domain:
     nodes: Nodes | None = None
 
     def number(self, value: Any) -> int:
+        """Return a value's number, and give it the next one if it is new."""
+        # Python takes True for 1, and cannot hash a bytearray.
         key = (isinstance(value, bool), bytes(value) if isinstance(value, bytearray) else value)
         if key not in self.numbers:
             self.numbers[key] = len(self.values)
             self.values.append(value)
         return self.numbers[key]
 
-    def spread(self, cells: Sequence[Any]) -> tuple[Indices, Indices]:
-        """How many values each cell has (none for null, several for a list), and all of their numbers."""
-        lists = [cell if isinstance(cell, list) else [] if cell is None else [cell] for cell in cells]
-        # NaN equals nothing, not even itself, so it counts as no value.
-        numbers = [dict.fromkeys(self.number(value) for value in values if value == value) for values in lists]
-        return np.array(list(map(len, numbers)), np.int64), np.array([n for own in numbers for n in own], np.int64)
+    def number_cells(self, cells: Sequence[Any]) -> tuple[Indices, Indices]:
+        """Return how many distinct values each cell has (none for null, several for a list), and all their numbers."""
+        counts: list[int] = []
+        numbers: list[int] = []
+        for cell in cells:
+            values = cell if isinstance(cell, list) else [cell]
+            # NaN equals nothing, not even itself, so it counts as no value.
+            distinct = dict.fromkeys(self.number(value) for value in values if value is not None and value == value)
+            counts.append(len(distinct))
+            numbers.extend(distinct)
+        return np.array(counts, np.int64), np.array(numbers, np.int64)
 
     def value(self, number: int) -> Any:
+        """Return the value with this number, or its node's name."""
         return self.values[number] if self.nodes is None else self.nodes.name(number)
 
 
 class StepReader:
+    """Reads the tensor steps of paths, and collects the values of each relation mode on the way."""
+
     def __init__(self, reader: GraphReader, splits: Sequence[Split]) -> None:
         self._reader = reader
         self._splits = splits
-        kinds = [(split.title, split.neighbour) for split in splits]
-        shared = {kind: Domain(split.label) for kind, split in zip(kinds, splits, strict=True)}
-        self._domains = [shared[kind] for kind in kinds]
-        self._valued: dict[tuple[Hop, tuple[str | None, ...]], tuple[Edges, list[list[Any]]]] = {}
+        # A mode that is given twice shares one domain.
+        identities = [(split.title, split.neighbour) for split in splits]
+        shared = {identity: Domain(split.label) for identity, split in zip(identities, splits, strict=True)}
+        self._domains = [shared[identity] for identity in identities]
+        self._edges_with_values: dict[tuple[Hop, tuple[str | None, ...]], tuple[Edges, list[list[Any]]]] = {}
 
     def steps(self, path: MetaPath) -> list[TensorStep]:
+        """Return a step for each hop, and for each mode at a place. Raise if the path has no instance."""
         steps: list[TensorStep] = []
         read = {}
         for index, hop in enumerate(path.hops):
             edges, step = self._hop_step(hop, index)
             read[hop.forward()] = edges if hop == hop.forward() else edges.reversed()
-            steps += self._node_steps(path, index, step.sources) if not index else []
+            if index == 0:
+                steps += self._node_steps(path, 0, step.sources)
             steps += [step, *self._node_steps(path, index + 1, step.targets)]
         require_instance(self._reader.schema, path, Network(read, {}))
         return steps
 
     def domains(self) -> list[Domain]:
+        """Return each mode's domain, with names read for the values that are nodes. Call it after `steps`."""
         for domain in set(self._domains):
             if domain.label:
                 domain.nodes = self._reader.nodes(domain.label, np.array(domain.values, np.int64))
@@ -79,12 +93,13 @@ class StepReader:
         ]
 
     def _hop_step(self, hop: Hop, index: int) -> tuple[Edges, TensorStep]:
+        """Return a hop's relationships, and a step with an entry for each combination of one's values."""
         modes = self._modes(index, on_relationships=True)
         edges, columns = self._read(hop, tuple(self._splits[mode].key for mode in modes))
         rows = np.arange(len(edges)) if edges.weights is None else np.flatnonzero(edges.weights)
         values: dict[int, Indices] = {}
         for mode, cells in zip(modes, columns, strict=True):
-            counts, numbers = self._domains[mode].spread(cells)
+            counts, numbers = self._domains[mode].number_cells(cells)
             values = {known: np.repeat(column, counts[rows]) for known, column in values.items()}
             values[mode] = numbers[gather_ranges((np.cumsum(counts) - counts)[rows], counts[rows])]
             rows = np.repeat(rows, counts[rows])
@@ -94,23 +109,28 @@ class StepReader:
     def _read(self, hop: Hop, keys: tuple[str | None, ...]) -> tuple[Edges, list[list[Any]]]:
         if not keys:
             return self._reader.edges(hop), []
-        if (hop.forward(), keys) not in self._valued:
-            self._valued[hop.forward(), keys] = self._reader.edges_with(hop.forward(), keys)
-        edges, columns = self._valued[hop.forward(), keys]
+        if (hop.forward(), keys) not in self._edges_with_values:
+            self._edges_with_values[hop.forward(), keys] = self._reader.edges_with(hop.forward(), keys)
+        edges, columns = self._edges_with_values[hop.forward(), keys]
         return edges if hop == hop.forward() else edges.reversed(), columns
 
-    def _node_steps(self, path: MetaPath, place: int, standing: Ids) -> list[TensorStep]:
+    def _node_steps(self, path: MetaPath, place: int, visited: Ids) -> list[TensorStep]:
+        """Return a step for each mode at this place, which leads from each node to itself once for each value."""
         steps = []
         for mode in self._modes(place, on_relationships=False):
-            split, ids = self._splits[mode], Numbering([standing]).ids
+            split = self._splits[mode]
+            ids = Numbering([visited]).ids
             if split.neighbour:
                 edges = self._reader.edges(split.neighbour)
                 edges = edges.take(np.isin(edges.sources, ids))
                 distinct = number_rows([edges.sources, edges.targets])[1]  # a neighbour counts once
-                ids, cells = edges.sources[distinct], edges.targets[distinct].tolist()
+                ids = edges.sources[distinct]
+                cells = edges.targets[distinct].tolist()
+            elif split.key:
+                cells = self._reader.values(path.places[place].label, ids, split.key)
             else:
-                cells = self._reader.values(path.places[place].label, ids, split.key) if split.key else ids.tolist()
-            counts, numbers = self._domains[mode].spread(cells)
+                cells = ids.tolist()
+            counts, numbers = self._domains[mode].number_cells(cells)
             nodes = np.repeat(ids, counts)
             steps.append(TensorStep(nodes, nodes, np.ones(len(nodes)), {mode: numbers}))
         return steps

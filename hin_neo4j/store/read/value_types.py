@@ -1,6 +1,6 @@
-"""Cypher compares text with a number, or a date with a datetime, to null, and drops the row in silence.
+"""Checks each property that a condition compares for values of a type that the condition never mentions.
 
-So each compared property is checked for values of a kind that the condition never mentions.
+Cypher compares text with a number, or a date with a datetime, to null, and silently drops the row.
 """
 
 import datetime
@@ -9,7 +9,7 @@ from collections import defaultdict
 from typing import Any
 
 from hin_neo4j.errors import PathError, counted
-from hin_neo4j.paths.elements import HAS, Comparison, Neighbour, Place, Relation, Scalar, leaves
+from hin_neo4j.paths.elements import HAS, Comparison, Neighbour, Place, Relation, Scalar, compared_values, leaves
 from hin_neo4j.paths.formatting import format_name, format_value
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.schema.live import LiveSchema
@@ -27,52 +27,60 @@ _CYPHER_TYPES = {
 
 
 def check_value_types(schema: LiveSchema, owner: Place | Relation) -> list[str]:
-    """Raises for a comparison that would drop rows. Gives notes on those that may not do what is meant."""
+    """Raise `PathError` for a comparison that would drop rows. Return notes on those that may mislead."""
     notes = []
-    compared: dict[str, dict[str, str]] = defaultdict(dict)  # property -> kind -> its Cypher type
+    compared: dict[str, dict[str, str]] = defaultdict(dict)  # property -> a type in words -> that type in Cypher
     for leaf in leaves(owner.where):
         if isinstance(leaf, Neighbour):
             notes += check_value_types(schema, leaf.relation) + check_value_types(schema, leaf.place)
         elif isinstance(leaf, Comparison) and leaf.conversion:
-            notes += _unconverted(schema, owner, leaf)
+            notes += _failed_conversion_notes(schema, owner, leaf)
         elif isinstance(leaf, Comparison) and leaf.value is not None:
-            notes += _ordered_as_text(schema, owner, leaf)
-            for kind in {_kind(value) for value in (leaf.value if isinstance(leaf.value, tuple) else [leaf.value])}:
+            notes += _text_order_notes(schema, owner, leaf)
+            for kind in set(map(_describe_type, compared_values(leaf.value))):
                 if leaf.operator == HAS:
                     compared[leaf.property][f"a list that holds {kind}"] = f"LIST<{_CYPHER_TYPES[kind]}>"
                 else:
                     compared[leaf.property][kind] = _CYPHER_TYPES[kind]
     for key, kinds in compared.items():
-        if others := _offenders(schema, owner, key, f"NOT x.{quote(key)} IS :: {' | '.join(kinds.values())}"):
-            raise _mismatch(owner, key, sorted(kinds), *others)
+        of_another_type = f"NOT x.{quote(key)} IS :: {' | '.join(kinds.values())}"
+        if others := _find_offenders(schema, owner, key, of_another_type):
+            raise _mismatch_error(owner, key, sorted(kinds), *others)
     return notes
 
 
-def _offenders(schema: LiveSchema, owner: Place | Relation, key: str, test: str) -> tuple[Any, int] | None:
-    """One value of the property that meets this test, and their number."""
-    formatter, value = schema.formatter(), f"x.{quote(key)}"
+def _find_offenders(schema: LiveSchema, owner: Place | Relation, key: str, test: str) -> tuple[Any, int] | None:
+    """Return one value of the property that meets this test and the number of them, or None."""
+    formatter = schema.formatter()
+    value = f"x.{quote(key)}"
     match = f"MATCH {formatter.every(owner)} WHERE {value} IS NOT NULL AND {test}"
     found = schema.tx.rows(f"{match} RETURN {value} LIMIT 1", formatter.parameters)
-    return (found[0][0], schema.tx.value(f"{match} RETURN count(*)", formatter.parameters)) if found else None
+    if not found:
+        return None
+    return found[0][0], schema.tx.value(f"{match} RETURN count(*)", formatter.parameters)
 
 
-def _unconverted(schema: LiveSchema, owner: Place | Relation, test: Comparison) -> list[str]:
+def _failed_conversion_notes(schema: LiveSchema, owner: Place | Relation, test: Comparison) -> list[str]:
     converted = schema.formatter().converted(f"x.{quote(test.property)}", test.conversion)
-    if not (failed := _offenders(schema, owner, test.property, f"{converted} IS NULL")):
+    if not (failed := _find_offenders(schema, owner, test.property, f"{converted} IS NULL")):
         return []
     subject, noun = _subject(owner, test.property)
-    return [f"{test.conversion}({subject}) has no value on {counted(failed[1], noun)}, as for {failed[0]!r:.40}."]
+    example, count = failed
+    return [f"{test.conversion}({subject}) has no value on {counted(count, noun)}, as for {example!r:.40}."]
 
 
-def _ordered_as_text(schema: LiveSchema, owner: Place | Relation, test: Comparison) -> list[str]:
-    if test.operator not in ("<", "<=", ">", ">=") or not (
-        isinstance(test.value, str) and _NUMBER.fullmatch(test.value)
-    ):
+def _text_order_notes(schema: LiveSchema, owner: Place | Relation, test: Comparison) -> list[str]:
+    """Return a note if the test orders text that is mostly numbers."""
+    if test.operator not in ("<", "<=", ">", ">="):
         return []
-    formatter, value = schema.formatter(), f"x.{quote(test.property)}"
+    if not (isinstance(test.value, str) and _NUMBER.fullmatch(test.value)):
+        return []
+    formatter = schema.formatter()
+    value = f"x.{quote(test.property)}"
     query = f"MATCH {formatter.every(owner)} WHERE {value} IS :: STRING NOT NULL RETURN {value} LIMIT {_VALUES_SEEN}"
     texts = schema.tx.column(query, formatter.parameters)
-    if 2 * sum(bool(_NUMBER.fullmatch(text)) for text in texts) <= len(texts):
+    numeric = [text for text in texts if _NUMBER.fullmatch(text)]
+    if 2 * len(numeric) <= len(texts):
         return []
     subject = _subject(owner, test.property)[0]
     return [
@@ -86,17 +94,17 @@ def _subject(owner: Place | Relation, key: str) -> tuple[str, str]:
     return f"{format_name(name)}.{format_name(key)}", noun
 
 
-def _kind(value: Scalar) -> str:
+def _describe_type(value: Scalar) -> str:
     if isinstance(value, datetime.datetime):
         return "a datetime" if value.tzinfo else "a local datetime"
     kinds = {bool: "true or false", int: "a number", float: "a number", str: "text", datetime.date: "a date"}
     return kinds.get(type(value), f"a {type(value).__name__.lower()}")
 
 
-def _mismatch(owner: Place | Relation, key: str, kinds: list[str], stored: Any, count: int) -> PathError:
+def _mismatch_error(owner: Place | Relation, key: str, kinds: list[str], stored: Any, count: int) -> PathError:
     subject, noun = _subject(owner, key)
     example = stored.to_native() if hasattr(stored, "to_native") else stored
-    kind = _kind(example)
+    kind = _describe_type(example)
     shown = format_value(example)[:60] if kind in _CYPHER_TYPES else f"{example!r:.60}"
     advice = f"Test a list with `value IN {subject}`" if kind == "a list" else "Write the value as it is stored"
     if kind == "text" and "a number" in kinds and _NUMBER.fullmatch(example):

@@ -1,4 +1,4 @@
-"""A hop of variable length: the sum of its step's powers, A^low + … + A^high."""
+"""Computes a hop of variable length as the sum of its step's powers, A^low + … + A^high."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -15,15 +15,17 @@ _BYTES_PER_ENTRY = 80
 
 
 def sum_of_powers(hop: Hop, step: Edges, sources: Ids, targets: Ids, budget: Budget) -> Edges:
-    """An entry for each source and target that the hop joins, weighing as much as all walks between them."""
+    """Return an edge for each source and target that the hop joins, weighing as much as all walks between them."""
     low, high = hop.relation.lengths or (1, 1)
     nodes = Numbering([step.sources, step.targets, sources, targets])
-    matrix, rows = to_matrix(step, nodes, nodes, hop), nodes.of(sources)
-    power = csr_array((np.ones(len(rows)), (rows, rows)), shape=matrix.shape)
+    matrix = to_matrix(step, nodes, nodes, hop)
+    rows = nodes.of(sources)
+    power = csr_array((np.ones(len(rows)), (rows, rows)), shape=matrix.shape)  # A^0, in the sources' rows only
     total = csr_array(matrix.shape)
     for length in range(high + 1):
         if length:
-            budget.require(_BYTES_PER_ENTRY * (total.nnz + row_bounds([power, matrix]).sum()), f"The hop {hop}")
+            most_entries = total.nnz + row_bounds([power, matrix]).sum()
+            budget.require(_BYTES_PER_ENTRY * most_entries, f"The hop {hop}")
             power = power @ matrix
         if length >= low:
             total = total + power

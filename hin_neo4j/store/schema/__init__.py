@@ -1,1 +1,1 @@
-"""The view, and the schema as seen through it, found without reading the whole graph."""
+"""Holds the view, and finds the schema as seen through it without reading a large graph whole."""

@@ -1,4 +1,4 @@
-"""Neo4j's count store: the sizes of labels and types, and of a type at one label, without a scan."""
+"""Reads Neo4j's count store, which has the sizes of labels, of types, and of a type at one label, without a scan."""
 
 from collections.abc import Iterable
 
@@ -10,16 +10,18 @@ _PER_QUERY = 40  # planning time grows faster than a UNION's length
 
 
 def nodes(label: str | None = None) -> str:
+    """Return the pattern for the nodes of a label, or for all nodes."""
     return f"(:{quote(label)})" if label else "()"
 
 
 def relationships(type: str | None = None, source: str | None = None, target: str | None = None) -> str:
-    """The store has a count for these with at most one label."""
-    return f"{nodes(source)}-[{f':{quote(type)}' if type else ''}]->{nodes(target)}"
+    """Return the pattern for these relationships. The count store covers only those with at most one label."""
+    specifier = f":{quote(type)}" if type else ""
+    return f"{nodes(source)}-[{specifier}]->{nodes(target)}"
 
 
 class CountStore:
-    """By pattern. Asks when first needed, and remembers."""
+    """Gives the count of a pattern from `nodes` or `relationships`, and caches it in `known`."""
 
     def __init__(self, tx: Transaction) -> None:
         self._tx = tx
@@ -30,10 +32,12 @@ class CountStore:
         return self.known[pattern]
 
     def fetch(self, patterns: Iterable[str]) -> None:
+        """Cache the counts of these patterns, in as few queries as is quick."""
         wanted = [pattern for pattern in dict.fromkeys(patterns) if pattern not in self.known]
         for part in batches(len(wanted), _PER_QUERY):
+            batch = wanted[part]
             query = " UNION ALL ".join(
                 f"MATCH {pattern} WITH count(*) AS count RETURN {number} AS number, count"
-                for number, pattern in enumerate(wanted[part])
+                for number, pattern in enumerate(batch)
             )
-            self.known |= {wanted[part][number]: count for number, count in self._tx.rows(query)}
+            self.known |= {batch[number]: count for number, count in self._tx.rows(query)}

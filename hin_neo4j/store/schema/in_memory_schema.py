@@ -1,4 +1,4 @@
-"""A small graph, read whole in two queries, to answer any number of questions about its shape."""
+"""Reads a small graph whole, in two queries, to answer any number of questions about its schema."""
 
 from collections.abc import Iterator
 
@@ -13,41 +13,49 @@ Labels = frozenset[str]
 
 
 class InMemorySchema:
+    """Holds every node's labels and every relationship's ends. Nodes are numbered in the order of their ids."""
+
     def __init__(self, tx: Transaction, formatter: ViewFormatter) -> None:
         id = tx.ids.function
         with progress.step("Reading the graph's shape"):
-            nodes = tx.rows(f"MATCH (n) RETURN {formatter.labels_of('n')}, collect({id}(n))", formatter.parameters)
+            query = f"MATCH (n) RETURN {formatter.labels_of('n')}, collect({id}(n))"
+            groups = tx.rows(query, formatter.parameters)
             query = f"MATCH (a)-[r]->(b) RETURN {formatter.type_of('r')}, collect({id}(a)), collect({id}(b))"
             links = {type: list(map(tx.ids.encode, ends)) for type, *ends in tx.stream(query, formatter.parameters)}
-        # The last set, with no label, is that of a node which was made between the two queries.
-        self._label_sets = [*(frozenset(labels) for labels, _ in nodes), frozenset[str]()]
-        ids = tx.ids.encode([one for _, own in nodes for one in own])
+        ids = tx.ids.encode([node for _, members in groups for node in members])
+        group_of = np.repeat(np.arange(len(groups)), [len(members) for _, members in groups])
         order = np.argsort(ids)
+        # One more node, with no label, stands for any that was created between the two queries.
+        unknown = len(ids)
         ids = np.append(ids[order], -1)
-        self._set_of = np.append(np.repeat(np.arange(len(nodes)), [len(own) for _, own in nodes])[order], len(nodes))
+        self._label_sets = [*(frozenset(labels) for labels, _ in groups), frozenset[str]()]
+        self._label_set_of = np.append(group_of[order], len(groups))
 
-        def positions(wanted: Ids) -> Ids:
-            at = np.searchsorted(ids[:-1], wanted)
-            return np.where(ids[at] == wanted, at, len(ids) - 1)
+        def numbers(wanted: Ids) -> Ids:
+            found = np.searchsorted(ids[:unknown], wanted)
+            return np.where(ids[found] == wanted, found, unknown)
 
-        self._ends = {type: (positions(starts), positions(ends)) for type, (starts, ends) in links.items()}
-        self._having: dict[str, np.ndarray] = {}
+        self._ends = {type: (numbers(starts), numbers(ends)) for type, (starts, ends) in links.items()}
+        self._masks: dict[str, np.ndarray] = {}
 
     def links(self) -> Iterator[tuple[Labels, str, Labels, int]]:
-        """Each type's relationships, counted by the labels at their two ends."""
+        """Yield (start labels, type, end labels, number of relationships) for each combination that occurs."""
         sets = self._label_sets
         for type, (starts, ends) in self._ends.items():
-            pairs, counts = np.unique(self._set_of[starts] * len(sets) + self._set_of[ends], return_counts=True)
+            pair_codes = self._label_set_of[starts] * len(sets) + self._label_set_of[ends]
+            pairs, counts = np.unique(pair_codes, return_counts=True)
             for pair, count in zip(pairs.tolist(), counts.tolist(), strict=True):
-                yield sets[pair // len(sets)], type, sets[pair % len(sets)], count
+                start, end = divmod(pair, len(sets))
+                yield sets[start], type, sets[end], count
 
     def ends(self, source: str, type: str, target: str) -> tuple[Ids, Ids]:
-        """The nodes at both ends of these relationships, as numbers that hold within this object."""
+        """Return the start and end nodes of these relationships, as numbers that hold only within this object."""
         starts, ends = self._ends.get(type, (np.empty(0, np.int64),) * 2)
-        fits = self._has(source)[self._set_of[starts]] & self._has(target)[self._set_of[ends]]
+        fits = self._sets_with(source)[self._label_set_of[starts]]
+        fits &= self._sets_with(target)[self._label_set_of[ends]]
         return starts[fits], ends[fits]
 
-    def _has(self, label: str) -> np.ndarray:
-        if label not in self._having:
-            self._having[label] = np.array([label in own for own in self._label_sets])
-        return self._having[label]
+    def _sets_with(self, label: str) -> np.ndarray:
+        if label not in self._masks:
+            self._masks[label] = np.array([label in labels for labels in self._label_sets])
+        return self._masks[label]

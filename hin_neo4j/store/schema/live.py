@@ -1,4 +1,4 @@
-"""The live schema, as the view reads it. Every command asks this, so that none handles labels or names itself."""
+"""Reads a database's schema through a view. Every command asks it, so that none handles labels or names itself."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -27,8 +27,8 @@ from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.records.layout import OWN_LABELS, OWN_TYPES
 from hin_neo4j.store.records.record import Location, Record, read_records
 from hin_neo4j.store.schema.count_store import nodes
-from hin_neo4j.store.schema.naming import Naming, best_name, first_choice
-from hin_neo4j.store.schema.property_samples import Samples
+from hin_neo4j.store.schema.naming import Naming, best_name, stable_name_property
+from hin_neo4j.store.schema.property_samples import PropertySamples
 from hin_neo4j.store.schema.resolved_view import ResolvedView
 from hin_neo4j.store.schema.scan import LinkCount, SchemaScan
 from hin_neo4j.store.schema.sizes import Sizes
@@ -37,7 +37,7 @@ from hin_neo4j.store.schema.view import View
 
 
 class LiveSchema(Sizes, Schema):
-    """Asks when first needed and remembers, for the length of one transaction.
+    """Answers questions about the schema with queries, and caches the answers for the length of one transaction.
 
     Without a view, its labels and types are the real ones. With `sampling`, nothing large is scanned.
     """
@@ -51,24 +51,24 @@ class LiveSchema(Sizes, Schema):
         )[0]
         self._all_labels: list[str] = labels
         self._real_types = sorted(set(types) - OWN_TYPES)
-        self._keys = set(keys)
+        self._property_keys = set(keys)
         super().__init__(tx, ResolvedView(tx, self.view, set(labels) - OWN_LABELS, self._real_types))
-        self._names = sorted(
-            {*labels, *self.resolved_view.labels} - OWN_LABELS - self.resolved_view.ignored
-        )  # some may have no node
-        self.scan = SchemaScan(
-            tx, self.resolved_view, self.count_store, sorted({*labels} - {*self.resolved_view.labels}), sampling
-        )
-        self.samples = Samples(tx, self.resolved_view)
-        self._joining: dict[tuple[str, str], set[str]] = {}
-        self._firsts: dict[str, list[str]] = {}
+        property_kinds = set(self.resolved_view.labels)
+        # Some of these may have no node.
+        self._label_names = sorted({*labels, *property_kinds} - OWN_LABELS - self.resolved_view.ignored)
+        real_labels = sorted(set(labels) - property_kinds)
+        self.scan = SchemaScan(tx, self.resolved_view, self.count_store, real_labels, sampling)
+        self.samples = PropertySamples(tx, self.resolved_view)
+        self._joining_types: dict[tuple[str, str], set[str]] = {}
+        self._first_node_labels: dict[str, list[str]] = {}
         self._namings: dict[str, Naming] = {}
 
     def through(self, view: View) -> "LiveSchema":
+        """Return the same database's schema through another view."""
         return self if view == self.view else LiveSchema(self.tx, view)
 
     def as_recorded(self, record: Record) -> "LiveSchema":
-        """Through a result's own view, for reading it back. The graph may have changed too much for that."""
+        """Return the schema through a stored result's view, or through none if that no longer fits the graph."""
         try:
             return self.through(View.of(record.parameters))
         except UsageError:
@@ -78,34 +78,38 @@ class LiveSchema(Sizes, Schema):
 
     @cached_property
     def locations(self) -> dict[Location, str]:
-        """With their names."""
+        """Return where stored results keep their values, each with its result's name."""
         records = read_records(self.tx) if "HinResult" in self._all_labels else []
         return {location: record.name for record in records for location in record.locations}
 
     def with_results_of(self, newer: "LiveSchema") -> "LiveSchema":
+        """Return a copy of this schema that takes its stored types and properties from a newer one."""
         mixed = copy(self)
-        mixed.stored_types, mixed.stored_properties = newer.stored_types, newer.stored_properties
+        mixed.stored_types = newer.stored_types
+        mixed.stored_properties = newer.stored_properties
         return mixed
 
     @cached_property
     def stored_types(self) -> frozenset[str]:
+        """Return the relationship types that this tool wrote."""
         return OWN_TYPES | {location.name for location in self.locations if location.kind == "relationship"}
 
     @cached_property
     def stored_properties(self) -> frozenset[str]:
+        """Return the node properties that this tool wrote."""
         return frozenset(location.name for location in self.locations if location.kind == "node_property")
 
     # Labels
 
     @cached_property
     def labels(self) -> Sequence[str]:
-        return self._with_nodes(self._names)
+        return self._with_nodes(self._label_names)
 
     def has_label(self, name: str) -> bool:
-        return name in self._names and self.node_count(name) > 0
+        return name in self._label_names and self.node_count(name) > 0
 
     def labels_with_initial(self, initial: str) -> Sequence[str]:
-        return self._with_nodes([label for label in self._names if initial in initials(label)])
+        return self._with_nodes([label for label in self._label_names if initial in initials(label)])
 
     def _with_nodes(self, labels: Sequence[str]) -> list[str]:
         self.count_store.fetch(nodes(label) for label in labels if label not in self.resolved_view.labels)
@@ -113,14 +117,14 @@ class LiveSchema(Sizes, Schema):
 
     @cached_property
     def kinds(self) -> Kinds:
-        label_sets = [own for own in self.scan.label_sets if not own & OWN_LABELS]
-        sizes = {label: self.node_count(label) for own in label_sets for label in own}
+        label_sets = [labels for labels in self.scan.label_sets if not labels & OWN_LABELS]
+        sizes = {label: self.node_count(label) for labels in label_sets for label in labels}
         ignored = self.resolved_view.ignored & sizes.keys()
         declared = self.resolved_view.labels.keys() - ignored
         return Kinds(label_sets, sizes, ignored=ignored, declared=declared, has_key=self.unique_keys)
 
     def unknown_label(self, word: str) -> str:
-        return _is_ignored(word) if word in self.resolved_view.ignored else super().unknown_label(word)
+        return _ignored_message(word) if word in self.resolved_view.ignored else super().unknown_label(word)
 
     # Types, and what they join
 
@@ -130,15 +134,15 @@ class LiveSchema(Sizes, Schema):
 
     @cached_property
     def users_types(self) -> list[str]:
-        """The real types that the view keeps, without what results stored."""
+        """Return the real types that the view keeps, without those that results stored."""
         others = self.stored_types | self.resolved_view.ignored | self.resolved_view.types.keys()
         return [type for type in self._real_types if type not in others]
 
     def types_within(self, type: str) -> list[str]:
-        return [type, *(name for name, sort in self.resolved_view.types.items() if sort.owner == type)]
+        return [type, *(name for name, kind in self.resolved_view.types.items() if kind.owner == type)]
 
     def unknown_type(self, word: str) -> str:
-        return _is_ignored(word) if word in self.resolved_view.ignored else super().unknown_type(word)
+        return _ignored_message(word) if word in self.resolved_view.ignored else super().unknown_type(word)
 
     def connects(self, source: str, type: str, target: str) -> bool:
         return type in self._types_joining(source, target)
@@ -148,29 +152,35 @@ class LiveSchema(Sizes, Schema):
 
     @cached_property
     def _not_offered(self) -> frozenset[str]:
-        """A type that has kinds is offered as those."""
-        return (
-            self.stored_types | self.resolved_view.ignored | {sort.owner for sort in self.resolved_view.types.values()}
-        )
+        split_into_kinds = {kind.owner for kind in self.resolved_view.types.values()}  # offered as those kinds
+        return self.stored_types | self.resolved_view.ignored | split_into_kinds
 
     def _types_joining(self, source: str, target: str) -> set[str]:
-        if (source, target) not in self._joining:
-            real = self.resolved_view.real_label(source), self.resolved_view.real_label(target)
-            found = types_between(self.tx, self.count_store, self._real_types, *real).intersection(self._real_types)
-            # The count store knows nothing of kinds.
-            asked = sorted(type for type in found if real != (source, target) or len(self.types_within(type)) > 1)
-            links = (link for link in self.scan.links(asked) if source in link.start and target in link.end)
-            seen = {name for link in links for name in (link.type, self.resolved_view.real_type(link.type))}
-            self._joining[source, target] = found.difference(asked) | seen
-        return self._joining[source, target]
+        if (source, target) not in self._joining_types:
+            self._joining_types[source, target] = self._read_types_joining(source, target)
+        return self._joining_types[source, target]
+
+    def _read_types_joining(self, source: str, target: str) -> set[str]:
+        view = self.resolved_view
+        real_ends = view.real_label(source), view.real_label(target)
+        found = types_between(self.tx, self.count_store, self._real_types, *real_ends).intersection(self._real_types)
+        # The count store knows nothing of property kinds, so the schema scan settles whatever involves one.
+        has_kind_end = real_ends != (source, target)
+        to_scan = sorted(type for type in found if has_kind_end or len(self.types_within(type)) > 1)
+        found.difference_update(to_scan)
+        for link in self.scan.links(to_scan):
+            if source in link.start and target in link.end:
+                found.update([link.type, view.real_type(link.type)])
+        return found
 
     def links(self) -> list[LinkCount]:
-        """All that the view offers."""
+        """Return the counts of all relationships that the view offers, by type and by the labels at their ends."""
         return [link for link in self.scan.links(self.users_types) if link.type not in self._not_offered]
 
     def hop_sizes(self, labels: Iterable[str]) -> dict[tuple[str, str, str], int]:
-        """The relationships among these labels, by source, target and type."""
-        among, sizes = frozenset(labels), Counter[tuple[str, str, str]]()
+        """Count the relationships among these labels, by source, target and type."""
+        among = frozenset(labels)
+        sizes = Counter[tuple[str, str, str]]()
         for start, type, end, count in self.links():
             for source in start & among:
                 for target in end & among:
@@ -178,40 +188,49 @@ class LiveSchema(Sizes, Schema):
         return dict(sorted(sizes.items()))
 
     def hops(self, labels: Sequence[str] | None = None) -> list[Hop]:
-        order = {label: at for at, label in enumerate(self.kinds.labels if labels is None else labels)}
-        found = sorted(self.hop_sizes(order), key=lambda one: (order[one[0]], order[one[1]]))
+        order = {label: index for index, label in enumerate(self.kinds.labels if labels is None else labels)}
+        found = sorted(self.hop_sizes(order), key=lambda hop: (order[hop[0]], order[hop[1]]))
         return [Hop(Place(source), Relation((type,), Direction.OUT), Place(target)) for source, target, type in found]
 
     def type_hops(self) -> list[Hop]:
-        """Every relationship of the view's, once: a hop for each real type, with labels only where all share them."""
+        """Return hops that cover each relationship of the view once.
+
+        There is a hop for each real type. An end has a label only if all of the type's relationships share it.
+        """
         hops = []
         for type in self.users_types:
             first = self.tx.rows(f"MATCH (a)-[:{quote(type)}]->(b) RETURN labels(a), labels(b) LIMIT 1")
             names = sorted(set(self.types_within(type)) - self._not_offered)
             if first and names:
                 starts, ends = (sorted(set(labels) - self.resolved_view.ignored) for labels in first[0])
-                source = self._anyone(label for label in starts if self._all_start_at(type, label))
-                target = self._anyone(label for label in ends if self._all_end_at(type, label))
+                source = self._widest_place(label for label in starts if self._all_start_at(type, label))
+                target = self._widest_place(label for label in ends if self._all_end_at(type, label))
                 hops.append(Hop(source, Relation(tuple(names), Direction.OUT), target))
         return hops
 
-    def _anyone(self, shared: Iterable[str]) -> Place:
-        """Every node that the view keeps: one with an ignored label stays only if it has a kind all the same."""
+    def _widest_place(self, shared: Iterable[str]) -> Place:
+        """Return a place for every node that the view keeps, with one of the `shared` labels if possible.
+
+        A node with an ignored label is kept only if it has a kind all the same.
+        """
         ignored = sorted(self.resolved_view.ignored & {*self._all_labels, *self.resolved_view.labels})
         if not ignored:
             return Place(next(iter(shared), ANY))
         if label := next((label for label in shared if label in self.kinds.labels), None):
             return Place(label)
-        kept = {kind for label in ignored for kind in self.kinds.sharing(label)}
-        return Place(ANY, joined("OR", [Not(joined("OR", map(HasLabel, ignored))), *map(HasLabel, kept)]))
+        overlapping_kinds = {kind for label in ignored for kind in self.kinds.sharing(label)}
+        not_ignored = Not(joined("OR", map(HasLabel, ignored)))
+        return Place(ANY, joined("OR", [not_ignored, *map(HasLabel, overlapping_kinds)]))
 
     # Properties and names
 
     def has_property(self, owner: Place | Relation, key: str) -> bool:
-        return key in self._keys and (key in self.samples.of(owner) or self.any(owner, Comparison(key, "IS NOT NULL")))
+        if key not in self._property_keys:
+            return False
+        return key in self.samples.of(owner) or self.any(owner, Comparison(key, "IS NOT NULL"))
 
     def any(self, owner: Place | Relation, condition: Condition) -> bool:
-        """Whether a node of the label, or relationship of the types, meets the condition."""
+        """Return whether any node of the label, or relationship of the types, meets the condition."""
         formatter = self.formatter()
         query = f"MATCH {formatter.every(owner)} WHERE {formatter.condition(condition, 'x')} RETURN 1 LIMIT 1"
         return bool(self.tx.rows(query, formatter.parameters))
@@ -223,27 +242,45 @@ class LiveSchema(Sizes, Schema):
         return next(iter(self.naming(label).shown), None)
 
     def naming(self, label: str) -> Naming:
+        """Return the properties that name and identify a label's nodes."""
         if label not in self._namings:
-            sample, own_keys = self.samples.of(Place(label)), self.unique_keys(label)
-            users = {key: seen for key, seen in sample.items() if key not in self._stored_on(label)}
-            keys = own_keys or [key for holder, key in self._unique if key in users and self._holds(holder, label)]
-            displays = self.resolved_view.displays
-            given = displays.get(label) or next((own for of, own in displays.items() if self._holds(of, label)), ())
-            for key in displays.get(label, ()):
-                if not self.has_property(Place(label), key):
-                    raise UsageError(f"--display: {self.unknown_property(Place(label), key)}")
-            sorting = {sort.key for sort in self.resolved_view.labels.values()}
-            candidates = {k: seen for k, seen in users.items() if k not in sorting | self.stored_properties}
-            shown = given or best_name(candidates or users, keys)
-            also = None if label in self.resolved_view.labels else first_choice(users, own_keys)
-            lists = frozenset(key for key, seen in sample.items() if seen.has_lists)
-            self._namings[label] = Naming(shown, tuple(dict.fromkeys(keys)), also, bool(given), lists)
+            self._namings[label] = self._choose_naming(label)
         return self._namings[label]
+
+    def _choose_naming(self, label: str) -> Naming:
+        sample = self.samples.of(Place(label))
+        own_keys = self.unique_keys(label)
+        user_properties = {key: stats for key, stats in sample.items() if key not in self._stored_on(label)}
+        keys = own_keys or [
+            key for owner, key in self._unique_properties if key in user_properties and self._holds(owner, label)
+        ]
+        displayed = self._displayed_properties(label)
+        unsuitable = {kind.key for kind in self.resolved_view.labels.values()} | self.stored_properties
+        candidates = {key: stats for key, stats in user_properties.items() if key not in unsuitable}
+        is_property_kind = label in self.resolved_view.labels
+        return Naming(
+            shown=displayed or best_name(candidates or user_properties, keys),
+            keys=tuple(dict.fromkeys(keys)),
+            stable=None if is_property_kind else stable_name_property(user_properties, own_keys),
+            from_display=bool(displayed),
+            lists=frozenset(key for key, stats in sample.items() if stats.has_lists),
+        )
+
+    def _displayed_properties(self, label: str) -> tuple[str, ...]:
+        """Return the properties that `--display` names for this label, or for a label that holds it."""
+        displays = self.resolved_view.displays
+        if label not in displays:
+            return next((keys for owner, keys in displays.items() if self._holds(owner, label)), ())
+        for key in displays[label]:
+            if not self.has_property(Place(label), key):
+                raise UsageError(f"--display: {self.unknown_property(Place(label), key)}")
+        return displays[label]
 
     def _stored_on(self, label: str) -> set[str]:
         return {location.name for location in self.locations if location.on == self.resolved_view.real_label(label)}
 
     def _holds(self, outer: str, inner: str) -> bool:
+        """Return whether every node of the label `inner` has the label `outer` too."""
         if outer in (inner, self.resolved_view.real_label(inner)):
             return True
         if "kinds" in vars(self):  # the labels have been counted already
@@ -251,46 +288,51 @@ class LiveSchema(Sizes, Schema):
         return outer in self._first_labels(inner) and not self.any(Place(inner), Not(HasLabel(outer)))
 
     def _first_labels(self, label: str) -> list[str]:
-        if label not in self._firsts:
+        if label not in self._first_node_labels:
             formatter = self.formatter()
             query = f"MATCH {formatter.every(Place(label))} RETURN {formatter.labels_of('x')} LIMIT 1"
-            self._firsts[label] = self.tx.value(query, formatter.parameters) or []
-        return self._firsts[label]
+            self._first_node_labels[label] = self.tx.value(query, formatter.parameters) or []
+        return self._first_node_labels[label]
 
     def name_test(self, label: str, operator: str, value: Value) -> Condition | None:
-        """By the first way of naming that some node answers to."""
-        naming, positive = self.naming(label), "=" if operator == "<>" else operator
-        if not (ways := naming.names):
+        """Return the test of a node's name, by the first way of naming that some node matches."""
+        naming = self.naming(label)
+        ways = naming.names
+        if not ways:
             return None
-        answered = (way for way in ways if len(ways) == 1 or self.any(Place(label), naming.test(way, positive, value)))
-        return naming.test(next(answered, ways[0] if operator == "<>" else naming.shown), operator, value)
+        is_negated = operator == "<>"
+        positive = "=" if is_negated else operator
+        for keys in ways:
+            if len(ways) == 1 or self.any(Place(label), naming.test(keys, positive, value)):
+                return naming.test(keys, operator, value)
+        return naming.test(ways[0] if is_negated else naming.shown, operator, value)
 
     def keys_among(self, label: str) -> list[str]:
-        """The properties of these nodes that are unique on any label, which may be another of theirs."""
-        others = (key for _, key in self._unique if key in self.samples.of(Place(label)))
+        """Return the properties of these nodes that are unique on any label, which may be another of theirs."""
+        others = (key for _, key in self._unique_properties if key in self.samples.of(Place(label)))
         return list(dict.fromkeys([*self.naming(label).keys, *others]))
 
     def unique_keys(self, label: str) -> list[str]:
-        """The properties that a constraint keeps unique on this very label, each by itself."""
-        return [key for owner, key in self._unique if owner == label]
+        """Return the properties that a constraint keeps unique on this very label, each by itself."""
+        return [key for owner, key in self._unique_properties if owner == label]
 
     @cached_property
-    def _unique(self) -> list[tuple[str, str]]:
-        return sorted(
-            (owners[0], keys[0])
-            for kind, owners, keys in self.constraints
-            if len(owners) == len(keys) == 1
-            and "RELATIONSHIP" not in kind
-            and owners[0] not in self.resolved_view.labels
-            if "UNIQUE" in kind or kind.endswith("KEY")
-        )
+    def _unique_properties(self) -> list[tuple[str, str]]:
+        """Return the label and the property of each uniqueness or key constraint on a single node property."""
+        found = []
+        for type, owners, keys in self.constraints:
+            is_unique = "UNIQUE" in type or type.endswith("KEY")
+            on_one_node_property = "RELATIONSHIP" not in type and len(owners) == len(keys) == 1
+            if is_unique and on_one_node_property and owners[0] not in self.resolved_view.labels:
+                found.append((owners[0], keys[0]))
+        return sorted(found)
 
     @cached_property
     def constraints(self) -> list[tuple[str, list[str], list[str]]]:
-        """Each one's kind, labels or types, and properties."""
+        """Return each constraint's type, its labels or relationship types, and its properties."""
         rows = self.tx.rows("SHOW CONSTRAINTS YIELD type, labelsOrTypes, properties")
-        return [(kind, owners or [], keys or []) for kind, owners, keys in rows]
+        return [(type, owners or [], keys or []) for type, owners, keys in rows]
 
 
-def _is_ignored(name: str) -> str:
+def _ignored_message(name: str) -> str:
     return f"{format_name(name)} is ignored, by --ignore or HIN_IGNORE."

@@ -1,10 +1,9 @@
-"""The schema as people read it: labels and relationships, their counts, and what the view chose."""
+"""Builds the schema as `hin schema` shows it: labels and relationships, their counts, and what the view chose."""
 
 import shlex
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import astuple, dataclass, field, fields
-from functools import cache
 from typing import Any, TypeVar
 
 from hin_neo4j.errors import listing
@@ -28,18 +27,39 @@ _KIND_WORDS = ("type", "kind", "category", "class", "label", "predicate", "relat
 
 @dataclass(frozen=True)
 class LabelRow:
+    """Describes one label of the graph.
+
+    Attributes:
+        label: The label's name.
+        letter: Its shortest abbreviation in a path.
+        nodes: Its number of nodes.
+        display: The properties that name its nodes, with commas between them.
+        properties: The properties seen on its first few nodes.
+        key: A property that a constraint keeps unique, if there is one.
+        counts_as: The label itself for a kind, the kinds that hold it for a role, and nothing for a base label.
+    """
+
     label: str
     letter: str
     nodes: int
     display: str | None
     properties: list[str]
     key: str | None = field(default=None, kw_only=True, metadata=ADDED)
-    # Itself for a kind, its holders for a role, and nothing for a base label.
     counts_as: list[str] = field(kw_only=True, metadata=ADDED)
 
 
 @dataclass(frozen=True)
 class RelationshipRow:
+    """Describes the relationships of one type between two labels.
+
+    Attributes:
+        source: The label that they start at.
+        type: Their type.
+        target: The label that they end at.
+        relationships: Their number.
+        properties: The properties seen on the type's first few relationships.
+    """
+
     source: str
     type: str
     target: str
@@ -49,13 +69,23 @@ class RelationshipRow:
 
 @dataclass(frozen=True)
 class Overview:
-    """The user's graph, without what stored results added. Properties come from the first few of each."""
+    """Describes the user's graph, without what stored results added.
+
+    Attributes:
+        labels: A row for each label.
+        relationships: A row for each type and pair of kinds that it joins.
+        notes: What was chosen for nodes with several labels, and options that may read the graph better.
+    """
 
     labels: list[LabelRow]
     relationships: list[RelationshipRow]
     notes: list[str]
 
     def listings(self) -> list[Listing]:
+        """Return the table of labels and the table of relationships, for printing."""
+        return [self._label_listing(), self._relationship_listing()]
+
+    def _label_listing(self) -> Listing:
         title, labels = _largest("Labels", self.labels, lambda row: row.nodes)
         columns: dict[str, Callable[[LabelRow], Any]] = {
             "label": lambda row: row.label,
@@ -68,10 +98,12 @@ class Overview:
         }
         if all(row.counts_as == [row.label] for row in labels):
             del columns["counts as"]
-        first = Listing(title, list(columns), [[cell(row) for cell in columns.values()] for row in labels])
+        return Listing(title, list(columns), [[cell(row) for cell in columns.values()] for row in labels])
+
+    def _relationship_listing(self) -> Listing:
         title, links = _largest("Relationships", self.relationships, lambda row: row.relationships)
         rows = [(*astuple(row)[:-1], listing(row.properties, _PROPERTIES_SHOWN)) for row in links]
-        return [first, Listing(title, [one.name for one in fields(RelationshipRow)], rows)]
+        return Listing(title, [column.name for column in fields(RelationshipRow)], rows)
 
 
 def _largest(title: str, rows: list[Row], size: Callable[[Row], int]) -> tuple[str, list[Row]]:
@@ -82,73 +114,101 @@ def _largest(title: str, rows: list[Row], size: Callable[[Row], int]) -> tuple[s
 
 
 def overview(live: LiveSchema) -> Overview:
-    kinds, stored = live.kinds, {(location.on, location.name) for location in live.locations}
-    sizes = live.hop_sizes(kinds.labels)
+    """Return the labels and relationships of the graph, as the schema's view reads them."""
+    sizes = live.hop_sizes(live.kinds.labels)
     types = sorted({type for _, _, type in sizes})
     if len(live.labels) + len(types) > scan.FEW_TYPES and live.scan.is_small:
         live.samples.take_all(list(live.labels), types)
+    stored = {(location.on, location.name) for location in live.locations}
 
-    @cache
-    def own(name: str, is_label: bool) -> list[str]:
-        real = live.resolved_view.real_label(name) if is_label else live.resolved_view.real_type(name)
-        return [key for key in live.properties(_owner(name, is_label)) if (real, key) not in stored]
+    def user_properties(owner: Place | Relation, real_name: str) -> list[str]:
+        return [key for key in live.properties(owner) if (real_name, key) not in stored]
 
     labels = []
     with progress.step("Sampling properties", len(live.labels)) as advance:
         for label in live.labels:
-            naming = live.naming(label)
-            counts_as = [label] if label in kinds.labels else [] if label in kinds.bases else kinds.sharing(label)
-            facts = label, live.letters[label], live.node_count(label), ",".join(naming.shown) or None, own(label, True)
-            labels.append(LabelRow(*facts, key=next(iter(naming.keys), None), counts_as=counts_as))
+            properties = user_properties(Place(label), live.resolved_view.real_label(label))
+            labels.append(_label_row(live, label, properties))
             advance(1)
-    links = [RelationshipRow(start, type, end, size, own(type, False)) for (start, end, type), size in sizes.items()]
-    notes = [
-        *live.resolved_view.notes,
-        *kinds.choices(),
-        *filter(None, [kinds.trouble(kinds.labels)]),
-        *_suggestions(live),
-    ]
+    of_type = {type: user_properties(_relation(type), live.resolved_view.real_type(type)) for type in types}
+    links = [RelationshipRow(start, type, end, size, of_type[type]) for (start, end, type), size in sizes.items()]
+    return Overview(labels, links, _notes(live))
+
+
+def _label_row(live: LiveSchema, label: str, properties: list[str]) -> LabelRow:
+    if label in live.kinds.labels:
+        counts_as = [label]
+    elif label in live.kinds.bases:
+        counts_as = []
+    else:
+        counts_as = live.kinds.sharing(label)
+    naming = live.naming(label)
+    return LabelRow(
+        label=label,
+        letter=live.letters[label],
+        nodes=live.node_count(label),
+        display=",".join(naming.shown) or None,
+        properties=properties,
+        key=next(iter(naming.keys), None),
+        counts_as=counts_as,
+    )
+
+
+def _notes(live: LiveSchema) -> list[str]:
+    notes = [*live.resolved_view.notes, *live.kinds.choices()]
+    if overlap := live.kinds.overlap_message(live.kinds.labels):
+        notes.append(overlap)
+    notes += _kind_suggestions(live)
     if live.scan.sampled:
         notes.append(
             f"The graph is large, so the first {scan.SAMPLE:,} of each label and type were sampled. A rare pair "
             "of labels may be missing, and relationships' counts may be estimates."
         )
-    return Overview(labels, links, notes)
+    return notes
 
 
-def _owner(name: str, is_label: bool) -> Place | Relation:
-    return Place(name) if is_label else Relation((name,), Direction.OUT)
+def _relation(type: str) -> Relation:
+    return Relation((type,), Direction.OUT)
 
 
-def _suggestions(live: LiveSchema) -> Iterator[str]:
-    """Where one label or type holds nearly everything, a property with a few values probably tells the kinds."""
-    of_labels = {label: live.node_count(label) for label in live.kinds.labels if label not in live.resolved_view.labels}
-    of_types: Counter[str] = Counter()
-    for link in live.links():
-        of_types[link.type] += link.relationships
-    for sizes, is_label, sorts in (
-        (of_labels, True, live.resolved_view.labels),
-        (of_types, False, live.resolved_view.types),
-    ):
-        name = max(sizes, key=sizes.__getitem__, default=None)
-        if name and not sorts and sizes[name] >= _NEARLY_ALL * sum(sizes.values()):
-            for key, values in _sorting_property(live, _owner(name, is_label), sizes[name]):
-                noun, as_what = ("nodes", "labels") if is_label else ("relationships", "types")
-                yield (
-                    f"Nearly all {noun} are {name}, and their {key} has a few values: {listing(values)}. "
-                    f"To read those as {as_what}: --kind {shlex.quote(f'{name}.{key}')}"
-                )
+def _kind_suggestions(live: LiveSchema) -> Iterator[str]:
+    """Suggest `--kind` where one label or type holds nearly everything, and has a property with a few values."""
+    if not live.resolved_view.labels:
+        label_sizes = {label: live.node_count(label) for label in live.kinds.labels}
+        yield from _suggest_kind(live, label_sizes, on_nodes=True)
+    if not live.resolved_view.types:
+        type_sizes: Counter[str] = Counter()
+        for link in live.links():
+            type_sizes[link.type] += link.relationships
+        yield from _suggest_kind(live, type_sizes, on_nodes=False)
 
 
-def _sorting_property(live: LiveSchema, owner: Place | Relation, size: int) -> Iterator[tuple[str, Sequence[str]]]:
-    """At most one. Files are often sorted by kind, so the sample alone may show a single value."""
+def _suggest_kind(live: LiveSchema, sizes: Mapping[str, int], *, on_nodes: bool) -> Iterator[str]:
+    largest = max(sizes, key=sizes.__getitem__, default=None)
+    if not largest or sizes[largest] < _NEARLY_ALL * sum(sizes.values()):
+        return
+    owner = Place(largest) if on_nodes else _relation(largest)
+    if found := _kind_property(live, owner, sizes[largest]):
+        key, values = found
+        noun, as_what = ("nodes", "labels") if on_nodes else ("relationships", "types")
+        yield (
+            f"Nearly all {noun} are {largest}, and their {key} has a few values: {listing(values)}. "
+            f"To read those as {as_what}: --kind {shlex.quote(f'{largest}.{key}')}"
+        )
+
+
+def _kind_property(live: LiveSchema, owner: Place | Relation, size: int) -> tuple[str, list[str]] | None:
+    """Return the property that most likely tells kinds apart, with its values.
+
+    Files are often sorted by kind, so the sample alone may show a single value. More rows are therefore read.
+    """
     sample = live.samples.of(owner)
-    most = max((seen.count for seen in sample.values()), default=0)
+    most = max((stats.count for stats in sample.values()), default=0)
     likely = {key: key.casefold().endswith(_KIND_WORDS) for key in sample}
     candidates = [
         key
-        for key, seen in sample.items()
-        if seen.has_plain_text and seen.count >= _NEARLY_ALL * most and 2 * seen.distinct <= seen.count
+        for key, stats in sample.items()
+        if stats.has_plain_text and stats.count >= _NEARLY_ALL * most and 2 * stats.distinct <= stats.count
     ]
     for key in sorted(candidates, key=lambda key: (not likely[key], sample[key].distinct, key))[:3]:
         formatter = live.formatter()
@@ -158,5 +218,5 @@ def _sorting_property(live: LiveSchema, owner: Place | Relation, size: int) -> I
             formatter.parameters,
         )
         if len(values) <= _FEW_VALUES and (len(values) > 1 or (likely[key] and size > _VALUES_TRIED)):
-            yield key, sorted(map(str, values))
-            return
+            return key, sorted(map(str, values))
+    return None

@@ -1,8 +1,8 @@
-"""Which labels go together on a node, and which types join them.
+"""Scans the schema: which labels occur together on a node, and which types join them.
 
-Each new query text costs the server a planning, so thousands of small counts take minutes where one scan
-takes a second. A small graph is therefore scanned. A large one is asked type by type, and the count store
-mostly proves that the first few relationships tell the whole story.
+The server plans each new query text, so thousands of small counts take minutes where one scan takes a second. A
+small graph is therefore scanned. A large one is sampled type by type, and the count store mostly proves that the
+sample missed nothing.
 """
 
 from collections import Counter, defaultdict
@@ -19,12 +19,14 @@ from hin_neo4j.store.schema.view_cypher import ViewFormatter
 from hin_neo4j.support import progress
 
 SMALL = 200_000  # nodes or relationships that are read whole, within a small heap
-SCANNED = 500_000  # and those that are scanned without a second thought
-FEW_TYPES = 20
-SAMPLE = 2000
+SCANNED = 500_000  # up to this many are scanned even with `sampling`
+FEW_TYPES = 20  # with more, one pass over the graph is quicker than a query for each
+SAMPLE = 2000  # nodes of a label, or relationships of a type
 
 
 class LinkCount(NamedTuple):
+    """Counts the relationships of one type between nodes with exactly these two sets of labels."""
+
     start: Labels
     type: str
     end: Labels
@@ -32,73 +34,95 @@ class LinkCount(NamedTuple):
 
 
 class SchemaScan:
+    """Finds and caches a graph's label sets, and the relationships between them.
+
+    With `sampling`, nothing large is scanned, and `sampled` tells whether that cost any certainty.
+    """
+
     def __init__(
         self, tx: Transaction, resolved_view: ResolvedView, counts: CountStore, labels: Collection[str], sampling: bool
     ) -> None:
-        """With `sampling`, nothing large is scanned, and `sampled` tells whether that cost any certainty."""
-        self._tx, self._view, self._counts, self._labels, self._sampling = tx, resolved_view, counts, labels, sampling
+        self._tx = tx
+        self._view = resolved_view
+        self._counts = counts
+        self._labels = labels  # the real ones
+        self._sampling = sampling
         self._links: dict[str, list[LinkCount]] = {}
         self.sampled = False
 
     @cached_property
     def label_sets(self) -> list[Labels]:
-        formatter, sizes = ViewFormatter(self._view), Counter[str]()
-        labels, total = formatter.labels_of("n"), self._counts[nodes()]
-        if not self._sampling or total <= SCANNED:
-            with progress.step("Counting labels"):
-                rows = self._tx.rows(f"MATCH (n) RETURN {labels}, count(*)", formatter.parameters)
-            for own, count in rows:
-                sizes.update(dict.fromkeys(own, count))
-            self._counts.known |= {nodes(label): sizes[label] for label in self._labels}
-            return list({frozenset(own) for own, _ in rows})
-        found = {frozenset([name, sort.owner]) for name, sort in self._view.labels.items()}
+        """Return the distinct sets of labels that nodes have, property kinds included."""
+        total = self._counts[nodes()]
+        if self._sampling and total > SCANNED:
+            return self._sample_label_sets(total)
+        return self._scan_label_sets()
+
+    def _scan_label_sets(self) -> list[Labels]:
+        formatter = ViewFormatter(self._view)
+        with progress.step("Counting labels"):
+            rows = self._tx.rows(f"MATCH (n) RETURN {formatter.labels_of('n')}, count(*)", formatter.parameters)
+        # The scan gives each label's size too, which saves asking the count store.
+        sizes = Counter[str]()
+        for labels, count in rows:
+            sizes.update(dict.fromkeys(labels, count))
+        self._counts.known |= {nodes(label): sizes[label] for label in self._labels}
+        return list({frozenset(labels) for labels, _ in rows})
+
+    def _sample_label_sets(self, total: int) -> list[Labels]:
+        formatter = ViewFormatter(self._view)
+        labels_of_node = formatter.labels_of("n")
+        found = {frozenset([name, kind.owner]) for name, kind in self._view.labels.items()}
         with progress.step("Sampling labels", len(self._labels)) as advance:
             for label in self._labels:
-                query = f"MATCH (n:{quote(label)}) WITH n LIMIT {SAMPLE} RETURN DISTINCT {labels}"
+                query = f"MATCH (n:{quote(label)}) WITH n LIMIT {SAMPLE} RETURN DISTINCT {labels_of_node}"
                 found.update(map(frozenset, self._tx.column(query, formatter.parameters)))
                 advance(1)
         self._counts.fetch(map(nodes, self._labels))
-        self.sampled |= any(len(own) > 1 for own in found) or total != sum(
-            self._counts[nodes(one)] for one in self._labels
-        )
+        # The sample is certain only if every node has exactly one label.
+        labelled = sum(self._counts[nodes(label)] for label in self._labels)
+        self.sampled |= labelled != total or any(len(labels) > 1 for labels in found)
         return list(found)
 
     @property
     def is_small(self) -> bool:
+        """Return whether the graph is small enough to be read whole."""
         self._counts.fetch([nodes(), relationships()])
         return max(self._counts[nodes()], self._counts[relationships()]) <= SMALL
 
     @cached_property
-    def whole(self) -> InMemorySchema:
-        """Only if the graph `is_small`."""
+    def in_memory(self) -> InMemorySchema:
+        """Return the whole graph's schema in memory. Ask only if the graph `is_small`."""
         return InMemorySchema(self._tx, ViewFormatter(self._view))
 
     def links(self, types: Sequence[str]) -> list[LinkCount]:
-        """Of these real types. Each link's type is as the view reads it."""
-        open_types = [type for type in types if type not in self._links]
-        if len(open_types) > FEW_TYPES and self.is_small:
-            self._keep(open_types, map(LinkCount._make, self.whole.links()))
-        elif open_types:
-            self._ask(open_types)
+        """Return the counts for these real types. Each count's own type is as the view reads it."""
+        uncached = [type for type in types if type not in self._links]
+        if len(uncached) > FEW_TYPES and self.is_small:
+            self._cache_links(uncached, map(LinkCount._make, self.in_memory.links()))
+        elif uncached:
+            self._read_by_type(uncached)
         return [link for type in types for link in self._links[type]]
 
-    def _ask(self, types: Sequence[str]) -> None:
+    def _read_by_type(self, types: Sequence[str]) -> None:
         self._counts.fetch(map(relationships, types))
         samples = {}
         with progress.step("Sampling relationship types", len(types)) as advance:
             for type in types:
                 samples[type] = self._count([type], SAMPLE)
                 advance(1)
-        self._links |= {type: links for type in types if (links := self._proven(type, samples[type])) is not None}
+        for type in types:
+            if (links := self._exact_links(type, samples[type])) is not None:
+                self._links[type] = links
         unproven = [type for type in types if type not in self._links]
         if self._sampling and sum(self._counts[relationships(type)] for type in unproven) > SCANNED:
-            self._links |= {type: self._estimated(type, samples[type]) for type in unproven}
+            self._links |= {type: self._estimated_links(type, samples[type]) for type in unproven}
             self.sampled = True
         elif unproven:
             with progress.step("Counting relationships"):
-                self._keep(unproven, self._count(unproven))
+                self._cache_links(unproven, self._count(unproven))
 
-    def _keep(self, types: Sequence[str], links: Iterable[LinkCount]) -> None:
+    def _cache_links(self, types: Sequence[str], links: Iterable[LinkCount]) -> None:
         by_type: dict[str, list[LinkCount]] = defaultdict(list)
         for link in links:
             by_type[self._view.real_type(link.type)].append(link)
@@ -108,8 +132,9 @@ class SchemaScan:
         formatter = ViewFormatter(self._view)
         # Among many types, one pass over all relationships is planned and run faster than a union of scans.
         named = f":{'|'.join(map(quote, types))}" if len(types) <= FEW_TYPES else " WHERE type(r) IN $types"
+        limited = f"WITH a, r, b LIMIT {limit}" if limit else ""
         query = (
-            f"MATCH (a)-[r{named}]->(b) {f'WITH a, r, b LIMIT {limit}' if limit else ''} "
+            f"MATCH (a)-[r{named}]->(b) {limited} "
             f"WITH {formatter.labels_of('a')} AS a, {formatter.type_of('r')} AS type, {formatter.labels_of('b')} AS b, "
             "count(*) AS count RETURN type, collect(a), collect(b), collect(count)"
         )
@@ -119,44 +144,41 @@ class SchemaScan:
             for start, end, count in zip(*columns, strict=True)
         ]
 
-    def _proven(self, type: str, sample: list[LinkCount]) -> list[LinkCount] | None:
-        """All the type's links, if the sample holds them all, or the count store shows that it missed none."""
+    def _exact_links(self, type: str, sample: list[LinkCount]) -> list[LinkCount] | None:
+        """Return a type's exact counts if the sample is complete, or the count store proves that it missed no labels."""
         total = self._counts[relationships(type)]
         if sum(link.relationships for link in sample) >= total:
             return sample
-        starts, ends = (
-            {self._marks.get(link.start) for link in sample},
-            {self._marks.get(link.end) for link in sample},
-        )
-        if (
-            None in starts | ends
-            or min(len(starts), len(ends)) > 1
-            or any(s.owner == type for s in self._view.types.values())
-        ):
+        exclusive = self._exclusive_labels
+        starts = {link.start for link in sample}
+        ends = {link.end for link in sample}
+        # The count store takes one real label at one end. So it needs a label that stands for each label set,
+        # and one of the two ends must be the same throughout.
+        if not starts | ends <= exclusive.keys() or min(len(starts), len(ends)) > 1:
             return None
-        leaving = {start: relationships(type, start) for start in starts}
-        entering = {end: relationships(type, None, end) for end in ends}
+        if any(kind.owner == type for kind in self._view.types.values()):
+            return None
+        leaving = {start: relationships(type, exclusive[start]) for start in starts}
+        entering = {end: relationships(type, None, exclusive[end]) for end in ends}
         self._counts.fetch([*leaving.values(), *entering.values()])
-        if any(sum(self._counts[one] for one in side.values()) != total for side in (leaving, entering)):
-            return None
+        for patterns in (leaving.values(), entering.values()):
+            if sum(self._counts[pattern] for pattern in patterns) != total:
+                return None
         return [
-            LinkCount(
-                start,
-                type,
-                end,
-                min(self._counts[leaving[self._marks[start]]], self._counts[entering[self._marks[end]]]),
-            )
+            LinkCount(start, type, end, min(self._counts[leaving[start]], self._counts[entering[end]]))
             for start, end in {(link.start, link.end) for link in sample}
         ]
 
     @cached_property
-    def _marks(self) -> dict[Labels, str]:
-        """For a set of labels, a real one that stands in no other set, and so counts exactly its nodes."""
-        uses = Counter(label for own in self.label_sets for label in own)
-        return {
-            own: label for own in self.label_sets for label in sorted(own) if uses[label] == 1 and label in self._labels
-        }
+    def _exclusive_labels(self) -> dict[Labels, str]:
+        """Map a label set to a real label that occurs in no other set, and so counts exactly its nodes."""
+        uses = Counter(label for labels in self.label_sets for label in labels)
+        exclusive = {}
+        for labels in self.label_sets:
+            if candidates := [label for label in labels if uses[label] == 1 and label in self._labels]:
+                exclusive[labels] = max(candidates)
+        return exclusive
 
-    def _estimated(self, type: str, sample: list[LinkCount]) -> list[LinkCount]:
+    def _estimated_links(self, type: str, sample: list[LinkCount]) -> list[LinkCount]:
         scale = self._counts[relationships(type)] / sum(link.relationships for link in sample)
         return [link._replace(relationships=round(link.relationships * scale)) for link in sample]

@@ -1,32 +1,46 @@
-"""How the user wants the graph read: `--ignore`, `--kind` and `--display`, as they were given."""
+"""Defines `View`: how the user wants the graph read."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 
 @dataclass(frozen=True)
 class View:
+    """Holds the values of `--ignore`, `--kind` and `--display`, as they were given."""
+
     ignore: tuple[str, ...] = ()
     kind: tuple[str, ...] = ()
     display: tuple[str, ...] = ()
 
     @staticmethod
     def of(values: Mapping[str, Any]) -> "View":
-        """From options, or from a record's parameters."""
-        given: list[str | Sequence[str]] = [values.get(field.name) or () for field in fields(View)]
-        return View(*((one,) if isinstance(one, str) else tuple(one) for one in given))
+        """Return the view in a command's options, or in a record's parameters."""
+
+        def texts(option: str) -> tuple[str, ...]:
+            value = values.get(option) or ()
+            return (value,) if isinstance(value, str) else tuple(value)
+
+        return View(ignore=texts("ignore"), kind=texts("kind"), display=texts("display"))
 
     @staticmethod
     def from_variables(variables: Mapping[str, str]) -> "View":
-        """From HIN_IGNORE, HIN_KIND and HIN_DISPLAY, with a semicolon between values."""
-        texts = (variables.get(f"HIN_{field.name.upper()}", "") for field in fields(View))
-        return View(*(tuple(filter(None, map(str.strip, text.split(";")))) for text in texts))
+        """Return the view in HIN_IGNORE, HIN_KIND and HIN_DISPLAY, which have a semicolon between values."""
+
+        def texts(variable: str) -> tuple[str, ...]:
+            values = map(str.strip, variables.get(variable, "").split(";"))
+            return tuple(value for value in values if value)
+
+        return View(ignore=texts("HIN_IGNORE"), kind=texts("HIN_KIND"), display=texts("HIN_DISPLAY"))
 
     def otherwise(self, defaults: "View") -> "View":
-        return View(*(own or other for own, other in zip(astuple(self), astuple(defaults), strict=True)))
+        """Return this view, with each option that it leaves empty taken from `defaults`."""
+        return View(self.ignore or defaults.ignore, self.kind or defaults.kind, self.display or defaults.display)
 
     def __add__(self, later: "View") -> "View":
-        """Both. Where they disagree about a label, the later one wins."""
-        pairs = zip(astuple(self), astuple(later), strict=True)
-        return View(*((*(one for one in first if one not in second), *second) for first, second in pairs))
+        """Combine two views. Where they disagree about a label, the later one wins."""
+
+        def merge(first: tuple[str, ...], second: tuple[str, ...]) -> tuple[str, ...]:
+            return (*(text for text in first if text not in second), *second)
+
+        return View(merge(self.ignore, later.ignore), merge(self.kind, later.kind), merge(self.display, later.display))

@@ -26,6 +26,11 @@ def clubs(module_graph):
     )
 
 
+@pytest.fixture(scope="module")
+def stored_score(clubs, hin):
+    hin.rank("Person-Club").write("a_score")
+
+
 @pytest.mark.parametrize(
     ("path", "typed", "name"),
     [
@@ -65,16 +70,17 @@ def test_a_condition_names_nodes_in_the_same_ways(hin, path, names):
 @pytest.mark.parametrize(
     ("path", "typed"), [("Person-Club", "Ana"), ("Person-Club", "Twin Ash"), ("Club-Person", "Rowing Club")]
 )
-def test_each_choice_fits_one_node_and_rests_on_no_stored_score(hin, path, typed):
-    hin.rank("Person-Club").write("a_score")
+def test_each_choice_fits_one_node_and_rests_on_no_stored_score(hin, stored_score, path, typed):
     with pytest.raises(UsageError, match="fits 2 nodes") as refusal:
         hin.similar(path, from_=typed)
     choices = [line.split("   (")[0].strip() for line in str(refusal.value).splitlines()[1:]]
     nodes = {int(hin.similar(path, from_=choice)._pairs.sources.ids[0]) for choice in choices}
-    assert (len(choices), len(nodes), "a_score" in str(refusal.value)) == (2, 2, False)
+    assert len(choices) == 2
+    assert len(nodes) == 2
+    assert "a_score" not in str(refusal.value)
 
 
-def test_mistakes(cli):
+def test_a_wrong_value_or_display_property_is_named_in_the_error(cli):
     assert cli("similar", "Person-Club", "--from", "Person.firstName=Ben,lastName=Ash").refused("has all of")
     assert cli("similar", "Person-Club", "--from", "Person.firstName=Ben,lastName=Vael").refused(
         "lastName 'Vael'", "Vale"
@@ -85,11 +91,14 @@ def test_mistakes(cli):
 def test_rows_carry_the_key_and_tables_stay_readable(cli, hin):
     assert {row.key for row in hin.rank("Club-Person").rows} == {"CHS", "ROW", "RW2", None}
     pair = cli("similar", "Club-Town", "--from", "ROW", "--format", "json").json["rows"][0]
-    assert (pair["source_key"], pair["target_key"]) == ("ROW", "Southby")
+    assert pair["source_key"] == "ROW"
+    assert pair["target_key"] == "Southby"
     header, first, *_ = csv.reader(io.StringIO(cli("rank", "Club-Motto", "--format", "csv", "--all-columns").out))
-    assert (header[-1], first[-1]) == ("key", "CHS")
+    assert header[-1] == "key"
+    assert first[-1] == "CHS"
     assert "Rowing Club (RW2)" in cli("rank", "Club-Person").out
-    assert max(map(len, cli("rank", "Club-Motto").out.splitlines())) < 100 < len(hin.rank("Motto-Club").rows[0].name)
+    assert max(map(len, cli("rank", "Club-Motto").out.splitlines())) < 100
+    assert len(hin.rank("Motto-Club").rows[0].name) > 100
 
 
 def test_display_chooses_the_name_for_a_label_and_those_within_it(hin):

@@ -1,8 +1,8 @@
-"""Knowing a node without a key again, from a bounded part of it."""
+"""Fingerprints of nodes without a key, which take a bounded part of each node."""
 
 import pytest
 
-from hin_neo4j.store.nodes.fingerprints import _properties
+from hin_neo4j.store.nodes.fingerprints import _sampled_properties
 
 
 @pytest.fixture
@@ -25,7 +25,8 @@ def test_long_texts_fit_a_small_transaction(graph, hin, documents):
     for number, edit in enumerate(edits):
         graph.run(f"MATCH (n:Doc) WITH n ORDER BY id(n) SKIP {number} LIMIT 1 SET n.text = {edit}")
     report = result.write("x")
-    assert (report.created, report.skipped) == (2998, 3)
+    assert report.created == 2998
+    assert report.skipped == 3
 
 
 @pytest.mark.parametrize("keyed", [False, True])
@@ -41,13 +42,14 @@ def test_a_date_outside_pythons_years(graph, hin, keyed):
     assert {row.name for row in result.rows} == {"-0044-01-01", "0000-01-01", "2000-01-01", "+10000-01-01"}
     graph.run("MATCH (n:Era) WHERE n.start.year = 0 SET n.start = date({year: -1})")
     report = result.write("x")
-    assert (report.created, report.skipped) == (3, 1)
+    assert report.created == 3
+    assert report.skipped == 1
 
 
-def test_a_vector_is_no_part_of_a_mark(graph, hin):
+def test_a_vector_is_no_part_of_a_fingerprint(graph, hin):
     """Community cannot store a vector, so the sample is asked of one directly."""
     node = "{name: 'a', embedding: vector([1, 2], 2, FLOAT32), list: [1.0]}"
-    assert graph.value(f"WITH {node} AS n RETURN {_properties('true')}") == [["name", "a"]]
+    assert graph.value(f"WITH {node} AS n RETURN {_sampled_properties('true')}") == [["name", "a"]]
 
 
 def test_namesakes_are_told_apart_by_a_neighbour_and_never_by_a_score(graph, hin, cli):
@@ -61,7 +63,7 @@ def test_namesakes_are_told_apart_by_a_neighbour_and_never_by_a_score(graph, hin
 def test_a_node_outlasts_either_of_its_neighbours(graph, hin):
     graph.run("CREATE (:Tag {name: 'a'})<-[:HAS]-(:Doc {name: 'd'})-[:HAS]->(:Tag {name: 'b'})")
     result = hin.rank("Doc-Tag-Doc")
-    for kept in "ab":
+    for remaining in "ab":
         graph.run("MATCH (:Doc)-[r]->() DELETE r")
-        graph.run("MATCH (d:Doc), (t:Tag {name: $kept}) CREATE (d)-[:HAS]->(t)", kept=kept)
+        graph.run("MATCH (d:Doc), (t:Tag {name: $remaining}) CREATE (d)-[:HAS]->(t)", remaining=remaining)
         assert result.write("x", dry_run=True).skipped == 0

@@ -10,8 +10,9 @@ from hin_neo4j.paths.elements import Weight
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.store.connection import cypher
 from hin_neo4j.store.connection.ids import ElementIds
-from hin_neo4j.store.read import hop_queries, reader
+from hin_neo4j.store.read import hop_queries
 from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.support.memory import Budget
 from tests.helpers.graph import scores_of
 
@@ -19,7 +20,7 @@ NODES = 24
 
 
 def random_graph(graph, seed):
-    """With parallel relationships, self-loops, nodes of several labels, and every type between any labels."""
+    """Create parallel relationships, self-loops, nodes of several labels, and every type between any labels."""
     random = np.random.default_rng(seed)
     for labels in (":A", ":B", ":A:B", ":C"):
         graph.run(
@@ -38,6 +39,7 @@ def random_graph(graph, seed):
 
 
 def random_pattern(random):
+    """Return the node patterns and the relationship patterns of a path of one to three hops."""
     length = random.integers(1, 4)
     nodes = [
         f"(n{i}:{random.choice(['A', 'B'])}{random.choice(['', '', f' WHERE n{i}.v > 0'])})" for i in range(length + 1)
@@ -50,6 +52,8 @@ def random_pattern(random):
 
 
 def extract(database, text, weights=()):
+    """Return a path's instance counts by the names of its ends, from the product of its hops' matrices."""
+
     def read(tx):
         graph_reader = GraphReader(tx, Budget.of(None))
         path = resolve(text, graph_reader.schema).weighted(weights)
@@ -66,7 +70,8 @@ def extract(database, text, weights=()):
 
 @pytest.mark.parametrize("mode", ["whole", "chunked", "element ids"])
 def test_matrices_count_what_cypher_counts(graph, hin, monkeypatch, mode):
-    database, random = hin._session.database, np.random.default_rng(len(mode))
+    database = hin._session.database
+    random = np.random.default_rng(len(mode))
     random_graph(graph, len(mode))
     if mode == "chunked":
         monkeypatch.setattr(hop_queries, "CHUNK", 7)
@@ -86,6 +91,7 @@ def test_matrices_count_what_cypher_counts(graph, hin, monkeypatch, mode):
         counted = graph.run(f"{matches} RETURN n0.name, n{len(links)}.name, sum({weight})")
         text = "".join(node + link for node, link in zip(nodes, [*links, ""], strict=True))
         expected = {(source, target): count for source, target, count in counted if count}
+        assert expected, text
         assert extract(database, text, [Weight("R", "w")] if weighted else []) == expected, text
 
 
@@ -99,7 +105,8 @@ def test_a_hop_of_variable_length_is_the_sum_of_its_powers(graph, hin):
         total = sum(np.linalg.matrix_power(step, length) for length in range(low, high + 1))
         expected = {(names[i], names[j]): total[i, j] for i, j in zip(*total.nonzero(), strict=True) if values[j] > 0}
         text = f"(:A)-[r:R*{low}..{high} WHERE r.w <> 2]->(b:A WHERE b.v > 0)"
-        assert extract(hin._session.database, text, [Weight("R", "w")]) == expected != {}
+        assert expected
+        assert extract(hin._session.database, text, [Weight("R", "w")]) == expected
 
 
 def test_an_undirected_self_loop_counts_once_and_parallel_relationships_add(graph, hin):
@@ -117,7 +124,8 @@ def test_a_hop_and_its_reverse_are_read_once_with_values_as_parameters(graph, hi
 
 def test_resolving_a_path_scans_nothing(graph, hin, queries):
     graph.with_library()
-    hin._session.database.read(lambda tx: resolve('APCPA|P.area="DM" && C="KDD"', reader.LiveSchema(tx)))
+    hin._session.database.read(lambda tx: resolve('APCPA|P.area="DM" && C="KDD"', LiveSchema(tx)))
+    assert queries
     for query, parameters in queries:
         operators = graph.plan(query, **parameters)
         assert "Limit" in operators or not any("Scan" in name or "Expand" in name for name in operators), query
@@ -137,6 +145,7 @@ def test_storing_works_without_the_id_function(graph, hin, monkeypatch, queries)
     hin.rank('APA|P.area="DM"').write("x")
     hin.rank("APA").write("x")
     assert graph.scores("x") == pytest.approx(expected)
+    assert queries
     assert not any("id(" in query for query, _ in queries)
 
 

@@ -30,7 +30,7 @@ def orders(module_graph):
 def test_a_condition_converts_and_counts_what_does_not(hin, condition, names, note):
     result = hin.rank(f"CO|{condition}")
     assert {row.name for row in result.rows if row.label == "Customer"} == set(names)
-    assert any(note in one for one in result.notes), result.notes
+    assert any(note in text for text in result.notes), result.notes
 
 
 def test_a_comparison_with_another_kind_names_the_conversion(cli):

@@ -1,14 +1,15 @@
+from dataclasses import replace
+
 import pytest
 
 from hin_neo4j.store.schema.naming import best_name
-from hin_neo4j.store.schema.property_samples import Seen
+from hin_neo4j.store.schema.property_samples import PropertyStats
 
-TEXT, NUMBER = Seen(100, 100, True, False, 9, True), Seen(100, 100, False, False, 0, False)
-LONG, FEW, RARE = (
-    Seen(100, 100, True, False, 300, True),
-    Seen(100, 4, True, False, 9, True),
-    Seen(2, 2, True, False, 9, True),
-)
+TEXT = PropertyStats(count=100, distinct=100, has_text=True, has_lists=False, length=9, has_plain_text=True)
+NUMBER = replace(TEXT, has_text=False, length=0, has_plain_text=False)
+LONG = replace(TEXT, length=300)
+FEW = replace(TEXT, distinct=4)
+RARE = replace(TEXT, count=2, distinct=2)
 
 
 @pytest.mark.parametrize(
