@@ -145,7 +145,7 @@ class SchemaScan:
         ]
 
     def _exact_links(self, type: str, sample: list[LinkCount]) -> list[LinkCount] | None:
-        """Return a type's exact counts if the sample is complete, or the count store proves that it missed no labels."""
+        """Return a type's exact counts if the sample is complete, or the count store proves it missed no labels."""
         total = self._counts[relationships(type)]
         if sum(link.relationships for link in sample) >= total:
             return sample

@@ -79,6 +79,7 @@ def test_matrices_count_what_cypher_counts(graph, hin, monkeypatch, mode):
         monkeypatch.setattr("hin_neo4j.store.nodes.properties._FEW", 0)
     if mode == "element ids":
         monkeypatch.setattr(database, "ids", ElementIds())
+    with_instances = 0
     for case in range(8):
         nodes, links = random_pattern(random)
         weighted = case % 2
@@ -91,8 +92,9 @@ def test_matrices_count_what_cypher_counts(graph, hin, monkeypatch, mode):
         counted = graph.run(f"{matches} RETURN n0.name, n{len(links)}.name, sum({weight})")
         text = "".join(node + link for node, link in zip(nodes, [*links, ""], strict=True))
         expected = {(source, target): count for source, target, count in counted if count}
-        assert expected, text
+        with_instances += bool(expected)
         assert extract(database, text, [Weight("R", "w")] if weighted else []) == expected, text
+    assert with_instances >= 6  # a random path may have none, and then checks little
 
 
 def test_a_hop_of_variable_length_is_the_sum_of_its_powers(graph, hin):
