@@ -19,13 +19,13 @@ from contextlib import closing
 from pathlib import Path
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.load.checking import Checker
-from hin_neo4j.load.intake import Intake
 from hin_neo4j.load.mapping import LocatedMapping
 from hin_neo4j.load.mapping_keys import NodeEntry, RelationshipEntry
-from hin_neo4j.load.plan import Plan
 from hin_neo4j.load.problems import Problems
-from hin_neo4j.load.staging import Staging
+from hin_neo4j.load.staging.checker import Checker
+from hin_neo4j.load.staging.context import Intake
+from hin_neo4j.load.staging.plan import Plan
+from hin_neo4j.load.staging.scratch import Staging
 from tests.load.test_exports import IMPORT_FILES, WHOLE_GRAPHS
 from tests.load.test_tables import FORMS
 

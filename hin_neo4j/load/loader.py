@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hin_neo4j.errors import HinError, UsageError
-from hin_neo4j.load.checking import Checker
-from hin_neo4j.load.intake import Intake
 from hin_neo4j.load.mapping import LocatedMapping
-from hin_neo4j.load.plan import LabelPlan, Plan
 from hin_neo4j.load.problems import Problems
-from hin_neo4j.load.staging import Staging
+from hin_neo4j.load.staging.checker import Checker
+from hin_neo4j.load.staging.context import Intake
+from hin_neo4j.load.staging.plan import LabelPlan, Plan
+from hin_neo4j.load.staging.scratch import Staging
 from hin_neo4j.store.connection.database import Database
 from hin_neo4j.store.write import ingest
 from hin_neo4j.support import progress

@@ -9,7 +9,7 @@ import numpy as np
 from hin_neo4j.errors import UsageError
 from hin_neo4j.load.loader import PARTIAL, Loaded, saying
 from hin_neo4j.load.mapping_keys import check_name
-from hin_neo4j.load.plan import refuse_if_stored
+from hin_neo4j.load.staging.plan import refuse_if_stored
 from hin_neo4j.store.connection.database import Database
 from hin_neo4j.store.records.record import Location
 from hin_neo4j.store.schema.live import LiveSchema

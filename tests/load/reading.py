@@ -3,9 +3,9 @@
 from contextlib import closing
 
 from hin_neo4j import UsageError
-from hin_neo4j.load.entries import EntryReader, settle_properties
 from hin_neo4j.load.mapping_keys import NodeEntry
 from hin_neo4j.load.problems import Problems
+from hin_neo4j.load.staging.entries import EntryReader, settle_properties
 
 
 def read_rows(file, content, **settings):

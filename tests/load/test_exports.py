@@ -7,7 +7,7 @@ import json
 import networkx as nx
 import pytest
 
-from hin_neo4j.load import plan
+from hin_neo4j.load.staging import plan
 
 NODES = [
     (["Actor", "Person"], {"name": "Ana", "born": 1980, "skills": ["go", "sql"]}),

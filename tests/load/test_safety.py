@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from hin_neo4j import HinError, UsageError
-from hin_neo4j.load import staging
+from hin_neo4j.load.staging import scratch
 from hin_neo4j.store.write import ingest
 from hin_neo4j.support.files import replacing
 
@@ -75,7 +75,7 @@ def test_a_load_that_matches_no_row_is_an_error(graph, cli, folder):
 @pytest.mark.parametrize(
     ("owner", "step", "error", "words"),
     [
-        (staging.Staging, "index_links", KeyboardInterrupt, "^Nothing was loaded"),
+        (scratch.Staging, "index_links", KeyboardInterrupt, "^Nothing was loaded"),
         (ingest, "merge_nodes", KeyboardInterrupt, "^The load is partial. Run it again to finish it."),
         (ingest, "merge_nodes", HinError, "The load is partial"),
     ],
@@ -94,7 +94,7 @@ def test_a_load_that_ends_early_says_how_far_it_got(graph, hin, folder, monkeypa
 
 
 def test_a_full_scratch_disk_is_named(graph, cli, folder, monkeypatch):
-    monkeypatch.setattr(staging, "_TABLES", staging._TABLES + "PRAGMA max_page_count = 12;")
+    monkeypatch.setattr(staging, "_TABLES", scratch._TABLES + "PRAGMA max_page_count = 12;")
     outcome = cli("load", folder(MAPPING, {"things.csv": "id,text\n1," + "x" * 100_000}))
     assert (outcome.code, outcome.err.count("\n")) == (1, 1)
     assert all(word in outcome.err for word in ("scratch files in /", "disk is full", "TMPDIR"))

@@ -7,7 +7,7 @@ from dataclasses import replace
 from decimal import Decimal
 from itertools import islice
 
-from hin_neo4j.load.tables.marks import Mark, Part, bare_name, id_name
+from hin_neo4j.load.tables.import_header import Mark, Part, bare_name, id_name
 from hin_neo4j.load.tables.records import spell
 from hin_neo4j.load.tables.table import Cell, Row, Table
 

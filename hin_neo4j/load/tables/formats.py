@@ -14,9 +14,9 @@ from hin_neo4j.load.tables.delimited import read_delimited, with_header_from
 from hin_neo4j.load.tables.encodings import detect_encoding, open_text, stated_encoding
 from hin_neo4j.load.tables.excel import read_excel
 from hin_neo4j.load.tables.graphml import read_graphml
-from hin_neo4j.load.tables.jsons import COMMENT, read_json, read_json_lines
+from hin_neo4j.load.tables.import_header import Part, import_marks
+from hin_neo4j.load.tables.json_files import COMMENT, read_json, read_json_lines
 from hin_neo4j.load.tables.limits import MAX_LINE, OverLimit
-from hin_neo4j.load.tables.marks import Part, import_marks
 from hin_neo4j.load.tables.parquet import read_parquet
 from hin_neo4j.load.tables.table import Table, TableSettings, open_bytes
 

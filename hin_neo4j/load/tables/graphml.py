@@ -15,8 +15,8 @@ from xml.etree.ElementTree import Element, ParseError, XMLPullParser
 from hin_neo4j.errors import UsageError
 from hin_neo4j.load.tables.apoc import listed
 from hin_neo4j.load.tables.encodings import open_text
+from hin_neo4j.load.tables.import_header import TYPES, Mark, Part, Role
 from hin_neo4j.load.tables.limits import MAX_DEPTH, MAX_LINE, check_width, too_deep, too_long
-from hin_neo4j.load.tables.marks import TYPES, Mark, Part, Role
 from hin_neo4j.load.tables.records import spell
 from hin_neo4j.load.tables.table import Cell, Row, Table, clean
 

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Annotated, BinaryIO, Literal, cast
 
 from hin_neo4j.errors import UsageError, did_you_mean
+from hin_neo4j.load.tables.import_header import Mark, Part, bare_name, names_ids
 from hin_neo4j.load.tables.limits import MAX_LINE, check_width
-from hin_neo4j.load.tables.marks import Mark, Part, bare_name, names_ids
 from hin_neo4j.support.declared import Declared, Option
 
 SAMPLE_ROWS = 200

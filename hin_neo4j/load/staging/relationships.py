@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 
 from hin_neo4j.errors import UsageError, listing
-from hin_neo4j.load.ends import EndReader
-from hin_neo4j.load.entries import EntryReader, EntryRow, settle_properties
-from hin_neo4j.load.intake import Intake
 from hin_neo4j.load.mapping_keys import RelationshipEntry
-from hin_neo4j.load.naming import BadRow, Names, column_of
-from hin_neo4j.load.plan import LabelPlan, LinkPlan, refuse_if_stored
-from hin_neo4j.load.staging import pack
+from hin_neo4j.load.staging.context import Intake
+from hin_neo4j.load.staging.ends import EndReader
+from hin_neo4j.load.staging.entries import EntryReader, EntryRow, settle_properties
+from hin_neo4j.load.staging.names import BadRow, Names, column_of
+from hin_neo4j.load.staging.plan import LabelPlan, LinkPlan, refuse_if_stored
+from hin_neo4j.load.staging.scratch import pack
 from hin_neo4j.store.records.record import Location
 from hin_neo4j.support import progress
 

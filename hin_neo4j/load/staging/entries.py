@@ -11,8 +11,8 @@ from hin_neo4j.load.columns import BadCell, Column, Typing, items, settle_togeth
 from hin_neo4j.load.mapping_keys import Entry, NodeEntry
 from hin_neo4j.load.problems import Problems
 from hin_neo4j.load.tables.formats import open_table
+from hin_neo4j.load.tables.import_header import Mark, Part, Role
 from hin_neo4j.load.tables.limits import MAX_CELL, MAX_NAME
-from hin_neo4j.load.tables.marks import Mark, Part, Role
 from hin_neo4j.load.tables.table import Cell, Row, plain, sample_of
 
 Source = tuple[Path, str | None, Part | None]  # readers of one source see the same rows

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.load.columns import items
-from hin_neo4j.load.entries import EntryReader
 from hin_neo4j.load.mapping_keys import FromColumn, check_name
+from hin_neo4j.load.staging.entries import EntryReader
+from hin_neo4j.load.tables.import_header import Role
 from hin_neo4j.load.tables.limits import MAX_NAME
-from hin_neo4j.load.tables.marks import Role
 from hin_neo4j.load.tables.table import Cell
 
 

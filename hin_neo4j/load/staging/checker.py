@@ -5,14 +5,14 @@ from itertools import islice
 from typing import Any
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.load.intake import Intake
-from hin_neo4j.load.links import stage_links
 from hin_neo4j.load.mapping import LocatedMapping
 from hin_neo4j.load.mapping_keys import NodeEntry
-from hin_neo4j.load.nodes import stage_nodes
-from hin_neo4j.load.plan import LabelPlan, LinkPlan
 from hin_neo4j.load.readings import integer_key, plain_spaces
-from hin_neo4j.load.staging import StagedRow
+from hin_neo4j.load.staging.context import Intake
+from hin_neo4j.load.staging.nodes import stage_nodes
+from hin_neo4j.load.staging.plan import LabelPlan, LinkPlan
+from hin_neo4j.load.staging.relationships import stage_links
+from hin_neo4j.load.staging.scratch import StagedRow
 from hin_neo4j.store.connection.database import Database
 from hin_neo4j.store.write import ingest
 from hin_neo4j.support import progress

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from hin_neo4j.load.entries import EntryReader, EntryRow, Source
-from hin_neo4j.load.plan import Plan
 from hin_neo4j.load.problems import Problems
-from hin_neo4j.load.staging import Staging
+from hin_neo4j.load.staging.entries import EntryReader, EntryRow, Source
+from hin_neo4j.load.staging.plan import Plan
+from hin_neo4j.load.staging.scratch import Staging
 
 MAX_KEY = 2_000  # characters: an index entry holds about 8 kB
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.load.entries import EntryReader, EntryRow, settle_properties
-from hin_neo4j.load.intake import Intake
 from hin_neo4j.load.mapping_keys import NodeEntry
-from hin_neo4j.load.naming import BadRow, Names, column_of
-from hin_neo4j.load.plan import LabelPlan, Plan, check_label_count, refuse_if_stored
 from hin_neo4j.load.readings import canonical_key
+from hin_neo4j.load.staging.context import Intake
+from hin_neo4j.load.staging.entries import EntryReader, EntryRow, settle_properties
+from hin_neo4j.load.staging.names import BadRow, Names, column_of
+from hin_neo4j.load.staging.plan import LabelPlan, Plan, check_label_count, refuse_if_stored
 from hin_neo4j.store.records.record import Location
 from hin_neo4j.support import progress
 

@@ -5,13 +5,13 @@ from functools import partial
 
 from hin_neo4j.errors import UsageError, listing
 from hin_neo4j.load.columns import items
-from hin_neo4j.load.entries import EntryReader
-from hin_neo4j.load.intake import Intake
 from hin_neo4j.load.mapping_keys import End, FromColumn
-from hin_neo4j.load.naming import BadRow, Names
-from hin_neo4j.load.plan import LabelPlan
 from hin_neo4j.load.readings import canonical_key, plain_spaces
-from hin_neo4j.load.tables.marks import Role
+from hin_neo4j.load.staging.context import Intake
+from hin_neo4j.load.staging.entries import EntryReader
+from hin_neo4j.load.staging.names import BadRow, Names
+from hin_neo4j.load.staging.plan import LabelPlan
+from hin_neo4j.load.tables.import_header import Role
 from hin_neo4j.load.tables.table import Cell
 
 Node = tuple[LabelPlan, str]  # with its canonical key

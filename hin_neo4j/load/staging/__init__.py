@@ -1,0 +1,1 @@
+"""Read a mapping's files into a scratch database and check them, before anything is written."""
