@@ -15,22 +15,33 @@ if TYPE_CHECKING:
     import neo4j
 
     from hin_neo4j.running.session import Session
-    from hin_neo4j.store.read.cached_reader import Memory
+    from hin_neo4j.store.read.sources import InMemorySource
 
 
 class Hin(LoadCommands, ExploreCommands, Methods, EvaluateCommands, ResultCommands):
-    """A connection to one database. Get one from `connect`."""
+    """A connection to one database, with a method for each command. Get one from `connect`.
+
+    Use it in a `with` block, or call `close`. Several threads may share it.
+    """
 
     def in_memory(self, max_memory: str | int | None = None) -> InMemory:
-        """The same methods, for many questions: what one has read and worked out is kept for the next.
+        """Return a connection for many questions, which caches what each one reads and computes for the next.
 
-        It holds at most `max_memory`, such as "2G": by default, 40% of what is free.
+        Args:
+            max_memory: The most that the cache holds, as bytes or as text such as "2G". By default, 40% of the
+                free memory.
+
+        Returns:
+            An `InMemory`, which has all the methods of this connection.
+
+        Raises:
+            UsageError: `max_memory` is no size.
         """
-        from hin_neo4j.store.read.cached_reader import Memory
-        from hin_neo4j.support.memory import Budget
+        from hin_neo4j.store.read.sources import InMemorySource
+        from hin_neo4j.support.memory import default_limit, parse_size
 
-        limit = Budget.of(max_memory).limit // (2 if max_memory is None else 1)
-        return InMemory(self._session, Memory(self._session.database, limit))
+        max_bytes = default_limit() // 2 if max_memory is None else parse_size(max_memory)
+        return InMemory(self._session, InMemorySource(self._session.database, self._session.caches, max_bytes))
 
     def close(self) -> None:
         """Close the connection. A driver that was given to `connect` stays open."""
@@ -44,33 +55,33 @@ class Hin(LoadCommands, ExploreCommands, Methods, EvaluateCommands, ResultComman
 
 
 class InMemory(Hin):
-    """Get one from `Hin.in_memory`. Several threads may share it."""
+    """A connection whose methods answer from a cache. Get one from `Hin.in_memory`. Several threads may share it."""
 
-    def __init__(self, session: Session, memory: Memory) -> None:
-        super().__init__(replace(session, memory=memory))
-        self._memory = memory
+    def __init__(self, session: Session, source: InMemorySource) -> None:
+        super().__init__(replace(session, cached_source=source))
+        self._source = source
 
     @property
     def age(self) -> float:
-        """The seconds since it was made or reloaded. Nothing in it is older."""
-        return time.monotonic() - self._memory.since
+        """The seconds since it was made or reloaded. Nothing in the cache is older."""
+        return time.monotonic() - self._source.loaded_at
 
     @property
     def size(self) -> int:
-        """About how many bytes it holds."""
-        return self._memory.shared.size
+        """About how many bytes the cache holds."""
+        return self._source.cache.size
 
     def is_stale(self) -> bool:
-        """Whether anything has been committed to the database since. This asks the server."""
-        return self._session.database.bookmark() != self._memory.bookmark
+        """Return whether anything has been committed since it was made or reloaded. This asks the server."""
+        return self._source.is_stale()
 
     def reload(self) -> None:
-        """Forget everything, so that the next questions read the graph as it stands."""
-        self._memory.reload()
+        """Empty the cache, so that the next questions read the graph as it stands."""
+        self._source.reload()
 
     def close(self) -> None:
-        """Free the memory. The connection stays open."""
-        self._memory.clear()
+        """Empty the cache. The connection stays open."""
+        self._source.clear()
 
 
 def connect(
@@ -86,13 +97,29 @@ def connect(
     kind: str | Sequence[str] = (),
     display: str | Sequence[str] = (),
 ) -> Hin:
-    """Connect by a URI, or through your own driver.
+    """Connect to a Neo4j database, by a URI or through your own driver.
 
     What is not given comes from `env_file`, then from NEO4J_URI, NEO4J_USERNAME, NEO4J_PASSWORD and
-    NEO4J_DATABASE. With none of them, the local server is used. `transaction_timeout` replaces the server's
-    limit for each transaction, in seconds; 0 lifts it.
+    NEO4J_DATABASE. With none of them, the local server is used.
 
-    `ignore`, `kind` and `display` hold for every command, and default to HIN_IGNORE, HIN_KIND and HIN_DISPLAY.
+    Args:
+        uri: The server's address, such as "neo4j://localhost:7687". A driver may stand here too.
+        username: The user. By default neo4j.
+        password: The user's password.
+        database: The database. By default the user's home database.
+        env_file: A file that sets those variables, such as Aura's credentials.
+        driver: An open `neo4j.Driver`, in place of an address. It stays open after `close`.
+        transaction_timeout: The seconds that a transaction may take, in place of the server's limit. 0 lifts it.
+        ignore: Labels and types that count as absent, for every command. By default HIN_IGNORE.
+        kind: Each Label.property or TYPE.property whose values serve as labels or types. By default HIN_KIND.
+        display: What names a label's nodes, as "Person.firstName,lastName". By default HIN_DISPLAY.
+
+    Returns:
+        The connection.
+
+    Raises:
+        UsageError: The address, the password or the database is wrong, or the server is older than Neo4j 5.26.
+        HinError: The server failed in another way.
     """
     from hin_neo4j.running.options import ViewOptions
     from hin_neo4j.running.session import open_session

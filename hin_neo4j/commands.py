@@ -144,7 +144,10 @@ class ResultCommands(CommandTable):
         """Remove a stored result."""
         from hin_neo4j.admin.stored_results import drop
 
-        return drop(self._session, options)
+        try:
+            return drop(self._session, options)
+        finally:
+            self._session.caches.invalidate_result(options.name)
 
     @command(WhyOptions)
     def why(self, options: WhyOptions) -> Reasons:

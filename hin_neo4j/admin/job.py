@@ -30,54 +30,67 @@ class Job:
 
     @staticmethod
     def from_mapping(values: Mapping[str, Any]) -> "Job":
-        """From `command` and that command's options, as a job file or a request gives them."""
-        given = {str(key).strip().lower().replace("-", "_"): value for key, value in values.items()}
-        if "command" not in given:
-            misspelt = "".join(f" Is `{key}` meant?" for key in get_close_matches("command", given, n=1))
-            raise UsageError(f"the key `command` is missing. It is one of {', '.join(METHODS)}.{misspelt}")
-        command = str(given.pop("command"))
-        if command not in METHODS:
-            raise UsageError(f"`{command}` is not a method. {did_you_mean(command, METHODS, 'methods')}")
-        kind = cast(type[MethodOptions], METHODS[command].options)
-        # `path` does for whatever a method calls its paths. A number is the weight of `recommend`.
-        if (first := declared_fields(kind)[0]).positional and not isinstance(given.get("path", 0), int | float):
-            given.setdefault(first.name, given.pop("path"))
-        storing_keys = [field.name for field in declared_fields(WriteOptions)]
-        storing = {key: given.pop(key) for key in storing_keys if key in given}
-        options = kind.from_mapping(given, also=storing_keys)
-        return Job(command, options, WriteOptions.from_mapping(storing))
+        """Return the job for `command` and that command's options, as a job file or a request gives them."""
+        arguments = {str(key).strip().lower().replace("-", "_"): value for key, value in values.items()}
+        command = _pop_command(arguments)
+        options_class = cast(type[MethodOptions], METHODS[command].options)
+        _rename_path(arguments, options_class)
+        write_keys = [field.name for field in declared_fields(WriteOptions)]
+        write_arguments = {key: arguments.pop(key) for key in write_keys if key in arguments}
+        options = options_class.from_mapping(arguments, also=write_keys)
+        return Job(command, options, WriteOptions.from_mapping(write_arguments))
 
     @staticmethod
     def from_record(record: Record, schema: LiveSchema) -> "Job":
-        """The job that made a stored result, with its paths meaning what they meant then."""
-        made = record.properties
+        """Return the job that made a stored result, with its paths meaning what they meant then."""
         record.require_known_format()
-        job = Job.from_mapping({"command": made.get("command"), **made.get("parameters", {}), "write": record.name})
-        job, viewed = replace(job, is_recorded=True), schema.through(job.options.view)
+        job = Job.from_mapping({"command": record.properties.get("command"), **record.parameters, "write": record.name})
+        schema = schema.through(job.options.view)
+        patterns = record.properties.get("patterns", ())
         paths = [
-            typed if _still_means(typed, pattern, viewed) else pattern
-            for typed, pattern in zip(job.options.paths_on(viewed), made.get("patterns", ()), strict=False)
+            typed if _still_means(typed, pattern, schema) else pattern
+            for typed, pattern in zip(job.options.paths_on(schema), patterns, strict=False)
         ]
-        return replace(job, options=job.options.with_paths(paths)) if paths else job
+        options = job.options.with_paths(paths) if paths else job.options
+        return replace(job, options=options, is_recorded=True)
+
+    def run(self, session: Session) -> tuple[Result, WriteReport | None]:
+        """Run the method, and store its result if the job says so."""
+        result = self.solve(session)
+        return result, self.store(result)
 
     def solve(self, session: Session) -> Result:
-        session = replace(session, view=View()) if self.is_recorded else session
+        """Run the method, and return its result unstored."""
+        session = replace(session, view=View() if self.is_recorded else session.view, result_name=self.storing.write)
         result: Result = METHODS[self.command].run(session, self.options)
         return result
 
-    def run(self, session: Session) -> tuple[Result, WriteReport | None]:
-        result = self.solve(session)
-        return result, self.store(session, result)
-
-    def store(self, session: Session, result: Result) -> WriteReport | None:
-        storing = self.storing
-        if storing.write is None:
+    def store(self, result: Result) -> WriteReport | None:
+        """Store the result under the job's name, or return None if it has none."""
+        if self.storing.write is None:
             return None
-        try:
-            return result.write(storing.write, dry_run=storing.dry_run, force=storing.force)
-        finally:
-            if session.shared:
-                session.shared.forget(storing.write)
+        return result.write(self.storing.write, dry_run=self.storing.dry_run, force=self.storing.force)
+
+
+def _pop_command(arguments: dict[str, Any]) -> str:
+    if "command" not in arguments:
+        misspelt = "".join(f" Is `{key}` meant?" for key in get_close_matches("command", arguments, n=1))
+        raise UsageError(f"the key `command` is missing. It is one of {', '.join(METHODS)}.{misspelt}")
+    command = str(arguments.pop("command"))
+    if command not in METHODS:
+        raise UsageError(f"`{command}` is not a method. {did_you_mean(command, METHODS, 'methods')}")
+    return command
+
+
+def _rename_path(arguments: dict[str, Any], options_class: type[MethodOptions]) -> None:
+    """Let the key `path` stand for whatever the method calls its paths."""
+    first = declared_fields(options_class)[0]
+    # A number is an option of its own: the weight of `recommend`'s guides.
+    if not first.positional or first.name == "path" or isinstance(arguments.get("path", 0), int | float):
+        return
+    if first.name in arguments:
+        raise UsageError(f"`path` is another name for `{first.name}`, and both are given. Keep one.")
+    arguments[first.name] = arguments.pop("path")
 
 
 def _still_means(typed: str, pattern: str, schema: Schema) -> bool:

@@ -12,8 +12,14 @@ from hin_neo4j.support.memory import parse_size
 
 @dataclass(frozen=True, kw_only=True)
 class BatchOptions(Options):
+    """What `run` and `refresh` share."""
+
     dry_run: Annotated[bool, Option("Count what each job would create, change and remove.")] = False
     max_memory: Annotated[str | int | None, Option("The memory budget of a job that sets none, such as 4G.")] = None
+    scheduler: Annotated[
+        str | object | None,
+        Option("A Dask scheduler's address, for each job that can use one and names none. In Python, also a Client."),
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -79,6 +85,11 @@ class WorkerOptions(Options):
     once: Annotated[bool, Option("Drain the queue, then stop.")] = False
     poll: Annotated[float, Option("The seconds between looks at an empty queue.", above=0, at_most=3600)] = 1.0
     max_memory: Annotated[str | int | None, Option("The most that any request may use, such as 4G.")] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.max_memory is not None:
+            parse_size(self.max_memory)
 
 
 @dataclass(frozen=True)

@@ -15,26 +15,28 @@ from hin_neo4j.running.session import Session
 from hin_neo4j.store.connection.database import Database
 from hin_neo4j.store.write import requests
 from hin_neo4j.store.write.requests import Request
-from hin_neo4j.support.memory import Budget, format_size
+from hin_neo4j.support.memory import Budget, format_size, parse_size
 
 log = logging.getLogger("hin_neo4j.worker")
 
-_BEAT_SECONDS = 2.0
+_HEARTBEAT_SECONDS = 2.0
 
 
 def worker(session: Session, options: WorkerOptions) -> int:
-    """Gives the number of requests served."""
-    database, served, watched = session.database, 0, None
-    Budget.of(options.max_memory)
+    """Serve requests until interrupted or, with `once`, until none is left. Return the number served."""
+    database = session.database
+    served = 0
+    silent: set[tuple[str, str]] | None = None  # other workers' requests whose heartbeat has not moved
     while True:
         try:
             while request := requests.take(database, uuid.uuid4().hex):
-                _serve(session, request, Budget.of(options.max_memory))
+                _serve(session, request, options.max_memory)
                 served += 1
             if options.once:
                 # Another worker's request is left once its heartbeat moves. If that worker is dead, it is ours.
                 running = requests.heartbeats(database)
-                if not (watched := running if watched is None else watched & running):
+                silent = running if silent is None else silent & running
+                if not silent:
                     return served
         except HinError as error:
             if options.once or isinstance(error, UsageError):
@@ -43,29 +45,33 @@ def worker(session: Session, options: WorkerOptions) -> int:
         time.sleep(options.poll)
 
 
-def _serve(session: Session, request: Request, budget: Budget) -> None:
-    database, error, notes = session.database, None, []
+def _serve(session: Session, request: Request, max_memory: str | int | None) -> None:
+    database = session.database
+    error = None
+    notes: list[str] = []
     try:
-        job = _job(request, budget)
+        job = _job_for(request, max_memory)
         with _heartbeat(database, request):
             result = job.solve(session)
             if not requests.renew(database, request):
                 return  # it was withdrawn, or this worker seemed dead and another has it
-            written = job.store(session, result)
+            written = job.store(result)
         notes = [*result.notes, *(written.notes if written else ())]
     except KeyboardInterrupt:
         with suppress(HinError):
             requests.give_back(database, request)
         raise
     except HinError as failure:
+        log.debug("A request failed.", exc_info=True)
         error = str(failure)
     except Exception as failure:  # one request must not take the worker down with it
+        log.exception("An unexpected error ended a request.")
         error = f"The worker failed on this request: {failure!r}"
     requests.finish(database, request, error, notes)
     log.info("%s: %s", request.options.get("write"), f"failed: {error}" if error else "done")
 
 
-def _job(request: Request, budget: Budget) -> Job:
+def _job_for(request: Request, max_memory: str | int | None) -> Job:
     """Whoever can create a node can ask, so a request gets no say over anything but a method's own options."""
     if request.attempts > requests.MAX_ATTEMPTS:
         raise UsageError(f"{requests.MAX_ATTEMPTS} workers died on this request. Narrow it, and clear its status.")
@@ -74,10 +80,12 @@ def _job(request: Request, budget: Budget) -> Job:
         raise UsageError("A request cannot name a scheduler.")
     if job.storing.write is None:
         raise UsageError("A request needs `write`: the name to store its result under.")
-    wanted = Budget.of(job.options.max_memory or budget.limit)
-    if wanted.limit > budget.limit:
-        raise UsageError(f"max_memory is above this worker's budget of {format_size(budget.limit)}.")
-    return replace(job, options=replace(job.options, max_memory=wanted.limit))
+    if job.options.max_memory is None:
+        return replace(job, options=replace(job.options, max_memory=max_memory))
+    limit = Budget.of(max_memory).limit
+    if parse_size(job.options.max_memory) > limit:
+        raise UsageError(f"max_memory is above this worker's budget of {format_size(limit)}.")
+    return job
 
 
 @contextmanager
@@ -85,7 +93,7 @@ def _heartbeat(database: Database, request: Request) -> Iterator[None]:
     ended = threading.Event()
 
     def beat() -> None:
-        while not ended.wait(_BEAT_SECONDS):
+        while not ended.wait(_HEARTBEAT_SECONDS):
             with suppress(HinError):
                 requests.renew(database, request)
 

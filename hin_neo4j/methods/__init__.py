@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 class Methods(CommandTable):
     """The commands that compute scores."""
 
+    _uses_cache = True
+
     @command(RankOptions)
     def rank(self, options: RankOptions) -> Ranking:
         """Who matters most along this path? (HRank)"""

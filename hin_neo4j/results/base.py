@@ -1,4 +1,4 @@
-"""What every method returns: rows to show, the run's facts, and a way to store it."""
+"""What every method returns: rows to show, the run's metadata, and a way to store it."""
 
 from __future__ import annotations
 
@@ -31,6 +31,7 @@ class CommandOutput(ABC):
 
     @property
     def exit_code(self) -> int:
+        """The code that the command exits with."""
         return 0
 
     @property
@@ -40,17 +41,18 @@ class CommandOutput(ABC):
 
     @abstractmethod
     def listings(self) -> list[Listing]:
-        """The tables that the command prints."""
+        """Return the tables that the command prints."""
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--format json` prints."""
+        """Return what `--format json` prints."""
         return {"rows": [as_dict(row) for row in self.rows]}
 
     def csv_rows(self, all_columns: bool = False) -> list[dict[str, Any]]:
-        """What `--format csv` prints."""
+        """Return what `--format csv` prints, or with `all_columns` what `--all-columns` does."""
         return [as_dict(row, with_added=all_columns) for row in self.rows]
 
     def to_pandas(self) -> pandas.DataFrame:
+        """Return the rows as a table, with all their columns. It needs the `pandas` extra."""
         return data_frame(self.csv_rows(all_columns=True))
 
     def _repr_html_(self) -> str:
@@ -60,24 +62,37 @@ class CommandOutput(ABC):
 class Result(CommandOutput):
     """A method's scores. They are all in memory, so only `write` needs the connection."""
 
-    def __init__(self, facts: RunMetadata) -> None:
-        self._metadata = facts
-        self.method = facts.method
-        self.path = facts.path  #: as typed
-        self.patterns = facts.patterns  #: each path as it was resolved
-        self.parameters = facts.parameters
-        self.convergence = facts.convergence  #: None for a method that does not iterate
-        self.timings = facts.timings  #: seconds, by phase
-        self.notes = facts.notes  #: what a reader of the scores should know
+    def __init__(self, metadata: RunMetadata) -> None:
+        self._metadata = metadata
+        self.method = metadata.method
+        self.path = metadata.path  #: as typed
+        self.patterns = metadata.patterns  #: each path as it was resolved
+        self.parameters = metadata.parameters
+        self.convergence = metadata.convergence  #: None for a method that does not iterate
+        self.timings = metadata.timings  #: seconds, by phase
+        self.notes = metadata.notes  #: what a reader of the scores should know
 
     @abstractmethod
     def _output(self, name: str) -> Output:
-        """What to store under this name."""
+        """Return what to store under this name."""
+
+    def _after_write(self, output: Output) -> None:
+        """Adapt this result to the output that has just been stored, if its shape needs that."""
 
     def write(self, name: str, *, dry_run: bool = False, force: bool = False) -> writer.WriteReport:
         """Store the result in the graph, replacing any earlier one of this name.
 
-        `dry_run` only counts the differences. `force` stores a run that did not converge.
+        Args:
+            name: The result's name, which its properties or relationships get.
+            dry_run: Only count the differences, and change nothing.
+            force: Store a run that did not converge.
+
+        Returns:
+            A report with the counts `created`, `changed`, `removed` and `skipped`, and with `notes`.
+
+        Raises:
+            UsageError: The name is taken by your data or by another result, or the run did not converge.
+            HinError: The write failed. The earlier result is then either whole, or marked incomplete.
         """
         check_name(name)
         if self.convergence and not (self.convergence.converged or force):
@@ -85,21 +100,29 @@ class Result(CommandOutput):
                 f"The run did not converge (its last change was {self.convergence.change:.2g}), so it was not "
                 "stored. Raise --max-iterations or --tolerance, or insist with --force."
             )
+        output = self._output(name)
+        if dry_run:
+            return writer.write(self._metadata.database, _on_real_labels(output), dry_run=True)
         try:
-            return writer.write(self._metadata.database, _on_real_labels(self._output(name)), dry_run=dry_run)
-        finally:
-            if self._metadata.memory and not dry_run:
-                self._metadata.memory.shared.forget(name)
+            report = writer.write(self._metadata.database, _on_real_labels(output))
+        finally:  # a write that broke off may have changed some scores
+            self._metadata.caches.invalidate_result(name)
+        self._after_write(output)
+        return report
 
     def _record(self) -> dict[str, Any]:
-        """The facts as the record keeps them."""
-        facts = self._metadata
+        """Return the run's metadata as the record keeps it."""
+        metadata = self._metadata
         record = {
-            name: getattr(facts, name)
+            name: getattr(metadata, name)
             for name in ("command", "method", "path", "patterns", "parameters", "timings", "notes", "graph")
         }
-        convergence = asdict(facts.convergence) if facts.convergence else dict.fromkeys(Convergence.__annotations__)
-        return record | convergence | {"history": list(convergence["history"] or ())[:_HISTORY_KEPT] or None}
+        record["reads"] = metadata.reads.to_json() | {"results": metadata.results_read}
+        convergence = (
+            asdict(metadata.convergence) if metadata.convergence else dict.fromkeys(Convergence.__annotations__)
+        )
+        convergence["history"] = list(convergence["history"] or ())[:_HISTORY_KEPT] or None
+        return record | convergence
 
     def to_dict(self) -> dict[str, Any]:
         convergence = self.convergence and {k: v for k, v in asdict(self.convergence).items() if k != "history"}
@@ -129,17 +152,18 @@ def _on_real_labels(output: Output) -> Output:
     kinds = list(dict.fromkeys(nodes.label for nodes in output.node_sets))
     differ = any(nodes.label != nodes.real_label for nodes in output.node_sets)
     pairs = output.pairs
+    if pairs is not None:
+        pairs = replace(pairs, sources=real[id(pairs.sources)], targets=real[id(pairs.targets)])
     return replace(
         output,
         metadata=output.metadata | {"kinds": kinds if differ else None},
         node_values=[replace(part, nodes=real[id(part.nodes)]) for part in output.node_values],
-        pairs=None
-        if pairs is None
-        else replace(pairs, sources=real[id(pairs.sources)], targets=real[id(pairs.targets)]),
+        pairs=pairs,
     )
 
 
 def data_frame(data: Any) -> pandas.DataFrame:
+    """Return a pandas table of the data, or raise a UsageError that names the extra to install."""
     with requires_extra("pandas", "A pandas table"):
         import pandas
 
@@ -147,4 +171,5 @@ def data_frame(data: Any) -> pandas.DataFrame:
 
 
 def all_equal(scores: np.ndarray[Any, Any]) -> bool:
+    """Return whether there are several scores, and they differ by rounding alone."""
     return len(scores) > 1 and bool(np.ptp(scores) <= 1e-9 * scores.max())

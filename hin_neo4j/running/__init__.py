@@ -1,1 +1,1 @@
-"""One run of a command: its options, its clock, its facts and its scheduler."""
+"""One run of a command: its options, its session, its timings and metadata, and its Dask scheduler."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from types import MethodType
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar, cast
@@ -27,7 +26,8 @@ class CommandTable:
     Each method imports its implementation when it runs, so that listing the commands loads no SciPy and no driver.
     """
 
-    _cached_commands = ("rank", "corank", "similar", "recommend", "cluster", "predict")
+    # Whether its commands read through a session's cache. What shows or changes the graph as it stands must not.
+    _uses_cache = False
 
     def __init__(self, session: Session) -> None:
         self._session = session
@@ -43,9 +43,13 @@ class Command(Generic[Arguments, Answer]):
         self.words = self.name.replace("_", " ") if words == "" else words
         self._function = function
 
+    def __set_name__(self, table: type[CommandTable], name: str) -> None:
+        self._table = table
+
     def run(self, session: Session, options: Options) -> Answer:
         """Run the command, with the connection's view added to that of the options."""
-        return self._function(CommandTable(session), options.within(session.view))
+        with session.for_command(uses_cache=self._table._uses_cache) as own_session:
+            return self._function(self._table(own_session), options.within(session.view))
 
     def __get__(self, connection: object, owner: type | None = None) -> Callable[Arguments, Answer]:
         return self._method if connection is None else MethodType(self._method, connection)
@@ -56,14 +60,10 @@ class Command(Generic[Arguments, Answer]):
         names = [field.attribute for field in fields]
 
         def method(connection: CommandTable, /, *args: Any, **kwargs: Any) -> Answer:
-            for name in kwargs.keys() - names:
+            if unknown := sorted(kwargs.keys() - names):
+                name = unknown[0]
                 raise UsageError(f"{self.name}() has no option {name}. {did_you_mean(name, names, 'options')}")
-            session = (
-                connection._session
-                if self.name in connection._cached_commands
-                else replace(connection._session, memory=None)
-            )
-            return self.run(session, self.options(*args, **kwargs))
+            return self.run(connection._session, self.options(*args, **kwargs))
 
         own = inspect.Parameter("self", inspect.Parameter.POSITIONAL_ONLY)
         parameters = inspect.signature(self.options).parameters.values()

@@ -1,25 +1,28 @@
-"""What a run tells of itself. Its result shows this, and its record keeps it."""
-
-from __future__ import annotations
+"""How a run was made. Its result shows this, and its record keeps it."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 from hin_neo4j.solvers.iteration import Convergence
+from hin_neo4j.store.cache.cache import OpenCaches
 from hin_neo4j.store.connection.database import Database
-from hin_neo4j.store.read.cached_reader import Memory
+from hin_neo4j.store.records.dependencies import Dependencies
 
 
 @dataclass(frozen=True)
 class RunMetadata:
+    """All that a result knows about the run that made it."""
+
     command: str
     method: str
-    path: str | None
-    patterns: list[str]
+    path: str | None  # as typed
+    patterns: list[str]  # each path as it was resolved
     parameters: dict[str, Any]
     convergence: Convergence | None
-    timings: dict[str, float]
+    timings: dict[str, float]  # seconds, by phase
     notes: list[str]
-    graph: dict[str, dict[str, int]]
+    graph: dict[str, dict[str, int]]  # the sizes of the labels and types that it followed
+    reads: Dependencies
+    results_read: list[str]  # the stored results among those
     database: Database = field(repr=False)
-    memory: Memory | None = field(default=None, repr=False)
+    caches: OpenCaches = field(repr=False)  # which storing the result must invalidate

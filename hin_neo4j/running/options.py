@@ -18,16 +18,18 @@ MACHINE_OPTIONS = frozenset({"max_memory", "scheduler"})
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Declared):
+    """The base of every command's options. A subclass's docstring is its command's help."""
+
     @staticmethod
     def spell(name: str) -> str:
         return "--" + name.replace("_", "-")
 
     def within(self, view: View) -> Self:
-        """With a connection's view, where the command reads the graph."""
+        """Return these options with a connection's view added, if the command has a view."""
         return self
 
     def parameters(self) -> dict[str, Any]:
-        """As `from_mapping` reads them, and as JSON holds them."""
+        """Return the options that say what is computed, as JSON holds them and `from_mapping` reads them."""
         fields = (field for field in declared_fields(type(self)) if field.name not in MACHINE_OPTIONS)
         values = {field.name: getattr(self, field.attribute) for field in fields}
         return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
@@ -35,6 +37,8 @@ class Options(Declared):
 
 @dataclass(frozen=True, kw_only=True)
 class ViewOptions(Options):
+    """The options of a command that sees the graph through a view."""
+
     ignore: Annotated[str | Sequence[str], Option("A label or type that counts as absent. Also HIN_IGNORE.")] = ()
     kind: Annotated[
         str | Sequence[str],
@@ -46,6 +50,7 @@ class ViewOptions(Options):
 
     @property
     def view(self) -> View:
+        """The view that these options describe."""
         return View.of(vars(self))
 
     def within(self, view: View) -> Self:
@@ -54,6 +59,8 @@ class ViewOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class ReadingOptions(ViewOptions):
+    """The options of a command that reads hops into memory."""
+
     weight: Annotated[
         str | Sequence[str], Option("A relationship's weight, as TYPE.property. Give it once for each type.")
     ] = ()
@@ -70,12 +77,14 @@ class ReadingOptions(ViewOptions):
             parse_size(self.max_memory)
 
     def reading(self) -> dict[str, Any]:
-        """These options alone, to hand on to another command."""
+        """Return the reading options alone, to hand on to another command."""
         return {field.attribute: getattr(self, field.attribute) for field in declared_fields(ReadingOptions)}
 
 
 @dataclass(frozen=True, kw_only=True)
 class MethodOptions(ReadingOptions):
+    """The options that every method has."""
+
     top: Annotated[
         int,
         Option("How many rows to show of each list. For pairs: to find, and store, for each source.", at_least=1),
@@ -84,8 +93,8 @@ class MethodOptions(ReadingOptions):
     @property
     def typed_paths(self) -> Sequence[str]:
         """The paths that the user gave, under whatever name this method has for them."""
-        given = [getattr(self, field.attribute) for field in declared_fields(type(self)) if field.positional]
-        return [path for paths in given for path in ([paths] if isinstance(paths, str) else paths)]
+        positional = [getattr(self, field.attribute) for field in declared_fields(type(self)) if field.positional]
+        return [path for paths in positional for path in ([paths] if isinstance(paths, str) else paths)]
 
     @property
     def named(self) -> list[str]:
@@ -93,10 +102,11 @@ class MethodOptions(ReadingOptions):
         return [str(node) for node in getattr(self, "from_", ())]
 
     def paths_on(self, schema: Schema) -> Sequence[str]:
-        """The same, for a method where it takes the graph to tell a path from another subject."""
+        """Return `typed_paths`. A method overrides this if only the graph tells a path from another subject."""
         return self.typed_paths
 
     def with_paths(self, paths: Sequence[str]) -> Self:
+        """Return these options with other paths in the place of `typed_paths`."""
         name = declared_fields(type(self))[0].attribute
         changed: dict[str, Any] = {name: paths[0] if isinstance(getattr(self, name), str) else paths}
         return replace(self, **changed)
@@ -104,6 +114,8 @@ class MethodOptions(ReadingOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class IterationOptions(MethodOptions):
+    """The options of a method that iterates to a fixed point."""
+
     tolerance: Annotated[float, Option("Stop when the L1 change is below this.", above=0, below=1)] = TOLERANCE
     max_iterations: Annotated[int, Option("Give up after this many iterations.", at_least=1, at_most=1_000_000)] = (
         MAX_ITERATIONS
@@ -112,6 +124,8 @@ class IterationOptions(MethodOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class ParallelOptions(IterationOptions):
+    """The options of a method that can spread its work over Dask's workers."""
+
     scheduler: Annotated[
         str | object | None, Option("A Dask scheduler's address, to solve on its workers. In Python, also a Client.")
     ] = None
@@ -119,6 +133,8 @@ class ParallelOptions(IterationOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class WriteOptions(Options):
+    """Whether and how a method's result is stored."""
+
     write: Annotated[str | None, Option("Store the result in the graph, under this name.")] = None
     dry_run: Annotated[bool, Option("With --write: count what would be created, changed and removed.")] = False
     force: Annotated[bool, Option("With --write: store a run that did not converge.")] = False

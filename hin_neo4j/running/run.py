@@ -1,4 +1,4 @@
-"""One run of a method: its reading transaction, its clock, and the facts that its result carries."""
+"""One run of a method: its reading transaction, its timings, and the metadata that its result carries."""
 
 import time
 import warnings
@@ -17,69 +17,80 @@ from hin_neo4j.running.options import ReadingOptions
 from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.iteration import Convergence
 from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.store.records.dependencies import Dependencies
 from hin_neo4j.support import progress
-from hin_neo4j.support.memory import Budget, release_freed
 
 T = TypeVar("T")
 
-_LARGE_READ = 50 * 1024**2  # bytes, as estimated
+# From `metadata`, past the method and the command, to the user's own line.
+_CALLER = 6
 
 
 class Run:
+    """The steps that every method takes: `read`, then `solving`, then `metadata` for its result."""
+
     def __init__(self, session: Session, command: str, options: ReadingOptions) -> None:
         self._session = session
         self._command = command
         self.options = options
-        self._graph: dict[str, dict[str, int]] = {}
-        self._timings: dict[str, float] = {}
-        remembered = session.memory if options.max_memory is None else None
-        self.budget = remembered.budget if remembered else Budget.of(options.max_memory)
+        self.budget = session.budget(options.max_memory)
         self.notes: list[str] = []
+        self._timings: dict[str, float] = {}
+        self._graph: dict[str, dict[str, int]] = {}
+        self._reads = Dependencies()
+        self._results_read: list[str] = []
 
     def read(self, work: Callable[[GraphReader], T], *, every_weight_used: bool = True) -> T:
-        """All of a run's reading, in one read-only transaction: ids are only sure to hold within one."""
+        """Return `work(reader)`, run in one read-only transaction, and record what it read.
 
-        session, view, earlier = self._session, self.options.view, len(self.notes)
+        All of a run's reading belongs in one call, since node ids are only sure to hold within one transaction.
+        """
+        earlier_notes = len(self.notes)
 
         def attempt(reader: GraphReader) -> tuple[T, int]:
-            del self.notes[earlier:]
-            read = work(reader)
-            followed = {weight for hop in reader.hops_read for weight in hop.relation.weights}
-            for name in self.options.weight if every_weight_used else ():
-                if not followed.intersection(
-                    named := resolve_weights([name], self.options.default_weight, reader.schema)
-                ):
-                    raise UsageError(f"--weight names {named[0].type}, which this run does not follow. Leave it out.")
-            self.notes += [note for note in dict.fromkeys(reader.notes) if note not in self.notes]
-            self._graph = reader.schema.counts(reader.hops_read)
-            return read, reader.bytes_read
+            del self.notes[earlier_notes:]  # those of an attempt that had to start again
+            answer = work(reader)
+            if every_weight_used:
+                self._require_weights_followed(reader)
+            self._record(reader)
+            return answer, reader.log.bytes
 
         with self._timed("read"):
-            if session.memory:
-                read, size = session.memory.read(attempt, self.budget, view)
-            else:
-                read, size = session.database.read(
-                    lambda tx: attempt(GraphReader(tx, self.budget, session.shared, view))
-                )
-                if size > _LARGE_READ:
-                    release_freed()
-        self.budget = replace(self.budget, held=size)
-        return read
+            answer, bytes_read = self._session.source.read(attempt, self.budget, self.options.view)
+        self.budget = replace(self.budget, held=bytes_read)
+        return answer
+
+    def _require_weights_followed(self, reader: GraphReader) -> None:
+        followed = {weight for hop in reader.log.hops for weight in hop.relation.weights}
+        for text in self.options.weight:
+            weights = resolve_weights([text], self.options.default_weight, reader.schema)
+            if followed.isdisjoint(weights):
+                raise UsageError(f"--weight names {weights[0].type}, which this run does not follow. Leave it out.")
+
+    def _record(self, reader: GraphReader) -> None:
+        log, schema = reader.log, reader.schema
+        self.notes += [note for note in dict.fromkeys(log.notes) if note not in self.notes]
+        self._graph = schema.counts(log.hops)
+        self._reads = log.dependencies(schema.resolved_view)
+        self._results_read = sorted({name for at, name in schema.locations.items() if self._reads.includes(at)})
 
     def weights(self, reader: GraphReader) -> list[Weight]:
+        """Return the weights that `--weight` names."""
         return resolve_weights(self.options.weight, self.options.default_weight, reader.schema)
 
     def weighted(self, reader: GraphReader, hops: Sequence[Hop]) -> list[Hop]:
+        """Return these hops with the run's weights on them."""
         weights = self.weights(reader)
         return [MetaPath.of(hop).weighted(weights).hops[0] for hop in hops]
 
     def resolve(self, reader: GraphReader, text: str, *, every_type: bool = False) -> MetaPath:
+        """Return the path that the text means on this graph, with the run's weights on it."""
         return resolve(text, reader.schema, every_type=every_type).weighted(self.weights(reader))
 
     def resolve_plain(
         self, reader: GraphReader, text: str, *, pruning: bool = False, every_type: bool = False
     ) -> MetaPath:
-        """A path of at least one hop, which is no meta-structure."""
+        """Like `resolve`, but refuse a single label, a meta-structure and, without `pruning`, a pruned path."""
         path = self.resolve(reader, text, every_type=every_type)
         if not path.steps:
             label = path.source.label
@@ -92,19 +103,20 @@ class Run:
 
     @contextmanager
     def solving(self) -> Iterator[None]:
+        """Time the block as the run's solving, and show it as a step of progress."""
         with self._timed("solve"), progress.step("Solving"):
             yield
-        if self._session.memory:  # solving may have added to it
-            self._session.memory.trim()
+        self._session.source.evict()  # solving may have added to the cache
 
     @contextmanager
     def _timed(self, phase: str) -> Iterator[None]:
         """A phase within another counts for itself alone."""
-        started, counted_before = time.perf_counter(), sum(self._timings.values())
+        started = time.perf_counter()
+        counted_before = sum(self._timings.values())
         self._timings.setdefault(phase, 0.0)
         yield
-        within = sum(self._timings.values()) - counted_before
-        self._timings[phase] += time.perf_counter() - started - within
+        inner_phases = sum(self._timings.values()) - counted_before
+        self._timings[phase] += time.perf_counter() - started - inner_phases
 
     def metadata(
         self,
@@ -113,13 +125,14 @@ class Run:
         paths: Sequence[MetaPath],
         convergence: Convergence | None = None,
     ) -> RunMetadata:
+        """Return the finished run's metadata, and warn if it did not converge. `typed` are the paths as given."""
         if convergence and not convergence.converged:
             note = (
                 f"Did not converge: after {counted(convergence.iterations, 'iteration')} the change is "
                 f"{convergence.change:.2g}, above the tolerance of {convergence.tolerance:.2g}. Raise --max-iterations."
             )
             self.notes.append(note)
-            warnings.warn(note, ConvergenceWarning, stacklevel=4)
+            warnings.warn(note, ConvergenceWarning, stacklevel=_CALLER)
         return RunMetadata(
             command=self._command,
             method=method,
@@ -130,6 +143,8 @@ class Run:
             timings=self._timings,
             notes=self.notes,
             graph=self._graph,
+            reads=self._reads,
+            results_read=self._results_read,
             database=self._session.database,
-            memory=self._session.memory,
+            caches=self._session.caches,
         )

@@ -1,23 +1,47 @@
 """What the commands of one connection share."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.store.cache.cache import SharedReads
+from hin_neo4j.store.cache.cache import OpenCaches
 from hin_neo4j.store.connection.address import find_address, given_settings, given_timeout, given_variables
 from hin_neo4j.store.connection.database import Database
-from hin_neo4j.store.read.cached_reader import Memory
+from hin_neo4j.store.read.sources import GraphSource
 from hin_neo4j.store.schema.view import View
+from hin_neo4j.support.memory import Budget, shared_budget
 
 
-@dataclass
+@dataclass(frozen=True)
 class Session:
+    """A database, and how commands are to read it."""
+
     database: Database
-    shared: SharedReads | None = None  # set while a list of jobs runs
     view: View = field(default_factory=View)  # every command adds its own to this
-    memory: Memory | None = None  # for the methods of `in_memory`
+    caches: OpenCaches = field(default_factory=OpenCaches)
+    cached_source: GraphSource | None = None  # that of a list of jobs, or of `in_memory`
+    default_budget: Budget | None = None  # set while a command runs
+    result_name: str | None = None  # set for a run whose result is going to be stored
+
+    @property
+    def source(self) -> GraphSource:
+        """Where runs read from."""
+        return self.cached_source or GraphSource(self.database)
+
+    @contextmanager
+    def for_command(self, *, uses_cache: bool) -> Iterator["Session"]:
+        """Yield the session for one command, with its share of the default memory budget."""
+        with shared_budget() as budget:
+            yield replace(self, default_budget=budget, cached_source=self.cached_source if uses_cache else None)
+
+    def budget(self, max_memory: str | int | None) -> Budget:
+        """Return the memory budget for a run with this `--max-memory`."""
+        if max_memory is None and self.default_budget:
+            return self.default_budget
+        return Budget.of(max_memory)
 
     def __enter__(self) -> Self:
         return self
@@ -36,12 +60,13 @@ def open_session(
     transaction_timeout: float | None = None,
     view: View | None = None,
 ) -> Session:
+    """Connect to a database. What is not given comes from the environment, as `hin_neo4j.connect` describes."""
     variables = given_variables(Path(env_file) if env_file else None)
     timeout = given_timeout(transaction_timeout, variables)
     view = (view or View()).otherwise(View.from_variables(variables))
     if driver is None:
         settings = given_settings(uri, username, password, database, variables)
-        return Session(Database.open(find_address(*settings), timeout), view=view)
+        return Session(Database.open(find_address(*settings), timeout), view)
     if uri or username or password or env_file:
         raise UsageError("A driver has its address and password already. Give only `database` beside it.")
-    return Session(Database(driver, database, timeout=timeout), view=view)
+    return Session(Database(driver, database, timeout=timeout), view)

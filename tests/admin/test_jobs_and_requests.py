@@ -48,7 +48,10 @@ def test_jobs_share_reads_and_go_on_past_a_failure(graph, hin, cli, tmp_path, mo
     read, chunks = [], GraphReader.chunks
     monkeypatch.setattr(GraphReader, "chunks", lambda self, hop, *rest: read.append(hop) or chunks(self, hop, *rest))
     outcome = cli("run", tmp_path / "jobs.toml")
-    assert (outcome.code, "5 jobs: 4 done, 1 failed" in outcome.out, "future failed" in outcome.err) == (1, True, True)
+    assert outcome.code == 1
+    assert "5 jobs: 4 done, 1 failed" in outcome.out
+    assert "future failed" in outcome.err
+    assert read
     assert len(read) == len(set(read))
     assert graph.scores("influence") == scores_of(hin.rank("APA"))
     assert graph.links("LIKE") == links_of(hin.similar("APCPA", from_="Ann"))
@@ -67,6 +70,49 @@ def test_every_job_is_checked_before_any_runs(graph, cli, tmp_path):
         "job 2: an earlier job", "job 3: unknown key `wirte`. Did you mean write?", "job 5"
     )
     assert graph.record("influence") is None
+
+
+def fail_along(monkeypatch, path):
+    """Make the job with this path raise what no part of the product expects."""
+    solve = Job.solve
+
+    def failing(job, session):
+        if job.options.typed_paths == [path]:
+            raise ZeroDivisionError("a fault")
+        return solve(job, session)
+
+    monkeypatch.setattr(Job, "solve", failing)
+
+
+def test_an_unexpected_exception_ends_only_its_own_job(graph, hin, tmp_path, monkeypatch):
+    graph.with_library()
+    jobs = (f'[[jobs]]\ncommand = "rank"\npath = "{path}"\nwrite = "{path}"\n' for path in ("APA", "CPC"))
+    (tmp_path / "jobs.toml").write_text("".join(jobs))
+    hin.rank("APA").write("APA")
+    fail_along(monkeypatch, "APA")
+    for report in (hin.run(tmp_path / "jobs.toml"), hin.refresh()):
+        assert [row.status for row in report.rows] == ["failed", "done"]
+        assert "ZeroDivisionError('a fault')" in report.rows[0].error
+    assert "a fault" in graph.record("APA")["refresh_error"]
+
+
+def test_the_worker_logs_the_traceback_of_anything_unexpected(graph, hin, monkeypatch, caplog):
+    ask(graph.with_library(), {"command": "rank", "path": "APA", "write": "x"})
+    fail_along(monkeypatch, "APA")
+    assert hin.worker(once=True) == 1
+    assert "Traceback" in caplog.text
+    assert "ZeroDivisionError: a fault" in caplog.text
+
+
+@pytest.mark.parametrize(("command", "key"), [("recommend", "guides"), ("corank", "paths"), ("predict", "subject")])
+def test_a_job_may_call_its_paths_path_but_not_give_them_twice(command, key):
+    assert Job.from_mapping({"command": command, "path": "A-P"}) == Job.from_mapping({"command": command, key: "A-P"})
+    with pytest.raises(UsageError, match=f"another name for `{key}`"):
+        Job.from_mapping({"command": command, key: "APAP", "path": "APTP"})
+
+
+def test_a_number_beside_guides_is_their_weight():
+    assert Job.from_mapping({"command": "recommend", "guides": "APAP", "path": 0.5}).options.path == 0.5
 
 
 def test_refresh_follows_the_graph_and_keeps_a_paths_meaning(graph, hin, cli):
@@ -96,7 +142,8 @@ def test_many_jobs_are_checked_without_going_over_the_earlier_ones(graph, cli, t
     )
     outcome = cli("run", tmp_path / "jobs.toml")
     assert outcome.refused("job 201: `rnk`", "job 210", "and 190 more jobs.")
-    assert (len(outcome.err) < 2000, len(looks) < 20 * len(good)) == (True, True)
+    assert len(outcome.err) < 2000
+    assert len(looks) < 20 * len(good)
 
 
 def test_a_failed_refresh_says_that_the_old_scores_stay_until_one_succeeds(graph, hin, cli):
@@ -104,14 +151,18 @@ def test_a_failed_refresh_says_that_the_old_scores_stay_until_one_succeeds(graph
     hin.rank('APA|P.area="DB"').write("db rank")
     scores = graph.scores("db rank")
     graph.run("MATCH (p:Paper {area: 'DB'}) SET p.area = 'IR'")
-    assert (cli("refresh", "--dry-run").code, "refresh_error" in graph.record("db rank")) == (1, False)
+    assert cli("refresh", "--dry-run").code == 1
+    assert "refresh_error" not in graph.record("db rank")
     failed, listed = cli("refresh"), cli("results")
-    assert (failed.code, "old scores stay. `hin results drop 'db rank'`" in failed.err) == (1, True)
-    assert ("complete, refresh failed" in listed.out, "no Paper node meets" in listed.err) == (True, True)
+    assert failed.code == 1
+    assert "old scores stay. `hin results drop 'db rank'`" in failed.err
+    assert "complete, refresh failed" in listed.out
+    assert "no Paper node meets" in listed.err
     assert "no Paper node meets" in cli("results", "--format", "json").json["rows"][0]["refresh_error"]
     assert graph.scores("db rank") == scores
     graph.run("MATCH (p:Paper {area: 'IR'}) SET p.area = 'DB'")
-    assert (cli("refresh").code, "failed" in str(cli("results"))) == (0, False)
+    assert cli("refresh").code == 0
+    assert "failed" not in str(cli("results"))
 
 
 def test_a_rerun_keeps_cluster_numbers(graph, hin):
@@ -121,7 +172,7 @@ def test_a_rerun_keeps_cluster_numbers(graph, hin):
     swapped, result = graph.scores("c"), hin.cluster(k=2, seed=5)
     result.write("c")
     assert graph.scores("c") == swapped == {row.name: row.cluster for row in result.top(None)}
-    assert all(own[swapped[name]] == max(own) for name, own in graph.scores("c_membership").items())
+    assert {name: shares.index(max(shares)) for name, shares in graph.scores("c_membership").items()} == swapped
 
 
 def test_a_schema_in_parts_is_named(graph, cli):
@@ -157,16 +208,19 @@ def test_a_request_can_run_methods_only_and_fails_alone(graph, cli):
     ask(graph.with_library(), *refused.values(), rank, {"command": "cluster", "k": 2, "write": "c"})
     assert cli("worker", "--once", "--max-memory", "1G").code == 0
     *failed, ranked, clustered = outcomes(graph)
-    assert [(status, words in error) for (status, error), words in zip(failed, refused, strict=True)] == [
-        ("failed", True)
-    ] * len(refused)
-    assert (ranked, clustered, len(graph.scores("x"))) == (("done", None), ("done", None), 4)
+    for (status, error), words in zip(failed, refused, strict=True):
+        assert status == "failed"
+        assert words in error
+    assert ranked == ("done", None)
+    assert clustered == ("done", None)
+    assert len(graph.scores("x")) == 4
 
 
 def test_a_request_with_a_status_of_the_users_is_left_alone(graph, hin):
     statuses = ["cancelled", "Done", 0, "waiting"]
     ask(graph.with_library(), *({"command": "rank", "path": "APA", "write": "x", "status": one} for one in statuses))
-    assert (hin.worker(once=True), [status for status, _ in outcomes(graph)]) == (1, [*statuses[:3], "done"])
+    assert hin.worker(once=True) == 1
+    assert [status for status, _ in outcomes(graph)] == [*statuses[:3], "done"]
 
 
 def test_two_workers_never_serve_one_request(graph, hin, monkeypatch):
@@ -178,7 +232,9 @@ def test_two_workers_never_serve_one_request(graph, hin, monkeypatch):
     monkeypatch.setattr(Job, "solve", lambda self, session: solved.append(self.options.top) or solve(self, session))
     with ThreadPoolExecutor(3) as pool:
         served = list(pool.map(lambda _: hin.worker(once=True, poll=0.1), range(3)))
-    assert (sorted(solved), sum(served), outcomes(graph)) == (list(range(1, 10)), 9, [("done", None)] * 9)
+    assert sorted(solved) == list(range(1, 10))
+    assert sum(served) == 9
+    assert outcomes(graph) == [("done", None)] * 9
 
 
 def test_a_dead_workers_request_is_taken_up_again(graph, hin, driver, environment, monkeypatch):
@@ -191,8 +247,10 @@ def test_a_dead_workers_request_is_taken_up_again(graph, hin, driver, environmen
                 time.sleep(0.1)
             doomed.kill()
     monkeypatch.setattr(requests, "LEASE_SECONDS", 1)
-    assert (outcomes(graph), hin.worker(once=True, poll=0.2)) == ([("running", None)], 1)
-    assert (graph.run("MATCH (q:HinRequest) RETURN q.status, q.attempts"), len(graph.scores("x"))) == ([("done", 2)], 4)
+    assert outcomes(graph) == [("running", None)]
+    assert hin.worker(once=True, poll=0.2) == 1
+    assert graph.run("MATCH (q:HinRequest) RETURN q.status, q.attempts") == [("done", 2)]
+    assert len(graph.scores("x")) == 4
 
 
 def test_a_request_that_kills_its_workers_is_given_up(graph, hin):

@@ -16,52 +16,58 @@ _BYTES_PER_KNOWN = 40
 
 
 def first_stretch(guide: MetaPath) -> MetaPath | None:
-    """The guide up to its first item, such as Customer-Order-Product. None if that is all of it."""
-    first = next(at for at, hop in enumerate(guide.hops, 1) if hop.target.label == guide.target.label)
-    return MetaPath.of(*guide.hops[:first]) if first < len(guide.hops) else None
-
-
-# A weight of 0 takes a relationship out of the walk, but its item is known all the same.
+    """Return the guide up to its first item, such as Customer-Order-Product, or None if that is all of it."""
+    length = next(number for number, hop in enumerate(guide.hops, 1) if hop.target.label == guide.target.label)
+    return MetaPath.of(*guide.hops[:length]) if length < len(guide.hops) else None
 
 
 def direct_links(walked: WalkedGraph, model: WalkModel) -> csr_array:
-    weightless = (
-        Edges(edges.sources, edges.targets).take(edges.weights == 0)
-        for edges in map(walked.edges.__getitem__, walked.whole)
-        if edges.weights is not None
-    )
+    """Return a 1 for each two nodes that any relationship joins.
+
+    A weight of 0 takes a relationship out of the walk, but its item is known all the same.
+    """
+    weightless = []
+    for hop in walked.whole:
+        edges = walked.edges[hop]
+        if edges.weights is not None:
+            weightless.append(Edges(edges.sources, edges.targets).take(edges.weights == 0))
     return csr_array((model.graph + flattened(weightless, model.nodes)).sign())
 
 
 def steps_of(path: MetaPath, walked: WalkedGraph, model: WalkModel) -> list[csr_array]:
-    """The path's hops among all nodes of the graph, without weights."""
-    read = (walked.edges[hop] if hop in walked.edges else walked.edges[hop.reversed()].reversed() for hop in path.hops)
-    return [to_matrix(Edges(edges.sources, edges.targets), model.nodes, model.nodes, path) for edges in read]
+    """Return the path's hops as matrices among all nodes of the graph, without weights."""
+    matrices = []
+    for hop in path.hops:
+        edges = walked.edges[hop] if hop in walked.edges else walked.edges[hop.reversed()].reversed()
+        matrices.append(to_matrix(Edges(edges.sources, edges.targets), model.nodes, model.nodes, path))
+    return matrices
 
 
 def reached(starts: csr_array, steps: Sequence[csr_array], budget: Budget) -> csr_array:
+    """Return, for each row of start nodes, a 1 at every node that these steps lead to."""
     for step in steps:
-        firsts, counts = step.indptr[starts.indices], step.indptr[starts.indices + 1] - step.indptr[starts.indices]
-        budget.require(_BYTES_PER_KNOWN * int(counts.sum()), "Listing what each source knows (see --known)")
+        row_starts = step.indptr[starts.indices]
+        degrees = step.indptr[starts.indices + 1] - row_starts
+        budget.require(_BYTES_PER_KNOWN * int(degrees.sum()), "Listing what each source knows (see --known)")
         if starts.shape[0] > 1:
             starts = (starts @ step).sign()
-        else:  # a product sets up arrays as long as the graph
-            ends = np.unique(step.indices[gather_ranges(firsts, counts)])
+        else:  # a product would set up arrays as long as the graph, for one short row
+            ends = np.unique(step.indices[gather_ranges(row_starts, degrees)])
             starts = csr_array((np.ones(len(ends)), ends, np.array([0, len(ends)], ends.dtype)), shape=starts.shape)
     return starts
 
 
-def filled(found: TopPairs, popularity: Vector, barred: csr_array | None, k: int) -> TopPairs:
-    """Each source's list, made up to k with the most popular targets that it may get. Those score 0."""
+def fill_with_popular(top: TopPairs, popularity: Vector, barred: csr_array | None, k: int) -> TopPairs:
+    """Return each source's list, made up to k with the most popular targets that it may get. Those score 0."""
     assert barred is not None
     popular = top_indices(popularity)[: np.count_nonzero(popularity)]
-    counts = np.bincount(found.sources, minlength=barred.shape[0])
-    listed = csr_array((np.ones(len(found.scores)), (found.sources, found.targets)), shape=barred.shape) + barred
-    parts = [found]
-    for source in np.flatnonzero(counts < k).tolist():
-        taken = listed.indices[listed.indptr[source] : listed.indptr[source + 1]]
-        best = popular[: k + len(taken)]
-        added = best[~np.isin(best, taken)][: k - counts[source]]
+    lengths = np.bincount(top.sources, minlength=barred.shape[0])
+    unavailable = csr_array((np.ones(len(top.scores)), (top.sources, top.targets)), shape=barred.shape) + barred
+    parts = [top]
+    for source in np.flatnonzero(lengths < k).tolist():
+        taken = unavailable.indices[unavailable.indptr[source] : unavailable.indptr[source + 1]]
+        candidates = popular[: k + len(taken)]
+        added = candidates[~np.isin(candidates, taken)][: k - lengths[source]]
         parts.append(TopPairs(np.full(len(added), source), added, np.zeros(len(added))))
     joined = TopPairs.join(parts)
     return joined.take(np.argsort(joined.sources, kind="stable"))

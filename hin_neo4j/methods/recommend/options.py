@@ -13,6 +13,8 @@ from hin_neo4j.support.declared import Option
 
 @dataclass(frozen=True)
 class GuideOptions(ParallelOptions):
+    """The options that describe PathRank's walk."""
+
     guides: Annotated[
         str | Sequence[str], Option("Paths that end at what is recommended, such as UMUM or '[UMU]50 M'.")
     ]
@@ -42,6 +44,7 @@ class GuideOptions(ParallelOptions):
 
     @property
     def guide_weights(self) -> list[float]:
+        """The weight of each guide."""
         return list(cast(Sequence[float], self.guide_weight)) or [1.0] * len(self.guides)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,67 +16,118 @@ from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.running.run import Run
 from hin_neo4j.solvers.pathrank import PathRank
 from hin_neo4j.solvers.push import Push
-from hin_neo4j.store.cache.cache import Kept
+from hin_neo4j.store.cache.cache import CacheKey
 from hin_neo4j.store.nodes.finder import NodeRef
 from hin_neo4j.store.nodes.node_set import Nodes
 from hin_neo4j.store.read.network import Edges
-from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.store.read.reader import Cached, GraphReader
 from hin_neo4j.store.read.time_estimate import WALK, TimeEstimate
 
-_PUSHING = 1e-5  # seconds a relationship, for every source
+_PUSH_SECONDS = 1e-5  # for each relationship, to push from every source
+
+
+class SharedGraph(NamedTuple):
+    """What the recommendations for all sources share."""
+
+    walked: WalkedGraph
+    targets: Nodes
 
 
 @dataclass(frozen=True)
 class RecommendInput:
-    kept: Kept[tuple[WalkedGraph, Nodes]]  # what all sources share: the graph, and the targets
-    query: dict[NodeRef, float]  # with their weights; empty for every source
+    """The graph to walk, where the walks start, and what they must not recommend."""
+
+    shared: Cached[SharedGraph]
+    query: dict[NodeRef, float]  # the nodes of --from, with their weights; empty for every source
     owners: list[NodeRef]  # those of the query whose items count as known; the first one gets what is stored
-    title: str | None
+    title: str | None  # the query's names
     sources: Nodes
     onto: Hop | None
     onto_edges: Edges | None
-    known: list[MetaPath]  # beside the direct links or, from --known, in their place
+    known: list[MetaPath]  # the paths to known items: beside the direct links or, from --known, in their place
 
     @property
     def walked(self) -> WalkedGraph:
-        return self.kept.value[0]
+        """Every relationship, and the guides' hops."""
+        return self.shared.value.walked
 
     @property
     def targets(self) -> Nodes:
-        return self.kept.value[1]
+        """The nodes that may be recommended."""
+        return self.shared.value.targets
+
+
+@dataclass(frozen=True)
+class _PathsKey(CacheKey[list[MetaPath]]):
+    texts: Sequence[str]
+    pruning: bool
+    weight: Sequence[str]
+    default_weight: float | None
+
+
+@dataclass(frozen=True)
+class _SharedGraphKey(CacheKey[SharedGraph]):
+    guides: tuple[MetaPath, ...]
+    known: tuple[MetaPath, ...]
+    only: str | None
+    weight: Sequence[str]
+    default_weight: float | None
 
 
 def read_for_recommend(run: Run, reader: GraphReader, options: RecommendOptions) -> RecommendInput:
-    def resolved(texts: Sequence[str], *, pruning: bool) -> list[MetaPath]:
-        key = ("paths", *texts, pruning, *options.weight, options.default_weight)
-        return reader.kept(key, lambda: [run.resolve_plain(reader, text, pruning=pruning) for text in texts]).value
+    """Read the whole graph and the guides' hops, and find the nodes of `--from`."""
+    guides = _resolve(run, reader, options.guides, pruning=True)
+    start, target = guides[0].source.label, guides[0].target.label
+    query = _find_query(reader, options, start)
+    if not (query or options.scheduler):
+        reader.time_estimate = _time_for_every_source(reader, options, start)
+    known = _resolve(run, reader, options.known, pruning=False)
 
-    def read_shared() -> tuple[WalkedGraph, Nodes]:
-        walked = read_walked_graph(run, reader, options.guides, given_known)
-        label = walked.paths[0].target.label
-        listed = allowed_targets(reader, label, options.only) if options.only else walked.ends[label]
-        return walked, reader.nodes(label, np.intersect1d(walked.ends[label], listed))
+    def read_shared() -> SharedGraph:
+        walked = read_walked_graph(run, reader, options.guides, known)
+        allowed = allowed_targets(reader, target, options.only) if options.only else walked.ends[target]
+        return SharedGraph(walked, reader.nodes(target, np.intersect1d(walked.ends[target], allowed)))
 
-    starts = [path.source.label for path in resolved(options.guides, pruning=True)]
+    key = _SharedGraphKey(tuple(guides), tuple(known), options.only, options.weight, options.default_weight)
+    shared = reader.cached(key, read_shared)
+
+    owners = [node for node in query if node.label == start] or list(query)
+    source = owners[0].label if query else start
+    sources = reader.nodes(source, np.array([owners[0].id]) if query else shared.value.walked.ends[source])
+    title = " + ".join(map(reader.name_of, query)) or None
+    onto = onto_hop(reader, options.onto, source, target) if options.onto else None
+    onto_edges = reader.edges_with(onto)[0] if onto else None
+    known = _paths_to_known_items(known, guides, source, target)
+    return RecommendInput(shared, query, owners, title, sources, onto, onto_edges, known)
+
+
+def _resolve(run: Run, reader: GraphReader, texts: Sequence[str], *, pruning: bool) -> list[MetaPath]:
+    def resolve() -> list[MetaPath]:
+        paths = [run.resolve_plain(reader, text, pruning=pruning) for text in texts]
+        reader.log.hops.update(hop for path in paths for hop in path.hops)  # their names must still exist
+        return paths
+
+    return reader.cached(_PathsKey(texts, pruning, run.options.weight, run.options.default_weight), resolve).value
+
+
+def _find_query(reader: GraphReader, options: RecommendOptions, preferred_label: str) -> dict[NodeRef, float]:
     query: dict[NodeRef, float] = {}
     for text, weight in zip_longest(options.named, np.ravel(options.from_weight).tolist(), fillvalue=1.0):
-        query.setdefault(reader.finder.find(str(text), reader.schema.labels, starts[:1]), float(weight))
-    if not (query or options.scheduler):
-        exact = TimeEstimate(WALK * reader.schema.node_count(starts[0]), PathRank.shorter)
-        reader.time_estimate = TimeEstimate(_PUSHING, Push.shorter) if options.approximate else exact
-    given_known = resolved(options.known, pruning=False)
-    reading = (options.guides, options.known, options.only, options.weight, options.default_weight)
-    kept = reader.kept(("recommend", reading), read_shared)
-    walked = kept.value[0]
-    owners = [node for node in query if node.label == starts[0]] or list(query)
-    source, target = owners[0].label if query else starts[0], walked.paths[0].target.label
-    sources = reader.nodes(source, np.array([owners[0].id]) if query else walked.ends[source])
-    names = [reader.nodes(node.label, np.array([node.id])).name(0) for node in query]
-    onto = onto_hop(reader, options.onto, source, target) if options.onto else None
-    onto_edges = Edges.join([edges for edges, _ in reader.chunks(onto)]) if onto else None
-    for path in given_known:
+        node = reader.finder.find(str(text), reader.schema.labels, [preferred_label])
+        query.setdefault(node, float(weight))
+    return query
+
+
+def _time_for_every_source(reader: GraphReader, options: RecommendOptions, label: str) -> TimeEstimate:
+    if options.approximate:
+        return TimeEstimate(_PUSH_SECONDS, Push.shorter)
+    return TimeEstimate(WALK * reader.schema.node_count(label), PathRank.shorter)
+
+
+def _paths_to_known_items(known: list[MetaPath], guides: list[MetaPath], source: str, target: str) -> list[MetaPath]:
+    """Return the paths of `--known` or, without any, each guide up to its first item."""
+    for path in known:
         if (path.source.label, path.target.label) != (source, target):
             raise UsageError(f"--known must lead from {source} to {target}, as the recommendations do, unlike {path}.")
-    stretches = (first_stretch(path) for path in walked.paths if path.source.label == source)
-    known = given_known or list(dict.fromkeys(filter(None, stretches)))
-    return RecommendInput(kept, query, owners, " + ".join(names) or None, sources, onto, onto_edges, known)
+    prefixes = (first_stretch(guide) for guide in guides if guide.source.label == source)
+    return known or list(dict.fromkeys(filter(None, prefixes)))

@@ -1,6 +1,6 @@
 """`hin recommend`: PathRank."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import matmul
 from shlex import quote
@@ -11,11 +11,12 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.errors import counted, listing
 from hin_neo4j.methods.common.pairs import as_pairs, notes_on_pairs, pairs_matrix
-from hin_neo4j.methods.recommend.known import direct_links, filled, reached, steps_of
+from hin_neo4j.methods.recommend.known import direct_links, fill_with_popular, reached, steps_of
 from hin_neo4j.methods.recommend.options import RecommendOptions
 from hin_neo4j.methods.recommend.read import RecommendInput, read_for_recommend
 from hin_neo4j.methods.recommend.walk_graph import WalkModel
 from hin_neo4j.paths.formatting import PatternFormatter, format_name
+from hin_neo4j.paths.model import MetaPath
 from hin_neo4j.results.pairs import Matches
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.scheduler import runner_for
@@ -24,110 +25,168 @@ from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.solvers.pathrank import PathRank
 from hin_neo4j.solvers.push import Push, kept_of_exact
 from hin_neo4j.solvers.scorer import TopPairs
-from hin_neo4j.store.nodes.numbering import locate, locate_sorted
+from hin_neo4j.store.cache.cache import CacheKey
+from hin_neo4j.store.nodes.numbering import Numbering, locate, locate_sorted
 from hin_neo4j.support.memory import Budget
 
 _COMPARED = 8  # sources, whose approximate lists are held against the exact ones
+_FEWEST_SOURCES_TO_COMPARE = 20 * _COMPARED  # or the exact lists would take a large share of the time
+
+
+@dataclass(frozen=True)
+class _NodesKey(CacheKey[Numbering]):
+    pass
+
+
+@dataclass(frozen=True)
+class _ModelKey(CacheKey[WalkModel]):
+    isolated: tuple[int, ...]  # the query's nodes that have no relationship, and are in no model but this one
+    guide_weights: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class _KnownStepsKey(CacheKey[list[list[csr_array]]]):
+    model: _ModelKey
+    known: tuple[MetaPath, ...]
+
+
+@dataclass(frozen=True)
+class _ScorerKey(CacheKey[PathRank]):
+    model: _ModelKey
+    settings: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class _PushKey(CacheKey[Push]):
+    walk_id: int  # all queries of one scorer share its walk. The entry holds that, so that no other gets its id
+
+
+@dataclass(frozen=True)
+class _PopularityKey(CacheKey[Vector]):
+    known: tuple[MetaPath, ...]
 
 
 def recommend(session: Session, options: RecommendOptions) -> Matches:
+    """Return the best items for each source, or for the nodes of `--from` together."""
     run = Run(session, "recommend", options)
     with runner_for(options.scheduler) as runner:
-        given = run.read(lambda reader: read_for_recommend(run, reader, options))
+        inputs = run.read(lambda reader: read_for_recommend(run, reader, options))
         with run.solving():
-            model, queries, scorer = scorer_for(given, options, run.budget)
-            k, only = options.top, None
-            if (edges := given.onto_edges) is not None:
-                rows, columns = locate(edges.sources, given.sources.ids), locate(edges.targets, given.targets.ids)
-                k, only = len(given.targets), pairs_matrix(rows, columns, scorer.shape)
-            solver = pushing(given, scorer) if options.approximate else scorer
-            found = solver.top(k, only=only, budget=run.budget, runner=runner)
-            details = _closeness(run, found, scorer, k, only) if options.approximate else {}
+            model, queries, exact = scorer_for(inputs, options, run.budget)
+            wanted_pairs = _onto_pairs(inputs, exact.shape)
+            k = options.top if wanted_pairs is None else len(inputs.targets)
+            solver = pushing(inputs, exact) if options.approximate else exact
+            top = solver.top(k, only=wanted_pairs, budget=run.budget, runner=runner)
+            details = _describe_approximation(run, top, exact, k, wanted_pairs) if options.approximate else {}
             if options.fill:
-                popular = given.kept.derive(("popularity", *given.known), lambda: popularity(model, given))
-                found = filled(found, popular, scorer.barred, k)
+                key = _PopularityKey(tuple(inputs.known))
+                popularity = inputs.shared.derive(key, lambda: _popularity(model, inputs))
+                top = fill_with_popular(top, popularity, exact.barred, k)
+
     unguided = int(np.count_nonzero(queries @ model.guided == 0))
-    if unguided:
-        outcome = "got the graph walk's answer alone" if options.trans else "got nothing, since --trans is 0"
-        run.notes.append(f"{counted(unguided, 'source')} had no instance of any guide, and {outcome}.")
-    run.notes += _notes(given, options)
-    pairs = as_pairs(found, given.sources, given.targets, given.onto)
-    run.notes += notes_on_pairs(pairs, len(given.sources))
-    facts = run.metadata("pathrank", options.guides, given.walked.paths, found.convergence)
-    return Matches(facts, pairs, {"sources_without_guide": unguided} | details, given.title)
-
-
-def _notes(given: RecommendInput, options: RecommendOptions) -> list[str]:
-    notes = []
-    if not (options.restart or options.path):
-        notes.append("With --restart and --path at 0, the walk forgets the query: the scores follow the degrees.")
-    if (longer := [path for path in given.known if len(path.steps) > 1]) and not options.known:
-        along = listing(dict.fromkeys("-".join(format_name(place.label) for place in path.places) for path in longer))
-        notes.append(f"What a source reaches by {along} counts as known, and is left out. --known PATH changes that.")
-    conditions = [path.target.where for path in given.walked.paths if path.target.where]
-    # With no other way to go, the walk ends only on nodes that meet a guide's condition.
-    if conditions and not options.only and (options.trans or options.fill or len(conditions) < len(options.guides)):
-        only = quote(PatternFormatter().condition(conditions[0], format_name(given.targets.label)))
-        notes.append(f"A guide's condition steers the walk, and does not filter the list. To filter it: --only {only}")
-    return notes
+    pairs = as_pairs(top, inputs.sources, inputs.targets, inputs.onto)
+    run.notes += _notes(inputs, options, unguided)
+    run.notes += notes_on_pairs(pairs, len(inputs.sources))
+    metadata = run.metadata("pathrank", options.guides, inputs.walked.paths, top.convergence)
+    return Matches(metadata, pairs, {"sources_without_guide": unguided} | details, inputs.title)
 
 
 def scorer_for(
-    given: RecommendInput, options: RecommendOptions, budget: Budget
+    inputs: RecommendInput, options: RecommendOptions, budget: Budget
 ) -> tuple[WalkModel, csr_array, PathRank]:
-    asked, owners = (np.array([node.id for node in nodes], np.int64) for nodes in (given.query, given.owners))
-    walked, derive = given.walked, given.kept.derive
-    # A query's node that has no relationship is in no model but its own.
-    outside = asked[locate_sorted(asked, derive("nodes", walked.nodes).ids) < 0] if len(asked) else asked
-    shape = (*outside.tolist(), *options.guide_weights)
+    """Return the graph's matrices, a row of start nodes for each query, and the exact solver for those queries."""
+    walked, derive = inputs.walked, inputs.shared.derive
+    query_ids = np.array([node.id for node in inputs.query], np.int64)
+    isolated = query_ids
+    if len(query_ids):
+        isolated = query_ids[locate_sorted(query_ids, derive(_NodesKey(), walked.nodes).ids) < 0]
+    model_key = _ModelKey(tuple(isolated.tolist()), tuple(options.guide_weights))
 
-    def modelled() -> WalkModel:
-        model = walked.model(options.guide_weights, budget, outside)
-        return replace(model, targets=model.nodes.of(given.targets.ids).astype(np.int64))
+    def build_model() -> WalkModel:
+        model = walked.model(options.guide_weights, budget, isolated)
+        return replace(model, targets=model.nodes.of(inputs.targets.ids).astype(np.int64))
 
-    def ways_to_know() -> list[list[csr_array]]:
-        direct = [] if options.known else [[direct_links(walked, model)]]
-        return direct + [steps_of(path, walked, model) for path in given.known]
-
-    model = derive(("model", shape), modelled)
-    if given.query:
-        queries = model.queries([asked], np.array(list(given.query.values())))
+    model = derive(model_key, build_model)
+    if inputs.query:
+        queries = model.queries([query_ids], np.array(list(inputs.query.values())))
     else:
-        queries = model.queries(given.sources.ids)
-    barred = queries
+        queries = model.queries(inputs.sources.ids)
+
+    barred = queries  # no query is recommended to itself
     if not (options.include_known or options.onto):
-        knowers = model.queries([owners]) if len(owners) < len(asked) else queries
-        for steps in derive(("known", shape, *given.known), ways_to_know):
-            barred = barred + reached(knowers, steps, budget)
+        owner_ids = np.array([node.id for node in inputs.owners], np.int64)
+        owners = model.queries([owner_ids]) if len(owner_ids) < len(query_ids) else queries
+        known_key = _KnownStepsKey(model_key, tuple(inputs.known))
+        for steps in derive(known_key, lambda: _steps_to_known_items(inputs, options, model)):
+            barred = barred + reached(owners, steps, budget)
+
     settings = options.restart, options.trans, options.path, options.tolerance, options.max_iterations
-    scorer = derive(("scorer", shape, settings), lambda: model.scorer(options, queries[:1]))
+    scorer = derive(_ScorerKey(model_key, settings), lambda: model.scorer(options, queries[:1]))
     return model, queries, scorer.asking(queries, model.at_targets(barred))
 
 
-def pushing(given: RecommendInput, exact: PathRank) -> Push:
-    # All queries of one model share its walk, which the entry holds, so that no other gets its id.
-    return given.kept.derive(("push", id(exact.walk)), lambda: Push(exact)).asking(exact)
+def pushing(inputs: RecommendInput, exact: PathRank) -> Push:
+    """Return the approximate solver for the exact one's queries."""
+    return inputs.shared.derive(_PushKey(id(exact.walk)), lambda: Push(exact)).asking(exact)
 
 
-def _closeness(run: Run, found: TopPairs, exact: PathRank, k: int, only: csr_array | None) -> dict[str, Any]:
-    """The bound and, for many sources, what the lists of a few of them keep of the exact ones."""
-    note = f"Approximate: no score is too high, and all of one source's together lack at most {found.error:.2g} of 1."
-    details: dict[str, Any] = {"error_bound": found.error}
-    if exact.shape[0] >= _COMPARED * 20 and only is None:
+def _steps_to_known_items(inputs: RecommendInput, options: RecommendOptions, model: WalkModel) -> list[list[csr_array]]:
+    direct = [] if options.known else [[direct_links(inputs.walked, model)]]
+    return direct + [steps_of(path, inputs.walked, model) for path in inputs.known]
+
+
+def _onto_pairs(inputs: RecommendInput, shape: tuple[int, int]) -> csr_array | None:
+    """Return the pairs that the relationships of `--onto` join, or None without that option."""
+    edges = inputs.onto_edges
+    if edges is None:
+        return None
+    return pairs_matrix(locate(edges.sources, inputs.sources.ids), locate(edges.targets, inputs.targets.ids), shape)
+
+
+def _popularity(model: WalkModel, inputs: RecommendInput) -> Vector:
+    """Count the instances that end at each target: of the paths to known items, or else of the first guide."""
+    paths = inputs.known or inputs.walked.paths[:1]
+    everyone = np.ones(len(model.nodes))
+    counts = [reduce(matmul, steps_of(path, inputs.walked, model), everyone) for path in paths]
+    return np.asarray(np.sum(counts, axis=0)[model.targets])
+
+
+def _describe_approximation(
+    run: Run, top: TopPairs, exact: PathRank, k: int, wanted_pairs: csr_array | None
+) -> dict[str, Any]:
+    """Note and return the error bound and, for many sources, what a sample's lists keep of the exact ones."""
+    note = f"Approximate: no score is too high, and all of one source's together lack at most {top.error:.2g} of 1."
+    details: dict[str, Any] = {"error_bound": top.error}
+    if exact.shape[0] >= _FEWEST_SOURCES_TO_COMPARE and wanted_pairs is None:
         sample = np.random.default_rng(0).choice(exact.shape[0], _COMPARED, replace=False)
-        targets, score = kept_of_exact(found, exact, sample, k)
-        details |= {"compared": _COMPARED, "targets_kept": targets, "score_kept": score}
+        targets_kept, score_kept = kept_of_exact(top, exact, sample, k)
+        details |= {"compared": _COMPARED, "targets_kept": targets_kept, "score_kept": score_kept}
         note += (
-            f" On {_COMPARED} sampled sources, the lists keep {targets:.0%} of the exact ones, "
-            f"and {score:.1%} of their score."
+            f" On {_COMPARED} sampled sources, the lists keep {targets_kept:.0%} of the exact ones, "
+            f"and {score_kept:.1%} of their score."
         )
     run.notes.append(note)
     return {"approximation": details}
 
 
-def popularity(model: WalkModel, given: RecommendInput) -> Vector:
-    """For each target, the instances that end there: of the ways to know it, or else of the first guide."""
-    paths = given.known or given.walked.paths[:1]
-    everyone = np.ones(len(model.nodes))
-    counts = [reduce(matmul, steps_of(path, given.walked, model), everyone) for path in paths]
-    return np.asarray(np.sum(counts, axis=0)[model.targets])
+def _notes(inputs: RecommendInput, options: RecommendOptions, unguided: int) -> list[str]:
+    notes = []
+    if unguided:
+        outcome = "got the graph walk's answer alone" if options.trans else "got nothing, since --trans is 0"
+        notes.append(f"{counted(unguided, 'source')} had no instance of any guide, and {outcome}.")
+    if not (options.restart or options.path):
+        notes.append("With --restart and --path at 0, the walk forgets the query: the scores follow the degrees.")
+
+    indirect = [path for path in inputs.known if len(path.steps) > 1]
+    if indirect and not options.known:
+        spelt = ("-".join(format_name(place.label) for place in path.places) for path in indirect)
+        along = listing(dict.fromkeys(spelt))
+        notes.append(f"What a source reaches by {along} counts as known, and is left out. --known PATH changes that.")
+
+    conditions = [path.target.where for path in inputs.walked.paths if path.target.where]
+    # With no other way to go, the walk ends only on nodes that meet a guide's condition.
+    reaches_others = options.trans or options.fill or len(conditions) < len(options.guides)
+    if conditions and reaches_others and not options.only:
+        only = quote(PatternFormatter().condition(conditions[0], format_name(inputs.targets.label)))
+        notes.append(f"A guide's condition steers the walk, and does not filter the list. To filter it: --only {only}")
+    return notes

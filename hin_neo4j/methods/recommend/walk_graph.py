@@ -26,44 +26,44 @@ from hin_neo4j.support.memory import Budget
 class WalkedGraph:
     """All that PathRank reads: every relationship, the guides' hops, and the nodes at the guides' ends."""
 
-    paths: list[MetaPath]
-    whole: list[Hop]
-    edges: dict[Hop, Edges]
-    ends: dict[str, Ids]
+    paths: list[MetaPath]  # the guides
+    whole: list[Hop]  # hops that together hold every relationship once
+    edges: dict[Hop, Edges]  # of both, by forward hop
+    ends: dict[str, Ids]  # all nodes of the source's label, and of the target's
 
-    def nodes(self) -> Numbering:
-        return Numbering(
-            [*self.ends.values(), *(end for one in self.edges.values() for end in (one.sources, one.targets))]
-        )
+    def nodes(self, further: Ids = NO_IDS) -> Numbering:
+        """Return a numbering of all nodes that were read, and of the `further` ones."""
+        linked = (ids for edges in self.edges.values() for ids in (edges.sources, edges.targets))
+        return Numbering([further, *self.ends.values(), *linked])
 
-    def model(self, weights: Sequence[float], budget: Budget, further: Ids = NO_IDS) -> "WalkModel":
-        edges = self.edges
-        ids = (end for read in edges.values() for end in (read.sources, read.targets))
-        nodes = Numbering([further, *self.ends.values(), *ids])
-        graph = flattened((edges[hop] for hop in self.whole), nodes)
-        guided = {hop.forward(): edges[hop.forward()] for path in self.paths for hop in path.hops}
-        network = Network(guided, {label: [ids] for label, ids in self.ends.items()})
-        guides = [
-            Guide(
-                list(guide_factors(network.matrices(path), list(map(astuple, path.prunings)), budget).values()),
-                nodes.of(network.nodes[path.source.label].ids).astype(np.int64),
-                nodes.of(network.nodes[path.target.label].ids).astype(np.int64),
-                weight,
-            )
-            for path, weight in zip(self.paths, weights, strict=True)
-        ]
-        return WalkModel(
-            nodes, graph, network, guides, nodes.of(self.ends[self.paths[0].target.label]).astype(np.int64)
-        )
+    def model(self, guide_weights: Sequence[float], budget: Budget, further: Ids = NO_IDS) -> "WalkModel":
+        """Return the matrices of the graph and the guides. `further` adds nodes that have no relationship."""
+        nodes = self.nodes(further)
+        graph = flattened((self.edges[hop] for hop in self.whole), nodes)
+        guide_edges = {hop.forward(): self.edges[hop.forward()] for path in self.paths for hop in path.hops}
+        network = Network(guide_edges, {label: [ids] for label, ids in self.ends.items()})
+
+        def positions(ids: Ids) -> Ids:
+            return nodes.of(ids).astype(np.int64)
+
+        guides = []
+        for path, weight in zip(self.paths, guide_weights, strict=True):
+            factors = guide_factors(network.matrices(path), list(map(astuple, path.prunings)), budget)
+            sources = positions(network.nodes[path.source.label].ids)
+            targets = positions(network.nodes[path.target.label].ids)
+            guides.append(Guide(list(factors.values()), sources, targets, weight))
+        return WalkModel(nodes, graph, network, guides, positions(self.ends[self.paths[0].target.label]))
 
 
 @dataclass(frozen=True)
 class WalkModel:
+    """A `WalkedGraph` as the matrices that PathRank takes."""
+
     nodes: Numbering
-    graph: csr_array
-    network: Network
+    graph: csr_array  # every relationship, in both directions
+    network: Network  # the guides' hops
     guides: list[Guide]
-    targets: Ids  # positions in the graph, rising
+    targets: Ids  # the positions of the nodes that may be recommended, rising
 
     @cached_property
     def guided(self) -> Vector:
@@ -74,37 +74,42 @@ class WalkModel:
         return guided
 
     def queries(self, groups: Sequence[Ids] | Ids, weights: Vector | None = None) -> csr_array:
-        """A row for each query, from a row of its nodes' ids."""
+        """Return a row of start nodes for each query. `groups` has each one's node id, or a row of ids."""
         ids = np.asarray(groups).reshape(len(groups), -1)
-        starts = np.arange(len(ids) + 1, dtype=np.int32) * ids.shape[1]
-        entries = np.ones(ids.size) if weights is None else weights.copy(), self.nodes.of(ids.ravel()), starts
-        queries = csr_array(entries, shape=(len(ids), len(self.nodes)))
+        row_starts = np.arange(len(ids) + 1, dtype=np.int32) * ids.shape[1]
+        values = np.ones(ids.size) if weights is None else weights.copy()
+        queries = csr_array((values, self.nodes.of(ids.ravel()), row_starts), shape=(len(ids), len(self.nodes)))
         queries.sum_duplicates()  # a node may be named twice, under two of its labels
         return queries
 
     def at_targets(self, matrix: csr_array) -> csr_array:
-        """matrix[:, targets], in a time that does not grow with the graph."""
+        """Return matrix[:, targets], in a time that does not grow with the graph."""
         columns = locate_sorted(matrix.indices.astype(np.int64), self.targets)
-        starts = np.append(0, np.cumsum(columns >= 0))[matrix.indptr]
-        entries = matrix.data[columns >= 0], columns[columns >= 0], starts
-        return csr_array(entries, shape=(matrix.shape[0], len(self.targets)))
+        is_target = columns >= 0
+        row_starts = np.append(0, np.cumsum(is_target))[matrix.indptr]
+        shape = matrix.shape[0], len(self.targets)
+        return csr_array((matrix.data[is_target], columns[is_target], row_starts), shape=shape)
 
     def scorer(self, options: GuideOptions, queries: csr_array, barred: csr_array | None = None) -> PathRank:
-        weights = {name: getattr(options, name) for name in ("restart", "trans", "path", "tolerance", "max_iterations")}
-        return pathrank(self.graph, self.guides, queries, targets=self.targets, barred=barred, **weights)
+        """Return the exact solver for these queries. `barred` has the targets that each must not get."""
+        settings = {
+            name: getattr(options, name) for name in ("restart", "trans", "path", "tolerance", "max_iterations")
+        }
+        return pathrank(self.graph, self.guides, queries, targets=self.targets, barred=barred, **settings)
 
 
 def read_walked_graph(
     run: Run, reader: GraphReader, guides: Sequence[str], further: Sequence[MetaPath] = ()
 ) -> WalkedGraph:
-    """The hops of `further` paths are read too, but not walked."""
+    """Read every relationship and the guides' hops. The hops of `further` paths are read too, but not walked."""
     paths = [run.resolve_plain(reader, guide, pruning=True) for guide in guides]
-    if len(labels := {path.target.label for path in paths}) > 1:
-        raise UsageError(f"The guides end at {' and '.join(sorted(labels))}. All must end at what is recommended.")
+    targets = {path.target.label for path in paths}
+    if len(targets) > 1:
+        raise UsageError(f"The guides end at {' and '.join(sorted(targets))}. All must end at what is recommended.")
     whole = run.weighted(reader, reader.schema.type_hops())
     reader.read([*whole, *(hop for path in [*paths, *further] for hop in path.hops)])
     edges = reader.take_edges()
     for path in paths:
         require_instance(reader.schema, path, Network({hop.forward(): edges[hop.forward()] for hop in path.hops}, {}))
-    ends = {label: reader.matching(Place(label)) for label in {paths[0].source.label, *labels}}
+    ends = {label: reader.matching(Place(label)) for label in {paths[0].source.label, *targets}}
     return WalkedGraph(paths, whole, edges, ends)

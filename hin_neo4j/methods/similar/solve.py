@@ -1,7 +1,7 @@
 """`hin similar`: what is like this, along a path or a meta-structure, or by RMSS with no path at all."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,96 +19,130 @@ from hin_neo4j.solvers.bpcrw import bpcrw
 from hin_neo4j.solvers.bscse import Step, bscse
 from hin_neo4j.solvers.dwpc import dwpc
 from hin_neo4j.solvers.hetesim import hetesim
-from hin_neo4j.solvers.matrices import Indices, Vector, positions_in_runs
+from hin_neo4j.solvers.matrices import Vector, positions_in_runs
 from hin_neo4j.solvers.pathsim import pathsim
 from hin_neo4j.solvers.rmss import Rmss, rmss
 from hin_neo4j.solvers.scorer import Scorer, TopPairs
+from hin_neo4j.store.cache.cache import CacheKey
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.numbering import locate
 from hin_neo4j.store.read.network import Network
 from hin_neo4j.support.memory import Budget
 
-_TELLING_RANKS = 3
+# RMSS gets a note if the first few targets of each list are, on average, larger than this share of all nodes.
+_FIRST_RANKS = 3
 _LARGER_THAN = 2 / 3
 
 
+@dataclass(frozen=True)
+class _ScorerKey(CacheKey[Scorer]):
+    pass
+
+
+@dataclass(frozen=True)
+class _OwnColumnsKey(CacheKey[Ids]):
+    pass
+
+
 def similar(session: Session, options: SimilarOptions) -> Matches:
+    """Return each source's most similar targets."""
     run = Run(session, "similar", options)
     with runner_for(options.scheduler) as runner:
-        given, kept = run.read(lambda reader: read_cached(run, reader, options))
-        sources, targets = kept.value[1]
+        inputs, shared = run.read(lambda reader: read_cached(run, reader, options))
         with run.solving():
-            scorer = kept.derive("scorer", lambda: scorer_for(given, run.budget))
-            itself = kept.derive("itself", lambda: locate(given.sources, given.targets))
-            found = _top(scorer, given, itself, run.budget, runner)
-    best = found.targets[positions_in_runs(found.sources) < _TELLING_RANKS]
-    starts, ends = given.sources[found.sources], given.targets[found.targets]
-    found = replace(found, sources=np.searchsorted(sources.ids, starts), targets=np.searchsorted(targets.ids, ends))
-    pairs, run.options = as_pairs(found, sources, targets, given.onto and given.onto[0]), given.options
-    run.notes += notes_on_pairs(pairs, len(given.sources if given.asked is None else given.asked))
-    if given.options.measure == "pathsim" and len(given.path.steps) % 2:
-        run.notes.append(
-            "On a path of odd length, PathSim has no score for two nodes that never lead back to themselves, "
-            "and may pass 1. --measure hetesim suits such a path."
-        )
-    if isinstance(scorer, Rmss) and not options.relative and _follows_size(scorer.sizes, best):
-        run.notes.append("These lists follow the targets' size, as RMSS tends to. --relative divides that out.")
-    details = {"parts": _parts(scorer, given.tree)} if isinstance(scorer, Rmss) else {}
-    facts = run.metadata(str(given.options.measure), [options.path], [given.path], found.convergence)
-    return Matches(facts, pairs, details)
+            scorer = shared.derive(_ScorerKey(), lambda: scorer_for(inputs, run.budget))
+            own_columns = shared.derive(_OwnColumnsKey(), lambda: locate(inputs.sources, inputs.targets))
+            top = _top_pairs(scorer, inputs, own_columns, run.budget, runner)
+
+    # The solver speaks of rows and columns, and the result of positions among the nodes that were read.
+    _, sources, targets = shared.value
+    among_nodes = replace(
+        top,
+        sources=np.searchsorted(sources.ids, inputs.sources[top.sources]),
+        targets=np.searchsorted(targets.ids, inputs.targets[top.targets]),
+    )
+    pairs = as_pairs(among_nodes, sources, targets, inputs.onto[0] if inputs.onto else None)
+
+    run.options = inputs.options  # so that the record has the measure and its defaults
+    run.notes += notes_on_pairs(pairs, len(inputs.sources if inputs.asked is None else inputs.asked))
+    run.notes += _notes_on_measure(inputs, scorer, top)
+    details = {"parts": _describe_parts(scorer, inputs.tree)} if isinstance(scorer, Rmss) else {}
+    metadata = run.metadata(str(inputs.options.measure), [options.path], [inputs.path], top.convergence)
+    return Matches(metadata, pairs, details)
 
 
-def _follows_size(sizes: Vector, best: Indices) -> bool:
-    """Whether the best targets are, on average, larger than most nodes."""
-    if len(sizes) < 3 * _TELLING_RANKS or not len(best):
-        return False
-    return bool(np.searchsorted(np.sort(sizes), sizes[best]).mean() > _LARGER_THAN * len(sizes))
-
-
-def _top(scorer: Scorer, given: SimilarInput, itself: Ids, budget: Budget, runner: Runner) -> TopPairs:
-    k, only = given.options.top, None
-    if given.onto:
-        edges, k = given.onto[1], max(len(given.targets), 1)
-        only = pairs_matrix(locate(edges.sources, given.sources), locate(edges.targets, given.targets), scorer.shape)
-    if given.allowed is not None:
-        scorer = scorer.among(np.isin(given.targets, given.allowed))
-    rows = None if given.asked is None else given.asked[given.asked >= 0]
-    return scorer.top(k, rows, itself=itself, only=only, budget=budget, runner=runner)
-
-
-def scorer_for(given: SimilarInput, budget: Budget) -> Scorer:
-    options, path, network = given.options, given.path, given.network
-    own = {name: getattr(options, name) for name in MEASURE_OPTIONS.get(str(options.measure), ()) if name != "labels"}
+def scorer_for(inputs: SimilarInput, budget: Budget) -> Scorer:
+    """Return the solver of the input's measure, set up on its matrices."""
+    options, path, network = inputs.options, inputs.path, inputs.network
+    names = MEASURE_OPTIONS.get(str(options.measure), {}).keys() - {"labels"}
+    settings = {name: getattr(options, name) for name in names}
     match options.measure:
         case "rmss":
-            tree: dict[Any, Any] = {branch: network.matrix(branch[-1]) for branch in given.tree}
+            tree: dict[Any, Any] = {branch: network.matrix(branch[-1]) for branch in inputs.tree}
             return rmss(
                 tree,
-                **own,
+                **settings,
                 relative=options.relative,
                 tolerance=options.tolerance,
                 max_iterations=options.max_iterations,
             )
         case "bscse":
-            return bscse(wired(path, network), **own, budget=budget)
+            return bscse(wired(path, network), **settings, budget=budget)
         case "dwpc":
             labels = [place.label for place in path.places]
-            return dwpc(network.matrices(path), labels, **own, ids={one: network.nodes[one].ids for one in labels})
+            ids = {label: network.nodes[label].ids for label in labels}
+            return dwpc(network.matrices(path), labels, **settings, ids=ids)
         case "pathsim":
             return pathsim(network.matrices(path))
         case "hetesim":
             return hetesim(network.matrices(path))
-    return bpcrw(network.matrices(path), alpha=own.get("alpha", 1.0))
+    return bpcrw(network.matrices(path), alpha=settings.get("alpha", 1.0))  # PCRW is BPCRW with an alpha of 1
 
 
 def wired(path: MetaPath, network: Network) -> list[Step]:
+    """Return each step of a meta-structure as its matrices, by the two members of the layers that each joins."""
     return [
         {(wire.source, wire.target): network.matrix(path.hop(index, wire)) for wire in step}
         for index, step in enumerate(path.steps)
     ]
 
 
-def _parts(scorer: Rmss, tree: Sequence[tuple[Hop, ...]]) -> list[dict[str, Any]]:
+def _top_pairs(scorer: Scorer, inputs: SimilarInput, own_columns: Ids, budget: Budget, runner: Runner) -> TopPairs:
+    """`own_columns` has each source's own column, or -1, so that no node is listed as similar to itself."""
+    k = inputs.options.top
+    wanted_pairs = None
+    if inputs.onto:  # every one of those relationships gets a score
+        _, edges = inputs.onto
+        k = max(len(inputs.targets), 1)
+        ends = locate(edges.sources, inputs.sources), locate(edges.targets, inputs.targets)
+        wanted_pairs = pairs_matrix(*ends, scorer.shape)
+    if inputs.allowed is not None:
+        scorer = scorer.among(np.isin(inputs.targets, inputs.allowed))
+    rows = None if inputs.asked is None else inputs.asked[inputs.asked >= 0]
+    return scorer.top(k, rows, itself=own_columns, only=wanted_pairs, budget=budget, runner=runner)
+
+
+def _notes_on_measure(inputs: SimilarInput, scorer: Scorer, top: TopPairs) -> list[str]:
+    if inputs.options.measure == "pathsim" and len(inputs.path.steps) % 2:
+        return [
+            "On a path of odd length, PathSim has no score for two nodes that never lead back to themselves, "
+            "and may pass 1. --measure hetesim suits such a path."
+        ]
+    if isinstance(scorer, Rmss) and not inputs.options.relative and _follows_size(scorer.sizes, top):
+        return ["These lists follow the targets' size, as RMSS tends to. --relative divides that out."]
+    return []
+
+
+def _follows_size(sizes: Vector, top: TopPairs) -> bool:
+    """Return whether the best targets are, on average, larger than most nodes."""
+    best = top.targets[positions_in_runs(top.sources) < _FIRST_RANKS]
+    if len(sizes) < 3 * _FIRST_RANKS or not len(best):
+        return False
+    smaller_nodes = np.searchsorted(np.sort(sizes), sizes[best])
+    return bool(smaller_nodes.mean() > _LARGER_THAN * len(sizes))
+
+
+def _describe_parts(scorer: Rmss, tree: Sequence[tuple[Hop, ...]]) -> list[dict[str, Any]]:
     total = sum(part.weight for part in scorer.parts) or 1
     return [
         {

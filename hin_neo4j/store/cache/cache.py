@@ -1,135 +1,176 @@
-"""What several runs share, so that it is read and worked out once: for a list of jobs, and for `in_memory`."""
+"""The one cache, in which runs share what they read and compute: a list of jobs, or the questions of `in_memory`."""
 
-import sys
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Sequence, Set
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
+from weakref import WeakSet
 
-import numpy as np
-
-from hin_neo4j.paths.model import Hop
-from hin_neo4j.store.nodes.node_set import Nodes
-from hin_neo4j.store.schema.view import View
+from hin_neo4j.store.cache.sizes import SizeEstimator
+from hin_neo4j.store.records.dependencies import Dependencies
 
 T = TypeVar("T")
-Derived = TypeVar("Derived")
-
-_MEASURED = 50  # items of a long list, from which its size is estimated
 
 
 @dataclass(frozen=True)
+class CacheKey(Generic[T]):
+    """The base of all keys. Each kind of entry has a subclass, whose fields are all that the value depends on.
+
+    `T` is the type of the value.
+    """
+
+    is_pinned: ClassVar[bool] = False  # whether other entries would be wrong without this one
+    is_constant: ClassVar[bool] = False  # whether the value never grows and shares nothing, so is measured once
+
+
+@dataclass(eq=False)
 class _Entry:
     value: Any
-    size: int
-    source: object  # the value that it was worked out from, if any
+    dependencies: Dependencies
+    parent: "_Entry | None" = None  # the entry that this one was derived from, and goes with
+    size: int | None = None
 
 
-class SharedReads:
-    """Ids alone outlive no transaction, so whoever keeps a label's ids here keeps their marks in `nodes`."""
+class Cache:
+    """A least-recently-used cache whose entries list what they came from. Several threads may share it."""
 
     def __init__(self) -> None:
-        self._entries: OrderedDict[Hashable, _Entry] = OrderedDict()  # the least used first
-        self._lock = threading.Lock()
-        self._nodes: dict[tuple[View, str], _Entry] = {}
-        self.reused = 0  # hops
-        self.size = 0  # bytes
+        self._entries: OrderedDict[CacheKey[Any], _Entry] = OrderedDict()  # the least recently used first
+        self._lock = threading.RLock()
+        self._size: int | None = 0  # None while it must be measured again
+        self.invalidations = 0
+        self.is_usable = True  # False once a pinned entry is invalid: then its owner must start a new cache
 
-    def get(self, key: Hashable) -> Any:
+    def get(self, key: CacheKey[T]) -> T | None:
+        """Return the cached value, or None."""
         with self._lock:
-            if (entry := self._entries.get(key)) is None:
+            entry = self._entries.get(key)
+            if entry is None:
                 return None
             self._entries.move_to_end(key)
-            return entry.value
+            value: T = entry.value
+            return value
 
-    def kept(self, key: Hashable, make: Callable[[], T], source: object = None) -> T:
-        """What `make` gave the last time. What is worked out from a `source` goes when that does."""
-        key = key if source is None else (id(source), key)
-        value: T = self.get(key)
+    def put(self, key: CacheKey[T], value: T, dependencies: Dependencies, since: int) -> None:
+        """Cache a value whose reading began when `invalidations` was `since`.
+
+        After a later invalidation the value may be out of date already, so it is cached only if it is pinned.
+        """
+        with self._lock:
+            if since == self.invalidations or key.is_pinned:
+                self._add(key, _Entry(value, dependencies))
+
+    def get_or_compute(self, key: CacheKey[T], compute: Callable[[], T], dependencies: Dependencies) -> T:
+        """Return the cached value, or compute and cache it."""
+        value = self.get(key)
         if value is None:
-            value = make()
-            entry = _Entry(value, size_of(value, without=source), source)
-            with self._lock:
-                self._put(self._entries, key, entry)
+            since = self.invalidations
+            value = compute()
+            self.put(key, value, dependencies, since)
         return value
 
-    def nodes(self, view: View, label: str) -> Nodes | None:
-        """In the order of their ids."""
-        entry = self._nodes.get((view, label))
-        return entry.value if entry else None
-
-    def keep_nodes(self, view: View, nodes: Nodes) -> None:
+    def derive(self, parent_key: CacheKey[Any], parent: object, key: CacheKey[T], compute: Callable[[], T]) -> T:
+        """Return a value that follows from a cached one and the key alone. It stays as long as that one does."""
         with self._lock:
-            self._put(self._nodes, (view, nodes.label), _Entry(nodes, size_of(nodes), None))
+            parent_entry = self._entries.get(parent_key)
+        if parent_entry is None or parent_entry.value is not parent:  # it was dropped while its run went on
+            return compute()
+        derived_key = _DerivedKey[T](parent_entry, key)
+        value = self.get(derived_key)
+        if value is None:
+            value = compute()
+            with self._lock:
+                if self._entries.get(parent_key) is parent_entry:
+                    self._add(derived_key, _Entry(value, parent_entry.dependencies, parent_entry))
+        return value
 
-    def _put(self, entries: dict[Any, _Entry], key: Hashable, entry: _Entry) -> None:
-        self.size += entry.size - (entries[key].size if key in entries else 0)
-        entries[key] = entry
-
-    def forget(self, result: str) -> None:
-        """Drop what may depend on a result which has just been written: whatever names it, and the schema."""
-        name = repr(result)[1:-1]
+    def values(self, kind: type[CacheKey[T]]) -> list[T]:
+        """Return the values of all entries of one kind."""
         with self._lock:
-            for key in [key for key in self._entries if name in repr(key) or isinstance(key, Asked)]:
-                self._drop(key)
+            return [entry.value for key, entry in self._entries.items() if isinstance(key, kind)]
 
-    def trim(self, limit: int) -> bool:
-        """Let go of what was used least. False if that is not enough, since the marks must stay while any id does."""
+    def invalidate(self, change: Dependencies) -> None:
+        """Drop every entry that came from this part of the graph."""
         with self._lock:
-            while self.size > limit and self._entries:
-                self._drop(next(iter(self._entries)))
-            return self.size <= limit
+            self.invalidations += 1
+            for key in [key for key, entry in self._entries.items() if entry.dependencies.overlaps(change)]:
+                if key.is_pinned:
+                    self.is_usable = False
+                else:
+                    self._drop(key)
 
-    def _drop(self, key: Hashable) -> None:
-        if (entry := self._entries.pop(key, None)) is not None:
-            self.size -= entry.size
-            for derived in [other for other, one in self._entries.items() if one.source is entry.value]:
-                self._drop(derived)
+    def evict(self, max_bytes: int) -> bool:
+        """Drop the least recently used entries until the cache fits in `max_bytes`, and return whether it does.
 
+        Pinned entries are never dropped: without the fingerprints, a cached node id could come to name another node.
+        """
+        with self._lock:
+            # An entry's size leaves out what it shares with others, so the rest is measured again after each pass.
+            while (excess := self.size - max_bytes) > 0:
+                droppable = [key for key in self._entries if not key.is_pinned]
+                if not droppable:
+                    return False
+                for key in droppable:
+                    excess -= self._drop(key)
+                    if excess <= 0:
+                        break
+            return True
 
-@dataclass(frozen=True, eq=False)
-class Kept(Generic[T]):
-    """A part of a run's reading, with what the reader learned on the way."""
+    @property
+    def size(self) -> int:
+        """About how many bytes the cache holds."""
+        with self._lock:
+            if self._size is None:
+                self._size = sum(self._measure())
+            return self._size
 
-    value: T
-    notes: Sequence[str] = ()
-    hops: Set[Hop] = frozenset()
-    size: int = 0
-    shared: SharedReads | None = None
+    def _measure(self) -> Iterator[int]:
+        """All entries are measured together, since they share arrays, and deriving from one may have grown it."""
+        estimator = SizeEstimator()
+        for key, entry in reversed(self._entries.items()):
+            if entry.size is None or not key.is_constant:
+                entry.size = estimator.size_of(entry.value) + (estimator.size_of(key) if key.is_constant else 0)
+            yield entry.size
 
-    def derive(self, key: Hashable, make: Callable[[], Derived]) -> Derived:
-        """Something that follows from the value and the key alone. It is kept as long as the value is."""
-        return self.shared.kept(key, make, source=self) if self.shared else make()
+    def _add(self, key: CacheKey[Any], entry: _Entry) -> None:
+        self._drop(key)
+        self._entries[key] = entry
+        self._size = None
+
+    def _drop(self, key: CacheKey[Any]) -> int:
+        """Drop an entry and those derived from it, and return their bytes."""
+        entry = self._entries.pop(key, None)
+        if entry is None:
+            return 0
+        self._size = None
+        derived = [other_key for other_key, other in self._entries.items() if other.parent is entry]
+        return (entry.size or 0) + sum(map(self._drop, derived))
 
 
 @dataclass(frozen=True)
-class Asked:
-    """The key of a query's rows."""
-
-    query: str
-    parameters: str
+class _DerivedKey(CacheKey[T]):
+    parent: _Entry
+    key: CacheKey[T]
 
 
-def size_of(value: object, without: object = None) -> int:
-    """About how many bytes a value holds, less those that it shares with another."""
-    seen: set[int] = set()
+class OpenCaches:
+    """The caches of one connection, all of which a write through that connection must invalidate."""
 
-    def size(one: Any) -> int:
-        if id(one) in seen or isinstance(one, SharedReads) or callable(one):
-            return 0
-        seen.add(id(one))
-        if isinstance(one, np.ndarray) and one.dtype != object:
-            return size(one.base) if isinstance(one.base, np.ndarray) else one.nbytes
-        if isinstance(one, dict):
-            return sys.getsizeof(one) + size_of_items(list(one)) + size_of_items(list(one.values()))
-        if isinstance(one, list | tuple | set | frozenset | np.ndarray):
-            return 8 * len(one) + 56 + size_of_items(list(one))
-        return sys.getsizeof(one) + size_of_items(list(getattr(one, "__dict__", {}).values()))
+    def __init__(self) -> None:
+        self._caches: WeakSet[Cache] = WeakSet()
+        self._lock = threading.Lock()
 
-    def size_of_items(items: list[Any]) -> int:
-        some = items[:: max(len(items) // _MEASURED, 1)]
-        return sum(map(size, some)) * len(items) // max(len(some), 1)
+    def new(self) -> Cache:
+        """Return an empty cache, which is invalidated with the others for as long as it is in use."""
+        cache = Cache()
+        with self._lock:
+            self._caches.add(cache)
+        return cache
 
-    size(without)
-    return size(value)
+    def invalidate_result(self, name: str) -> None:
+        """Drop every entry that came from the stored result `name`, which has just been written or dropped."""
+        with self._lock:
+            caches = list(self._caches)
+        for cache in caches:
+            cache.invalidate(Dependencies.of_result(name))

@@ -1,177 +1,211 @@
-"""Reading through a memory. A run is first tried on what is remembered, and goes to the server only if that fails."""
+"""Reading through a cache, so that several runs read a hop, and a label's nodes, only once.
 
-import threading
-import time
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from copy import copy
-from typing import Any, TypeVar
+A node's id holds only within one transaction: Neo4j gives a deleted node's id to a new node. So every cached id has
+its fingerprint in the cache, and every id that a later transaction reads is checked against it. If one has changed
+hands, the cache is `Outdated`, and the run starts again with an empty one.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from hin_neo4j.paths.elements import ANY, Place
 from hin_neo4j.paths.model import Hop
-from hin_neo4j.store.cache.cache import Asked, Kept, SharedReads
-from hin_neo4j.store.connection.database import Database, Parameters, Transaction
-from hin_neo4j.store.connection.ids import Ids, IntegerIds
+from hin_neo4j.store.cache.cache import Cache, CacheKey
+from hin_neo4j.store.cache.read_log import ReadLog
+from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.finder import NodeFinder
-from hin_neo4j.store.nodes.matcher import ELEMENT_ID, Matcher, readings, unquoted_text
-from hin_neo4j.store.nodes.node_set import Nodes, label_values, read_nodes
-from hin_neo4j.store.nodes.numbering import locate_sorted
-from hin_neo4j.store.read.hop_queries import HopQueries
+from hin_neo4j.store.nodes.node_set import Nodes, read_nodes
+from hin_neo4j.store.nodes.numbering import NO_IDS, Numbering, locate_sorted
 from hin_neo4j.store.read.network import Edges
-from hin_neo4j.store.read.reader import GraphReader
-from hin_neo4j.store.schema.count_store import CountStore
+from hin_neo4j.store.read.reader import Chunk, GraphReader, LoggingMatcher
 from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.store.schema.view import View
 from hin_neo4j.support.memory import Budget
-from hin_neo4j.support.text import folded
 
 T = TypeVar("T")
 
 
-class Memory:
-    """Safe for several threads: warm runs go side by side, and cold ones take turns, so that nothing is read twice."""
+class Outdated(BaseException):
+    """The cache contradicts the graph. It is no `Exception`, so that no handler of errors takes it for one."""
 
-    def __init__(self, database: Database, limit: int) -> None:
-        self._database = database
-        self._limit = limit
-        self._reading = threading.Lock()
-        self.reload()
 
-    def reload(self) -> None:
-        with self._reading:
-            self.bookmark, self.since = self._database.bookmark(), time.monotonic()
-            self.budget = Budget.of(None)  # for its runs: asking the system each time would take a tenth of one
-            self.clear()
+@dataclass(frozen=True)
+class LoggedValue(Generic[T]):
+    """The value of a cached step, with what the step read. A run that reuses the value records the same."""
 
-    def clear(self) -> None:
-        """A run that is under way goes on with what it had, so it never sees a mix."""
-        self.shared = SharedReads()
+    value: T
+    log: ReadLog
 
-    def trim(self) -> None:
-        if not self.shared.trim(self._limit):
-            self.clear()
 
-    def read(self, work: Callable[[GraphReader], T], budget: Budget, view: View) -> T:
+@dataclass(frozen=True)
+class StepKey(CacheKey[LoggedValue[T]]):
+    """The key of a step of reading, as one view sees the graph."""
+
+    view: View
+    step: CacheKey[T]
+
+
+@dataclass(frozen=True)
+class _HopKey(CacheKey[Edges]):
+    hop: Hop
+
+
+@dataclass(frozen=True)
+class CachedNodes:
+    """The names and fingerprints of all of a label's nodes whose ids stand anywhere in the cache."""
+
+    nodes: Nodes  # in the order of their ids
+    late: Ids  # those first seen after the graph had changed, which the hops cached by then may lack
+    properties: frozenset[tuple[str, str]]  # that their names and keys came from
+
+
+@dataclass(frozen=True)
+class _NodesKey(CacheKey[CachedNodes]):
+    is_pinned = True
+
+    view: View
+    label: str
+
+
+class CachedReader(GraphReader):
+    """A reader that takes whole hops and nodes from a cache. The schema and all else come from the server."""
+
+    def __init__(self, tx: Transaction, budget: Budget, view: View, cache: Cache) -> None:
+        super().__init__(tx, budget, view)
+        self.finder = NodeFinder(self.schema, _VerifyingMatcher(self))
+        self.reused_hops = 0
+        self._cache = cache
+        self._server = tx  # for what is cached as arrays
+        self._earlier_nodes: list[CachedNodes] | None = None  # what was cached before this transaction
+        self._verified = NO_IDS
+
+    # Cached steps
+
+    def _get_or_read(self, key: CacheKey[T], read: Callable[[], T]) -> LoggedValue[T]:
+        """Return a step's cached value, or read it, and cache it under the dependencies that it logged."""
+        step_key = StepKey(self.schema.view, key)
+        logged = self._cache.get(step_key)
+        if logged is None:
+            since = self._cache.invalidations
+            logged = self._read_logged(read)
+            self._cache.put(step_key, logged, logged.log.dependencies(self.schema.resolved_view), since)
+        elif isinstance(key, _HopKey):
+            self.reused_hops += 1
+        self.log.extend(logged.log)
+        return logged
+
+    def _read_logged(self, read: Callable[[], T]) -> LoggedValue[T]:
+        outer_log, self.log = self.log, ReadLog()
         try:
-            return work(RememberingReader(_Offline(self._database.ids), budget, self.shared, view))
-        except _Cold:
-            pass
-        with self._reading:
-            try:
-                return self._database.read(lambda tx: work(RememberingReader(tx, budget, self.shared, view)))
-            finally:
-                self.trim()
+            return LoggedValue(read(), self.log)
+        finally:
+            self.log = outer_log
 
+    # Hops
 
-class _Cold(BaseException):
-    """Something is not remembered. No handler of errors may take this for one."""
+    def pieces(self, hops: Sequence[Hop]) -> Iterator[Iterable[Edges]]:
+        """Yield each hop in one cached piece if there is room for all of them, and otherwise as a stream."""
+        if self.estimate(hops) > self.budget.limit:
+            yield from super().pieces(hops)
+            return
+        self.time_estimate.warn_if_long(self.schema, hops)
+        for hop in hops:
+            yield [self._read_whole(hop)]
 
+    def chunks(self, hop: Hop, keys: Sequence[str | None] = ()) -> Iterator[Chunk]:
+        seen = NO_IDS
+        for edges, values in super().chunks(hop, keys):
+            if self._nodes_cached_earlier():
+                seen = Numbering([seen, edges.sources, edges.targets]).ids
+            yield edges, values
+        self.verify(seen)  # a query in between would make the driver buffer the rest of the stream
 
-class _Offline(Transaction):
-    def __init__(self, ids: IntegerIds) -> None:
-        self.ids = ids
+    def _read_whole(self, hop: Hop) -> Edges:
+        if ANY in (hop.source.label, hop.target.label):  # nodes of no one label have no fingerprints
+            return self._read_chunks(hop)[0]
+        return self._get_or_read(_HopKey(hop), lambda: self._read_chunks(hop)[0]).value
 
-    def stream(self, query: str, parameters: Parameters | None = None) -> Iterator[Any]:
-        raise _Cold
+    def _read_chunks(self, hop: Hop, keys: Sequence[str | None] = ()) -> Chunk:
+        """Read a whole hop from the server, and the fingerprints of its nodes."""
+        edges, values = super().edges_with(hop, keys)
+        if ANY not in (hop.source.label, hop.target.label):
+            self.cache_nodes(hop.source.label, Numbering([edges.sources]).ids)
+            self.cache_nodes(hop.target.label, Numbering([edges.targets]).ids)
+        return edges, values
 
+    def _is_quicker_whole(self, hop: Hop, new_sources: int) -> bool:
+        return True  # since the next run may need another part of it
 
-class _Remembered(Transaction):
-    """Gives a query's rows as it got them the first time."""
-
-    def __init__(self, direct: Transaction, shared: SharedReads) -> None:
-        self._direct, self._shared, self.ids = direct, shared, direct.ids
-
-    def stream(self, query: str, parameters: Parameters | None = None) -> Iterator[Any]:
-        def ask() -> list[tuple[Any, ...]]:
-            return list(map(tuple, self._direct.stream(query, parameters)))
-
-        return iter(self._shared.kept(Asked(query, repr(parameters)), ask))
-
-
-class RememberingReader(GraphReader):
-    remembers = True
-
-    def __init__(self, direct: Transaction, budget: Budget, shared: SharedReads, view: View) -> None:
-        """Hops and nodes are kept as arrays, so their queries go `direct`."""
-        super().__init__(_Remembered(direct, shared), budget, shared, view)
-        self._direct, self._memory = direct, shared
-        # Counts are asked in batches, which differ from run to run, so they are remembered one by one.
-        self.schema.count_store.known = shared.kept(Asked("counts", ""), dict)
-        counted_now = copy(self.schema)  # a hop's query skips the checks that the counts settle
-        counted_now.count_store = CountStore(direct)
-        self.queries = HopQueries(direct, counted_now)
-        self.finder = NodeFinder(self.schema, _IndexedMatcher(self))
-
-    def kept(self, key: Hashable, make: Callable[[], T]) -> Kept[T]:
-        def made() -> Kept[T]:
-            notes, self.hops_read = len(self.notes), set()
-            return Kept(make(), self.notes[notes:], self.hops_read, self.bytes_read - size, self._memory)
-
-        size, hops = self.bytes_read, self.hops_read
-        kept = self._memory.kept((self.schema.view, key), made)
-        self.notes += kept.notes
-        self.hops_read = hops | kept.hops
-        self.bytes_read = size + kept.size
-        return kept
-
-    def chunks(self, hop: Hop, further: Sequence[str | None] = ()) -> Iterator[tuple[Edges, list[list[Any]]]]:
-        def read() -> list[tuple[Edges, list[list[Any]]]]:
-            chunks = list(GraphReader.chunks(self, hop, further))
-            self._mark(self._memory, hop, Edges.join([edges for edges, _ in chunks]))
-            return chunks
-
-        if ANY in (hop.source.label, hop.target.label):  # such nodes have no marks
-            return super().chunks(hop, further)
-        return iter(self.kept(("chunks", hop, *further), read).value)
+    # Nodes
 
     def matching(self, place: Place) -> Ids:
-        def read() -> Ids:
-            ids = GraphReader.matching(self, place)
-            self._shared_nodes(self._memory, place.label, ids)
-            return ids
+        ids = super().matching(place)
+        self.verify(ids)
+        return ids
 
-        return self.kept(place, read).value
+    def verify(self, ids: Ids) -> None:
+        """Raise `Outdated` if any of these ids, just read from the server, was another node's when it was cached."""
+        earlier = self._nodes_cached_earlier()
+        if not earlier:
+            return
+        unverified = ids[locate_sorted(ids, self._verified) < 0]
+        for cached in earlier:
+            positions = locate_sorted(unverified, cached.nodes.ids)
+            suspects = cached.nodes.take(positions[positions >= 0])
+            if len(suspects) and not suspects.still_exist(self._server).all():
+                raise Outdated
+        self._verified = Numbering([self._verified, unverified]).ids
+
+    def cache_nodes(self, label: str, ids: Ids) -> CachedNodes:
+        """Return the label's cached nodes, after reading those among these that it lacks."""
+        key = _NodesKey(self.schema.view, label)
+        cached = self._cache.get(key)
+        missing = ids if cached is None else ids[locate_sorted(ids, cached.nodes.ids) < 0]
+        if cached is not None and not len(missing):
+            return cached
+        earlier = self._nodes_cached_earlier()
+        missing = np.unique(missing)
+        nodes = read_nodes(self._server, self._schema_for_fingerprints(), label, missing)
+        late = NO_IDS
+        if cached is not None:
+            is_late = any(old.nodes.label == label for old in earlier) and self._has_graph_changed()
+            late = np.concatenate([cached.late, missing]) if is_late else cached.late
+            nodes = cached.nodes.join(nodes)
+            nodes = nodes.take(np.argsort(nodes.ids))
+        naming = self.schema.naming(label)
+        log = ReadLog(node_properties={(label, name) for name in (*naming.shown, *naming.keys[:1])})
+        cached = CachedNodes(nodes, late, frozenset(log.node_properties))
+        self._cache.put(key, cached, log.dependencies(self.schema.resolved_view), self._cache.invalidations)
+        return cached
 
     def _read_nodes(self, label: str, ids: Ids) -> Nodes:
-        """A mark must leave out every stored score, also one of a result that is newer than the memory."""
-        schema = self.schema.with_results_of(LiveSchema(self._direct)) if len(ids) else self.schema
-        return read_nodes(self._direct, schema, label, ids)
+        cached = self.cache_nodes(label, ids)
+        self.log.node_properties |= cached.properties
+        return cached.nodes.take(np.searchsorted(cached.nodes.ids, ids))
+
+    def _nodes_cached_earlier(self) -> list[CachedNodes]:
+        if self._earlier_nodes is None:
+            self._earlier_nodes = self._cache.values(_NodesKey)
+        return self._earlier_nodes
+
+    def _schema_for_fingerprints(self) -> LiveSchema:
+        return self.schema
+
+    def _has_graph_changed(self) -> bool:
+        return False  # a list of jobs works on the graph as it was when each hop was first read
 
 
-class _IndexedMatcher(Matcher):
-    """Looks names up in dictionaries, so that a node which was never asked for needs no query."""
-
-    def __init__(self, reader: RememberingReader) -> None:
-        super().__init__(reader.schema)
-        self._reader = reader
-
+class _VerifyingMatcher(LoggingMatcher):
     def exactly(self, label: str, keys: Sequence[str], typed: str) -> set[int]:
-        def values() -> Iterator[tuple[int, Hashable]]:
-            ids, stored = label_values(self._schema, label, keys[0])
-            for id, value in zip(ids.tolist(), stored, strict=True):
-                items = value if isinstance(value, list) else [value]
-                yield from ((id, item) for item in items if type(item) in (str, int, float))
-
-        if keys == (ELEMENT_ID,):
-            return super().exactly(label, keys, typed)
-        index = self._index(("exactly", label, *keys), values if len(keys) == 1 else lambda: self.names(label, keys))
-        return {id for value in readings(typed) for id in index.get(value, ())}
+        return self._verified(super().exactly(label, keys, typed))
 
     def loosely(self, label: str, keys: Sequence[str], typed: str) -> set[int]:
-        index = self._index(("loosely", label, *keys), lambda: ((id, folded(n)) for id, n in self.names(label, keys)))
-        return {id for name in (typed, unquoted_text(typed)) for id in index.get(folded(name), ())}
+        return self._verified(super().loosely(label, keys, typed))
 
-    def among(self, label: str, ids: set[int]) -> set[int]:
-        wanted = np.array(list(ids), np.int64)
-        return set(wanted[locate_sorted(wanted, self._reader.matching(Place(label))) >= 0].tolist())
-
-    def _index(self, key: Hashable, pairs: Callable[[], Iterator[tuple[int, Hashable]]]) -> dict[Hashable, list[int]]:
-        def made() -> dict[Hashable, list[int]]:
-            index = defaultdict(list)
-            for id, value in pairs():
-                index[value].append(id)
-            return dict(index)
-
-        return self._reader.kept(key, made).value
+    def _verified(self, ids: set[int]) -> set[int]:
+        self._reader.verify(np.array(sorted(ids), np.int64))
+        return ids

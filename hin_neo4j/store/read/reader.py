@@ -1,21 +1,25 @@
-"""Reading a graph for one run, within one transaction: hops into matrices, and nodes with their marks."""
+"""Reading the graph for one run, within one transaction: hops into matrices, and nodes with their fingerprints."""
 
+import weakref
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.paths.elements import ANY, Place, Relation
+from hin_neo4j.paths.elements import Place, Relation
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.solvers.blocks import batches
-from hin_neo4j.store.cache.cache import Kept, SharedReads
+from hin_neo4j.store.cache.cache import CacheKey
+from hin_neo4j.store.cache.read_log import ReadLog
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.nodes.finder import NodeFinder
-from hin_neo4j.store.nodes.node_set import Nodes, read_nodes, read_values
-from hin_neo4j.store.nodes.numbering import NO_IDS, Numbering, locate_sorted
+from hin_neo4j.store.nodes.finder import NodeFinder, NodeRef
+from hin_neo4j.store.nodes.matcher import Matcher
+from hin_neo4j.store.nodes.node_set import Nodes, label_values, read_nodes, read_values
+from hin_neo4j.store.nodes.numbering import NO_IDS, Numbering
 from hin_neo4j.store.nodes.properties import scan
 from hin_neo4j.store.read.empty_path import require_instance
 from hin_neo4j.store.read.hop_queries import HopQueries
@@ -29,208 +33,274 @@ from hin_neo4j.support import progress
 from hin_neo4j.support.memory import Budget
 
 T = TypeVar("T")
+Derived = TypeVar("Derived")
+Chunk = tuple[Edges, list[list[Any]]]  # some relationships, and a column for each value that was asked for
 
 BYTES_PER_RELATIONSHIP = 80  # as read, as a matrix each way, and as a solver's scaled copy
-BYTES_PER_NODE = 160  # its name, its mark and its scores
+BYTES_PER_NODE = 160  # its name, its fingerprint and its scores
 # Past this share of a label, reading a whole hop is quicker than seeking its nodes one by one.
 _SEEK_SHARE = 0.25
+_ALWAYS_SOUGHT = 100  # nodes
+
+
+@dataclass(frozen=True)
+class Cached(Generic[T]):
+    """What `GraphReader.cached` returns: a value, and a way to cache what is computed from it."""
+
+    value: T
+
+    def derive(self, key: CacheKey[Derived], compute: Callable[[], Derived]) -> Derived:
+        """Return `compute()`, which must follow from the value and the key alone. It is cached if the value is."""
+        return compute()
+
+
+class _PartialHop(NamedTuple):
+    sources: Ids  # the nodes that were expanded
+    edges: Edges  # all of their relationships
+
+
+_NOTHING_READ = _PartialHop(NO_IDS, Edges.join([]))
 
 
 class GraphReader:
-    remembers = False  # whether later runs get what this one has `kept`
+    """Reads hops, nodes and properties through a view, and records all of it in `log`.
 
-    def __init__(
-        self, tx: Transaction, budget: Budget, shared: SharedReads | None = None, view: View | None = None
-    ) -> None:
+    A method first calls `read` or `expand` for its hops, and then takes their matrices from `network`.
+    """
+
+    caches_steps = False  # whether later runs get what this one passes through `cached`
+
+    def __init__(self, tx: Transaction, budget: Budget, view: View | None = None) -> None:
         self.tx = tx
         self.budget = budget
         self.schema = LiveSchema(tx, view)
-        self.notes = list(self.schema.resolved_view.notes)
-        self.finder = NodeFinder(self.schema)
+        self.log = ReadLog(notes=list(self.schema.resolved_view.notes))
+        self.finder = NodeFinder(self.schema, LoggingMatcher(self))
         self.queries = HopQueries(tx, self.schema)
-        self.hops_read: set[Hop] = set()
-        self.bytes_read = 0  # an estimate, for the whole hops and the nodes
         self.time_estimate = TimeEstimate()  # a method that solves for long sets its own
-        self._shared = shared
         self._whole: dict[Hop, Edges] = {}
-        self._partial: dict[Hop, tuple[Ids, Edges]] = {}  # the source nodes covered, and all their edges
+        self._partial: dict[Hop, _PartialHop] = {}
         self._included: dict[str, list[Ids]] = defaultdict(list)
-        self._checked: set[Place | Relation] = set()
+        self._value_type_notes: dict[Place | Relation, list[str]] = {}
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know about the data. A method may add to these."""
+        return self.log.notes
+
+    @notes.setter
+    def notes(self, notes: list[str]) -> None:
+        self.log.notes = notes
+
+    def cached(self, key: CacheKey[T], compute: Callable[[], T]) -> Cached[T]:
+        """Return the value of a step of reading that depends on the key and the graph alone.
+
+        This reader always computes it. That of `in_memory` does so once.
+        """
+        return Cached(compute())
+
+    # Memory
 
     def estimate(self, hops: Iterable[Hop], *, exact: bool = False) -> int:
-        """The memory for reading and solving these hops."""
-        sizes, nodes = self.sizes(hops, exact=exact)
-        return BYTES_PER_RELATIONSHIP * sum(sizes.values()) + BYTES_PER_NODE * sum(nodes.values())
+        """Return the bytes that reading and solving these hops would take."""
+        relationships, nodes = self.sizes(hops, exact=exact)
+        return BYTES_PER_RELATIONSHIP * sum(relationships.values()) + BYTES_PER_NODE * sum(nodes.values())
 
     def sizes(self, hops: Iterable[Hop], *, exact: bool) -> tuple[dict[Hop, int], dict[str, int]]:
-        """The relationships of each hop, by the count store's bound or by counting; and each label's most nodes."""
+        """Return the number of relationships of each hop, and the most nodes of each label that they can touch.
+
+        The numbers of relationships are the count store's upper bounds, unless `exact` has them counted.
+        """
         count = self.schema.exact_count if exact else self.schema.hop_bound
-        sizes = {hop: count(hop) for hop in {hop.forward() for hop in hops}}
+        relationships = {hop: count(hop) for hop in {hop.forward() for hop in hops}}
         nodes: dict[str, int] = defaultdict(int)
-        for hop, size in sizes.items():
+        for hop, size in relationships.items():
             for label in (hop.source.label, hop.target.label):
                 nodes[label] = min(nodes[label] + size, self.schema.node_count(label))
-        return sizes, nodes
-
-    def read(self, hops: Iterable[Hop]) -> None:
-        """Read these hops whole. A hop and its reverse are read once."""
-        wanted = [hop for hop in dict.fromkeys(hop.forward() for hop in hops) if hop not in self._whole]
-        self.require_room([*self._whole, *wanted])
-        for hop in wanted:
-            self.check(hop)
-            self._whole[hop] = self._read_whole(hop)
-
-    def pieces(self, hops: Sequence[Hop]) -> Iterator[Iterable[Edges]]:
-        """Each hop, piece by piece. Nothing is kept, unless runs share their hops and there is room for these."""
-        sharing = self._shared is not None and self.estimate(hops) <= self.budget.limit
-        self.time_estimate.warn_if_long(self.schema, hops)
-        for hop in hops:
-            self.check(hop)
-            yield [self._read_whole(hop)] if sharing else (edges for edges, _ in self.chunks(hop))
-
-    def _read_whole(self, hop: Hop) -> Edges:
-        def read() -> Edges:
-            return Edges.join([edges for edges, _ in GraphReader.chunks(self, hop)])
-
-        shared, key = self._shared, (self.schema.view, "hop", hop)
-        if shared is None or ANY in (hop.source.label, hop.target.label):
-            return read()
-        edges: Edges | None = shared.get(key)
-        if edges is None:
-            return shared.kept(key, lambda: self._mark(shared, hop, read()))
-        shared.reused += 1
-        self.bytes_read += BYTES_PER_RELATIONSHIP * len(edges)
-        return edges
-
-    def _mark(self, shared: SharedReads, hop: Hop, edges: Edges) -> Edges:
-        self._shared_nodes(shared, hop.source.label, Numbering([edges.sources]).ids)
-        self._shared_nodes(shared, hop.target.label, Numbering([edges.targets]).ids)
-        return edges
-
-    def kept(self, key: Hashable, make: Callable[[], T]) -> Kept[T]:
-        """A part of the reading that depends only on the key, and reads the marks of the nodes that it scores."""
-        return Kept(make())
+        return relationships, nodes
 
     def require_room(self, hops: Sequence[Hop]) -> None:
-        if self.estimate(hops) > self.budget.limit:
-            self.budget.require(self.estimate(hops, exact=True), "This graph")
+        """Raise unless these hops fit in the memory budget, and warn if working on them will take long."""
+        needed = self.estimate(hops)
+        if needed > self.budget.room:  # only then is counting worth a scan
+            needed = self.estimate(hops, exact=True)
+        self.budget.require(needed, "This graph")
         self.time_estimate.warn_if_long(self.schema, hops)
 
-    def chunks(self, hop: Hop, further: Sequence[str | None] = ()) -> Iterator[tuple[Edges, list[list[Any]]]]:
-        """A whole hop, piece by piece, with `further` values of each relationship. Nothing is kept."""
-        self.check(hop)
-        if hop.relation.lengths:
-            if further:
-                raise UsageError(f"{hop} has a variable length, so it has no one type or property to go by.")
-            step = Edges.join([edges for edges, _ in self.chunks(hop.one_step())])
-            yield sum_of_powers(hop, step, self.matching(hop.source), self.matching(hop.target), self.budget), []
-            return
-        query, size = self.queries.whole(hop, further), self.schema.hop_bound(hop)
-        with progress.step(f"Reading {'|'.join(hop.relation.types)}", size, "A condition would narrow it.") as advance:
-            for chunk in self.queries.chunks(hop, query):
-                advance(len(chunk[0]))
-                self.bytes_read += BYTES_PER_RELATIONSHIP * len(chunk[0])
-                yield chunk
+    # Whole hops
 
-    def edges_with(self, hop: Hop, keys: Sequence[str | None]) -> tuple[Edges, list[list[Any]]]:
-        """A whole hop, with each relationship's value of these properties (`[]` for none), or its type for None."""
-        chunks = list(self.chunks(hop, keys))
-        columns = [[value for _, further in chunks for value in further[number]] for number in range(len(keys))]
-        return Edges.join([edges for edges, _ in chunks]), columns
-
-    def values(self, label: str, ids: Ids, key: str) -> list[Any]:
-        """Each node's value of a property, or None."""
-        return read_values(self.tx, self.schema.resolved_view.real_label(label), ids, key)
-
-    def edges(self, hop: Hop) -> Edges:
-        self.read([hop])
-        return self._whole[hop] if hop in self._whole else self._whole[hop.reversed()].reversed()
-
-    def expand(self, hop: Hop, sources: Ids) -> Ids:
-        """Read at least the hop's relationships from these distinct nodes, and give the nodes that they reach."""
-        covered, edges = self._partial.get(hop, (NO_IDS, Edges.join([])))
-        new = sources[~np.isin(sources, covered)]
-        most = max(_SEEK_SHARE * self.schema.node_count(hop.source.label), 100)
-        if hop.forward() in self._whole or self._shared or hop.relation.lengths or len(new) > most:
-            edges = self.edges(hop)
-        else:
-            self.check(hop)
-            queries = (self.queries.from_nodes(hop, new[part]) for part in batches(len(new), self.queries.step(hop)))
-            edges = Edges.join([edges, *(read for query in queries for read, _ in self.queries.chunks(hop, query))])
-            self._partial[hop] = np.concatenate([covered, new]), edges
-            held = sum(len(read) for _, read in self._partial.values())
-            self.budget.require(BYTES_PER_RELATIONSHIP * held, "This neighbourhood")
-        return Numbering([edges.targets[np.isin(edges.sources, sources)]]).ids
-
-    def check(self, hop: Hop) -> None:
-        self.hops_read.add(hop)
-        for owner in (hop.source, hop.forward().relation, hop.target):
-            self._check_values(owner)
-
-    def _check_values(self, owner: Place | Relation) -> None:
-        if owner not in self._checked:
-            self.notes += check_value_types(self.schema, owner)
-            self._checked.add(owner)
-
-    def matching(self, place: Place) -> Ids:
-        """The ids of every node that may stand at this place."""
-        self._check_values(place)
-        formatter = self.schema.formatter()
-        return Numbering([scan(self.tx, formatter.query(f"MATCH {formatter.place(place, 'n')}"))[0]]).ids
-
-    def include(self, label: str, ids: Ids) -> None:
-        """Give these nodes rows and columns in the network, even if no hop touches them."""
-        self._included[label].append(ids)
-
-    def network(self) -> Network:
-        """The matrices of all that was read, which the reader then lets go."""
-        return Network(self.take_edges(), self._included)
-
-    def take_edges(self) -> dict[Hop, Edges]:
-        """All that was read, by forward hop. Of a hop read in part, each expanded node has all its edges."""
-        edges, nothing = self._whole, (NO_IDS, Edges.join([]))
-        for hop in dict.fromkeys(hop.forward() for hop in self._partial):
-            if hop not in edges:
-                covered, along = self._partial.get(hop, nothing)
-                against = self._partial.get(hop.reversed(), nothing)[1].reversed()
-                edges[hop] = Edges.join([along, against.take(~np.isin(against.sources, covered))])
-        self._whole, self._partial = {}, {}
-        return edges
-
-    def expand_path(self, path: MetaPath, sources: Ids, steps: int | None = None) -> list[list[Ids]]:
-        """Read what these nodes reach along the path, or its first steps. Gives the nodes of each place."""
-        reached = [[sources]]
-        for index, step in enumerate(path.steps[:steps]):
-            arrivals: dict[int, Ids] = {}
-            for wire in step:
-                ids = self.expand(path.hop(index, wire), reached[-1][wire.source])
-                arrivals[wire.target] = np.intersect1d(arrivals[wire.target], ids) if wire.target in arrivals else ids
-            reached.append([arrivals[member] for member in sorted(arrivals)])
-        return reached
+    def read(self, hops: Iterable[Hop]) -> None:
+        """Read these hops whole, for `network`. A hop and its reverse are read once."""
+        forward_hops = dict.fromkeys(hop.forward() for hop in hops)
+        unread = [hop for hop in forward_hops if hop not in self._whole]
+        self.require_room([*self._whole, *unread])
+        for hop in unread:
+            self._whole[hop] = self._read_whole(hop)
 
     def read_paths(self, *paths: MetaPath) -> Network:
-        """The network of these whole paths, each of which must have an instance."""
+        """Read these whole paths, each of which must have an instance, and return their network."""
         self.read(hop for path in paths for hop in path.hops)
         network = self.network()
         for path in paths:
             require_instance(self.schema, path, network)
         return network
 
+    def edges(self, hop: Hop) -> Edges:
+        """Read a hop whole, for `network`, and return its relationships."""
+        self.read([hop])
+        return self._whole[hop] if hop in self._whole else self._whole[hop.reversed()].reversed()
+
+    def edges_with(self, hop: Hop, keys: Sequence[str | None] = ()) -> Chunk:
+        """Return a whole hop, and each relationship's values of these properties. It is not added to `network`.
+
+        A missing value is `[]`. The key None stands for the relationship's type.
+        """
+        chunks = list(self.chunks(hop, keys))
+        columns = [[value for _, values in chunks for value in values[number]] for number in range(len(keys))]
+        return Edges.join([edges for edges, _ in chunks]), columns
+
+    def pieces(self, hops: Sequence[Hop]) -> Iterator[Iterable[Edges]]:
+        """Yield each hop as a stream of pieces, for a method that cannot hold its hops whole."""
+        self.time_estimate.warn_if_long(self.schema, hops)
+        for hop in hops:
+            yield (edges for edges, _ in self.chunks(hop))
+
+    def chunks(self, hop: Hop, keys: Sequence[str | None] = ()) -> Iterator[Chunk]:
+        """Stream a whole hop from the server, with the values that `edges_with` describes."""
+        self.check(hop)
+        self.log.relationship_properties.update((type, key) for type in hop.relation.types for key in keys if key)
+        if hop.relation.lengths:
+            if keys:
+                raise UsageError(f"{hop} has a variable length, so it has no one type or property to go by.")
+            step, _ = self.edges_with(hop.one_step())
+            yield sum_of_powers(hop, step, self.matching(hop.source), self.matching(hop.target), self.budget), []
+            return
+        query = self.queries.whole(hop, keys)
+        description = f"Reading {'|'.join(hop.relation.types)}"
+        with progress.step(description, self.schema.hop_bound(hop), "A condition would narrow it.") as advance:
+            for edges, values in self.queries.chunks(hop, query):
+                advance(len(edges))
+                self.log.bytes += BYTES_PER_RELATIONSHIP * len(edges)
+                yield edges, values
+
+    def _read_whole(self, hop: Hop) -> Edges:
+        return self.edges_with(hop)[0]
+
+    def check(self, hop: Hop) -> None:
+        """Record that the run follows this hop, and check the types of the values that its conditions compare."""
+        self.log.hops.add(hop)
+        for owner in (hop.source, hop.forward().relation, hop.target):
+            self._check_value_types(owner)
+
+    def _check_value_types(self, owner: Place | Relation) -> None:
+        if owner not in self._value_type_notes:
+            self._value_type_notes[owner] = check_value_types(self.schema, owner)
+        # Each time, since a cached step must hold its notes even if an earlier step met the same condition.
+        self.notes += [note for note in self._value_type_notes[owner] if note not in self.notes]
+
+    # Neighbourhoods
+
+    def expand(self, hop: Hop, sources: Ids) -> Ids:
+        """Read at least the hop's relationships from these distinct nodes, and return the nodes that they reach."""
+        expanded, edges = self._partial.get(hop, _NOTHING_READ)
+        new = sources[~np.isin(sources, expanded)]
+        if self._is_quicker_whole(hop, len(new)):
+            edges = self.edges(hop)
+        else:
+            edges = Edges.join([edges, *self._seek(hop, new)])
+            self._partial[hop] = _PartialHop(np.concatenate([expanded, new]), edges)
+            held = sum(len(partial.edges) for partial in self._partial.values())
+            self.budget.require(BYTES_PER_RELATIONSHIP * held, "This neighbourhood")
+        return Numbering([edges.targets[np.isin(edges.sources, sources)]]).ids
+
+    def expand_path(self, path: MetaPath, sources: Ids, steps: int | None = None) -> list[list[Ids]]:
+        """Read what these nodes reach along the path, or its first steps. Return each layer's nodes, by place."""
+        reached = [[sources]]
+        for index, step in enumerate(path.steps[:steps]):
+            arrivals: dict[int, Ids] = {}
+            for wire in step:
+                ids = self.expand(path.hop(index, wire), reached[-1][wire.source])
+                # In a meta-structure, a node must be reached along every wire that leads to its place.
+                arrivals[wire.target] = np.intersect1d(arrivals[wire.target], ids) if wire.target in arrivals else ids
+            reached.append([arrivals[member] for member in sorted(arrivals)])
+        return reached
+
+    def _is_quicker_whole(self, hop: Hop, new_sources: int) -> bool:
+        most_sought = max(_SEEK_SHARE * self.schema.node_count(hop.source.label), _ALWAYS_SOUGHT)
+        return hop.forward() in self._whole or bool(hop.relation.lengths) or new_sources > most_sought
+
+    def _seek(self, hop: Hop, sources: Ids) -> Iterator[Edges]:
+        self.check(hop)
+        for batch in batches(len(sources), self.queries.step(hop)):
+            for edges, _ in self.queries.chunks(hop, self.queries.from_nodes(hop, sources[batch])):
+                yield edges
+
+    # The matrices
+
+    def include(self, label: str, ids: Ids) -> None:
+        """Give these nodes rows and columns in the network, even if no hop touches them."""
+        self._included[label].append(ids)
+
+    def network(self) -> Network:
+        """Return the matrices of all that was read. The reader then holds none of it."""
+        return Network(self.take_edges(), self._included)
+
+    def take_edges(self) -> dict[Hop, Edges]:
+        """Return all that was read, by forward hop. Of a hop read in part, each expanded node has all its edges."""
+        edges = self._whole
+        for hop in dict.fromkeys(hop.forward() for hop in self._partial):
+            if hop not in edges:
+                expanded, along = self._partial.get(hop, _NOTHING_READ)
+                against = self._partial.get(hop.reversed(), _NOTHING_READ).edges.reversed()
+                edges[hop] = Edges.join([along, against.take(~np.isin(against.sources, expanded))])
+        self._whole = {}
+        self._partial = {}
+        return edges
+
+    # Nodes
+
+    def matching(self, place: Place) -> Ids:
+        """Return the sorted ids of every node that may stand at this place."""
+        self.log.places.add(place)
+        self._check_value_types(place)
+        formatter = self.schema.formatter()
+        ids, _ = scan(self.tx, formatter.query(f"MATCH {formatter.place(place, 'n')}"))
+        return Numbering([ids]).ids
+
     def nodes(self, label: str, ids: Ids) -> Nodes:
-        """Their names and marks, in the order of `ids`."""
-        self.bytes_read += BYTES_PER_NODE * len(ids)
-        if self._shared is None:
-            return self._read_nodes(label, ids)
-        known = self._shared_nodes(self._shared, label, ids)
-        return known.take(np.searchsorted(known.ids, ids))
+        """Return the names and fingerprints of nodes that are to stand in the result, in the order of `ids`."""
+        self.log.scored_labels.add(label)
+        self.log.bytes += BYTES_PER_NODE * len(ids)
+        return self._read_nodes(label, ids)
+
+    def name_of(self, node: NodeRef) -> str:
+        """Return the name of a node that the result only mentions."""
+        return self._read_nodes(node.label, np.array([node.id])).name(0)
 
     def _read_nodes(self, label: str, ids: Ids) -> Nodes:
+        naming = self.schema.naming(label)
+        self.log.node_properties.update((label, key) for key in (*naming.shown, *naming.keys[:1]))
         return read_nodes(self.tx, self.schema, label, ids)
 
-    def _shared_nodes(self, shared: SharedReads, label: str, ids: Ids) -> Nodes:
-        """The label's shared nodes, with these among them."""
-        known = shared.nodes(self.schema.view, label) or self._read_nodes(label, NO_IDS)
-        if len(new := ids[locate_sorted(ids, known.ids) < 0]):
-            known = known.join(self._read_nodes(label, np.unique(new)))
-            shared.keep_nodes(self.schema.view, known := known.take(np.argsort(known.ids)))
-        return known
+    def values(self, label: str, ids: Ids, key: str) -> list[Any]:
+        """Return each of these nodes' value of a property, or None."""
+        self.log.node_properties.add((label, key))
+        return read_values(self.tx, self.schema.resolved_view.real_label(label), ids, key)
+
+    def label_values(self, label: str, key: str) -> tuple[Ids, np.ndarray[Any, Any]]:
+        """Return the nodes of a label that have a property, and its values."""
+        self.log.node_properties.add((label, key))
+        return label_values(self.schema, label, key)
+
+
+class LoggingMatcher(Matcher):
+    """A `Matcher` that records in its reader's log the properties by which nodes are looked up."""
+
+    def __init__(self, reader: GraphReader) -> None:
+        super().__init__(reader.schema)
+        # Weakly, or the cycle would keep a reader's hops in memory until the next garbage collection.
+        self._reader: Any = weakref.proxy(reader)
+
+    def exactly(self, label: str, keys: Sequence[str], typed: str) -> set[int]:
+        self._reader.log.node_properties.update((label, key) for key in keys)
+        return super().exactly(label, keys, typed)

@@ -1,0 +1,78 @@
+"""The one place where a run records what it reads.
+
+The cache's invalidation, a record's `reads` and the order of a refresh all follow from this log.
+"""
+
+from dataclasses import dataclass, field
+
+from hin_neo4j.paths.elements import ANY, Comparison, Condition, HasLabel, Neighbour, Place, Relation, leaves
+from hin_neo4j.paths.model import Hop
+from hin_neo4j.store.records.dependencies import Dependencies
+from hin_neo4j.store.schema.resolved_view import ResolvedView
+
+
+@dataclass
+class ReadLog:
+    """What a run, or one cached step of it, has read. Labels and types are named as its view names them."""
+
+    hops: set[Hop] = field(default_factory=set)
+    places: set[Place] = field(default_factory=set)  # whose nodes were listed without following a hop
+    node_properties: set[tuple[str, str]] = field(default_factory=set)  # each as its label and its key
+    relationship_properties: set[tuple[str, str]] = field(default_factory=set)  # each as its type and its key
+    scored_labels: set[str] = field(default_factory=set)  # whose nodes were read to stand in the result
+    notes: list[str] = field(default_factory=list)  # what the user should know about the data
+    bytes: int = 0  # an estimate of the memory that the whole hops and the nodes take
+
+    def extend(self, other: "ReadLog") -> None:
+        """Add all that the other log holds."""
+        self.hops |= other.hops
+        self.places |= other.places
+        self.node_properties |= other.node_properties
+        self.relationship_properties |= other.relationship_properties
+        self.scored_labels |= other.scored_labels
+        self.notes += other.notes
+        self.bytes += other.bytes
+
+    def dependencies(self, view: ResolvedView) -> Dependencies:
+        """Return the real labels, types and properties that were read, those in conditions and kinds included."""
+        names = _NameCollector(view)
+        for hop in self.hops:
+            names.add_place(hop.source)
+            names.add_relation(hop.relation)
+            names.add_place(hop.target)
+        for place in self.places:
+            names.add_place(place)
+        for label, key in self.node_properties:
+            names.add_place(Place(label))
+            names.properties.add((view.real_label(label), key))
+        names.properties.update((view.real_type(type), key) for type, key in self.relationship_properties)
+        return Dependencies(frozenset(names.labels - {ANY}), frozenset(names.types), frozenset(names.properties))
+
+
+class _NameCollector:
+    def __init__(self, view: ResolvedView) -> None:
+        self._view = view
+        self.labels: set[str] = set()
+        self.types: set[str] = set()
+        self.properties: set[tuple[str, str]] = set()
+
+    def add_place(self, place: Place) -> None:
+        real = self._view.place(place)
+        self.labels.add(real.label)
+        self._add_condition(real.where, (real.label,), on_nodes=True)
+
+    def add_relation(self, relation: Relation) -> None:
+        real = self._view.relation(relation)
+        self.types.update(real.types)
+        self.properties.update((self._view.real_type(weight.type), weight.property) for weight in real.weights)
+        self._add_condition(real.where, real.types, on_nodes=False)
+
+    def _add_condition(self, condition: Condition | None, owners: tuple[str, ...], *, on_nodes: bool) -> None:
+        for test in leaves(condition):
+            if isinstance(test, Comparison):
+                self.properties.update((owner, test.property) for owner in owners)
+            elif isinstance(test, Neighbour):
+                self.add_relation(test.relation)
+                self.add_place(test.place)
+            elif isinstance(test, HasLabel) and on_nodes and test.label not in self.labels:
+                self.add_place(Place(test.label))
