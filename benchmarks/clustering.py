@@ -38,17 +38,23 @@ Clusters = dict[str, Any]  # by label
 
 
 @dataclass(frozen=True)
-class Data:
+class LabelledNetwork:
+    """A network's matrices, and the known classes of its nodes."""
+
     relations: list[tuple[str, str, csr_array]]
     truths: dict[str, Sequence[Any]]  # by label: each node's class, or None
     types: list[str]  # of each relation
 
     def judged(self, clusters: Clusters, label: str) -> dict[str, float]:
+        """Return the clustering metrics on the label's nodes that have a class."""
         known = np.array([value is not None for value in self.truths[label]])
         return clustering_metrics(clusters[label][known], np.array(list(map(str, self.truths[label])))[known])
 
     def baselines(self, k: int, seed: int, centre: str) -> Iterator[tuple[str, Clusters]]:
-        sizes = {label: size for *labels, one in self.relations for label, size in zip(labels, one.shape, strict=True)}
+        """Yield each baseline's name and clusters. NetClus sees the star around `centre`."""
+        sizes = {}
+        for source, target, matrix in self.relations:
+            sizes[source], sizes[target] = matrix.shape
         blocks = {(a, b): csr_array((sizes[a], sizes[b])) for a in sizes for b in sizes}
         for source, target, matrix in self.relations:
             blocks[source, target] += matrix
@@ -63,18 +69,19 @@ class Data:
         around = [label for label in sizes if label != centre and blocks[centre, label].nnz]
         found = netclus([csr_array(blocks[centre, label]) for label in around], k, seed, HEPROJI_STARTS)
         yield "NetClus", dict(zip([centre, *around], found, strict=True))
-        free, held = louvain(graph, k, seed, HEPROJI_STARTS)
-        yield "Louvain, merged to k", by_label(held)
-        yield "Louvain, own k", by_label(free)
+        communities, merged = louvain(graph, k, seed, HEPROJI_STARTS)
+        yield "Louvain, merged to k", by_label(merged)
+        yield "Louvain, own k", by_label(communities)
 
 
-def read(running: Bench, truths: dict[str, str], **given: Any) -> Data:
-    options = ClusterOptions(**given)
+def read(running: Bench, truths: dict[str, str], **arguments: Any) -> LabelledNetwork:
+    """Read the network as `hin cluster` would. `truths` names the class property of each label."""
+    options = ClusterOptions(**arguments)
     run = Run(running.hin._session, "cluster", options)
 
-    def work(reader: Any) -> Data:
+    def work(reader: Any) -> LabelledNetwork:
         found = read_for_cluster(run, reader, options)
-        return Data(
+        return LabelledNetwork(
             [(hop.source.label, hop.target.label, found.network.matrix(hop)) for hop in found.hops],
             {label: reader.values(label, found.nodes[label].ids, key) for label, key in truths.items()},
             [hop.relation.types[0] for hop in found.hops],
@@ -84,10 +91,12 @@ def read(running: Bench, truths: dict[str, str], **given: Any) -> Data:
 
 
 def spread(values: Sequence[float]) -> str:
+    """Return the mean and the standard deviation, as text."""
     return f"{np.mean(values):.3f} ± {np.std(values):.3f}"
 
 
-def compared(name: str, data: Data, k: int, seeds: range) -> list[list[str]]:
+def compared(name: str, data: LabelledNetwork, k: int, seeds: range) -> list[list[str]]:
+    """Return a table's row for HeProjI and for each baseline, over these seeds."""
     found = defaultdict(list)
     for seed in seeds:
         found["HeProjI"].append(heproji(data.relations, k, seed=seed).clusters)
@@ -98,20 +107,22 @@ def compared(name: str, data: Data, k: int, seeds: range) -> list[list[str]]:
         papers = [data.judged(run, "Paper") for run in runs]
         venues = [data.judged(run, "Conference")["accuracy"] for run in runs if "Conference" in data.truths]
         stable = np.mean([mutual_information(a["Paper"] + 1, b["Paper"] + 1) for a, b in combinations(runs, 2)])
-        means = (f"{np.mean([one[metric] for one in papers]):.3f}" for metric in ("fvic", "nmi"))
+        means = (f"{np.mean([metrics[metric] for metrics in papers]):.3f}" for metric in ("fvic", "nmi"))
         venue = f"{np.mean(venues):.2f}" if venues else ""
-        rows.append([name, method, spread([one["accuracy"] for one in papers]), *means, venue, f"{stable:.2f}"])
+        rows.append([name, method, spread([metrics["accuracy"] for metrics in papers]), *means, venue, f"{stable:.2f}"])
         print(*rows[-1], sep=" | ", flush=True)
     return rows
 
 
-def comparisons(networks: dict[str, tuple[Data, int, range]]) -> None:
-    rows = [row for name, given in networks.items() for row in compared(name, *given)]
+def comparisons(networks: dict[str, tuple[LabelledNetwork, int, range]]) -> None:
+    """Fill the table of HeProjI beside its baselines."""
+    rows = [row for name, arguments in networks.items() for row in compared(name, *arguments)]
     columns = ("data", "method", "accuracy", "FVIC", "NMI", "conferences' accuracy", "NMI between seeds")
     fill(EXPERIMENTS, "clustering", table(columns, rows))
 
 
-def without_parts(data: Data) -> None:
+def without_parts(data: LabelledNetwork) -> None:
+    """Fill the table of HeProjI without each of its parts."""
     rows = []
     for name, options in PARTS.items():
         runs = [heproji(data.relations, 3, seed=seed, max_iterations=100, **options).clusters for seed in FEW_SEEDS]
@@ -119,11 +130,12 @@ def without_parts(data: Data) -> None:
     fill(EXPERIMENTS, "parts", table(("HeProjI with", "papers' accuracy", "conferences' accuracy"), rows))
 
 
-def several_hubs(data: Data, k: int = 6) -> None:
-    """Hetionet has no classes. So its treatments are left out, and should then lie within the clusters."""
-    at = data.types.index("TREATS_CtD")
-    compounds, diseases = data.relations[at][2].nonzero()
-    rest, found = Data(data.relations[:at] + data.relations[at + 1 :], {}, []), defaultdict(list)
+def several_hubs(data: LabelledNetwork, k: int = 6) -> None:
+    """Fill the table for Hetionet. It has no classes, so its treatments are left out, to be found within clusters."""
+    position = data.types.index("TREATS_CtD")
+    compounds, diseases = data.relations[position][2].nonzero()
+    rest = LabelledNetwork(data.relations[:position] + data.relations[position + 1 :], {}, [])
+    found = defaultdict(list)
     for seed in FEW_SEEDS:
         runs = {
             name: heproji(rest.relations, k, seed=seed, max_iterations=100, **options).clusters
@@ -131,7 +143,8 @@ def several_hubs(data: Data, k: int = 6) -> None:
         }
         for method, clusters in (runs | dict(rest.baselines(k, seed, "Gene"))).items():
             first, second = clusters["Compound"][compounds], clusters["Disease"][diseases]
-            together, chance = np.mean(first == second), np.equal.outer(first, second).mean()
+            together = np.mean(first == second)
+            chance = np.equal.outer(first, second).mean()
             found[method].append((together, chance, (together - chance) / (1 - chance)))
     rows = [
         [method, *(f"{mean:.3f}" for mean in np.mean(runs, axis=0)[:2]), spread([run[2] for run in runs])]
@@ -141,6 +154,7 @@ def several_hubs(data: Data, k: int = 6) -> None:
 
 
 def clusters(running: Bench) -> None:
+    """Load each network, and fill all the tables of clustering."""
     areas = {"Paper": "area", "Conference": "area"}
     running.load("dblp")
     networks = {

@@ -26,14 +26,17 @@ COLUMNS = ("experiment", "the paper", "ours")
 
 
 def leaders(result: Ranking, label: str, count: int = 3) -> str:
+    """Return the names of a label's best nodes, as one text."""
     return "; ".join([row.name for row in result.rows if row.label == label][:count])
 
 
 def iterations(result: Result) -> str:
+    """Return in words how many iterations the result took."""
     return f"{result.convergence.iterations} iterations to 1e-10" if result.convergence else ""
 
 
 def hrank(running: Bench) -> None:
+    """Fill the table of HRank's leaders on DBLP, beside the paper's."""
     printed = {
         "DB": ("Surajit Chaudhuri; H. Garcia-Molina; H. V. Jagadish", "ICDE; VLDB; SIGMOD"),
         "IR": ("W. Bruce Croft; Bert R. Boyce; Carol L. Barry", "SIGIR; WWW; CIKM"),
@@ -52,6 +55,7 @@ def hrank(running: Bench) -> None:
 
 
 def similarity(running: Bench) -> None:
+    """Fill the table of each measure's NMI and nDCG on DBLP's conferences."""
     rows = []
     for name, (path, options, _) in MEASURES.items():
         result = running.hin.similar(path, top=20, **options)
@@ -61,6 +65,7 @@ def similarity(running: Bench) -> None:
 
 
 def times(running: Bench) -> None:
+    """Fill the table of each measure's time, beside the paper's."""
     running.load("dblp")
     rows = [
         [name, printed, f"{seconds(partial(running.hin.similar, path, top=20, **options)):.2f} s"]
@@ -71,13 +76,14 @@ def times(running: Bench) -> None:
 
 
 def on_dblp(running: Bench) -> None:
+    """Load DBLP, and fill the tables of ranking and similarity."""
     running.load("dblp")
     hrank(running)
     similarity(running)
 
 
 def distances(running: Bench) -> None:
-    """Authors of the VIS papers, against the citations that their papers in one track received."""
+    """Fill the table of the VIS authors' rankings, against the citations of their papers in each track."""
     running.load("vispub")
     running.graph.run(
         "MATCH (p:Paper)-[:PUBLISHED_IN]->(c) SET p.track = CASE c.name WHEN 'Vis' THEN 'SciVis' ELSE c.name END"
@@ -90,16 +96,21 @@ def distances(running: Bench) -> None:
         )
     running.graph.run("MATCH ()-[r:CITES]->() DELETE r")  # no method may see the truth
     paths = [f'AP{end}|P.track="{track}"' for end in "AC" for track in TRACKS] + ["APA", "APC"]
-    rows, beside = [], {}
+    rows, baselines = [], {}
     for path in paths:
         judged = running.hin.evaluate_rank(path, truth=[f"Author.{track}" for track in TRACKS], top=50).rows
         cells = [f"{row.distance:.2f} ({row.f1:.2f})" for row in judged]
         rows.append([f"HRank `{path}`", *cells[::3]])
-        beside = {"PageRank": cells[1::3], "degree": cells[2::3]}
-    fill(EXPERIMENTS, "distances", table(("ranking", *TRACKS), rows + [[name, *own] for name, own in beside.items()]))
+        baselines = {"PageRank": cells[1::3], "degree": cells[2::3]}
+    fill(
+        EXPERIMENTS,
+        "distances",
+        table(("ranking", *TRACKS), rows + [[name, *cells] for name, cells in baselines.items()]),
+    )
 
 
 def co_ranking(running: Bench) -> None:
+    """Fill the table of HRank-CO's and MultiRank's leaders, beside the papers'."""
     running.load("imdb")
     films = running.hin.corank("Actor-Movie-Director", by="Genre")
     rows = [

@@ -15,15 +15,16 @@ from benchmarks.predicting import rng
 from benchmarks.public_files import Files, hop
 from benchmarks.scale import RELATIONSHIPS_PER_PAPER
 from hin_neo4j.load.sample import generate
+from hin_neo4j.methods.predict.links.learn import learn_links
 from hin_neo4j.solvers.blocks import thread_count
-from hin_neo4j.solvers.links import learn_links
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.read.network import Edges
 from hin_neo4j.store.read.reader import BYTES_PER_RELATIONSHIP, GraphReader
 from hin_neo4j.support.memory import Budget, format_size
+from hin_neo4j.validation.splits import random_folds
 
 TREATS = "TREATS_CtD"
-# Its own cross-validation chooses among these models.
+# Its seconds cross-validation chooses among these models.
 PIPELINE = [
     "CALL gds.beta.pipeline.linkPrediction.create('p')",
     """CALL gds.beta.pipeline.linkPrediction.addNodeProperty('p', 'fastRP', {
@@ -52,16 +53,20 @@ WITH pair[0] AS compound, collect(pair[1])[..10] AS best UNWIND best AS disease 
 
 
 def gds(running: Bench) -> str:
-    """Both learn from the graph without the first fold of treatments, and list every compound's ten best."""
-    graph, (files, nodes) = running.graph, public_files.hetionet()
+    """Return the table of `predict` against GDS's link prediction pipeline.
+
+    Both learn from the graph without the first fold of treatments, and list every compound's ten best.
+    """
+    graph = running.graph
+    files, nodes = public_files.hetionet()
     edges = files.edges[files.named("CtD")]
-    edges = edges.take(rng().permutation(len(edges)) % 5 == 0)
+    edges = edges.take(random_folds(len(edges), rng()) == 0)
     compounds, diseases = (nodes.id[nodes.kind == kind].to_numpy() for kind in ("Compound", "Disease"))
     hidden = set(zip(compounds[edges.sources], diseases[edges.targets], strict=True))
     hide = "UNWIND $pairs AS pair MATCH (:Compound {id: pair[0]})-[r]-(:Disease {id: pair[1]}) DELETE r"
     graph.run(hide, pairs=list(map(list, hidden)))
     types = [type for (type,) in graph.run("CALL db.relationshipTypes()")]
-    given = {"type": TREATS, "others": [one for one in types if one != TREATS], "threads": thread_count()}
+    parameters = {"type": TREATS, "others": [one for one in types if one != TREATS], "threads": thread_count()}
     listed: dict[str, set[tuple[str, str]]] = {}
 
     def ours() -> None:
@@ -71,20 +76,22 @@ def gds(running: Bench) -> str:
         both_ways = {type: {"orientation": "UNDIRECTED"} for type in types}
         graph.run("CALL gds.graph.project('g', ['Compound', 'Disease', 'Gene', 'Anatomy'], $types)", types=both_ways)
         for statement in [*PIPELINE, TRAIN]:
-            graph.run(statement, **given)
-        listed["GDS's pipeline, with FastRP"] = set(graph.run(PREDICT, **given))
+            graph.run(statement, **parameters)
+        listed["GDS's pipeline, with FastRP"] = set(graph.run(PREDICT, **parameters))
         for kind, name in (("model", "m"), ("pipeline", "p"), ("graph", "g")):
             graph.run(f"CALL gds.{kind}.drop('{name}')")
 
     times = side_by_side(ours, theirs, 1, warm=0)  # GDS takes minutes
     rows = [
-        [name, f"{len(hidden & pairs) / len(hidden):.3f}", f"{own / times[0]:.2g}×"]
-        for (name, pairs), own in zip(listed.items(), times, strict=True)
+        [name, f"{len(hidden & pairs) / len(hidden):.3f}", f"{seconds / times[0]:.2g}×"]
+        for (name, pairs), seconds in zip(listed.items(), times, strict=True)
     ]
     return table((f"{len(hidden)} treatments", "recall@10", "time"), rows)
 
 
 def pair(running: Bench) -> str:
+    """Return the table of the time of `paths --from --to`, over that of reading its hops."""
+
     def read(tx: Transaction) -> None:
         reader = GraphReader(tx, Budget.of(None))
         reader.read(hops)
@@ -101,16 +108,18 @@ def pair(running: Bench) -> str:
 
 
 def growth() -> str:
-    """The fit alone, in processor time, on the synthetic bibliography."""
-    rows, budget, times = [], Budget.of("4G"), []
+    """Return the table of the fit's processor time and memory, on synthetic bibliographies of growing size."""
+    budget = Budget.of("4G")
+    rows, times = [], []
     for size in (10**4, 10**6, 10**7):
-        made = generate(int(size / RELATIONSHIPS_PER_PAPER))
-        sizes = {label: len(next(iter(properties.values()))) for label, properties in made.nodes.items()}
-        files = Files({hop(*names): Edges(*ends) for names, ends in made.links.items()}, sizes)
+        sample = generate(int(size / RELATIONSHIPS_PER_PAPER))
+        sizes = {label: len(next(iter(properties.values()))) for label, properties in sample.nodes.items()}
+        files = Files({hop(*names): Edges(*ends) for names, ends in sample.links.items()}, sizes)
         tracemalloc.start()
-        task, started = files.link_task(files.named("WROTE"), files.named("PUBLISHED_IN")), time.process_time()
-        subject = task.subject(replace(budget, held=BYTES_PER_RELATIONSHIP * size))
-        learn_links(subject, task.features(subject))
+        task = files.link_task(files.named("WROTE"), files.named("PUBLISHED_IN"))
+        started = time.process_time()
+        problem = task.problem(replace(budget, held=BYTES_PER_RELATIONSHIP * size))
+        learn_links(problem, task.features(problem))
         times.append(time.process_time() - started)
         peak = format_size(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()

@@ -11,8 +11,8 @@ import numpy as np
 import pandas
 
 from hin_neo4j.methods.common.path_graph import PathGraph
-from hin_neo4j.methods.predict.classes import ClassTask
-from hin_neo4j.methods.predict.links import LinkTask
+from hin_neo4j.methods.predict.links.read import LinkTask
+from hin_neo4j.methods.predict.values.read import ClassTask
 from hin_neo4j.paths.elements import Direction, Place, Relation
 from hin_neo4j.paths.model import Hop
 from hin_neo4j.paths.routes import for_classes, for_links
@@ -23,64 +23,74 @@ FILES = Path(os.environ.get("HIN_DATA", DATA))
 
 
 def hop(source: str, type: str, target: str) -> Hop:
+    """Return the hop along a type, from one label to another."""
     return Hop(Place(source), Relation((type,), Direction.OUT), Place(target))
 
 
 @dataclass(frozen=True)
 class Files:
+    """A data set as each hop's edges and each label's number of nodes."""
+
     edges: dict[Hop, Edges]
     sizes: dict[str, int]
 
     def named(self, type: str) -> Hop:
-        return next(one for one in self.edges if one.relation.types == (type,))
+        """Return the hop of this type."""
+        return next(link for link in self.edges if link.relation.types == (type,))
 
     def without(self, type: str) -> "Files":
-        return Files({one: edges for one, edges in self.edges.items() if one != self.named(type)}, self.sizes)
+        """Return the data set without this type."""
+        return Files({link: edges for link, edges in self.edges.items() if link != self.named(type)}, self.sizes)
 
     def path_graph(self, times: dict[Hop, np.ndarray] | None = None) -> PathGraph:
         return PathGraph(self.edges, [(label, np.arange(size)) for label, size in self.sizes.items()], times)
 
     @property
     def hop_sizes(self) -> dict[Hop, int]:
-        return {one: len(edges) for one, edges in self.edges.items()}
+        return {link: len(edges) for link, edges in self.edges.items()}
 
     def link_task(self, *hops: Hop, times: np.ndarray | None = None) -> LinkTask:
+        """Return the task of predicting the links along these hops. `times` dates the first."""
         return LinkTask(
             hops, for_links(hops, self.hop_sizes), self.path_graph(None if times is None else {hops[0]: times})
         )
 
     def class_task(self, label: str, classes: np.ndarray) -> ClassTask:
+        """Return the task of predicting a label's classes."""
         return ClassTask(label, for_classes(label, self.hop_sizes), self.path_graph(), classes)
 
 
 def _files(nodes: dict[str, Iterable], links: dict[Hop, tuple[Iterable, Iterable]]) -> Files:
-    """A label that `nodes` lacks has those that its links name. Links to unknown nodes are left out."""
-    index, edges = {label: pandas.Index(list(keys)) for label, keys in nodes.items()}, {}
-    for one, ends in links.items():
-        labels = one.source.label, one.target.label
+    """Number the nodes and links. A label that `nodes` lacks has those that its links name.
+
+    Links to unknown nodes are left out.
+    """
+    index = {label: pandas.Index(list(keys)) for label, keys in nodes.items()}
+    edges = {}
+    for link, ends in links.items():
+        labels = link.source.label, link.target.label
         for label, keys in zip(labels, ends, strict=True):
             index.setdefault(label, pandas.Index(list(keys)).dropna().unique())
         sources, targets = (index[label].get_indexer(list(keys)) for label, keys in zip(labels, ends, strict=True))
-        edges[one] = Edges(sources, targets).take((sources >= 0) & (targets >= 0))
+        edges[link] = Edges(sources, targets).take((sources >= 0) & (targets >= 0))
     return Files(edges, {label: len(keys) for label, keys in index.items()})
 
 
 def hetionet() -> tuple[Files, pandas.DataFrame]:
-    """The types go by their abbreviations, such as CtD. Also gives the table of nodes."""
+    """Return Hetionet and its table of nodes. The types go by their abbreviations, such as CtD."""
     nodes = pandas.read_csv(FILES / "hetionet" / "hetionet-v1.0-nodes.tsv", sep="\t")
     rows = pandas.concat(pandas.read_csv(FILES / "hetionet" / f"{part}_edges.csv") for part in ("compound", "disease"))
     labels = {label[0]: label for label in ("Compound", "Disease", "Gene", "Anatomy")}
     types = ("CbG", "CdG", "CuG", "CpD", "CtD", "CrC", "DaG", "DdG", "DuG", "DlA", "DrD")
-    links = {
-        hop(labels[type[0]], type, labels[type[2]]): (own.source, own.target)
-        for type in types
-        for own in [rows[rows.metaedge == type]]
-    }
+    links = {}
+    for type in types:
+        of_type = rows[rows.metaedge == type]
+        links[hop(labels[type[0]], type, labels[type[2]])] = of_type.source, of_type.target
     return _files({label: nodes.id[nodes.kind == label] for label in labels.values()}, links), nodes
 
 
 def movielens() -> tuple[Files, pandas.DataFrame]:
-    """Also gives the ratings, in the order of RATED."""
+    """Return MovieLens and its ratings, in the order of RATED."""
     movies, ratings = (pandas.read_csv(FILES / "movielens" / f"{name}.csv") for name in ("movies", "ratings"))
     genres = movies.assign(genre=movies.genres.str.split("|")).explode("genre")
     links = {
@@ -91,11 +101,11 @@ def movielens() -> tuple[Files, pandas.DataFrame]:
 
 
 def dblp() -> tuple[Files, np.ndarray]:
-    """Also gives each paper's area, which is its conference's, and model-labelled."""
+    """Return DBLP and each paper's area, which is its conference's, and model-labelled."""
 
-    def column(name: str, at: int) -> list[int]:
+    def column(name: str, position: int) -> list[int]:
         lines = (FILES / "dblp" / f"{name}.txt").read_bytes().removeprefix(codecs.BOM_UTF8).splitlines()
-        return [int(line.split(b"\t")[at]) for line in lines]
+        return [int(line.split(b"\t")[position]) for line in lines]
 
     links = {
         hop("Author", "WROTE", "Paper"): (column("paper_author", 1), column("paper_author", 0)),
@@ -104,17 +114,18 @@ def dblp() -> tuple[Files, np.ndarray]:
     }
     files = _files({"Paper": column("paper", 0), "Conference": column("conf", 0)}, links)
     areas = pandas.read_csv(ROOT / "examples" / "conf_area.csv", index_col="id").area[column("conf", 0)]
-    venues, classes = files.edges[files.named("PUBLISHED_IN")], np.full(files.sizes["Paper"], -1)
+    venues = files.edges[files.named("PUBLISHED_IN")]
+    classes = np.full(files.sizes["Paper"], -1)
     classes[venues.sources] = pandas.factorize(areas, sort=True)[0][venues.targets]
     return files, classes
 
 
 def cora() -> tuple[Files, np.ndarray]:
-    """Also gives each paper's field."""
+    """Return Cora and each paper's field."""
 
     def pairs(name: str) -> tuple[list[str], list[str]]:
         table = json.loads((FILES / "cora" / f"{name}.json").read_text())
-        listed = table if isinstance(table, list) else ((key, one) for key, own in table.items() for one in own)
+        listed = table if isinstance(table, list) else ((key, value) for key in table for value in table[key])
         found = [(str(key), str(value)) for key, value in listed]
         found = [(key, value) for key, value in found if key != value or name != "paper_references"]
         return [key for key, _ in found], [value for _, value in found]
@@ -132,9 +143,10 @@ def cora() -> tuple[Files, np.ndarray]:
 
 
 def imdb() -> tuple[Files, np.ndarray]:
-    """Also gives the first of Action, Comedy and Drama that each movie has."""
+    """Return IMDb and the first of Action, Comedy and Drama that each movie has."""
     movies = pandas.read_csv(FILES / "imdb" / "movie_metadata.csv").drop_duplicates("movie_imdb_link")
-    keys, words = movies.movie_imdb_link, movies.assign(word=movies.plot_keywords.str.split("|")).explode("word")
+    keys = movies.movie_imdb_link
+    words = movies.assign(word=movies.plot_keywords.str.split("|")).explode("word")
     actors = pandas.concat(movies[f"actor_{number}_name"] for number in (1, 2, 3))
     links = {
         hop("Actor", "ACTED_IN", "Movie"): (actors, pandas.concat([keys] * 3)),
@@ -142,5 +154,8 @@ def imdb() -> tuple[Files, np.ndarray]:
         hop("Movie", "HAS_KEYWORD", "Keyword"): (words.movie_imdb_link, words.word),
     }
     wanted = ("Action", "Comedy", "Drama")
-    classes = [next((at for at, one in enumerate(wanted) if one in own.split("|")), -1) for own in movies.genres]
-    return _files({"Movie": keys}, links), np.array(classes)
+
+    def first_wanted(genres: str) -> int:
+        return next((number for number, genre in enumerate(wanted) if genre in genres.split("|")), -1)
+
+    return _files({"Movie": keys}, links), np.array(list(map(first_wanted, movies.genres)))

@@ -30,27 +30,28 @@ WEIGHTS = [{"restart": 0.3, "trans": trans, "path": 0.65} for trans in (0, 0.05,
 
 
 def recommending(running: Bench) -> None:
+    """Choose PathRank's guides and weights on the validation split, and fill the table of the test."""
     running.load("movielens")
     running.graph.run("MATCH (t:Tag) DETACH DELETE t")  # the protocol has ratings and genres only
 
     def judge(guides: dict[str, float], weights: dict[str, float], **options: Any) -> Any:
-        given = {"guide_weight": list(guides.values()), **weights, **PROTOCOL, **options}
-        return running.hin.evaluate_recommend(list(guides), **given)
+        arguments = {"guide_weight": list(guides.values()), **weights, **PROTOCOL, **options}
+        return running.hin.evaluate_recommend(list(guides), **arguments)
 
-    def merit(guides: dict[str, float], weights: dict[str, float]) -> float:
-        """As --tune judges the baselines: by the recall at 5, 10 and 20."""
+    def validation_recall(guides: dict[str, float], weights: dict[str, float]) -> float:
+        """Return the sum of the recall at 5, 10 and 20, by which --tune judges the baselines too."""
         return sum(row.recall for row in judge(guides, weights, validation=True, alone=True).rows)
 
-    guides = max(GUIDES, key=lambda guides: merit(guides, WEIGHTS[0]))
-    weights = max(WEIGHTS, key=lambda weights: merit(guides, weights))
+    guides = max(GUIDES, key=lambda guides: validation_recall(guides, WEIGHTS[0]))
+    weights = max(WEIGHTS, key=lambda weights: validation_recall(guides, weights))
     evaluation = judge(guides, weights, tune=True)
     settings = {"pathrank": {f"`{guide}`": weight for guide, weight in guides.items()} | weights}
     settings |= evaluation.facts["baselines"]
     rows = []
-    for method, own in settings.items():
+    for method, method_settings in settings.items():
         five, ten, twenty = (row for row in evaluation.rows if row.method == method)
-        chosen = ", ".join(f"{name} {cell_text(value)}" for name, value in own.items())
-        recall = (f"{at.recall:.3f}" for at in (five, ten, twenty))
+        chosen = ", ".join(f"{name} {cell_text(value)}" for name, value in method_settings.items())
+        recall = (f"{row.recall:.3f}" for row in (five, ten, twenty))
         rows.append([method, *recall, f"{ten.recall_low:.3f} to {ten.recall_high:.3f}", f"{ten.ndcg:.3f}", chosen])
-    columns = ("method", "recall@5", "@10", "@20", "95% interval at 10", "nDCG@10", "chosen on validation")
+    columns = ("method", "recall@5", "@10", "@20", "95% interval row 10", "nDCG@10", "chosen on validation")
     fill(EXPERIMENTS, "recommending", table(columns, rows))

@@ -15,6 +15,8 @@ from hin_neo4j.support.declared import Option
 
 @dataclass(frozen=True, kw_only=True)
 class TruthOptions(ReadingOptions):
+    """The options that say where the known values are, against which a result is judged."""
+
     truth: Annotated[
         str | Path | Sequence[str | Path],
         Option("Label.property, or a file with a column of nodes and one of values. Give one for each label."),

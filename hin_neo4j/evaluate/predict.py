@@ -1,78 +1,111 @@
-"""`hin evaluate predict`."""
+"""`hin evaluate predict`: hold out a fifth, learn from the rest, and compare with the baselines."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from hin_neo4j.errors import UsageError, counted
 from hin_neo4j.evaluate.options import EvaluatePredictOptions
-from hin_neo4j.evaluate.predict_classes import class_peers
-from hin_neo4j.evaluate.predict_links import Peer, link_peers, sampled
 from hin_neo4j.evaluate.report import Evaluation
-from hin_neo4j.methods.predict.classes import ClassInput, ClassTask
-from hin_neo4j.methods.predict.links import LinkTask, notes_on_fit
-from hin_neo4j.methods.predict.read import read_subject
+from hin_neo4j.methods.predict.links.learn import learn_links
+from hin_neo4j.methods.predict.links.read import LinkTask
+from hin_neo4j.methods.predict.links.solve import notes_on_fit
+from hin_neo4j.methods.predict.read import read_for_predict
+from hin_neo4j.methods.predict.values.learn import learn_classes
+from hin_neo4j.methods.predict.values.read import ClassInput, ClassTask
+from hin_neo4j.paths.routes import as_path
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
-from hin_neo4j.solvers.classes import UNKNOWN, classify, set_aside
-from hin_neo4j.solvers.links import learn_links, list_length
-from hin_neo4j.solvers.links.scoring import LinkScorer, ranks
-from hin_neo4j.solvers.links.subject import splits
-from hin_neo4j.solvers.matrices import Indices, Mask
+from hin_neo4j.solvers.links.scoring import LinkScorer
+from hin_neo4j.solvers.matrices import Indices
 from hin_neo4j.support import progress
-from hin_neo4j.validation.metrics import interval
+from hin_neo4j.support.memory import Budget
+from hin_neo4j.validation.baselines import classifiers
+from hin_neo4j.validation.baselines.links import LinkPredictor, link_baselines
+from hin_neo4j.validation.link_splits import link_splits, sample_hidden_links
+from hin_neo4j.validation.ranks import default_list_length, link_ranks
+from hin_neo4j.validation.significance import mean_with_interval
+from hin_neo4j.validation.splits import hold_out_classes
 
 OURS = "learned paths"
-_MOST_SOURCES = 2000
+_MAX_SOURCES = 2000
+_HOLD_OUT = 4  # a stream of random numbers that neither learning nor tuning uses
+
+
+class ClassPrediction(NamedTuple):
+    """A method's name, its chosen setting in words, and the class that it gives each node."""
+
+    name: str
+    setting: str
+    classes: Indices
 
 
 def evaluate_predict(session: Session, options: EvaluatePredictOptions) -> Evaluation:
+    """Return each method's recall of held-out links, or its accuracy on held-out property values."""
     run = Run(session, "evaluate predict", options)
-    given = run.read(lambda reader: read_subject(run, reader, options))
+    data = run.read(lambda reader: read_for_predict(run, reader, options))
     with run.solving():
-        if not isinstance(given, ClassInput):
-            return _of_links(run, given.task, options)
+        if not isinstance(data, ClassInput):
+            return _evaluate_links(run, data.task, options)
         if options.at is not None:
-            raise UsageError(f"--at goes with links, and {given.name} is a property. Leave it out.")
-        return _of_classes(run, given.task, options)
+            raise UsageError(f"--at goes with links, and {data.name} is a property. Leave it out.")
+        return _evaluate_classes(run, data.task, options)
 
 
-def _of_links(run: Run, task: LinkTask, options: EvaluatePredictOptions) -> Evaluation:
-    whole, random = task.subject(run.budget), np.random.default_rng([options.seed, 4])
-    split, k = next(splits(whole, random)), options.at or list_length(whole)
-    learnt = learn_links(split.rest, task.features(whole), options.seed)
-    sources, targets = sampled(split, _MOST_SOURCES, random)
+def class_baselines(task: ClassTask, training: Indices, seed: int, budget: Budget) -> Iterator[ClassPrediction]:
+    """Yield the predictions of our model without its rounds, and of each baseline, from the `training` classes."""
+    paths = task.paths()
+    without_rounds = learn_classes(paths, training, seed=seed, rounds=0, budget=budget).predicted
+    yield ClassPrediction("no rounds", "", without_rounds)
+    yield ClassPrediction("commonest class", "", np.full(len(training), classifiers.commonest_class(training)))
+    best, voted = classifiers.best_single_path(paths, training, seed)
+    yield ClassPrediction("best single path", str(as_path(list(task.candidates.paths)[best])), voted)
+    setting = f"λ = {classifiers.GNETMINE_LAMBDA}, α = {classifiers.GNETMINE_ALPHA}"
+    yield ClassPrediction("gnetmine", setting, classifiers.gnetmine(task.path_graph.graph, task.kind, training))
+
+
+def _evaluate_links(run: Run, task: LinkTask, options: EvaluatePredictOptions) -> Evaluation:
+    problem = task.problem(run.budget)
+    random = np.random.default_rng([options.seed, _HOLD_OUT])
+    split = next(link_splits(problem, random))
+    fit = learn_links(split.training, task.features(problem), options.seed)
+    sources, targets = sample_hidden_links(split, _MAX_SOURCES, random)
     if not len(sources):
         raise UsageError("Holding out a fifth removed no link to look for. Try another --seed.")
-    run.notes += notes_on_fit(task, learnt)
-    scorer = LinkScorer(learnt.model, split.rest, np.unique(sources))
-    methods = [Peer(OURS, counted(len(learnt.model.terms), "term"), scorer.scores)]
-    methods += [] if options.alone else link_peers(task, split.rest, options.seed)
+    run.notes += notes_on_fit(task, fit)
+
+    queries = np.unique(sources)
+    scorer = LinkScorer(fit.model, split.training, queries)
+    methods = [LinkPredictor(OURS, counted(len(fit.model.terms), "term"), scorer.scores)]
+    if not options.alone:
+        methods += link_baselines(split.training, task.feature_paths(), task.path_graph.path, options.seed)
     with progress.step("Judging"):
-        found = ranks(lambda rows: (method.scores(rows) for method in methods), whole, sources, targets) <= k
-    measured = [
-        {"method": method.name, "k": k} | _figures("recall", hits, sources, options) | {"setting": method.setting}
-        for method, hits in zip(methods, found, strict=True)
-    ]
-    facts = {"cases": len(sources), "sources": len(np.unique(sources)), "parameters": options.parameters()}
-    title = f"{counted(len(sources), 'held-out link')} of {counted(len(np.unique(sources)), 'source')}"
-    return Evaluation(f"{title}, with 95% intervals", measured, facts, run.notes)
+        ranks = link_ranks(lambda rows: (method.scores(rows) for method in methods), problem, sources, targets)
+
+    k = options.at or default_list_length(problem)
+    measured = []
+    for method, hits in zip(methods, ranks <= k, strict=True):
+        recall = mean_with_interval("recall", hits.astype(np.float64), sources, options.seed)
+        measured.append({"method": method.name, "k": k, **recall, "setting": method.setting})
+    facts = {"cases": len(sources), "sources": len(queries), "parameters": options.parameters()}
+    title = f"{counted(len(sources), 'held-out link')} of {counted(len(queries), 'source')}, with 95% intervals"
+    return Evaluation(title, measured, facts, run.notes)
 
 
-def _of_classes(run: Run, task: ClassTask, options: EvaluatePredictOptions) -> Evaluation:
-    tested = set_aside(task.classes, np.random.default_rng([options.seed, 4]))
-    rest, cases = np.where(tested, UNKNOWN, task.classes), np.flatnonzero(tested)
-    found = classify(task.paths(), rest, seed=options.seed, budget=run.budget)
-    methods = [(OURS, counted(int(found.weights.any(axis=0).sum()), "path"), found.chances.argmax(axis=1))]
-    methods += [] if options.alone else class_peers(task, rest, options.seed, run.budget)
-    measured = [
-        {"method": name} | _figures("accuracy", (own == task.classes)[cases], cases, options) | {"setting": setting}
-        for name, setting, own in methods
-    ]
+def _evaluate_classes(run: Run, task: ClassTask, options: EvaluatePredictOptions) -> Evaluation:
+    training, held_out = hold_out_classes(task.classes, np.random.default_rng([options.seed, _HOLD_OUT]))
+    fit = learn_classes(task.paths(), training, seed=options.seed, budget=run.budget)
+    path_count = int(fit.weights.any(axis=0).sum())
+    methods = [ClassPrediction(OURS, counted(path_count, "path"), fit.predicted)]
+    if not options.alone:
+        methods += class_baselines(task, training, options.seed, run.budget)
+
+    cases = np.flatnonzero(held_out)
+    measured = []
+    for method in methods:
+        hits = method.classes[cases] == task.classes[cases]
+        accuracy = mean_with_interval("accuracy", hits.astype(np.float64), cases, options.seed)
+        measured.append({"method": method.name, **accuracy, "setting": method.setting})
     facts = {"cases": len(cases), "parameters": options.parameters()}
     return Evaluation(f"{counted(len(cases), 'held-out node')}, with 95% intervals", measured, facts, run.notes)
-
-
-def _figures(metric: str, hits: Mask, groups: Indices, options: EvaluatePredictOptions) -> dict[str, Any]:
-    low, high = interval(hits.astype(np.float64), groups, options.seed)
-    return {metric: float(hits.mean()), f"{metric}_low": low, f"{metric}_high": high}

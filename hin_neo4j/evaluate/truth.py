@@ -22,20 +22,29 @@ from hin_neo4j.store.nodes.node_set import label_values
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.support.text import folded
 
+NodeIndex = dict[str, list[int]]  # from a value, exact or folded, to the ids of the nodes that have it
+
+_FOLDED = "\0"  # starts the folded keys of an index, so that they meet no exact one
+
 
 @dataclass(frozen=True)
 class Truth:
+    """The known values of some nodes of one label."""
+
     label: str
     ids: Ids
     values: list[Any]
     is_order: bool = False  # the values are places in a list, so the lowest is best
 
-    def classes(self, known: dict[Any, int]) -> Ids:
-        """The values as numbers. `known` is shared, so that all labels number a class alike."""
-        return np.array([known.setdefault(str(value), len(known)) for value in self.values], np.int64)
+    def classes(self, numbers: dict[Any, int]) -> Ids:
+        """Return the values as class numbers. `numbers` is shared and extended, so that all labels number alike."""
+        return np.array([numbers.setdefault(str(value), len(numbers)) for value in self.values], np.int64)
 
     def merits(self, kind: str | None = None) -> Vector:
-        """0 or more, and higher for the better. `kind` says that the values are an order, grades or a set."""
+        """Return the values as merits: 0 or more, and higher for the better.
+
+        `kind` says that the values are an "order", "grades" or a "set".
+        """
         if all(type(value) is bool for value in self.values):
             return np.array(self.values, np.float64)
         if kind == "set":
@@ -51,20 +60,21 @@ class Truth:
 
 
 def read_truths(reader: GraphReader, options: TruthOptions, labels: Sequence[str], notes: list[str]) -> list[Truth]:
-    """`labels` are those that the result scores."""
+    """Read each --truth, which must be about one of `labels`: those that the result scores."""
     truths = []
-    for given in map(str, np.ravel(np.array(options.truth, object))):
-        if Path(given).is_file():
-            chosen = [reader.schema.label(options.label)] if options.label else labels
-            truths.append(_from_file(reader, Path(given), options, chosen, notes))
-        elif any(reader.schema.labels_for(word) for word, _ in dotted(given)):
-            label, key = resolve_property(given, reader.schema, "--truth")
+    for text in map(str, np.ravel(np.array(options.truth, object))):
+        if Path(text).is_file():
+            candidates = [reader.schema.label(options.label)] if options.label else labels
+            truth = _from_file(reader, Path(text), options, candidates, notes)
+        elif any(reader.schema.labels_for(word) for word, _ in dotted(text)):
+            label, key = resolve_property(text, reader.schema, "--truth")
             ids, values = label_values(reader.schema, label, key)
-            truths.append(Truth(label, ids, values.tolist(), _means_order(key)))
+            truth = Truth(label, ids, values.tolist(), _means_order(key))
         else:
-            raise UsageError(f"--truth {given} is neither a file nor Label.property.")
-        if truths[-1].label not in labels:
-            raise UsageError(f"--truth is about {truths[-1].label}, but the result has only {listing(labels)}.")
+            raise UsageError(f"--truth {text} is neither a file nor Label.property.")
+        if truth.label not in labels:
+            raise UsageError(f"--truth is about {truth.label}, but the result has only {listing(labels)}.")
+        truths.append(truth)
     return truths
 
 
@@ -75,52 +85,71 @@ def _means_order(name: str) -> bool:
 def _from_file(
     reader: GraphReader, file: Path, options: TruthOptions, labels: Sequence[str], notes: list[str]
 ) -> Truth:
+    """Read a table of nodes and values. Its label and key are those by which most of its rows name a node."""
     settings = TableSettings(file, sheet=options.sheet, encoding=options.encoding, decimal=options.decimal)
     table = open_table(settings, [name for name in (options.key, options.column) if name])
-    key = table.column(options.key) if options.key else int(len(table.header) > 1 and _means_order(table.header[0]))
+    key = _key_column(table, options)
     indexes = [(label, index) for label in labels for index in _indexes(reader, label, table.header[key])]
-    if not options.key and any(_matches(index, table.header[key]) for _, index in indexes):  # there is no header
+    header_names_a_node = any(_matches(index, table.header[key]) for _, index in indexes)
+    if header_names_a_node and not options.key:  # so it is no header
         names = [f"column {number}" for number in range(1, len(table.header) + 1)]
         table = open_table(replace(settings, columns=names, header=False), [])
-    others = [at for at, title in enumerate(table.header) if title and at != key]
-    at = table.column(options.column) if options.column else next(iter(others), None)
-    column = None if at is None else Column(table, at, settings, None, None)
+    position = _value_column(table, options, key)
+    column = None if position is None else Column(table, position, settings, None, None)
     notes += table.notes + settle_types(table, [column] if column else [])
     rows = _rows(table, key, column)
-    label, index = max(
-        indexes, key=lambda one: sum(bool(_matches(one[1], name)) for _, name, _ in rows), default=(labels[0], {})
-    )
+
+    def matched_rows(candidate: tuple[str, NodeIndex]) -> int:
+        return sum(bool(_matches(candidate[1], name)) for _, name, _ in rows)
+
+    label, index = max(indexes, key=matched_rows, default=(labels[0], {}))
     values: dict[int, Any] = {}
-    unknown = [name for _, name, _ in rows if not _matches(index, name)]
+    unknown = []
     for line, name, value in rows:
-        if len(found := _matches(index, name)) > 1:
-            raise UsageError(f"{table.place(line, key)}: {name!r} fits {len(found)} {label} nodes. Use a unique key.")
-        if found and values.setdefault(found[0], value) != value and column:
+        ids = _matches(index, name)
+        if len(ids) > 1:
+            raise UsageError(f"{table.place(line, key)}: {name!r} fits {len(ids)} {label} nodes. Use a unique key.")
+        if not ids:
+            unknown.append(name)
+        elif values.setdefault(ids[0], value) != value and column:
             raise UsageError(f"{table.place(line, key)}: {name!r} stands above with another value.")
     if not values:
         raise UsageError(f"No row of {file} names any {' or '.join(labels)} node. Check --key and --label.")
     if unknown:
         notes.append(f"{counted(len(unknown), 'row')} of {file} named no {label}: {listing(unknown)}.")
-    return Truth(
-        label, np.array(list(values), np.int64), list(values.values()), at is None or _means_order(table.header[at])
-    )
+    is_order = position is None or _means_order(table.header[position])
+    return Truth(label, np.array(list(values), np.int64), list(values.values()), is_order)
+
+
+def _key_column(table: Table, options: TruthOptions) -> int:
+    if options.key:
+        return table.column(options.key)
+    starts_with_ranks = len(table.header) > 1 and _means_order(table.header[0])
+    return 1 if starts_with_ranks else 0
+
+
+def _value_column(table: Table, options: TruthOptions, key: int) -> int | None:
+    if options.column:
+        return table.column(options.column)
+    return next((position for position, title in enumerate(table.header) if title and position != key), None)
 
 
 def _rows(table: Table, key: int, column: Column | None) -> list[tuple[int, str, Any]]:
-    """Each row's line, node and value. With no column of values, that is its place in the file."""
+    """Return each row's line, node and value. With no column of values, that is its place in the file."""
     rows = []
     for place, (line, cells) in enumerate(table.rows(), 1):
         if len(cells) != len(table.header):
             raise UsageError(
                 f"{table.place(line)}: {counted(len(cells), 'cell')} instead of {len(table.header)}. Check its quotes."
             )
-        if (value := column.value(cells[column.index]) if column else place) is not None:
+        value = column.value(cells[column.index]) if column else place
+        if value is not None:
             rows.append((line, str(cells[key]), value))
     return rows
 
 
-def _indexes(reader: GraphReader, label: str, title: str) -> list[dict[str, list[int]]]:
-    """The nodes by value, for each property that the file's column may hold."""
+def _indexes(reader: GraphReader, label: str, title: str) -> list[NodeIndex]:
+    """Return an index of the nodes for each property that the file's column may hold."""
     schema = reader.schema
     named = [key for key in schema.properties(Place(label)) if plain(key) == plain(title)]
     columns = [label_values(reader.schema, label, key) for key in named or schema.unique_keys(label)]
@@ -129,14 +158,16 @@ def _indexes(reader: GraphReader, label: str, title: str) -> list[dict[str, list
         columns.insert(0, (nodes.ids, nodes.names))
     indexes = []
     for ids, values in columns:
-        index: dict[str, list[int]] = defaultdict(list)
-        for id, value in (pair for pair in zip(ids.tolist(), values.tolist(), strict=True) if pair[1] is not None):
+        index: NodeIndex = defaultdict(list)
+        for id, value in zip(ids.tolist(), values.tolist(), strict=True):
+            if value is None:
+                continue
             index[canonical_key(clean(str(value)))].append(id)
-            index["\0" + folded(str(value))].append(id)
+            index[_FOLDED + folded(str(value))].append(id)
         indexes.append(dict(index))
     return indexes
 
 
-def _matches(index: dict[str, list[int]], name: str) -> list[int]:
-    """Exactly, or else without case and accents."""
-    return index.get(canonical_key(name)) or index.get("\0" + folded(name), [])
+def _matches(index: NodeIndex, name: str) -> list[int]:
+    """Return the nodes with exactly this name, or else with it but for case and accents."""
+    return index.get(canonical_key(name)) or index.get(_FOLDED + folded(name), [])

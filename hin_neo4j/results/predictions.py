@@ -14,11 +14,12 @@ from hin_neo4j.results.nodes import add_nodes, check_count, new_graph, table_nam
 from hin_neo4j.results.pairs import Matches, PairRow
 from hin_neo4j.running.metadata import RunMetadata
 from hin_neo4j.solvers.matrices import Mask, Vector, top_indices
-from hin_neo4j.solvers.trial import HoldoutScore
 from hin_neo4j.store.nodes.node_set import Nodes
+from hin_neo4j.store.records.layout import Layout
 from hin_neo4j.store.write.output import NodeValues, Output, Pairs
 from hin_neo4j.support.listing import Listing
 from hin_neo4j.support.rows import as_dict
+from hin_neo4j.validation.significance import HoldoutScore
 
 if TYPE_CHECKING:
     import networkx
@@ -29,88 +30,126 @@ _PATHS_IN_TABLE = 10
 
 @dataclass(frozen=True)
 class LearntPath:
+    """One path of a learnt model.
+
+    Attributes:
+        rank: Its place by share, from 1.
+        share: Its part of what all paths added to the right answers.
+        weight: Its coefficient in the model.
+        form: How its instances count, such as "damping 0.3, half-life 5".
+        path: The meta-path, as a pattern.
+        scale: For links, the value at which it adds weight × log 2.
+    """
+
     rank: int
-    share: float  # of what all paths added to the right answers
+    share: float
     weight: float
-    form: str  # how its instances count
+    form: str
     path: str
-    scale: float | None = None  # for links: the value at which it adds weight × log 2
+    scale: float | None = None
 
 
 @dataclass(frozen=True)
-class Learning:
-    paths: list[LearntPath]
-    tried: int
-    examples: int
-    trial: HoldoutScore
-    baseline: str
-    popularity_weight: float | None = None
+class FitSummary:
+    """The paths that a prediction learnt and its hold-out score, as they are printed and stored."""
 
-    def listings(self) -> list[Listing]:
-        trial, noun = self.trial, "node" if self.popularity_weight is None else "link"
-        rows = [(f"{one.share:.0%}".rjust(4), round(one.weight, 3), one.form, one.path) for one in self.paths]
-        title = f"Chosen among {counted(self.tried, 'path')}, from {counted(self.examples, noun)}"
-        if len(rows) > _PATHS_IN_TABLE:
-            title += f". These are the first {_PATHS_IN_TABLE} of {len(rows)}; --format json has all"
-        figures = [("these paths", round(trial.score, 3)), (self.baseline, round(trial.baseline, 3))]
-        return [
-            Listing(title if rows else f"{title}: none", ("share", "weight", "form", "path"), rows[:_PATHS_IN_TABLE]),
-            Listing(f"Tested on {counted(trial.cases, noun)} that it had not seen", ("by", trial.metric), figures),
-        ]
+    paths: list[LearntPath]
+    candidate_count: int
+    training_size: int  # in links or nodes
+    holdout: HoldoutScore
+    baseline: str
+    popularity_weight: float | None = None  # only a link model has one
 
     @property
     def test(self) -> dict[str, Any]:
-        return {name: getattr(self.trial, name) for name in ("metric", "score", "baseline", "cases")}
+        """The hold-out score's public fields."""
+        holdout = self.holdout
+        return {"metric": holdout.metric, "score": holdout.score, "baseline": holdout.baseline, "cases": holdout.cases}
+
+    def listings(self) -> list[Listing]:
+        """Return the table of the paths, and that of the test."""
+        noun = "node" if self.popularity_weight is None else "link"
+        rows = [(f"{path.share:.0%}".rjust(4), round(path.weight, 3), path.form, path.path) for path in self.paths]
+        title = f"Chosen among {counted(self.candidate_count, 'path')}, from {counted(self.training_size, noun)}"
+        if not rows:
+            title += ": none"
+        elif len(rows) > _PATHS_IN_TABLE:
+            title += f". These are the first {_PATHS_IN_TABLE} of {len(rows)}; --format json has all"
+        holdout = self.holdout
+        figures = [("these paths", round(holdout.score, 3)), (self.baseline, round(holdout.baseline, 3))]
+        return [
+            Listing(title, ("share", "weight", "form", "path"), rows[:_PATHS_IN_TABLE]),
+            Listing(f"Tested on {counted(holdout.cases, noun)} that it had not seen", ("by", holdout.metric), figures),
+        ]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the fields that it adds to a result's JSON."""
         return {"paths": list(map(asdict, self.paths)), "test": self.test, "popularity_weight": self.popularity_weight}
 
     def added_to(self, output: Output) -> Output:
-        facts = {f"test_{name}": value for name, value in self.test.items()}
-        paths = [
-            {"path": one.path, "score": one.weight, "rank": one.rank, "mode": 1, "share": one.share, "form": one.form}
-            | ({} if one.scale is None else {"scale": one.scale})
-            for one in self.paths
-        ]
-        facts["popularity_weight"] = self.popularity_weight
-        return replace(output, metadata=output.metadata | facts, relations=paths)
+        """Return the output with the test in its record, and with the paths to store beside that."""
+        metadata = {f"test_{name}": value for name, value in self.test.items()}
+        metadata["popularity_weight"] = self.popularity_weight
+        return replace(output, metadata=output.metadata | metadata, relations=list(map(_as_stored, self.paths)))
+
+
+def _as_stored(path: LearntPath) -> dict[str, Any]:
+    row = {"path": path.path, "score": path.weight, "rank": path.rank, "mode": 1}
+    row |= {"share": path.share, "form": path.form}
+    if path.scale is not None:
+        row["scale"] = path.scale
+    return row
 
 
 @dataclass(frozen=True)
 class LinkRow(PairRow):
+    """One predicted link."""
+
     prior_only: bool  # no chosen path joins the two
 
 
 class PredictedLinks(Matches):
-    """Each source's likeliest new targets."""
+    """Each source's likeliest new targets. The scores order a source's targets, and are no probabilities.
 
-    def __init__(self, facts: RunMetadata, pairs: Pairs, learning: Learning, prior_only: Mask) -> None:
-        super().__init__(facts, pairs, learning.to_dict())
-        self._learning, self._prior_only = learning, prior_only
-        self.paths = learning.paths  #: what it learnt, the most telling first
-        self.test = learning.test  #: its `metric`, `score`, `baseline` and `cases`
+    Attributes:
+        paths: The paths that it learnt, the most telling first.
+        test: The hold-out test's `metric`, `score`, `baseline` and number of `cases`.
+    """
+
+    def __init__(self, metadata: RunMetadata, pairs: Pairs, summary: FitSummary, prior_only: Mask) -> None:
+        super().__init__(metadata, pairs, summary.to_dict())
+        self._summary = summary
+        self._prior_only = prior_only
+        self.paths = summary.paths
+        self.test = summary.test
 
     @property
     def rows(self) -> list[PairRow]:
+        """All predicted links, each with `prior_only`."""
         flags = self._prior_only.tolist()
         return [LinkRow(**vars(row), prior_only=flag) for row, flag in zip(super().rows, flags, strict=True)]
 
     def listings(self) -> list[Listing]:
+        """Return the tables to print: the links, the learnt paths and the test."""
         (pairs,) = super().listings()
-        if (flags := self._prior_only[: len(pairs.rows)]).any():
+        flags = self._prior_only[: len(pairs.rows)]
+        if flags.any():
             rows = [(*row, flag) for row, flag in zip(pairs.rows, flags.tolist(), strict=True)]
             pairs = Listing(pairs.title, [*pairs.columns, "prior only"], rows)
-        return [pairs, *self._learning.listings()]
+        return [pairs, *self._summary.listings()]
 
     def to_pandas(self) -> pandas.DataFrame:
+        """Return a data frame with a row for each link, and the column `prior_only`."""
         return super().to_pandas().assign(prior_only=self._prior_only)
 
     def _output(self, name: str) -> Output:
-        return self._learning.added_to(super()._output(name))
+        return self._summary.added_to(super()._output(name))
 
 
 @dataclass(frozen=True)
 class ValueRow:
+    """One node's predicted value, with the model's probability of it as the confidence."""
+
     label: str
     name: str
     value: Any
@@ -120,56 +159,82 @@ class ValueRow:
 
 
 class PredictedValues(Result):
-    """A value for each node that lacks the property."""
+    """A predicted value for each node that lacks the property.
+
+    Attributes:
+        paths: The paths that it learnt, the most telling first.
+        test: The hold-out test's `metric`, `score`, `baseline` and number of `cases`.
+    """
 
     def __init__(
         self,
-        facts: RunMetadata,
+        metadata: RunMetadata,
         nodes: Nodes,
         values: NDArray[np.object_],
         confidences: NDArray[Any],
-        learning: Learning,
+        summary: FitSummary,
         prior_only: Mask,
     ) -> None:
-        super().__init__(facts)
-        self._nodes, self._values, self._confidences = nodes, values, confidences.astype(np.float64)
-        self._learning, self._prior_only = learning, prior_only
-        self.paths = learning.paths  #: what it learnt, the most telling first
-        self.test = learning.test  #: its `metric`, `score`, `baseline` and `cases`
+        super().__init__(metadata)
+        self._nodes = nodes
+        self._values = values
+        self._confidences = confidences.astype(np.float64)
+        self._summary = summary
+        self._prior_only = prior_only
+        self.paths = summary.paths
+        self.test = summary.test
 
     @property
     def rows(self) -> list[ValueRow]:
-        """All of them, the surest first. The table shows only the first few."""
+        """All predictions, the surest first. The printed table shows only the first few."""
         return self.top(None)
 
     def top(self, count: int | None = 10) -> list[ValueRow]:
+        """Return the surest predictions, the surest first.
+
+        Args:
+            count: How many to return, or None for all.
+
+        Returns:
+            A row for each node, with its value and the confidence in that.
+
+        Raises:
+            UsageError: If `count` is no valid number of rows.
+        """
         check_count(count)
-        nodes, columns = self._nodes, (self._values, self._confidences.tolist(), self._prior_only.tolist())
-        return [
-            ValueRow(nodes.label, nodes.name(at), columns[0][at], columns[1][at], columns[2][at], key=nodes.keys[at])
-            for at in top_indices(self._confidences, count).tolist()
-        ]
+        return [self._row(position) for position in top_indices(self._confidences, count).tolist()]
+
+    def _row(self, position: int) -> ValueRow:
+        nodes = self._nodes
+        confidence = float(self._confidences[position])
+        prior_only = bool(self._prior_only[position])
+        value = self._values[position]
+        return ValueRow(nodes.label, nodes.name(position), value, confidence, prior_only, key=nodes.keys[position])
 
     def listings(self) -> list[Listing]:
-        rows, title = self.top(self.parameters["top"]), f"{self.path}: {counted(len(self._nodes), 'node')} filled in"
+        """Return the tables to print: the surest values, the learnt paths and the test."""
+        rows = self.top(self.parameters["top"])
+        title = f"{self.path}: {counted(len(self._nodes), 'node')} filled in"
         if len(rows) < len(self._nodes):
             title += f". These are the surest {len(rows)}; --format csv prints all"
         names = table_names([row.name for row in rows], [row.key for row in rows])
         lines = [(name, row.value, row.confidence) for name, row in zip(names, rows, strict=True)]
-        return [Listing(title, ("name", "value", "confidence"), lines), *self._learning.listings()]
+        return [Listing(title, ("name", "value", "confidence"), lines), *self._summary.listings()]
 
     def to_dict(self) -> dict[str, Any]:
-        return self._learning.to_dict() | super().to_dict()
+        """Return the result as `--format json` prints it."""
+        return self._summary.to_dict() | super().to_dict()
 
     def to_numpy(self) -> Vector:
-        """Every confidence, in the order of `to_pandas`."""
+        """Return every confidence, in the order of `to_pandas`."""
         return self._confidences[top_indices(self._confidences)]
 
     def to_pandas(self) -> pandas.DataFrame:
+        """Return a data frame with a row for each node, the surest first."""
         return data_frame([as_dict(row) for row in self.rows])
 
     def to_networkx(self) -> networkx.DiGraph[Any]:
-        """The nodes, with `label`, `name`, `key`, `value` and `confidence`."""
+        """Return a graph of the nodes, each with `label`, `name`, `key`, `value` and `confidence`."""
         graph = new_graph()
         add_nodes(graph, self._nodes, {"confidence": self._confidences})
         for id, value in zip(self._nodes.ids.tolist(), self._values, strict=True):
@@ -177,6 +242,7 @@ class PredictedValues(Result):
         return graph
 
     def _output(self, name: str) -> Output:
-        columns = {name: self._values, f"{name}_confidence": self._confidences}
+        layout = Layout(name)
+        columns = {layout.predicted_value: self._values, layout.confidence: self._confidences}
         values = [NodeValues(self._nodes, key, column) for key, column in columns.items()]
-        return self._learning.added_to(Output(name, self._record(), values))
+        return self._summary.added_to(Output(name, self._record(), values))

@@ -1,4 +1,4 @@
-"""Property prediction: the classes of some nodes, spread along the paths that return to their group.
+"""Property prediction, which spreads the classes of some nodes along the paths that return to their group.
 
 Y has a row a node, with 1 at its known class. Each path gives Z = H1 (H2 (… Y)), and the feature
 
@@ -7,170 +7,208 @@ Y has a row a node, with 1 at its known class. Each path gives Z = H1 (H2 (… Y
 where r is Z's row sums, b each class's share of Z, and m a tenth of the mean positive r. The model is
 softmax(bias + Σ_j β_j x_j), with one β_j ≥ 0 a feature, and minimises the log loss plus 5 (|β|² + |bias|²).
 
-A path brings a node its own class back. So the known nodes are dealt into folds, and each learns from a copy
-of Y that lacks its fold. In each further round, every copy fills its unknown rows with its own predictions,
-and the features of that stand beside the first ones.
+A path brings a node its own class back. So the known nodes come in folds, and each learns from a copy of Y that
+lacks its fold. In each further round, every copy fills its unknown rows with its own predictions, and the features
+of that stand beside the first ones.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from itertools import chain, compress
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from hin_neo4j.solvers.layers import multiply_through
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector
-from hin_neo4j.solvers.trial import HoldoutScore
 from hin_neo4j.support import progress
 from hin_neo4j.support.memory import Budget
 
 Block = NDArray[np.floating]
-Paths = Sequence[Sequence[csr_array]]
+PathMatrices = Sequence[Sequence[csr_array]]  # each path's damped hops
 
 DAMPING = 0.5
 ROUNDS = 3
-UNKNOWN = -1
-_FOLDS = 10
+FOLDS = 10
+UNKNOWN = -1  # in place of a node's class
 _PENALTY = 5
 _FLOOR = 0.01
 
 
 @dataclass(frozen=True)
-class Classified:
-    chances: Block  # nodes × classes
-    weights: Block  # a row for the known classes and, after any round, one for those with the predicted
+class ClassFit:
+    """A fitted model, and the probabilities that it gives."""
+
+    probabilities: Block  # nodes × classes
+    weights: Block  # β: a row for the known classes and, after any round, one for those with the predicted
     bias: Vector
     states: Sequence[Block]  # the Y that each row of weights applies to
     shares: Vector  # each path's, of what the paths add to the known nodes' own classes
 
-
-def evidence(hops: Sequence[csr_array], state: Block) -> Block:
-    """x, for one path."""
-    z = state
-    for hop in reversed(hops):
-        z = hop @ z
-    sums = z @ np.ones(z.shape[1], z.dtype)
-    if not (reached := np.count_nonzero(sums)):
-        return z
-    total = sums.sum()
-    usual, smoothing = z.sum(axis=0) / total, total / reached / 10
-    x: Block = np.log(((z + smoothing * usual) / (sums + smoothing)[:, None] + _FLOOR) / (usual + _FLOOR))
-    size = float(np.sqrt(np.square(x).sum() / (reached * x.shape[1])))
-    return x / size if size > 1e-5 else np.zeros_like(x)  # anything smaller is rounding
+    @property
+    def predicted(self) -> Indices:
+        """Each node's most probable class."""
+        return np.asarray(self.probabilities.argmax(axis=1))
 
 
 def classify(
-    paths: Paths, classes: Indices, *, seed: int = 0, rounds: int = ROUNDS, budget: Budget | None = None
-) -> Classified:
-    """`paths` has each path's damped hops, and `classes` each node's number, or -1."""
-    from scipy.special import softmax
+    paths: PathMatrices, classes: Indices, folds: Indices, *, rounds: int = ROUNDS, budget: Budget | None = None
+) -> ClassFit:
+    """Fit the model to the known classes, and return it with every node's probabilities.
+
+    `classes` has each node's class number, or UNKNOWN. `folds` has each known node's fold, from 0 to FOLDS - 1.
+    """
     from threadpoolctl import threadpool_limits
 
-    budget, known, count = budget or Budget.of(None), np.flatnonzero(classes >= 0), int(classes.max()) + 1
-    widest = max(size for hops in paths for hop in hops for size in hop.shape)
-    least = 4 * count * (3 * (_FOLDS + 1) * len(classes) + 8 * widest + 8 * len(paths) * len(known))
-    budget.require(least, f"Predicting {count:,} classes")
-    roomy = least + 8 * (_FOLDS + 1) * len(paths) * len(classes) * count < budget.room / 2
-    single = {id(hop): hop.astype(np.float32) for hops in paths for hop in hops}
-    paths = [[single[id(hop)] for hop in hops] for hops in paths]
-
-    def features(state: Block) -> Callable[[], Iterable[Block]]:
-        """Kept if there is room, and otherwise computed again, one path at a time."""
-        kept = [evidence(hops, state) for hops in paths] if roomy else None
-        return lambda: kept or (evidence(hops, state) for hops in paths)
-
-    folds = dealt(classes[known], _FOLDS, np.random.default_rng(seed))
-    seen = [known[folds != fold] for fold in range(_FOLDS + 1)]  # the last copy lacks none
-    firsts = [_with_known(np.zeros((len(classes), count), np.float32), classes, own) for own in seen]
-    states: list[list[Block]] = [[first] for first in firsts]
+    known = np.flatnonzero(classes != UNKNOWN)
+    cache_features = _has_room_for_features(paths, classes, budget or Budget.of(None))
+    paths = _in_single_precision(paths)
     with threadpool_limits(1), progress.step("Spreading the classes", rounds + 1) as advance:
-        copies = [[features(first)] for first in firsts]
-        for round in range(rounds + 1):
-            table = np.zeros((len(paths) * len(copies[0]), len(known), count))
-            for fold, copy in enumerate(copies[:-1]):
-                for row, x in enumerate(_all(copy)):
-                    table[row, folds == fold] = x[known[folds == fold]]
-            weights, bias = fit(table, classes[known])
-            for at in range(_FOLDS + 1) if round < rounds else [_FOLDS]:
-                logits = np.tile(bias, (len(classes), 1))
-                for weight, x in zip(weights.tolist(), _all(copies[at]), strict=True):
-                    logits += weight * x if weight else 0
-                chances = softmax(logits, axis=1)
-                if round < rounds:
-                    filled = _with_known(chances.astype(np.float32), classes, seen[at])
-                    states[at][1:], copies[at][1:] = [filled], [features(filled)]
+        fold_copies = [
+            _ClassCopy(paths, classes, known[folds[known] != fold], cache_features=cache_features)
+            for fold in range(FOLDS)
+        ]
+        full_copy = _ClassCopy(paths, classes, known, cache_features=cache_features)
+        for rounds_left in range(rounds, -1, -1):
+            table = _out_of_fold_features(fold_copies, known, folds[known])
+            weights, bias = fit_softmax(table, classes[known])
+            if rounds_left:
+                for copy in (*fold_copies, full_copy):
+                    copy.fill_in(weights, bias)
             advance(1)
-    leads = table[:, np.arange(len(known)), classes[known]].mean(axis=1) - table.mean(axis=(1, 2))
-    added = np.maximum(weights * leads, 0).reshape(-1, len(paths)).sum(axis=0)
-    return Classified(chances, weights.reshape(-1, len(paths)), bias, states[-1], added / (added.sum() or 1))
+        probabilities = full_copy.probabilities(weights, bias)
+    shares = _path_shares(table, classes[known], weights, len(paths))
+    return ClassFit(probabilities, weights.reshape(-1, len(paths)), bias, full_copy.states, shares)
 
 
-def fit(table: Block, classes: Indices) -> tuple[Vector, Vector]:
-    """β and the bias, from features × nodes × classes."""
+def path_feature(hops: Sequence[csr_array], state: Block) -> Block:
+    """Return the feature x of one path, for the matrix Y in `state`."""
+    z = multiply_through(hops, state)
+    row_sums = z @ np.ones(z.shape[1], z.dtype)
+    reached = np.count_nonzero(row_sums)
+    if not reached:
+        return z
+    total = row_sums.sum()
+    base_rates = z.sum(axis=0) / total
+    smoothing = total / reached / 10
+    x: Block = np.log(((z + smoothing * base_rates) / (row_sums + smoothing)[:, None] + _FLOOR) / (base_rates + _FLOOR))
+    root_mean_square = float(np.sqrt(np.square(x).sum() / (reached * x.shape[1])))
+    return x / root_mean_square if root_mean_square > 1e-5 else np.zeros_like(x)  # anything smaller is rounding
+
+
+def fit_softmax(table: Block, classes: Indices) -> tuple[Vector, Vector]:
+    """Return β and the bias that minimise the penalised log loss, for a table of features × nodes × classes."""
     from scipy.optimize import minimize
     from scipy.special import log_softmax
 
-    size, nodes, count = table.shape
-    flat, truth = table.reshape(size, -1), np.arange(count) == classes[:, None]
+    feature_count, node_count, class_count = table.shape
+    flat = table.reshape(feature_count, -1)
+    truth = np.arange(class_count) == classes[:, None]
 
-    def objective(both: Vector) -> tuple[float, Vector]:
-        logs = log_softmax((both[:size] @ flat).reshape(nodes, count) + both[size:], axis=1)
-        errors = np.exp(logs) - truth
-        gradient = np.append(flat @ errors.ravel(), errors.sum(axis=0)) + 2 * _PENALTY * both
-        return float(_PENALTY * both @ both - logs[truth].sum()) / nodes, gradient / nodes
+    def objective(parameters: Vector) -> tuple[float, Vector]:
+        beta, bias = parameters[:feature_count], parameters[feature_count:]
+        log_probabilities = log_softmax((beta @ flat).reshape(node_count, class_count) + bias, axis=1)
+        errors = np.exp(log_probabilities) - truth
+        loss = float(_PENALTY * parameters @ parameters - log_probabilities[truth].sum())
+        gradient = np.append(flat @ errors.ravel(), errors.sum(axis=0)) + 2 * _PENALTY * parameters
+        return loss / node_count, gradient / node_count
 
-    bounds = [(0, None)] * size + [(None, None)] * count
-    found = minimize(objective, np.zeros(size + count), jac=True, method="L-BFGS-B", bounds=bounds).x
-    return found[:size], found[size:]
-
-
-def leads(paths: Paths, found: Classified, node: int, first: int, second: int) -> Vector:
-    """Each path's part of one class's lead over another, β (x[first] - x[second])."""
-    parts = np.zeros(len(paths))
-    for state, path in zip(*np.nonzero(found.weights), strict=True):
-        x = evidence([hop.astype(np.float32) for hop in paths[path]], found.states[state])[node]
-        parts[path] += found.weights[state, path] * (x[first] - x[second])
-    return parts
+    bounds = [(0, None)] * feature_count + [(None, None)] * class_count
+    optimum = minimize(objective, np.zeros(len(bounds)), jac=True, method="L-BFGS-B", bounds=bounds).x
+    return optimum[:feature_count], optimum[feature_count:]
 
 
-def reached(paths: Paths, found: Classified) -> Mask:
-    """The nodes from which the chosen paths lead to a known class, in as many rounds as there were."""
-    near = found.states[0].any(axis=1)
-    for round in range(ROUNDS + 1):
-        for hops in compress(paths, found.weights[min(round, len(found.weights) - 1)] > 0):
-            near = near | (reduce(lambda state, hop: hop @ state, hops[::-1], near * 1.0) > 0)
-    return np.asarray(near)
+def path_margins(paths: PathMatrices, fit: ClassFit, node: int, first: int, second: int) -> Vector:
+    """Return each path's part of the margin of one class over another at a node, β (x[first] - x[second])."""
+    margins = np.zeros(len(paths))
+    for state, path in zip(*np.nonzero(fit.weights), strict=True):
+        x = path_feature([hop.astype(np.float32) for hop in paths[path]], fit.states[state])[node]
+        margins[path] += fit.weights[state, path] * (x[first] - x[second])
+    return margins
 
 
-def set_aside(classes: Indices, random: np.random.Generator, parts: int = 5) -> Mask:
-    """One part of the known nodes, with each class in its proportion."""
-    known, aside = np.flatnonzero(classes >= 0), np.zeros(len(classes), np.bool_)
-    aside[known] = dealt(classes[known], parts, random) == parts - 1
-    return aside
+def reaches_known_class(paths: PathMatrices, fit: ClassFit) -> Mask:
+    """Return the nodes from which the chosen paths lead to a known class, in as many rounds as there were."""
+    reaches = fit.states[0].any(axis=1)
+    for round_number in range(ROUNDS + 1):
+        weights = fit.weights[min(round_number, len(fit.weights) - 1)]
+        for hops in compress(paths, weights > 0):
+            reaches = reaches | (multiply_through(hops, np.asarray(reaches, np.float64)) > 0)
+    return np.asarray(reaches)
 
 
-def try_out(paths: Paths, classes: Indices, *, seed: int = 0, budget: Budget | None = None) -> HoldoutScore:
-    """A whole fit without a fifth of the known nodes, judged on those."""
-    tested = set_aside(classes, np.random.default_rng([seed, 1]))
-    rest = np.where(tested, UNKNOWN, classes)
-    predicted = classify(paths, rest, seed=seed, budget=budget).chances[tested].argmax(axis=1)
-    return HoldoutScore.of(
-        "accuracy", predicted == classes[tested], classes[tested] == np.bincount(rest[rest >= 0]).argmax()
-    )
+class _ClassCopy:
+    """A copy of Y that knows only the classes of the `visible` nodes, with its features.
+
+    The features are cached if there is room, and otherwise computed again, one path at a time.
+    """
+
+    def __init__(self, paths: PathMatrices, classes: Indices, visible: Indices, *, cache_features: bool) -> None:
+        self._paths = paths
+        self._classes = classes
+        self._visible = visible
+        self._cache_features = cache_features
+        self.states: list[Block] = []  # Y and, after any round, Y with the predictions filled in
+        self._cached: list[list[Block]] = []
+        self._add_state(np.zeros((len(classes), int(classes.max()) + 1), np.float32))
+
+    @property
+    def feature_count(self) -> int:
+        return len(self.states) * len(self._paths)
+
+    def features(self) -> Iterator[Block]:
+        for state, cached in zip(self.states, self._cached, strict=True):
+            yield from cached or (path_feature(hops, state) for hops in self._paths)
+
+    def probabilities(self, weights: Vector, bias: Vector) -> Block:
+        from scipy.special import softmax
+
+        logits = np.tile(bias, (len(self._classes), 1))
+        for weight, x in zip(weights.tolist(), self.features(), strict=True):
+            if weight:
+                logits += weight * x
+        return np.asarray(softmax(logits, axis=1))
+
+    def fill_in(self, weights: Vector, bias: Vector) -> None:
+        """Make the second state the model's probabilities, with the visible classes in their rows."""
+        filled = self.probabilities(weights, bias).astype(np.float32)
+        del self.states[1:], self._cached[1:]
+        self._add_state(filled)
+
+    def _add_state(self, state: Block) -> None:
+        state[self._visible] = np.arange(state.shape[1]) == self._classes[self._visible, None]
+        self.states.append(state)
+        self._cached.append([path_feature(hops, state) for hops in self._paths] if self._cache_features else [])
 
 
-def _all(copy: Sequence[Callable[[], Iterable[Block]]]) -> Iterator[Block]:
-    return chain.from_iterable(features() for features in copy)
+def _has_room_for_features(paths: PathMatrices, classes: Indices, budget: Budget) -> bool:
+    """Return whether all copies' features fit in the budget. Refuse if not even the copies do."""
+    class_count = int(classes.max()) + 1
+    known_count = int(np.count_nonzero(classes != UNKNOWN))
+    widest = max(size for hops in paths for hop in hops for size in hop.shape)
+    least = 4 * class_count * (3 * (FOLDS + 1) * len(classes) + 8 * widest + 8 * len(paths) * known_count)
+    budget.require(least, f"Predicting {class_count:,} classes")
+    features = 8 * (FOLDS + 1) * len(paths) * len(classes) * class_count
+    return least + features < budget.room / 2
 
 
-def dealt(classes: Indices, parts: int, random: np.random.Generator) -> Indices:
-    folds = np.empty(len(classes), np.int64)
-    folds[np.lexsort((random.random(len(classes)), classes))] = np.arange(len(classes)) % parts
-    return folds
+def _in_single_precision(paths: PathMatrices) -> PathMatrices:
+    converted = {id(hop): hop.astype(np.float32) for hops in paths for hop in hops}  # paths share their hops
+    return [[converted[id(hop)] for hop in hops] for hops in paths]
 
 
-def _with_known(state: Block, classes: Indices, known: Indices) -> Block:
-    state[known] = np.arange(state.shape[1]) == classes[known, None]
-    return state
+def _out_of_fold_features(copies: Sequence[_ClassCopy], known: Indices, folds: Indices) -> Block:
+    """Return features × known nodes × classes, where each node's come from the copy that lacks its fold."""
+    table = np.zeros((copies[0].feature_count, len(known), copies[0].states[0].shape[1]))
+    for fold, copy in enumerate(copies):
+        in_fold = folds == fold
+        for row, x in enumerate(copy.features()):
+            table[row, in_fold] = x[known[in_fold]]
+    return table
+
+
+def _path_shares(table: Block, classes: Indices, weights: Vector, path_count: int) -> Vector:
+    margins = table[:, np.arange(len(classes)), classes].mean(axis=1) - table.mean(axis=(1, 2))
+    added = np.maximum(weights * margins, 0).reshape(-1, path_count).sum(axis=0)
+    return np.asarray(added / (added.sum() or 1))

@@ -7,9 +7,10 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector, ratio, scale
@@ -18,10 +19,13 @@ ALONG, AGAINST, EITHER_WAY = 1, -1, 0
 
 
 class LayerStep(NamedTuple):
+    """One step of a path: a layer, by its number, and the direction in which its links are followed."""
+
     layer: int
     way: int = ALONG
 
     def reversed(self) -> LayerStep:
+        """Return the step that leads back."""
         return LayerStep(self.layer, -self.way)
 
 
@@ -30,7 +34,7 @@ Steps = tuple[LayerStep, ...]
 
 @dataclass(frozen=True)
 class Layer:
-    """One entry a link. `rows` and `columns` are positions within the two groups."""
+    """The links from one group of nodes to another, an entry each. `rows` and `columns` are positions in those."""
 
     source: Hashable
     target: Hashable
@@ -39,20 +43,24 @@ class Layer:
     weights: Vector
     times: Vector | None = None  # only their order counts
 
-    def take(self, kept: Mask | Indices) -> Layer:
-        times = None if self.times is None else self.times[kept]
-        return Layer(self.source, self.target, self.rows[kept], self.columns[kept], self.weights[kept], times)
+    def take(self, links: Mask | Indices) -> Layer:
+        """Return a layer with only these links."""
+        times = None if self.times is None else self.times[links]
+        return Layer(self.source, self.target, self.rows[links], self.columns[links], self.weights[links], times)
 
     def facing(self, way: int) -> Layer:
-        """Its links as a step meets them."""
-        if way != EITHER_WAY:
-            turned = replace(self, source=self.target, target=self.source, rows=self.columns, columns=self.rows)
-            return self if way == ALONG else turned
+        """Return the links as a step in this direction meets them. `EITHER_WAY` meets each link twice."""
+        if way == ALONG:
+            return self
+        if way == AGAINST:
+            return replace(self, source=self.target, target=self.source, rows=self.columns, columns=self.rows)
         twice = self.take(np.tile(np.arange(len(self.rows)), 2))
         return replace(twice, rows=np.append(self.rows, self.columns), columns=np.append(self.columns, self.rows))
 
 
 class LayeredGraph:
+    """Groups of nodes, given by their sizes, and the layers between them. It caches each step's matrices."""
+
     def __init__(self, sizes: Mapping[Hashable, int], layers: Sequence[Layer]) -> None:
         self.sizes = sizes
         self.layers = layers
@@ -60,29 +68,32 @@ class LayeredGraph:
         self._damped: dict[tuple[LayerStep, float], csr_array] = {}
 
     def ends(self, step: LayerStep) -> tuple[Hashable, Hashable]:
+        """Return the group that the step leaves, and the one that it reaches."""
         layer = self.layers[step.layer]
         return (layer.target, layer.source) if step.way == AGAINST else (layer.source, layer.target)
 
     def groups(self, steps: Steps) -> list[Hashable]:
-        """The group at each place."""
+        """Return the group at each place of a path."""
         return [self.ends(steps[0])[0], *(self.ends(step)[1] for step in steps)]
 
     def links(self, step: LayerStep) -> Layer:
+        """Return the step's links, in its direction."""
         return self.layers[step.layer].facing(step.way)
 
     def sparse(self, links: Layer, values: Vector) -> csr_array:
-        """Parallel links add up."""
-        at = links.rows.astype(np.int32), links.columns.astype(np.int32)
-        matrix = csr_array((values, at), shape=(self.sizes[links.source], self.sizes[links.target]))
+        """Return the matrix with these values for the links. Parallel links add up."""
+        cells = links.rows.astype(np.int32), links.columns.astype(np.int32)
+        matrix = csr_array((values, cells), shape=(self.sizes[links.source], self.sizes[links.target]))
         matrix.eliminate_zeros()
         return matrix
 
     def pattern(self, step: LayerStep) -> csr_array:
-        """1 for each linked pair, whatever its weight."""
+        """Return the matrix with 1 for each linked pair, whatever its weight."""
         links = self.links(step)
         return self.sparse(links, np.ones(len(links.rows))).sign()
 
     def matrix(self, step: LayerStep) -> csr_array:
+        """Return the step's weights A. With `EITHER_WAY`, a pair has the larger weight of its two directions."""
         if step not in self._matrices:
             if step.way == ALONG:
                 self._matrices[step] = self.sparse(self.layers[step.layer], self.layers[step.layer].weights)
@@ -92,41 +103,51 @@ class LayeredGraph:
         return self._matrices[step]
 
     def dampers(self, step: LayerStep, damping: float) -> tuple[Vector, Vector]:
-        """The diagonals of Dr^-w and Dc^-w."""
+        """Return the diagonals of Dr^-w and Dc^-w."""
         matrix = self.matrix(step)
         return ratio(1.0, matrix.sum(axis=1) ** damping), ratio(1.0, matrix.sum(axis=0) ** damping)
 
     def damped(self, step: LayerStep, damping: float) -> csr_array:
+        """Return H = Dr^-w A Dc^-w."""
         if (step, damping) not in self._damped:
             self._damped[step, damping] = scale(self.matrix(step), *self.dampers(step, damping))
         return self._damped[step, damping]
 
     def without_pairs(self, source: Hashable, target: Hashable, rows: Indices, columns: Indices) -> LayeredGraph:
-        """Nothing joins these pairs any more: no layer, and neither direction."""
+        """Return a graph in which nothing joins these pairs: no layer, and neither direction."""
         width = self.sizes[target]
         hidden = rows.astype(np.int64) * width + columns
 
-        def rest(layer: Layer) -> Layer:
+        def remaining(layer: Layer) -> Layer:
             for way in (ALONG, AGAINST):
-                if ((facing := layer.facing(way)).source, facing.target) == (source, target):
+                facing = layer.facing(way)
+                if (facing.source, facing.target) == (source, target):
                     layer = layer.take(~np.isin(facing.rows.astype(np.int64) * width + facing.columns, hidden))
             return layer
 
-        return self._with([rest(layer) for layer in self.layers])
+        return self._with_layers([remaining(layer) for layer in self.layers])
 
     def without_nodes(self, group: Hashable, hidden: Mask) -> LayeredGraph:
-        """These nodes keep their positions, and lose all their links."""
+        """Return a graph in which these nodes keep their positions, and have no links."""
 
-        def rest(layer: Layer) -> Layer:
+        def remaining(layer: Layer) -> Layer:
             for way in (ALONG, AGAINST):
-                if (facing := layer.facing(way)).source == group:
+                facing = layer.facing(way)
+                if facing.source == group:
                     layer = layer.take(~hidden[facing.rows])
             return layer
 
-        return self._with([rest(layer) for layer in self.layers])
+        return self._with_layers([remaining(layer) for layer in self.layers])
 
-    def _with(self, layers: Sequence[Layer]) -> LayeredGraph:
+    def _with_layers(self, layers: Sequence[Layer]) -> LayeredGraph:
         graph = LayeredGraph(self.sizes, layers)
-        same = {at for at, layer in enumerate(layers) if layer is self.layers[at]}
-        graph._matrices = {step: matrix for step, matrix in self._matrices.items() if step.layer in same}
+        unchanged = {number for number, layer in enumerate(layers) if layer is self.layers[number]}
+        graph._matrices = {step: matrix for step, matrix in self._matrices.items() if step.layer in unchanged}
         return graph
+
+
+def multiply_through(hops: Sequence[csr_array], state: NDArray[Any]) -> NDArray[Any]:
+    """Return H1 (H2 (… state)), without forming the product of the hops."""
+    for hop in reversed(hops):
+        state = hop @ state
+    return state

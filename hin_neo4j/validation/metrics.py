@@ -1,123 +1,144 @@
-"""The papers' metrics. scikit-learn and SciPy supply those that they have."""
+"""The papers' metrics for rankings, similarities and clusterings. scikit-learn and SciPy supply those they have."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
-from hin_neo4j.solvers.matrices import Indices, Vector, top_indices
+from hin_neo4j.solvers.matrices import Indices, Vector, positions_in_runs, reduce_rows, top_indices
 
-_RESAMPLES = 1000
 _TIE_ORDERS = 100
+_KMEANS_STARTS = 50
 
 
 def distance(ranking: Sequence[Hashable], other: Sequence[Hashable]) -> float:
-    """Eq. 4.13, for two orders of the same objects: 0 if they are equal, and 1 if one is the other reversed."""
-    n, seen, seen_in_other = len(ranking), set(), set()
-    missed = mismatches = worst = 0
-    for i, (one, another) in enumerate(zip(ranking, other, strict=True), 1):
-        seen.add(one)
-        missed += (another not in seen) - (one in seen_in_other)
-        seen_in_other.add(another)
+    """Return HRank's Distance (eq. 4.13) of two orders of the same objects: 0 if equal, and 1 if reversed."""
+    n = len(ranking)
+    seen, seen_in_other = set(), set()
+    missed = 0  # of the other's first i objects, those that are not among the ranking's first i
+    mismatches = worst = 0
+    for i, (item, other_item) in enumerate(zip(ranking, other, strict=True), 1):
+        seen.add(item)
+        missed += (other_item not in seen) - (item in seen_in_other)
+        seen_in_other.add(other_item)
         mismatches += (n - i) * missed
         worst += (n - i) * min(i, n - i)
     return mismatches / worst if worst else 0.0
 
 
 def list_distance(best: Sequence[Hashable], listed: Sequence[Hashable]) -> float:
-    """Eq. 4.13 for two top lists that may hold different objects: 1 if they share none.
+    """Return the Distance of two top lists that may hold different objects. It is 1 if they share none.
 
     Each is completed by what only the other has, in reverse, so that what is missing earns nothing for its order.
     """
-    own, other = set(best), set(listed)
-    return distance(
-        [*best, *(x for x in listed[::-1] if x not in own)], [*listed, *(x for x in best[::-1] if x not in other)]
-    )
+    in_best, in_listed = set(best), set(listed)
+    only_listed = [item for item in reversed(listed) if item not in in_best]
+    only_best = [item for item in reversed(best) if item not in in_listed]
+    return distance([*best, *only_listed], [*listed, *only_best])
+
+
+def discount(ranks: NDArray[Any]) -> Vector:
+    """Return nDCG's discount, 1 / log2(1 + rank), for ranks that count from 1."""
+    discounts: Vector = 1 / np.log2(1.0 + ranks)
+    return discounts
 
 
 def top_metrics(scores: Vector, merits: Vector, top: int) -> dict[str, float]:
-    """The ranking's own best against the truth's. The arrays are parallel; 0 means unranked, or of no merit.
+    """Return Distance, nDCG and F1 of the `top` best by score, against the `top` best by merit.
 
-    Equal scores are put in random orders, and the figures averaged. Among equal merits, any order is right.
+    The arrays are parallel; 0 means unranked, or of no merit. Equal scores are put in random orders, and the figures
+    averaged. Among equal merits, any order is right.
     """
     top = min(top, int(np.count_nonzero(merits)))
     fractions, exponents = np.frexp(scores)
     scores = np.ldexp(fractions.round(11), exponents)  # rounding noise breaks no tie
     candidates = np.flatnonzero((scores >= np.sort(scores)[-top]) & (scores > 0))
-    leaders, random = top_indices(merits, top), np.random.default_rng(0)
-    discounts, found = discount(np.arange(1, top + 1)), []
-    for _ in range(1 if len(np.unique(scores[candidates])) == len(candidates) else _TIE_ORDERS):
+    has_ties = len(np.unique(scores[candidates])) < len(candidates)
+    leaders = top_indices(merits, top)
+    random = np.random.default_rng(0)
+    figures = []
+    for _ in range(_TIE_ORDERS if has_ties else 1):
         shuffled = random.permutation(candidates)
-        listed = shuffled[top_indices(scores[shuffled], top)]
-        both = np.concatenate([listed, leaders[~np.isin(leaders, listed)]])
-        best = both[top_indices(merits[both], top)]
-        gaps = range(-1, len(listed) - top - 1, -1)  # stand in for the places that a short ranking leaves empty
-        gain = merits[listed] @ discounts[: len(listed)] / (merits[best] @ discounts)
-        found.append((list_distance(best.tolist(), [*listed.tolist(), *gaps]), gain, np.isin(listed, best).sum() / top))
-    return dict(zip(("distance", "ndcg", "f1"), np.mean(found, axis=0).tolist(), strict=True))
+        figures.append(_list_metrics(shuffled[top_indices(scores[shuffled], top)], leaders, merits))
+    return dict(zip(("distance", "ndcg", "f1"), np.mean(figures, axis=0).tolist(), strict=True))
+
+
+def _list_metrics(listed: Indices, leaders: Indices, merits: Vector) -> tuple[float, float, float]:
+    top = len(leaders)
+    listed_first = np.concatenate([listed, leaders[~np.isin(leaders, listed)]])  # so that equal merits go its way
+    best = listed_first[top_indices(merits[listed_first], top)]
+    gaps = range(-1, len(listed) - top - 1, -1)  # stand in for the places that a short ranking leaves empty
+    discounts = discount(np.arange(1, top + 1))
+    ndcg = merits[listed] @ discounts[: len(listed)] / (merits[best] @ discounts)
+    f1 = np.isin(listed, best).sum() / top
+    return list_distance(best.tolist(), [*listed.tolist(), *gaps]), float(ndcg), float(f1)
 
 
 def correlations(scores: Vector, merits: Vector) -> dict[str, float | None]:
+    """Return Spearman's and Kendall's rank correlations, or None for both if either array is constant."""
     from scipy.stats import kendalltau, spearmanr
 
-    varied = np.ptp(scores) > 0 and np.ptp(merits) > 0
+    both_vary = np.ptp(scores) > 0 and np.ptp(merits) > 0
     measures: dict[str, Any] = {"spearman": spearmanr, "kendall": kendalltau}
-    return {name: float(measure(scores, merits).statistic) if varied else None for name, measure in measures.items()}
-
-
-def rivals_ahead(score: float, rivals: Vector) -> int:
-    """An item stands in the middle of those that tie with it."""
-    return int(np.count_nonzero(rivals > score) + (np.count_nonzero(rivals == score) + 1) // 2)
-
-
-def chances_of_ranks(ahead: Indices, rivals: Indices, sample: int | None, longest: int) -> NDArray[np.float64]:
-    """For each item, the chance of each rank from 1 to `longest`, if only a sample of its rivals takes part.
-
-    That is the hypergeometric distribution, so the figures are means over all draws, and none is lucky.
-    """
-    from scipy.special import gammaln
-
-    def log_ways(among: Any, chosen: Any) -> Any:
-        fits = (chosen >= 0) & (chosen <= among)
-        chosen = np.clip(chosen, 0, among)
-        return np.where(fits, gammaln(among + 1) - gammaln(chosen + 1) - gammaln(among - chosen + 1), -np.inf)
-
-    ahead, rivals, before = ahead[:, None], rivals[:, None], np.arange(longest)
-    drawn = rivals if sample is None else np.minimum(rivals, min(sample, rivals.max()))
-    return np.asarray(
-        np.exp(log_ways(ahead, before) + log_ways(rivals - ahead, drawn - before) - log_ways(rivals, drawn))
-    )
+    return {name: float(measure(scores, merits).statistic) if both_vary else None for name, measure in measures.items()}
 
 
 def clustering_metrics(clusters: Indices, classes: Indices) -> dict[str, float]:
-    """Accuracy and F1 pair clusters with classes one to one. FVIC gives each cluster its best class."""
+    """Return accuracy, F1, FVIC and NMI of clusters against classes.
+
+    Accuracy and F1 pair clusters with classes one to one. FVIC gives each cluster its best class.
+    """
     from scipy.optimize import linear_sum_assignment
     from sklearn.metrics import f1_score, normalized_mutual_info_score
     from sklearn.metrics.cluster import contingency_matrix
 
-    clusters, classes = (np.unique(labels, return_inverse=True)[1] for labels in (clusters, classes))
+    clusters = np.unique(clusters, return_inverse=True)[1]
+    classes = np.unique(classes, return_inverse=True)[1]
     counts = contingency_matrix(clusters, classes)
-    matched = np.full(len(counts), -1)
     rows, columns = linear_sum_assignment(counts, maximize=True)
-    matched[rows] = columns
+    class_of_cluster = np.full(len(counts), -1)
+    class_of_cluster[rows] = columns
+    f1 = f1_score(classes, class_of_cluster[clusters], labels=np.unique(classes), average="macro", zero_division=0)
     return {
         "accuracy": float(counts[rows, columns].sum() / len(classes)),
-        "f1": float(f1_score(classes, matched[clusters], labels=np.unique(classes), average="macro", zero_division=0)),
+        "f1": float(f1),
         "fvic": float(counts.max(axis=1).sum() / len(classes)),
         "nmi": float(normalized_mutual_info_score(classes, clusters)),
     }
 
 
-def discount(ranks: NDArray[Any]) -> Vector:
-    discounts: Vector = 1 / np.log2(1.0 + ranks)
-    return discounts
+def class_ndcg(
+    rows: Indices, source_classes: Indices, listed_classes: Indices, class_sizes: Indices, top: int
+) -> float | None:
+    """Return the mean nDCG over all sources, where a target of its source's class is relevant.
+
+    `rows` and `listed_classes` have each listed target's source and class, by source and best first. The ideal list
+    is full of the source's class, however short the real one is. The answer is None if no source has such a list.
+    """
+    ranks = positions_in_runs(rows) + 1
+    is_hit = (source_classes[rows] == listed_classes) & (ranks <= top)
+    gains = np.bincount(rows, is_hit * discount(ranks), len(source_classes))
+    ideal_lengths = np.clip(class_sizes[source_classes], 0, top)
+    gain_by_length = np.concatenate([[0], np.cumsum(discount(np.arange(1, ideal_lengths.max() + 1)))])
+    ideal = gain_by_length[ideal_lengths]
+    return float(np.mean(gains[ideal > 0] / ideal[ideal > 0])) if ideal.any() else None
 
 
-def interval(values: Vector, groups: Indices, seed: int) -> tuple[float, float]:
-    """The mean's 95% interval. One source's cases go together, so it is the groups that are resampled."""
-    groups = np.unique(groups, return_inverse=True)[1]
-    sums, sizes, random = np.bincount(groups, values), np.bincount(groups), np.random.default_rng(seed)
-    draws = (random.integers(len(sums), size=len(sums)) for _ in range(_RESAMPLES))
-    low, high = np.quantile([sums[drawn].sum() / sizes[drawn].sum() for drawn in draws], [0.025, 0.975])
-    return float(low), float(high)
+def rows_nmi(matrix: csr_array, classes: Indices, own_columns: Indices | None, seed: int) -> float:
+    """Return the NMI of k-means on the rows of scores. `own_columns` has each source's column, if it is a target."""
+    from sklearn.cluster import KMeans
+    from sklearn.preprocessing import normalize
+
+    if own_columns is not None:
+        # A node is not listed as its own target, and is at least as like itself as its best one is.
+        best_scores = reduce_rows(np.maximum, matrix, matrix.data)
+        matrix = matrix + csr_array((best_scores, (np.arange(len(classes)), own_columns)), shape=matrix.shape)
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)  # for scikit-learn
+    starts = _KMEANS_STARTS if len(classes) < 2000 else 3
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # fewer distinct rows than classes is a finding, not a fault
+        clusters = KMeans(len(np.unique(classes)), n_init=starts, random_state=seed).fit_predict(normalize(matrix))
+    return clustering_metrics(clusters, classes)["nmi"]

@@ -1,3 +1,5 @@
+"""`evaluate rank`, `similar`, `cluster` and `recommend`, on graphs whose right answers are plain."""
+
 import numpy as np
 import pytest
 
@@ -28,7 +30,8 @@ def test_held_out_items_are_found_by_taste_and_not_by_popularity(hin, module_gra
     evaluation = hin.evaluate_recommend(GUIDE, **HELD, at=1, factors=2)
     recall = {row.method: row.recall for row in evaluation.rows}
     assert recall == {"popularity": 0} | dict.fromkeys(BY_TASTE, 1)
-    assert (evaluation.facts["cases"], module_graph.snapshot()) == (12, before)
+    assert evaluation.facts["cases"] == 12
+    assert module_graph.snapshot() == before
 
 
 @pytest.mark.parametrize(("validation", "hidden"), [(False, 1), (True, 2)])
@@ -41,9 +44,11 @@ def test_held_out_pairs_leak_through_no_hop_and_not_through_the_walk(
     hin.evaluate_recommend(guides, **HELD, validation=validation, alone=True)
     (seen,) = models
     pairs = module_graph.run("MATCH (u)-[r:RATED]->(m) RETURN id(u), id(m), r.stars > 6 - $hidden", hidden=hidden)
+    assert len(pairs) == 12 * 6
     for user, movie, held in pairs:
         at = seen.nodes.of(np.array([user, movie]))
-        assert (seen.graph[at[0], at[1]] == 0, seen.graph[at[1], at[0]] == 0) == (held, held)
+        assert (seen.graph[at[0], at[1]] == 0) == held
+        assert (seen.graph[at[1], at[0]] == 0) == held
     assert [guide.factors[0].nnz for guide in seen.guides] == [12 * (6 - hidden), 12 * (3 - hidden), 0]
 
 
@@ -71,7 +76,10 @@ def test_a_ranking_against_a_file(cli, tmp_path, content):
         assert outcome.refused("names any Author node")
         return
     ours, *others = outcome.json["rows"]
-    assert (ours["nodes"], ours["distance"], ours["ndcg"], ours["f1"]) == pytest.approx((4, 0, 1, 1))
+    assert ours["nodes"] == 4
+    assert ours["distance"] == 0
+    assert ours["ndcg"] == pytest.approx(1)
+    assert ours["f1"] == 1
     assert [row["method"] for row in others] == ["pagerank", "degree"]
     assert ("Nobody" in outcome.err) == ("Nobody" in content)
 
@@ -88,7 +96,10 @@ def test_stored_python_and_fresh_results_are_judged_alike(hin):
         ),
     ):
         result.write("x")
-        assert evaluate("x").measured == evaluate(result).measured == evaluate(fresh).measured
+        expected = evaluate(result).measured
+        assert expected
+        assert evaluate("x").measured == expected
+        assert evaluate(fresh).measured == expected
     assert hin.evaluate_similar("PCP", truth="Paper.area").measured == [
         {"method": "pathsim", "sources": 4, "ndcg": 1, "nmi": 1}
     ]
@@ -104,7 +115,10 @@ def test_a_ranking_of_the_wrong_field_fails(hin, tmp_path):
     right, wrong = (
         hin.evaluate_rank(f'PCP|P.area="{area}"', truth=tmp_path / "db.txt", truth_is="set") for area in ("DB", "DM")
     )
-    assert [(one.rows[0].distance, one.rows[0].f1) for one in (right, wrong)] == [(0, 1), (1, 0)]
+    assert right.rows[0].distance == 0
+    assert right.rows[0].f1 == 1
+    assert wrong.rows[0].distance == 1
+    assert wrong.rows[0].f1 == 0
     assert "lacks 2 of the ranking's best 2" in wrong.notes[-1]
 
 
@@ -124,7 +138,8 @@ def test_tuning_gives_a_baseline_better_settings(hin, module_graph):
     module_graph.run(f"MATCH (u:User {{name: 'u0'}}), (m:Movie {{n: 6}}) CREATE {bridge}")
     usual, tuned = (hin.evaluate_recommend(GUIDE, **HELD, at=1, factors=1, tune=tune) for tune in (False, True))
     module_graph.run(f"MATCH {bridge} DELETE r")
-    assert usual.facts["baselines"]["puresvd"]["factors"] == 1 < tuned.facts["baselines"]["puresvd"]["factors"]
+    assert usual.facts["baselines"]["puresvd"]["factors"] == 1
+    assert tuned.facts["baselines"]["puresvd"]["factors"] > 1
     assert "--tune" in usual.notes[0]
 
 

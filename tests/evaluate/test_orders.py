@@ -3,7 +3,7 @@
 import pytest
 
 from hin_neo4j import UsageError
-from hin_neo4j.evaluate.trial import Trial
+from hin_neo4j.evaluate.recommend_split import RecommendSplit
 
 GUIDE = "Customer-Order-Product-Order-Product"
 
@@ -21,20 +21,26 @@ def shop(module_graph):
 
 
 @pytest.fixture
-def trials(monkeypatch):
-    made, make = [], Trial.of
-    monkeypatch.setattr(Trial, "of", lambda *given: made.append(make(*given)) or made[-1])
+def splits(monkeypatch):
+    """Every split that the evaluation makes."""
+    made, make = [], RecommendSplit.of
+    monkeypatch.setattr(RecommendSplit, "of", lambda *given: made.append(make(*given)) or made[-1])
     return made
 
 
 @pytest.mark.parametrize("time", ["day", "Order.day", "turn", "PLACED.turn"])
-def test_what_is_new_in_the_latest_order_is_looked_for(hin, trials, time):
+def test_what_is_new_in_the_latest_order_is_looked_for(hin, splits, time):
     evaluation = hin.evaluate_recommend(GUIDE, time=time, at=1, factors=2)
     recall = {row.method: row.recall for row in evaluation.rows}
-    assert (recall["pathrank"], recall["ease"], recall["popularity"]) == (1, 1, 0)
-    assert (evaluation.facts["cases"], evaluation.facts["held_out"]) == (8, "Order nodes")
-    (trial,) = trials
-    assert (trial.model.graph.nnz, trial.history.nnz, trial.no_rivals.nnz) == (2 * 8 * 4, 8 * 3, 8 * 4)
+    assert recall["pathrank"] == 1
+    assert recall["ease"] == 1
+    assert recall["popularity"] == 0
+    assert evaluation.facts["cases"] == 8
+    assert evaluation.facts["held_out"] == "Order nodes"
+    (split,) = splits
+    assert split.model.graph.nnz == 2 * 8 * 4
+    assert split.history.nnz == 8 * 3
+    assert split.excluded.nnz == 8 * 4
 
 
 def test_a_repeat_counts_where_the_guide_is_all_the_way_to_the_item(hin):
@@ -46,11 +52,11 @@ def test_orders_can_be_rated(hin):
     assert hin.evaluate_recommend(GUIDE, time="day", rating="stars", relevant=5, alone=True).facts["cases"] == 3
 
 
-def test_a_derived_link_to_a_held_out_item_is_hidden_too(hin, module_graph, trials):
+def test_a_derived_link_to_a_held_out_item_is_hidden_too(hin, module_graph, splits):
     module_graph.run("MATCH (c:Customer)-->(:Order)-->(p) MERGE (c)-[:BOUGHT]->(p)")
     try:
         assert hin.evaluate_recommend(GUIDE, hold_out="Order", time="day", alone=True).facts["cases"] == 8
-        assert trials[0].model.graph.nnz == 2 * 8 * (4 + 3)
+        assert splits[0].model.graph.nnz == 2 * 8 * (4 + 3)
     finally:
         module_graph.run("MATCH ()-[r:BOUGHT]->() DELETE r")
 

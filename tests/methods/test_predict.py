@@ -63,14 +63,18 @@ def test_a_path_as_the_subject(shop, hin):
     result = hin.predict(BOUGHT, time="day", top=1)
     owned = set(shop.run("MATCH (c)-[:OWNS]->(p) RETURN c.title, p.title"))
     rows = [row for row in result.rows if not row.prior_only]
+    assert owned
     assert not owned & {(row.source, row.target) for row in result.rows}
-    assert sum(number(row.source) % 6 == number(row.target) % 6 for row in rows) > 0.9 * len(rows) > 50
+    assert len(rows) == 60
+    assert sum(number(row.source) % 6 == number(row.target) % 6 for row in rows) > 0.9 * len(rows)
     assert [row.source for row in result.rows if row.prior_only] == ["c60"]
     assert any("1 of 61 sources" in note for note in result.notes)
     assert result.test["score"] > result.test["baseline"] + 0.3
     # OWNS derives from the orders, and is hidden with them.
     assert not any("gives the answer away" in note for note in result.notes)
-    assert all(hin.similar(one.path, from_="c0", measure="pcrw").rows for one in result.paths)
+    assert result.paths
+    for learnt in result.paths:
+        assert hin.similar(learnt.path, from_="c0", measure="pcrw").rows
 
 
 def test_dates_serve_a_path_against_its_arrows(hin):
@@ -82,6 +86,7 @@ def test_from_only_and_roles_choose_rows_and_change_no_score(hin):
     everyone = {(row.source, row.target): row.score for row in hin.predict(BOUGHT, top=48).rows}
     some = hin.predict(BOUGHT, from_=["c7", "c3"], only="Product.inStock=true", top=48).rows
     wanted = {pair: score for pair, score in everyone.items() if pair[0] in ("c7", "c3") and number(pair[1]) < 24}
+    assert {source for source, _ in wanted} == {"c7", "c3"}
     assert {(row.source, row.target): row.score for row in some} == pytest.approx(wanted)
     assert {number(row.source) % 4 for row in hin.predict("Member-Order-Product", top=1).rows} == {0, 2, 3}
 
@@ -90,15 +95,19 @@ def test_a_derived_type_is_caught_and_the_advice_works(hin):
     notes = " ".join(hin.predict("OWNS").notes)
     assert "(:Customer)-[:PLACED]->(:Order)-[:HAS]->(:Product) probably gives the answer away" in notes
     assert "--ignore Order" in notes
-    assert not any("Order" in one.path for one in hin.predict("OWNS", ignore="Order").paths)
+    paths = [learnt.path for learnt in hin.predict("OWNS", ignore="Order").paths]
+    assert paths
+    assert not any("Order" in path for path in paths)
 
 
 def test_a_type_within_one_label_offers_no_node_to_itself_or_back(shop, hin):
     linked = set(shop.run("MATCH (a)-[:LIKE]-(b) RETURN a.title, b.title"))
+    assert linked
     for subject in ("LIKE", "Product-[:LIKE]-Product"):
         result = hin.predict(subject, top=48)
         assert result.rows
-        assert not any(row.source == row.target or (row.source, row.target) in linked for row in result.rows)
+        assert not any(row.source == row.target for row in result.rows)
+        assert not any((row.source, row.target) in linked for row in result.rows)
         assert any("direction" in note for note in result.notes) == (subject == "LIKE")
 
 
@@ -106,21 +115,28 @@ def test_stored_links_their_paths_and_their_reasons(shop, hin, tmp_path):
     result = hin.predict(BOUGHT, time="Order.day", top=2, seed=3)
     result.write("NEXT")
     paths = shop.run("MATCH (:HinResult)-[:HIN_PATH]->(p) RETURN p.path, p.score ORDER BY p.rank")
-    assert paths == [(one.path, one.weight) for one in result.paths] != []
+    assert paths
+    assert paths == [(learnt.path, learnt.weight) for learnt in result.paths]
     assert shop.record("NEXT")["test_score"] == result.test["score"]
+    assert len(result.rows) == 61 * 2
     for row in result.rows[:3]:
         reasons = hin.why("NEXT", row.source, row.target, top=3)
-        assert (reasons.score, reasons.notes) == (pytest.approx(row.score), [])
+        assert reasons.score == pytest.approx(row.score)
+        assert reasons.notes == []
         assert sum(one.share for one in reasons.rows) == pytest.approx(1)
         assert reasons.rows[0].path.startswith(row.source)
     assert shop.run(reasons.cypher)
     grouped = hin.why("NEXT", row.source, row.target, by="Product").rows
-    assert (grouped[0].kind, sum(one.share for one in grouped)) == ("Product", pytest.approx(1))
+    assert grouped[0].kind == "Product"
+    assert sum(one.share for one in grouped) == pytest.approx(1)
     with pytest.raises(UsageError, match="already"):
         hin.why("NEXT", *shop.run("MATCH (c)-[:OWNS]->(p) RETURN c.title, p.title")[0])
     # It never learns from what it stored.
     again = hin.refresh("NEXT").rows[0]
-    assert (again.error, again.created, again.changed, again.removed) == (None, 0, 0, 0)
+    assert again.error is None
+    assert again.created == 0
+    assert again.changed == 0
+    assert again.removed == 0
     for subject in ("NEXT", "Customer-[:NEXT]->Product-Category"):
         with pytest.raises(UsageError, match="stored result NEXT"):
             hin.predict(subject)
@@ -128,7 +144,8 @@ def test_stored_links_their_paths_and_their_reasons(shop, hin, tmp_path):
 
 
 def test_a_property_from_filling_in_to_drop(shop, hin, cli, tmp_path):
-    before, result = shop.snapshot(), hin.predict("Customer.taste")
+    before = shop.snapshot()
+    result = hin.predict("Customer.taste")
     expected = {f"c{n}": TASTES[n % 6] for n in range(42, 60)}
     assert {row.name: row.value for row in result.rows if not row.prior_only} == expected
     assert [row.name for row in result.rows if row.prior_only] == ["c60"]
@@ -137,16 +154,23 @@ def test_a_property_from_filling_in_to_drop(shop, hin, cli, tmp_path):
     result.write("guess")
     stored = shop.run("MATCH (c) WHERE c.guess IS NOT NULL RETURN c.title, c.guess, c.guess_confidence")
     assert sorted(stored) == sorted((row.name, row.value, row.confidence) for row in result.rows)
-    assert all(shop.run(query.cypher) for query in hin.show("guess").queries)
+    queries = hin.show("guess").queries
+    assert queries
+    for query in queries:
+        assert shop.run(query.cypher)
     assert hin.refresh("guess").rows[0].changed == 0
     reasons = hin.why("guess", "c42")
-    assert (reasons.notes, sum(one.share for one in reasons.rows)) == ([], pytest.approx(1))
+    assert reasons.notes == []
+    assert sum(one.share for one in reasons.rows) == pytest.approx(1)
     assert number(reasons.rows[0].path.split(" - ")[-1]) % 6 == 0
     page = hin.report(output=tmp_path / "r.html", top=20).read_text()
-    assert ("&lt;b&gt;tea" in page, "<b>tea" in page) == (True, False)
+    assert "&lt;b&gt;tea" in page
+    assert "<b>tea" not in page
     assert "'=jam" in cli("predict", "Customer.taste", "--format", "csv").out
     assert [row.name for row in hin.predict("Member.taste", from_=["c42", "c0"]).rows] == ["c42"]
-    assert len(result.to_pandas()) == len(result.to_numpy()) == len(result.to_networkx()) == 19
+    assert len(result.to_pandas()) == 19
+    assert len(result.to_numpy()) == 19
+    assert len(result.to_networkx()) == 19
     with pytest.raises(UsageError, match="stored result guess"):
         hin.predict("Customer.guess")
     hin.drop("guess")
@@ -165,7 +189,9 @@ def test_dask_gives_the_same_scores(hin):
     loopback = {"host": "127.0.0.1", "protocol": "tcp", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
     loopback |= {"worker_dashboard_address": "127.0.0.1:0"}
     with Client(processes=False, n_workers=1, threads_per_worker=1, set_as_default=False, **loopback) as client:
-        assert hin.predict(BOUGHT, scheduler=client).rows == hin.predict(BOUGHT).rows
+        on_workers = hin.predict(BOUGHT, scheduler=client).rows
+    assert on_workers
+    assert on_workers == hin.predict(BOUGHT).rows
 
 
 @pytest.mark.parametrize(
@@ -190,7 +216,7 @@ def test_mistakes(cli, arguments, words):
     assert cli("predict", *arguments).refused(words)
 
 
-def test_the_evaluation_sets_it_beside_its_peers(shop, hin, cli):
+def test_the_evaluation_sets_it_beside_the_baselines(shop, hin, cli):
     before = shop.snapshot()
     links = {row.method: row.recall for row in hin.evaluate_predict(BOUGHT, time="day").rows}
     assert list(links) == ["learned paths", "popularity", "best single path", "ease", "pathrank"]
@@ -200,7 +226,8 @@ def test_the_evaluation_sets_it_beside_its_peers(shop, hin, cli):
         for row in cli("evaluate", "predict", "Product.aisle", "--format", "json").json["rows"]
     }
     assert list(classes) == ["learned paths", "no rounds", "commonest class", "best single path", "gnetmine"]
-    assert classes.pop("commonest class") < 0.3 < 0.8 < min(classes.values())
+    assert classes.pop("commonest class") < 0.3
+    assert min(classes.values()) > 0.8
     assert [(row.k, row.recall) for row in hin.evaluate_predict(BOUGHT, at=48, alone=True).rows] == [(48, 1)]
     assert shop.snapshot() == before
 

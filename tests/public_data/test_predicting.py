@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks import predicting, public_files
+from hin_neo4j.methods.predict.links.learn import learn_links
+from hin_neo4j.methods.predict.values.learn import learn_classes
 from hin_neo4j.solvers.chance import Connections
-from hin_neo4j.solvers.classes import classify
-from hin_neo4j.solvers.links import learn_links
-from hin_neo4j.solvers.links.scoring import LinkScorer, ranks
+from hin_neo4j.solvers.links.scoring import LinkScorer
+from hin_neo4j.validation.ranks import link_ranks
 from tests.helpers.graph import public_data
 
 pytestmark = pytest.mark.slow
@@ -17,23 +18,24 @@ def test_treatments_in_hetionet():
     public_data("hetionet")
     task, whole, split = next(predicting.hetionet_folds("CtD", 1))
     sources, targets = split.hidden.nonzero()
-    scorer = LinkScorer(learn_links(split.rest, task.features(whole)).model, split.rest, sources)
-    assert np.mean(ranks(lambda rows: [scorer.scores(rows)], whole, sources, targets) <= 10) > 0.8
+    scorer = LinkScorer(learn_links(split.training, task.features(whole)).model, split.training, sources)
+    assert np.mean(link_ranks(lambda rows: [scorer.scores(rows)], whole, sources, targets) <= 10) > 0.8
 
 
 def test_genres_in_imdb():
     public_data("imdb")
     files, truth = public_files.imdb()
     seen = np.where(np.random.default_rng(0).random(len(truth)) < 0.1, truth, -1)
-    found = classify(files.class_task("Movie", seen).paths(), seen).chances.argmax(axis=1)
+    found = learn_classes(files.class_task("Movie", seen).paths(), seen).predicted
     assert np.mean((found == truth)[(seen < 0) & (truth >= 0)]) > 0.57
 
 
 def test_bupropion_and_nicotine_dependence():
     public_data("hetionet")
     files, nodes = public_files.hetionet()
-    labelled, ends = files.labelled(), (("Compound", "Bupropion"), ("Disease", "nicotine dependence"))
+    path_graph, ends = files.path_graph(), (("Compound", "Bupropion"), ("Disease", "nicotine dependence"))
     pair = (nodes.name[nodes.kind == kind].tolist().index(name) for kind, name in ends)
-    steps = labelled.steps((files.named("CbG"), files.named("DaG").reversed()))
-    found = Connections(labelled.graph).between(steps, *pair)
-    assert (found.score, found.expected) == pytest.approx((0.010471, 0.000403), abs=1e-6)
+    steps = path_graph.steps((files.named("CbG"), files.named("DaG").reversed()))
+    found = Connections(path_graph.graph).between(steps, *pair)
+    assert found.score == pytest.approx(0.010471, abs=1e-6)
+    assert found.expected == pytest.approx(0.000403, abs=1e-6)

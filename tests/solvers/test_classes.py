@@ -7,8 +7,10 @@ from scipy.sparse import csr_array
 from scipy.special import softmax
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.solvers.classes import classify, dealt, reached, try_out
+from hin_neo4j.methods.predict.values.learn import holdout_accuracy, learn_classes
+from hin_neo4j.solvers.classes import reaches_known_class
 from hin_neo4j.support.memory import Budget
+from hin_neo4j.validation.splits import stratified_folds
 
 
 def papers(seed, signal=True, count=90):
@@ -28,8 +30,7 @@ def papers(seed, signal=True, count=90):
 
 def plain(paths, classes, rounds):
     known, y = np.flatnonzero(classes >= 0), (classes[:, None] == np.arange(3)) * 1.0
-    fold = np.full(len(classes), -1)
-    fold[known] = dealt(classes[known], 10, np.random.default_rng(0))
+    fold = stratified_folds(classes, np.random.default_rng(0), 10)
 
     def features(state):
         for first, second in paths:
@@ -61,30 +62,31 @@ def plain(paths, classes, rounds):
 def test_it_is_its_formula(seed, rounds):
     paths, classes, _ = papers(seed)
     np.testing.assert_allclose(
-        classify(paths, classes, rounds=rounds).chances, plain(paths, classes, rounds), atol=1e-3
+        learn_classes(paths, classes, rounds=rounds).probabilities, plain(paths, classes, rounds), atol=1e-3
     )
 
 
 def test_it_finds_the_path_that_carries_the_class():
     paths, classes, truth = papers(0)
-    found = classify(paths, classes)
-    assert np.mean((found.chances.argmax(axis=1) == truth)[classes < 0]) > 0.85
+    found = learn_classes(paths, classes)
+    assert np.mean((found.probabilities.argmax(axis=1) == truth)[classes < 0]) > 0.85
     assert found.shares[0] > 0.8
-    assert not reached(paths, found)[-1]
-    assert reached(paths, found).mean() > 0.9
+    assert not reaches_known_class(paths, found)[-1]
+    assert reaches_known_class(paths, found).mean() > 0.9
 
 
 def test_a_nodes_own_class_does_not_come_back_to_it():
     """Each author has two papers, so a returning path would bring half of a paper's own class."""
     paths, classes, _ = papers(0, signal=False, count=400)
-    assert classify(paths, classes).chances[classes < 0].max(axis=1).mean() < 0.45
-    assert not try_out(paths, classes).is_better
+    assert learn_classes(paths, classes).probabilities[classes < 0].max(axis=1).mean() < 0.45
+    assert not holdout_accuracy(paths, classes).is_significant
 
 
 def test_a_small_budget_changes_no_answer():
     paths, classes, _ = papers(0)
     np.testing.assert_array_equal(
-        classify(paths, classes, budget=Budget.of("80K")).chances, classify(paths, classes).chances
+        learn_classes(paths, classes, budget=Budget.of("80K")).probabilities,
+        learn_classes(paths, classes).probabilities,
     )
     with pytest.raises(UsageError, match="3 classes"):
-        classify(paths, classes, budget=Budget.of("10K"))
+        learn_classes(paths, classes, budget=Budget.of("10K"))

@@ -13,6 +13,8 @@ from hin_neo4j.support.declared import Option
 
 @dataclass(frozen=True)
 class LearningOptions(ReadingOptions):
+    """The options that decide what is learnt. `predict`, its explanation and its evaluation share them."""
+
     subject: Annotated[str, Option("What to predict: a relationship type, a path, or Label.property.")]
     _: KW_ONLY
     time: Annotated[
@@ -42,9 +44,10 @@ class PredictOptions(LearningOptions, MethodOptions):
 
     @property
     def typed_paths(self) -> Sequence[str]:
-        """Only the graph tells a word of letters from a type, so that is not taken for a path here."""
+        """The subject, if it is plainly a path. Only the graph tells a word of letters from a type."""
         return [self.subject] if re.match(r"[^`.]*[-(]", self.subject) else []
 
     def paths_on(self, schema: Schema) -> Sequence[str]:
+        """Return the subject, unless it is a relationship type of this schema."""
         is_type = {self.subject.strip(), unquoted(self.subject)} & {*schema.types}
         return [] if is_type else [self.subject]  # a property's record has no pattern to hold this against

@@ -1,9 +1,10 @@
-"""`hin predict`: links or a property, along paths that it chooses itself."""
+"""The entry point of `hin predict`."""
 
-from hin_neo4j.methods.predict.classes import ClassInput, predict_classes
-from hin_neo4j.methods.predict.links import predict_links
+from hin_neo4j.methods.predict.links.solve import predict_links
 from hin_neo4j.methods.predict.options import PredictOptions
-from hin_neo4j.methods.predict.read import read_subject
+from hin_neo4j.methods.predict.read import read_for_predict
+from hin_neo4j.methods.predict.values.read import ClassInput
+from hin_neo4j.methods.predict.values.solve import predict_values
 from hin_neo4j.results.predictions import PredictedLinks, PredictedValues
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.scheduler import runner_for
@@ -11,9 +12,10 @@ from hin_neo4j.running.session import Session
 
 
 def predict(session: Session, options: PredictOptions) -> PredictedLinks | PredictedValues:
+    """Read the graph, learn which paths matter, and return the predicted links or property values."""
     run = Run(session, "predict", options)
     with runner_for(options.scheduler) as runner:
-        given = run.read(lambda reader: read_subject(run, reader, options))
-        if isinstance(given, ClassInput):
-            return predict_classes(run, given, options)
-        return predict_links(run, given, options, runner)
+        data = run.read(lambda reader: read_for_predict(run, reader, options))
+        if isinstance(data, ClassInput):
+            return predict_values(run, data, options)
+        return predict_links(run, data, options, runner)

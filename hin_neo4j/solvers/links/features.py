@@ -1,30 +1,30 @@
-"""What may speak for a link. Each feature is a chain of factors, through which a block of sources is pushed.
+"""The features of a link. Each is a chain of factors, through which a block of sources is pushed.
 
-A `Walk` is a product of damped steps. A stretch that returns to its group may be cut to each node's best
-peers. With a half-life h, each of a source's links counts 0.5^(a/h), where a is the number of its later ones.
-A `Regression` is max(0, xB), with EASE's B and the source's row x.
+A `WalkFeature` is a product of damped steps. A stretch that returns to its group may be cut to each node's nearest
+neighbours. With a half-life h, each of a source's links counts 0.5^(a/h), where a is the number of its later ones.
+An `EaseFeature` is max(0, xB), with EASE's B and the source's row x.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from itertools import product
-from operator import matmul
+from typing import TypeGuard
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from hin_neo4j.solvers.blocks import batches, split
 from hin_neo4j.solvers.chains import BLOCK_ENTRIES, shortened, widest_rows
-from hin_neo4j.solvers.layers import Steps
+from hin_neo4j.solvers.layers import Layer, Steps, multiply_through
 from hin_neo4j.solvers.links.ease import Block, Ease
-from hin_neo4j.solvers.links.subject import Subject
-from hin_neo4j.solvers.matrices import Indices, positions_in_runs, scale, with_data
+from hin_neo4j.solvers.links.problem import LinkProblem
+from hin_neo4j.solvers.matrices import Indices, Vector, positions_in_runs, scale, with_data
 from hin_neo4j.solvers.product import ProductScorer
 from hin_neo4j.solvers.scorer import TopPairs
+from hin_neo4j.support.memory import Budget
 
 DAMPINGS = (0.3, 0.6)
-PEERS = (10, 50)
+NEIGHBOUR_COUNTS = (10, 50)
 HALF_LIVES = (5, 20)
 PENALTIES = (100, 300)
 _DENSE_SPEED = 12  # dense multiplications in the time of one sparse one
@@ -34,114 +34,144 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Route:
+class FeaturePath:
+    """A candidate path from the sources to the targets, along which features are made."""
+
     steps: Steps
-    returns: tuple[tuple[int, int], ...] = ()  # the stretches that may be cut to peers, by their first and last place
+    returns: tuple[tuple[int, int], ...] = ()  # the stretches that return to their group, by first and last place
 
 
 @dataclass(frozen=True)
-class Walk:
+class WalkFeature:
+    """The damped count of a path's walks from a source to a target."""
+
     steps: Steps
     damping: float
-    half_life: int = 0
-    peers: int = 0
+    half_life: int = 0  # 0 if old links count in full
+    neighbours: int = 0  # how many nearest neighbours `stretch` is cut to; 0 for no cut
     stretch: tuple[int, int] = (0, 0)
 
 
 @dataclass(frozen=True)
-class Regression:
+class EaseFeature:
+    """EASE's score of a target for a source, where that is positive."""
+
     penalty: float
     half_life: int = 0
 
 
-Feature = Walk | Regression
-Chain = Sequence[csr_array | Ease]
+Feature = WalkFeature | EaseFeature
+FactorChain = Sequence[csr_array | Ease]
 
 
-def candidates(subject: Subject, routes: Sequence[Route]) -> list[Feature]:
-    """In an order that lets neighbours share the start of their chains."""
-    half_lives = (0, *HALF_LIVES) if subject.is_dated else (0,)
-    walks = [
-        Walk(route.steps, damping, half_life, peers, stretch)
-        for route in routes
-        for damping, half_life in product(DAMPINGS, half_lives if route.steps[0] == subject.steps[0] else (0,))
-        for peers, stretch in [(0, (0, 0)), *product(PEERS, route.returns)]
-    ]
-    walks.sort(key=lambda walk: (walk.peers, walk.stretch, walk.damping, walk.half_life, walk.steps))
-    return [*walks, *(Regression(*settings) for settings in product(PENALTIES, half_lives))]
+def candidate_features(problem: LinkProblem, paths: Sequence[FeaturePath]) -> list[Feature]:
+    """Return every form of every path, and EASE, ordered so that consecutive chains share their first factors."""
+    half_lives = (0, *HALF_LIVES) if problem.is_dated else (0,)
+    walks = []
+    for path in paths:
+        starts_with_dated_step = path.steps[0] == problem.steps[0]
+        for damping, half_life in product(DAMPINGS, half_lives if starts_with_dated_step else (0,)):
+            walks.append(WalkFeature(path.steps, damping, half_life))
+            for neighbours, stretch in product(NEIGHBOUR_COUNTS, path.returns):
+                walks.append(WalkFeature(path.steps, damping, half_life, neighbours, stretch))
+    walks.sort(key=lambda walk: (walk.neighbours, walk.stretch, walk.damping, walk.half_life, walk.steps))
+    return [*walks, *(EaseFeature(penalty, half_life) for penalty, half_life in product(PENALTIES, half_lives))]
 
 
-class Chains:
-    """The features' factors on one graph. Each is made once."""
+class ChainBuilder:
+    """Builds the features' chains of factors on one graph, and caches each factor."""
 
-    def __init__(self, subject: Subject) -> None:
-        self._subject = subject
-        self._graph = subject.graph
-        self._recent: dict[tuple[float | None, int], csr_array] = {}
-        self._peers: dict[tuple[Steps, float, int], _Peers] = {}
+    def __init__(self, problem: LinkProblem) -> None:
+        self._problem = problem
+        self._graph = problem.graph
+        self._decayed: dict[tuple[float | None, int], csr_array] = {}
+        self._neighbours: dict[tuple[Steps, float, int], _NearestNeighbours] = {}
         self._eases: dict[float, Ease] = {}
 
-    def of(self, feature: Feature, sources: Indices) -> Chain:
-        """Right for these sources. Peers are found only for the nodes that they reach."""
-        subject = self._subject
-        if isinstance(feature, Regression):
-            if feature.penalty not in self._eases:
-                self._eases[feature.penalty] = Ease(subject.links, feature.penalty, subject.budget)
-            rows = self._faded(None, feature.half_life) if feature.half_life else subject.links
-            return [rows, self._eases[feature.penalty]]
+    def build(self, feature: Feature, sources: Indices) -> FactorChain:
+        """Return the feature's factors, whose product is right in the rows of these sources.
+
+        Other rows may be wrong, since nearest neighbours are found only for the nodes that the sources reach.
+        """
+        if isinstance(feature, EaseFeature):
+            return self._ease_chain(feature)
         factors = [self._graph.damped(step, feature.damping) for step in feature.steps]
         if feature.half_life:
-            factors[0] = self._faded(feature.damping, feature.half_life)
-        if feature.peers:
+            factors[0] = self._decayed_factor(feature.damping, feature.half_life)
+        if feature.neighbours:
             start, end = feature.stretch
-            key = feature.steps[start:end], feature.damping, 0 if start else feature.half_life
-            if key not in self._peers:
-                self._peers[key] = _Peers(factors[start:end], subject)
-            reached = reduce(matmul, factors[:start], np.bincount(sources, minlength=factors[0].shape[0]))
-            factors[start:end] = [self._peers[key].best(feature.peers, np.flatnonzero(reached))]
+            factors[start:end] = [self._cut_stretch(feature, factors, sources)]
         return factors
 
-    def _faded(self, damping: float | None, half_life: int) -> csr_array:
-        """The damped first step or, without a damping, the links."""
-        if (damping, half_life) not in self._recent:
-            step = self._subject.steps[0]
+    def _ease_chain(self, feature: EaseFeature) -> FactorChain:
+        problem = self._problem
+        if feature.penalty not in self._eases:
+            self._eases[feature.penalty] = Ease(problem.links, feature.penalty, problem.budget)
+        links = self._decayed_factor(None, feature.half_life) if feature.half_life else problem.links
+        return [links, self._eases[feature.penalty]]
+
+    def _cut_stretch(self, feature: WalkFeature, factors: Sequence[csr_array], sources: Indices) -> csr_array:
+        start, end = feature.stretch
+        half_life = feature.half_life if start == 0 else 0  # only the first factor decays
+        key = feature.steps[start:end], feature.damping, half_life
+        if key not in self._neighbours:
+            self._neighbours[key] = _NearestNeighbours(factors[start:end], self._problem.budget)
+        reached = np.bincount(sources, minlength=factors[0].shape[0])
+        for factor in factors[:start]:
+            reached = reached @ factor
+        return self._neighbours[key].matrix(feature.neighbours, np.flatnonzero(reached))
+
+    def _decayed_factor(self, damping: float | None, half_life: int) -> csr_array:
+        """Return the damped first step or, without a damping, the links, with older links counting less."""
+        if (damping, half_life) not in self._decayed:
+            step = self._problem.steps[0]
             links = self._graph.links(step)
-            assert links.times is not None
-            order = np.lexsort((-links.times, links.rows))
-            moments = np.cumsum(
-                (np.diff(links.rows[order], prepend=-1) != 0) | (np.diff(links.times[order], prepend=0) != 0)
-            )
-            fading = np.empty(len(order))
-            fading[order] = 0.5 ** ((positions_in_runs(links.rows[order]) - positions_in_runs(moments)) / half_life)
+            decay = _decay(links, half_life)
             if damping is None:
-                faded = self._subject.continued(self._graph.sparse(links, fading))
-                faded = with_data(faded, np.minimum(faded.data, 1))
+                factor = self._problem.follow_from(self._graph.sparse(links, decay))
+                factor = with_data(factor, np.minimum(factor.data, 1))
             else:
-                faded = scale(self._graph.sparse(links, fading * links.weights), *self._graph.dampers(step, damping))
-            self._recent[damping, half_life] = faded
-        return self._recent[damping, half_life]
+                factor = scale(self._graph.sparse(links, decay * links.weights), *self._graph.dampers(step, damping))
+            self._decayed[damping, half_life] = factor
+        return self._decayed[damping, half_life]
 
 
-class _Peers:
-    """The largest entries in each row of a product, less the node itself, for the rows asked so far."""
+def _decay(links: Layer, half_life: int) -> Vector:
+    """Return 0.5^(a/h) for each link, where a is the number of its source's strictly later links."""
+    assert links.times is not None
+    order = np.lexsort((-links.times, links.rows))
+    sources = links.rows[order]
+    starts_moment = (np.diff(sources, prepend=-1) != 0) | (np.diff(links.times[order], prepend=0) != 0)
+    later_links = positions_in_runs(sources) - positions_in_runs(np.cumsum(starts_moment))
+    decay = np.empty(len(order))
+    decay[order] = 0.5 ** (later_links / half_life)
+    return decay
 
-    def __init__(self, factors: Sequence[csr_array], subject: Subject) -> None:
-        none, ones = np.zeros(factors[0].shape[0]), np.ones(factors[0].shape[0])
-        self._scorer = ProductScorer(shortened(factors, 2), ones, ones, none, none)
-        self._budget = subject.budget
-        self._done = np.zeros(len(ones), np.bool_)
-        self._found = TopPairs.join([])
+
+class _NearestNeighbours:
+    """The largest entries in each row of a product, less the node itself. A row is searched when first needed."""
+
+    def __init__(self, factors: Sequence[csr_array], budget: Budget) -> None:
+        size = factors[0].shape[0]
+        zeros, ones = np.zeros(size), np.ones(size)
+        self._scorer = ProductScorer(shortened(factors, 2), ones, ones, zeros, zeros)
+        self._budget = budget
+        self._is_searched = np.zeros(size, np.bool_)
+        self._pairs = TopPairs.join([])
         self._matrices: dict[int, csr_array] = {}
 
-    def best(self, count: int, rows: Indices) -> csr_array:
-        if len(new := rows[~self._done[rows]]):
-            self._done[new], self._matrices = True, {}
-            found = self._search(new, min(max(PEERS) + 1, len(self._done)))
-            self._found = TopPairs.join([self._found, found.take(found.sources != found.targets)])
+    def matrix(self, count: int, rows: Indices) -> csr_array:
+        """Return the product cut to `count` entries a row, for these rows and all that were asked for before."""
+        new_rows = rows[~self._is_searched[rows]]
+        if len(new_rows):
+            self._is_searched[new_rows] = True
+            self._matrices = {}
+            found = self._search(new_rows, min(max(NEIGHBOUR_COUNTS) + 1, len(self._is_searched)))
+            self._pairs = TopPairs.join([self._pairs, found.take(found.sources != found.targets)])
         if count not in self._matrices:
-            kept = self._found.take(positions_in_runs(self._found.sources) < count)
-            at = kept.sources.astype(np.int32), kept.targets.astype(np.int32)
-            self._matrices[count] = csr_array((kept.scores, at), shape=self._scorer.shape)
+            nearest = self._pairs.take(positions_in_runs(self._pairs.sources) < count)
+            cells = nearest.sources.astype(np.int32), nearest.targets.astype(np.int32)
+            self._matrices[count] = csr_array((nearest.scores, cells), shape=self._scorer.shape)
         return self._matrices[count]
 
     def _search(self, rows: Indices, count: int) -> TopPairs:
@@ -151,27 +181,38 @@ class _Peers:
         return TopPairs.join([self._scorer.solve(block, count, None) for block in blocks])
 
 
-def quickest(chain: Chain, sources: Indices) -> Chain:
-    """The same rows. With far fewer targets than sources, they are worked out from the targets' side, at once."""
-    factors, width = [factor for factor in chain if isinstance(factor, csr_array)], chain[-1].shape[1]
-    if not len(factors) == len(chain) > 2 or 4 * width > len(sources):
+def is_long_and_sparse(chain: FactorChain) -> TypeGuard[Sequence[csr_array]]:
+    """Return whether the chain is three sparse matrices or more, so that the order of multiplying matters."""
+    return len(chain) > 2 and all(isinstance(factor, csr_array) for factor in chain)
+
+
+def premultiply(chain: FactorChain, sources: Indices) -> FactorChain:
+    """Return a chain with the same rows for these sources, multiplied out if that is quicker.
+
+    It is quicker with far fewer targets than sources: the rows are then worked out from the targets' side, at once.
+    """
+    target_count = chain[-1].shape[1]
+    if not is_long_and_sparse(chain) or 4 * target_count > len(sources):
         return chain
-    rows, (first, *inner, last) = np.unique(sources), factors
-    backwards = [*inner[::-1], first[rows]]
-    parts = (last[:, part].toarray() for part in batches(width, _COLUMNS))
-    found = coo_array(np.hstack([reduce(lambda state, factor: factor @ state, backwards, part) for part in parts]))
-    return [csr_array((found.data, (rows.astype(np.int32)[found.row], found.col)), shape=(first.shape[0], width))]
+    rows = np.unique(sources)
+    first, *inner, last = chain
+    leading = [first[rows], *inner]
+    columns = (last[:, batch].toarray() for batch in batches(target_count, _COLUMNS))
+    values = coo_array(np.hstack([multiply_through(leading, block) for block in columns]))
+    cells = rows.astype(np.int32)[values.row], values.col
+    return [csr_array((values.data, cells), shape=(first.shape[0], target_count))]
 
 
-def pushed(chains: Iterable[Chain], sources: Indices) -> Iterator[csr_array | Block]:
-    """Each chain's product, in the rows of these sources. What it shares with the one before is done once."""
-    trail: list[tuple[csr_array | Ease, csr_array | Block]] = []
+def feature_values(chains: Iterable[FactorChain], sources: Indices) -> Iterator[csr_array | Block]:
+    """Yield each chain's product in the rows of these sources. A prefix shared with the chain before is reused."""
+    prefixes: list[tuple[csr_array | Ease, csr_array | Block]] = []  # each factor, and the product up to it
     for chain in chains:
-        for at, factor in enumerate(chain):
-            if at >= len(trail) or trail[at][0] is not factor:
-                del trail[at:]
-                trail.append((factor, _times(trail[-1][1], factor) if at else _rows(factor, sources)))
-        yield trail[len(chain) - 1][1]
+        for position, factor in enumerate(chain):
+            if position < len(prefixes) and prefixes[position][0] is factor:
+                continue
+            del prefixes[position:]
+            prefixes.append((factor, _times(prefixes[-1][1], factor) if position else _rows(factor, sources)))
+        yield prefixes[len(chain) - 1][1]
 
 
 def _rows(factor: csr_array | Ease, sources: Indices) -> csr_array:
@@ -180,12 +221,14 @@ def _rows(factor: csr_array | Ease, sources: Indices) -> csr_array:
 
 
 def _times(state: csr_array | Block, factor: csr_array | Ease) -> csr_array | Block:
+    """Return state × factor, which stays sparse for as long as that is quicker."""
     if isinstance(factor, Ease):
         scores = factor.scores(csr_array(state))
         return np.where(scores > _ROUNDING, scores, 0)
-    if isinstance(state, csr_array):
-        work = (factor.indptr[state.indices + 1] - factor.indptr[state.indices]).sum(dtype=np.int64)
-        if _DENSE_SPEED * work < state.shape[0] * (factor.nnz + 2 * sum(factor.shape)):
-            return csr_array(state @ factor)
-        return np.asarray(factor.T @ state.T.toarray(order="C")).T
-    return np.asarray(factor.T @ state.T).T
+    if not isinstance(state, csr_array):
+        return np.asarray(factor.T @ state.T).T
+    sparse_work = (factor.indptr[state.indices + 1] - factor.indptr[state.indices]).sum(dtype=np.int64)
+    dense_work = state.shape[0] * (factor.nnz + 2 * sum(factor.shape))
+    if _DENSE_SPEED * sparse_work < dense_work:
+        return csr_array(state @ factor)
+    return np.asarray(factor.T @ state.T.toarray(order="C")).T

@@ -1,4 +1,4 @@
-from itertools import combinations
+"""The metrics, against their formulas, scikit-learn, and cases whose answer is plain."""
 
 import numpy as np
 import pytest
@@ -7,16 +7,7 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 from sklearn.metrics import ndcg_score
 
-from hin_neo4j.evaluate.similar import class_ndcg, rows_nmi
-from hin_neo4j.validation.metrics import (
-    chances_of_ranks,
-    clustering_metrics,
-    correlations,
-    distance,
-    interval,
-    rivals_ahead,
-    top_metrics,
-)
+from hin_neo4j.validation.metrics import class_ndcg, clustering_metrics, correlations, distance, rows_nmi, top_metrics
 from tests.helpers.matrices import seeds
 
 TEN, NONE = np.arange(10.0, 0, -1), np.zeros(10)
@@ -28,24 +19,15 @@ def test_distance_is_equation_4_13(other):
     missed = sum((n - i) * len(set(other[:i]) - set(ranking[:i])) for i in range(1, n + 1))
     worst = sum((n - i) * (i if i <= n // 2 else n - i) for i in range(1, n + 1))
     assert distance(ranking, other) == pytest.approx(missed / worst)
-    assert (distance(other, other), distance(other, other[::-1])) == (0, 1)
+    assert distance(other, other) == 0
+    assert distance(other, other[::-1]) == 1
 
 
 def test_accuracy_pairs_one_to_one_and_fvic_does_not():
     metrics = clustering_metrics(np.array([5, 5, 7, 7, 7, 7]), np.array([0, 0, 0, 0, 0, 1]))
-    assert (metrics["accuracy"], metrics["fvic"]) == (3 / 6, 5 / 6)
+    assert metrics["accuracy"] == 3 / 6
+    assert metrics["fvic"] == 5 / 6
     assert clustering_metrics(np.array([1, 1, 0]), np.array([0, 0, 1])) == dict.fromkeys(metrics, 1)
-
-
-def test_a_tie_neither_helps_nor_hurts():
-    assert rivals_ahead(1, np.array([2.0, 1, 1, 0])) == 2
-
-
-def test_an_interval_is_wider_when_cases_go_together():
-    values = np.repeat([0.0, 1.0] * 5, 20)
-    together, apart = (np.ptp(interval(values, groups, 0)) for groups in (np.arange(200) // 20, np.arange(200)))
-    assert apart == pytest.approx(2 * 1.96 * 0.5 / 200**0.5, rel=0.15)
-    assert together > 3 * apart
 
 
 def test_a_ranking_of_other_nodes_scores_as_badly_as_can_be():
@@ -59,7 +41,8 @@ def test_a_ranking_of_other_nodes_scores_as_badly_as_can_be():
 def test_tied_scores_do_no_better_than_chance_wherever_the_truth_stands():
     for truth in (np.r_[TEN, np.zeros(90)], np.r_[np.zeros(90), TEN]):
         metrics = top_metrics(1 + 1e-15 * truth, truth, 10)
-        assert (metrics["f1"], metrics["distance"]) == (pytest.approx(0.1, abs=0.03), pytest.approx(0.9, abs=0.1))
+        assert metrics["f1"] == pytest.approx(0.1, abs=0.03)
+        assert metrics["distance"] == pytest.approx(0.9, abs=0.05)
 
 
 def test_a_set_has_no_order_to_get_wrong():
@@ -97,10 +80,3 @@ def test_rows_that_ignore_the_classes_have_no_nmi():
     classes = np.arange(8) // 4
     right, wrong = (csr_array(np.eye(2)[groups]) for groups in (classes, np.arange(8) % 2))
     assert [rows_nmi(matrix, classes, None, 0) for matrix in (right, wrong)] == pytest.approx([1, 0])
-
-
-@pytest.mark.parametrize(("ahead", "rivals", "sample"), [(0, 9, 4), (3, 9, 4), (8, 9, 4), (3, 9, None), (3, 9, 50)])
-def test_the_chance_of_a_rank_is_its_share_of_all_draws(ahead, rivals, sample):
-    draws = [sum(rival < ahead for rival in draw) for draw in combinations(range(rivals), min(sample or 99, rivals))]
-    (chances,) = chances_of_ranks(np.array([ahead]), np.array([rivals]), sample, 6)
-    np.testing.assert_allclose(chances, np.bincount(draws, minlength=6) / len(draws), atol=1e-12)

@@ -29,13 +29,18 @@ def test_detached_pairs_mislead_neither_ncut_nor_louvain():
     links = np.triu(planted(0), 1)
     graph = csr_array(block_diag(links + links.T, *[1 - np.eye(2)] * 12))
     free, held = louvain(graph, 3, 0, 4)
-    assert min(map(accuracy, (*(normalised_cut(graph, 3, 0, 4, skipped) for skipped in (0, 1)), free, held))) > 0.95
-    assert (len(set(free)), len(set(held))) == (15, 3)
+    assert accuracy(normalised_cut(graph, 3, 0, 4)) > 0.95
+    assert accuracy(normalised_cut(graph, 3, 0, 4, skipped=1)) > 0.95
+    assert accuracy(free) > 0.95
+    assert accuracy(held) > 0.95
+    assert len(set(free)) == 15
+    assert len(set(held)) == 3
 
 
 def test_netclus_finds_planted_clusters_in_every_label():
     found = netclus([csr_array(planted(seed, 0.08, 0.01)) for seed in (1, 2)], 3, 0, 8)
-    assert [accuracy(own) > 0.88 for own in found] == [True] * 3
+    assert len(found) == 3
+    assert min(map(accuracy, found)) > 0.88
 
 
 @settings(max_examples=15)

@@ -1,0 +1,1 @@
+"""Predicting the missing links of a relationship type or a path."""

@@ -1,0 +1,76 @@
+"""Predicting links: learn a model, list each source's best targets, and say what was learnt."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from shlex import quote
+
+import numpy as np
+
+from hin_neo4j.errors import counted
+from hin_neo4j.methods.common.pairs import as_pairs
+from hin_neo4j.methods.predict import fit_notes
+from hin_neo4j.methods.predict.links.learn import LinkFit, learn_links
+from hin_neo4j.methods.predict.links.read import LinkInput, LinkTask
+from hin_neo4j.methods.predict.options import PredictOptions
+from hin_neo4j.paths.model import Hop
+from hin_neo4j.results.predictions import FitSummary, LearntPath, PredictedLinks
+from hin_neo4j.running.run import Run
+from hin_neo4j.solvers.blocks import Runner
+from hin_neo4j.solvers.links.scoring import LinkScorer
+from hin_neo4j.store.nodes.numbering import locate
+
+_BASELINE = "popularity"
+
+
+def predict_links(run: Run, data: LinkInput, options: PredictOptions, runner: Runner) -> PredictedLinks:
+    """Return each source's likeliest new targets."""
+    task, sources, targets = data.task, data.sources, data.targets
+    assert sources is not None
+    assert targets is not None
+    with run.solving():
+        problem = task.problem(run.budget)
+        fit = learn_links(problem, task.features(problem), options.seed)
+        rows = locate(sources.ids, task.source_ids)
+        scorer = LinkScorer(fit.model, problem, rows)
+        is_listed = np.isin(task.target_ids, targets.ids)
+        best = scorer.among(is_listed).top(options.top, rows, budget=problem.budget, runner=runner)
+
+    source_index = locate(task.source_ids[best.sources], sources.ids)
+    target_index = locate(task.target_ids[best.targets], targets.ids)
+    pairs = as_pairs(replace(best, sources=source_index, targets=target_index), sources, targets, None)
+    both_present = sources.present[source_index] & targets.present[target_index]  # as the pairs are
+    prior_only = (best.scores <= scorer.prior[best.targets])[both_present]
+    if unsupported := len(sources) - len(np.unique(pairs.source_index[~prior_only])):
+        run.notes.append(
+            f"For {unsupported:,} of {counted(len(sources), 'source')}, no chosen path supports any listed target, "
+            "so what they get is only the prior, from the targets' numbers of links."
+        )
+    run.notes += notes_on_fit(task, fit)
+    metadata = run.metadata("learned paths", [options.subject], [data.path])
+    return PredictedLinks(metadata, pairs, _summary(task, fit), prior_only)
+
+
+def notes_on_fit(task: LinkTask, fit: LinkFit) -> list[str]:
+    """Return the warnings that the fit calls for: a weak test, a likely leak, or a lack of memory."""
+    terms = fit.model.terms
+    best_path = task.path_graph.path(task.steps_of(terms[0].feature)) if terms else None
+    labels = {place.label for hop in task.hops for place in (hop.source, hop.target)}
+    notes = fit_notes.on_holdout(fit.holdout, _BASELINE, best_path, labels | _types(task.hops))
+    if best_path and fit.holdout.suggests_leak and _types(best_path.hops).isdisjoint(_types(task.hops)):
+        notes.append(f"If these links derive from that path, predict the path itself: {quote(str(best_path))}")
+    if fit.short_of_memory:
+        notes.append(f"To fit the memory budget, it learnt from only {counted(fit.link_count, 'link')}.")
+    return notes
+
+
+def _summary(task: LinkTask, fit: LinkFit) -> FitSummary:
+    paths = []
+    for rank, (term, share) in enumerate(zip(fit.model.terms, fit.shares, strict=True), 1):
+        path, form = task.describe(term.feature)
+        paths.append(LearntPath(rank, share, term.weight, form, path, term.scale))
+    candidate_count = len(task.candidates.paths)
+    return FitSummary(paths, candidate_count, fit.link_count, fit.holdout, _BASELINE, fit.model.popularity_weight)
+
+
+def _types(hops: Sequence[Hop]) -> set[str]:
+    return {name for hop in hops for name in hop.relation.types}

@@ -1,0 +1,51 @@
+"""Predicting a property: learn its classes, give each node its likeliest, and say what was learnt."""
+
+import numpy as np
+
+from hin_neo4j.errors import counted
+from hin_neo4j.methods.predict import fit_notes
+from hin_neo4j.methods.predict.options import PredictOptions
+from hin_neo4j.methods.predict.values.learn import holdout_accuracy, learn_classes
+from hin_neo4j.methods.predict.values.read import ClassInput
+from hin_neo4j.paths.routes import as_path
+from hin_neo4j.results.predictions import FitSummary, LearntPath, PredictedValues
+from hin_neo4j.running.run import Run
+from hin_neo4j.solvers.classes import DAMPING, UNKNOWN, reaches_known_class
+from hin_neo4j.solvers.matrices import top_indices
+
+_BASELINE = "the commonest class"
+
+
+def predict_values(run: Run, data: ClassInput, options: PredictOptions) -> PredictedValues:
+    """Return a value and a confidence for each node that lacks the property."""
+    task = data.task
+    assert data.nodes is not None
+    nodes = data.nodes.take(data.nodes.present)
+    rows = task.path_graph.positions(task.kind, nodes.ids)
+    with run.solving():
+        paths = task.paths()
+        holdout = holdout_accuracy(paths, task.classes, seed=options.seed, budget=run.budget)
+        fit = learn_classes(paths, task.classes, seed=options.seed, budget=run.budget)
+        prior_only = ~reaches_known_class(paths, fit)[rows]
+
+    candidates = [as_path(hops) for hops in task.candidates.paths]
+    weights = fit.weights.sum(axis=0)
+    chosen = [path for path in top_indices(fit.shares).tolist() if weights[path] > 0]
+    learnt_paths = [
+        LearntPath(rank, float(fit.shares[path]), float(weights[path]), f"damping {DAMPING}", str(candidates[path]))
+        for rank, path in enumerate(chosen, 1)
+    ]
+    known_count = int(np.count_nonzero(task.classes != UNKNOWN))
+    summary = FitSummary(learnt_paths, len(candidates), known_count, holdout, _BASELINE)
+
+    if unreached := np.count_nonzero(prior_only):
+        run.notes.append(
+            f"No chosen path leads from {unreached:,} of {counted(len(nodes), 'node')} to a known class, so what they "
+            "get is only the prior."
+        )
+    best_path = candidates[chosen[0]] if chosen else None
+    run.notes += fit_notes.on_holdout(holdout, _BASELINE, best_path, [task.kind])
+    metadata = run.metadata("learned paths", [options.subject], [])
+    probabilities = fit.probabilities[rows]
+    values = data.values[probabilities.argmax(axis=1)]
+    return PredictedValues(metadata, nodes, values, probabilities.max(axis=1), summary, prior_only)

@@ -1,0 +1,37 @@
+"""A held-out link's rank among its negatives."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from hin_neo4j.solvers.layers import LayeredGraph
+from hin_neo4j.solvers.links.problem import LinkProblem
+from hin_neo4j.validation.ranks import link_ranks, negatives_ahead, rank_probabilities
+from tests.solvers.test_links import BUDGET, LIKES, layer
+
+
+def test_a_rank_counts_only_unlinked_targets_and_ties_half():
+    problem = LinkProblem(
+        LayeredGraph({"U": 1, "I": 5}, [layer("U", "I", np.array([[1, 1, 0, 0, 0]]))]), (LIKES,), BUDGET
+    )
+    found = link_ranks(lambda rows: [np.array([[2.0, 9, 3, 2, 1]])], problem, np.array([0, 0]), np.array([0, 1]))
+    assert found.tolist() == [[2.5, 1]]
+
+
+def test_a_tie_neither_helps_nor_hurts():
+    assert negatives_ahead(1, np.array([2.0, 1, 1, 0])) == 2
+
+
+def test_half_a_place_counts_against_a_link():
+    assert negatives_ahead(1, np.array([1.0, 0])) == 1
+
+
+@pytest.mark.parametrize(("ahead", "negatives", "sample"), [(0, 9, 4), (3, 9, 4), (8, 9, 4), (3, 9, None), (3, 9, 50)])
+def test_the_chance_of_a_rank_is_its_share_of_all_draws(ahead, negatives, sample):
+    draws = [
+        sum(negative < ahead for negative in draw)
+        for draw in combinations(range(negatives), min(sample or 99, negatives))
+    ]
+    (chances,) = rank_probabilities(np.array([ahead]), np.array([negatives]), sample, 6)
+    np.testing.assert_allclose(chances, np.bincount(draws, minlength=6) / len(draws), atol=1e-12)
