@@ -199,7 +199,7 @@ class PredictedValues(Result):
             A row for each node, with its value and the confidence in that.
 
         Raises:
-            UsageError: If `count` is no valid number of rows.
+            UsageError: If `count` is less than 1.
         """
         check_count(count)
         return [self._row(position) for position in top_indices(self._confidences, count).tolist()]

@@ -42,7 +42,7 @@ def test_tied_scores_do_no_better_than_chance_wherever_the_truth_stands():
     for truth in (np.r_[TEN, np.zeros(90)], np.r_[np.zeros(90), TEN]):
         metrics = top_metrics(1 + 1e-15 * truth, truth, 10)
         assert metrics["f1"] == pytest.approx(0.1, abs=0.03)
-        assert metrics["distance"] == pytest.approx(0.9, abs=0.05)
+        assert metrics["distance"] == pytest.approx(0.958, abs=0.02)  # the mean over random lists
 
 
 def test_a_set_has_no_order_to_get_wrong():
