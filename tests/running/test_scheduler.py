@@ -26,37 +26,43 @@ def client(module_graph):
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster, set_as_default=False) as one,
+        Client(cluster, set_as_default=False) as connected,
     ):
-        yield one
+        yield connected
 
 
-def test_workers_give_the_local_answer_and_get_the_matrices_once(hin, cli, client, server, monkeypatch):
-    sent, scatter = [], client.scatter
-    monkeypatch.setattr(
-        client, "scatter", lambda data, **options: sent.append(pickle.dumps(data)) or scatter(data, **options)
-    )
+def test_workers_give_the_local_answer_and_get_the_matrices_once(hin, client, server, monkeypatch):
+    sent = []
+    scatter = client.scatter
+
+    def recording_scatter(data, **options):
+        sent.append(pickle.dumps(data))
+        return scatter(data, **options)
+
+    monkeypatch.setattr(client, "scatter", recording_scatter)
     assert links_of(hin.similar("APTPA", scheduler=client)) == links_of(hin.similar("APTPA"))
     assert links_of(hin.recommend("APTP", scheduler=client)) == links_of(hin.recommend("APTP"))
-    there, here = (hin.cluster(k=3, starts=4, tolerance=0.01, scheduler=where) for where in (client, None))
-    assert np.array_equal(there.to_numpy(), here.to_numpy())
+    remote = hin.cluster(k=3, starts=4, tolerance=0.01, scheduler=client)
+    local = hin.cluster(k=3, starts=4, tolerance=0.01)
+    assert np.array_equal(remote.to_numpy(), local.to_numpy())
     # The starts disagree on a random graph, so the clustering sends its graph once more, for their consensus.
-    assert (len(sent), any(server.password.encode() in data for data in sent)) == (4, False)
-    by_address = cli(
-        "similar", "Term", "--scheduler", client.scheduler.address, "--write", "x", "--format", "json"
-    ).json
-    assert (by_address["rows"], "scheduler" in by_address["parameters"]) == (
-        hin.similar("Term").to_dict()["rows"],
-        False,
-    )
+    assert len(sent) == 4
+    assert server.password.encode() not in b"".join(sent)
+
+
+def test_a_scheduler_named_by_its_address_is_used_but_not_recorded(hin, cli, client):
+    answer = cli("similar", "Term", "--scheduler", client.scheduler.address, "--write", "x", "--format", "json").json
+    assert answer["rows"] == hin.similar("Term").to_dict()["rows"]
+    assert "scheduler" not in answer["parameters"]
 
 
 def test_pushing_and_bounds_give_the_local_answer_on_workers(hin, client, monkeypatch):
     monkeypatch.setattr(product, "_BOUNDED_SOURCES", 1)
     monkeypatch.setattr(product, "_BOUNDED_TARGETS", 1)
     assert links_of(hin.similar("APTPA", scheduler=client)) == links_of(hin.similar("APTPA"))
-    there, here = (hin.recommend("APAP", approximate=True, scheduler=where) for where in (client, None))
-    assert links_of(there) == links_of(here)
+    remote = hin.recommend("APAP", approximate=True, scheduler=client)
+    local = hin.recommend("APAP", approximate=True)
+    assert links_of(remote) == links_of(local)
 
 
 def test_matrices_that_went_to_one_worker_are_worked_on_by_all(client):
@@ -116,25 +122,28 @@ def test_a_ranking_in_shards_equals_that_of_whole_matrices(hin, module_graph, cl
 
 
 def test_workers_rank_what_one_process_refuses(hin, cli, module_graph, client, small_shards, monkeypatch):
-    held, fold = {}, dask_shard_store._WorkersShelf.fold
+    holders_by_hop = {}  # for each shard of a hop, the workers that have it
+    fold = dask_shard_store._DaskShardGroup.fold
 
     def watching(self, *arguments):
-        held[id(self)] = [sorted(client.who_has(shards).values()) for shards in self._held.values()]
+        futures = [future for on_worker in self._futures.values() for future in on_worker]
+        holders_by_hop[id(self)] = [tuple(holders) for holders in client.who_has(futures).values()]
         return fold(self, *arguments)
 
-    authors, nodes = (
-        module_graph.value(f"RETURN COUNT {{ (:{labels}) }}") for labels in ("Author", "Author|Paper|Term")
-    )
+    authors = module_graph.value("RETURN COUNT { (:Author) }")
+    nodes = module_graph.value("RETURN COUNT { (:Author|Paper|Term) }")
     budget = 160 * authors + 64 * nodes + 5000
     refused = cli("rank", "APTPA", "--max-memory", budget)
-    assert (refused.code, "--scheduler would leave" in refused.err) == (2, True)
-    monkeypatch.setattr(dask_shard_store._WorkersShelf, "fold", watching)
+    assert refused.code == 2
+    assert "--scheduler would leave" in refused.err
+    monkeypatch.setattr(dask_shard_store._DaskShardGroup, "fold", watching)
     spread = cli("rank", "APTPA", "--max-memory", budget, "--scheduler", client.scheduler.address, "--format", "json")
     assert [row["name"] for row in spread.json["rows"]] == [row.name for row in hin.rank("APTPA").rows]
     assert "scheduler" not in spread.json["parameters"]
-    for hop in held.values():  # each worker has a part, and no shard was copied
-        assert len({holders for own in hop for holders in map(tuple, own)}) == 2
-        assert all(len(holders) == 1 for own in hop for holders in own)
+    assert holders_by_hop
+    for holders in holders_by_hop.values():
+        assert len(set(holders)) == 2  # each worker has a part
+        assert set(map(len, holders)) == {1}  # no shard was copied
     with pytest.raises(UsageError, match="Holding this graph's nodes"):
         hin.rank("APTPA", max_memory=1000, scheduler=client)
 
@@ -150,8 +159,9 @@ def test_workers_without_room_are_refused(client):
 @pytest.mark.parametrize(("step", "call", "noticed"), [("add", 3, False), ("change", 1, True), ("fold", 12, False)])
 def test_a_ranking_that_loses_a_worker_says_so(hin, cli, client, small_shards, monkeypatch, step, call, noticed):
     client.wait_for_workers(2)
-    ((address, pid), _), calls = client.run(os.getpid).items(), count(1)
-    original = getattr(dask_shard_store._WorkersShelf, step)
+    address, pid = client.run(os.getpid).popitem()
+    calls = count(1)
+    original = getattr(dask_shard_store._DaskShardGroup, step)
 
     def killing(self, *arguments):
         if next(calls) == call:
@@ -161,24 +171,26 @@ def test_a_ranking_that_loses_a_worker_says_so(hin, cli, client, small_shards, m
         return original(self, *arguments)
 
     monkeypatch.setattr(dask_shard_store, "_SCATTER_SECONDS", 1)
-    monkeypatch.setattr(dask_shard_store._WorkersShelf, step, killing)
+    monkeypatch.setattr(dask_shard_store._DaskShardGroup, step, killing)
     outcome = cli("rank", "APTPA", "--scheduler", client.scheduler.address, "--write", "lost")
-    assert (outcome.code, "A Dask worker was lost" in outcome.err) == (1, True), outcome.err
+    assert outcome.code == 1, outcome.err
+    assert "A Dask worker was lost" in outcome.err, outcome.err
     assert "lost" not in [row.name for row in hin.results().rows]
 
 
 @pytest.mark.parametrize("victims", [1, 2])
 def test_the_same_answer_when_workers_are_killed_midway(hin, client, monkeypatch, victims):
     client.wait_for_workers(2)
-    pids, answers = list(client.run(os.getpid).values()), scheduler._DaskRunner._answers
+    pids = list(client.run(os.getpid).values())
+    attempt = scheduler._DaskRunner._attempt
 
     def killing(self, *arguments):
-        for answer in answers(self, *arguments):
+        for answer in attempt(self, *arguments):
             yield answer
             while len(pids) > 2 - victims:
                 os.kill(pids.pop(), signal.SIGKILL)
 
-    monkeypatch.setattr(scheduler, "_AHEAD", 3)
-    monkeypatch.setattr(scheduler._DaskRunner, "_answers", killing)
+    monkeypatch.setattr(scheduler, "_MAX_PENDING", 3)
+    monkeypatch.setattr(scheduler._DaskRunner, "_attempt", killing)
     assert links_of(hin.recommend("APTP", scheduler=client)) == links_of(hin.recommend("APTP"))
     assert len(pids) == 2 - victims
