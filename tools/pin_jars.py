@@ -17,14 +17,16 @@ GDS_ARTIFACTS = ("proc", "proc-sysinfo", "opengds-extension", "open-model-catalo
 ROOT = Path(__file__).parent.parent
 
 
+def dependency_xml(coordinate: str) -> str:
+    """Return Maven's XML for a `group:artifact:version`."""
+    group, artifact, version = coordinate.split(":")
+    fields = f"<groupId>{group}</groupId><artifactId>{artifact}</artifactId><version>{version}</version>"
+    return f"<dependency>{fields}</dependency>"
+
+
 def resolve(coordinates: list[str]) -> list[Path]:
-    """The files of these `group:artifact:version` and of all that they need."""
-    dependencies = "".join(
-        "<dependency><groupId>{}</groupId><artifactId>{}</artifactId><version>{}</version></dependency>".format(
-            *coordinate.split(":")
-        )
-        for coordinate in coordinates
-    )
+    """Return the jars of these `group:artifact:version` coordinates, and of all that they depend on."""
+    dependencies = "".join(map(dependency_xml, coordinates))
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "pom.xml").write_text(
             "<project><modelVersion>4.0.0</modelVersion><groupId>pin</groupId><artifactId>pin</artifactId>"
@@ -36,24 +38,27 @@ def resolve(coordinates: list[str]) -> list[Path]:
 
 
 def write_list(jars: list[Path], target: Path) -> None:
-    """A line a jar: SHA-256, size, and its path in a Maven repository."""
+    """Write a line for each jar: its SHA-256, its size, and its path in a Maven repository."""
     repository = Path.home() / ".m2" / "repository"
-    target.write_text(
-        "".join(
-            f"{hashlib.sha256(jar.read_bytes()).hexdigest()} {jar.stat().st_size} "
-            f"{jar.relative_to(repository).as_posix()}\n"
-            for jar in jars
-        )
-    )
+    lines = []
+    for jar in jars:
+        content = jar.read_bytes()
+        lines.append(f"{hashlib.sha256(content).hexdigest()} {len(content)} {jar.relative_to(repository).as_posix()}\n")
+    target.write_text("".join(lines))
+
+
+def main(version: str, gds_version: str | None = None) -> None:
+    """Write the list of the server's jars or, with `gds_version`, of those that GDS adds to them."""
+    server = [f"org.neo4j:neo4j:{version}", f"org.neo4j.client:neo4j-browser:{BROWSER_VERSION}"]
+    server_jars = resolve(server)
+    if gds_version is None:
+        write_list(server_jars, ROOT / "hin_neo4j" / "server" / "jars" / f"{version}.txt")
+        return
+    gds = [f"org.neo4j.gds:{name}:{gds_version}" for name in GDS_ARTIFACTS]
+    server_artifacts = {jar.parent.parent for jar in server_jars}  # a jar lies in ARTIFACT/VERSION/
+    added_jars = [jar for jar in resolve(server + gds) if jar.parent.parent not in server_artifacts]
+    write_list(added_jars, ROOT / "benchmarks" / "gds-jars.txt")
 
 
 if __name__ == "__main__":
-    version = sys.argv[1]
-    server = [f"org.neo4j:neo4j:{version}", f"org.neo4j.client:neo4j-browser:{BROWSER_VERSION}"]
-    jars = resolve(server)
-    if len(sys.argv) == 2:
-        write_list(jars, ROOT / "hin_neo4j" / "server" / "jars" / f"{version}.txt")
-    else:
-        both = resolve([*server, *(f"org.neo4j.gds:{name}:{sys.argv[2]}" for name in GDS_ARTIFACTS)])
-        artifacts = {jar.parent.parent for jar in jars}
-        write_list([jar for jar in both if jar.parent.parent not in artifacts], ROOT / "benchmarks" / "gds-jars.txt")
+    main(*sys.argv[1:])

@@ -15,6 +15,7 @@ from tests.helpers.graph import HIN, ROOT
 
 
 def take_pictures(server: LocalServer) -> None:
+    """Save docs/browser.png and docs/report.png, from a server that holds the demo's results."""
     with (
         hin_neo4j.connect(server.state.uri, password=server.password) as hin,
         tempfile.TemporaryDirectory() as folder,

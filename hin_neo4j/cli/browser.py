@@ -1,4 +1,4 @@
-"""`hin browser`: the style and the saved queries, as files that Neo4j Browser imports."""
+"""`hin browser`: write the style and the ready queries as files that Neo4j Browser imports."""
 
 import zipfile
 from pathlib import Path
@@ -17,11 +17,12 @@ def browser(*, output: Annotated[Path, Parameter(help="The folder to write them 
 
     Example: hin browser --output .
     """
-    style, queries = output / "hin.grass", output / "hin-queries.zip"
+    style = output / "hin.grass"
+    queries = output / "hin-queries.zip"
     try:
         output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise UsageError(f"Cannot write to {output}: {error.strerror}. Choose another with --output.") from None
+        raise UsageError(f"Cannot write to {output}: {error.strerror}. Choose another with --output.") from error
     with replacing(style, "--output") as draft:
         draft.write_bytes((FOLDER / "style.grass").read_bytes())
     with replacing(queries, "--output") as draft, zipfile.ZipFile(draft, "w", strict_timestamps=False) as archive:

@@ -1,143 +1,136 @@
-"""The lines of the table of commands, as `hin` runs and prints them."""
+"""Run the commands of a command table, and print what they return.
+
+Each `_run_…` function imports what it alone needs, so that no command pays for another's imports.
+"""
+
+from __future__ import annotations
 
 import sys
-from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from cyclopts import App
 
-from hin_neo4j.admin import worker as worker_module
-from hin_neo4j.admin.job import Job
-from hin_neo4j.admin.stored_results import StoredResult
 from hin_neo4j.cli import terminal
-from hin_neo4j.cli.output import OutputOptions, describe_queries, print_answer, print_json
-from hin_neo4j.cli.signatures import ConnectionOptions, command
-from hin_neo4j.client import Hin
+from hin_neo4j.cli.connection import ConnectionOptions
+from hin_neo4j.cli.output import OutputOptions, print_answer, print_json, print_notes
+from hin_neo4j.cli.signatures import CliFunction, with_options
 from hin_neo4j.errors import counted
-from hin_neo4j.explore.explain import Explanation
 from hin_neo4j.methods import METHODS
 from hin_neo4j.running.commands import Command, CommandTable, commands_of
 from hin_neo4j.running.options import MethodOptions, Options, WriteOptions
-from hin_neo4j.store.readback.status import read_status
 
-Line = Command[..., Any]
-Function = Callable[..., int | None]
+if TYPE_CHECKING:
+    from hin_neo4j.admin.stored_results import StoredResult
+    from hin_neo4j.explore.explain import Explanation
 
-_LINES = {
-    line.words: line
-    for table in Hin.__mro__[::-1]
-    if issubclass(table, CommandTable)
-    for line in commands_of(table).values()
-    if line.words
-}
-_GROUP_HELP = {
-    "evaluate": "Judge a method on your own graph, without changing it.\n\n"
-    "Example: hin evaluate cluster --k 4 --truth Paper.area"
-}
+AnyCommand = Command[..., Any]
+
+_BROWSER_LINK_TEXT = "See it in Browser"
 
 
-def __getattr__(word: str) -> Function | App:
-    """The command of this word, or the group of those that begin with it."""
-    within = {words.split()[1]: line for words, line in _LINES.items() if words.startswith(f"{word} ")}
-    if not within and word not in _LINES:
-        raise AttributeError(word)
-    if not within:
-        return _function(_LINES[word])
-    own = _function(_LINES[word]) if word in _LINES else None
-    group = App(name=word, help=_GROUP_HELP.get(word), default_command=own)
-    for name, line in within.items():
-        group.command(_function(line), name=name)
-    return group
+def build_table_app(table: type[CommandTable], name: str, help: str | None = None) -> App:
+    """Return the parser of `hin NAME`, with each command of the table whose words begin with `name`."""
+    app = App(name=name, help=help)
+    for command in commands_of(table).values():
+        first_word, _, second_word = (command.words or "").partition(" ")
+        if first_word != name:
+            continue
+        if second_word:
+            app.command(_cli_function(command), name=second_word)
+        else:
+            app.default(_cli_function(command))
+    return app
 
 
-def _function(line: Line) -> Function:
-    return _method(line) if line.name in METHODS else _OWN_WAYS.get(line.name, _printing)(line)
+def _cli_function(command: AnyCommand) -> CliFunction:
+    """Choose how the command is run and printed, and which options it takes beside its own."""
+    if command.name in METHODS:
+        run_method = partial(_run_method, command)
+        return with_options(run_method, command.options, WriteOptions, OutputOptions, ConnectionOptions)
+    match command.name:
+        case "report":
+            return with_options(partial(_run_report, command), command.options, ConnectionOptions)
+        case "worker":
+            return with_options(partial(_run_worker, command), command.options, ConnectionOptions)
+        case "drop":
+            return with_options(partial(_run_drop, command), command.options, OutputOptions, ConnectionOptions)
+        case _:
+            return with_options(partial(_run_and_print, command), command.options, OutputOptions, ConnectionOptions)
 
 
-def _options(line: Line) -> type[Options]:
-    return line.options
+def _run_method(
+    command: AnyCommand,
+    options: MethodOptions,
+    write_options: WriteOptions,
+    output: OutputOptions,
+    connection: ConnectionOptions,
+) -> None:
+    from hin_neo4j.admin.job import Job
+    from hin_neo4j.store.readback.status import read_status
+
+    status = None
+    with connection.open() as session:
+        result, write_report = Job(command.name, options, write_options).run(session)
+        if write_report and not write_report.dry_run:
+            status = read_status(session.database, write_report.name)
+    print_answer(result, output, write_report)
+    if status and status.queries:
+        terminal.say(f"\nRead it in Cypher:\n{status.queries[0].cypher}\n")
+        terminal.link(_BROWSER_LINK_TEXT, status.browser_link, sys.stderr)
 
 
-def _printing(line: Line) -> Function:
-    def run(options: Options, output: OutputOptions, connection: ConnectionOptions) -> int:
-        with connection.open() as session:
-            answer = line.run(session, options)
-        print_answer(answer, output)
-        after = _AFTER_TABLE.get(line.name, _link if hasattr(answer, "browser_link") else None)
-        if after and output.format == "table":
-            terminal.show()
-            after(answer)
-        return int(answer.exit_code)
-
-    return command(run, _options(line), OutputOptions, ConnectionOptions)
+def _run_report(command: AnyCommand, options: Options, connection: ConnectionOptions) -> None:
+    with connection.open() as session:
+        file = command.run(session, options)
+    terminal.show(str(file))
 
 
-def _method(line: Line) -> Function:
-    def run(
-        options: MethodOptions, storing: WriteOptions, output: OutputOptions, connection: ConnectionOptions
-    ) -> None:
-        with connection.open() as session:
-            result, written = Job(line.name, options, storing).run(session)
-            kept = read_status(session.database, written.name) if written and not written.dry_run else None
-        print_answer(result, output, written)
-        if kept and kept.queries:
-            terminal.say(f"\nRead it in Cypher:\n{kept.queries[0].cypher}\n")
-            terminal.link("See it in Browser", kept.browser_link, sys.stderr)
+def _run_worker(command: AnyCommand, options: Options, connection: ConnectionOptions) -> None:
+    from hin_neo4j.admin.worker import log
 
-    return command(run, _options(line), WriteOptions, OutputOptions, ConnectionOptions)
+    with connection.open() as session, terminal.showing_log(log):
+        terminal.say(f"Serving :HinRequest nodes in the database {session.database.name}.")
+        served = command.run(session, options)
+    terminal.say(f"Served {counted(served, 'request')}.")
 
 
-def _drop(line: Line) -> Function:
-    def run(options: Options, output: OutputOptions, connection: ConnectionOptions) -> None:
-        with connection.open() as session:
-            report = line.run(session, options)
-        terminal.say(f"Dropped {report.name}: {counted(report.removed, 'score')} removed.")
-        for note in report.notes:
-            terminal.say(f"note: {note}")
-        if output.format == "json":
-            print_json(vars(report))
-
-    return command(run, _options(line), OutputOptions, ConnectionOptions)
+def _run_drop(command: AnyCommand, options: Options, output: OutputOptions, connection: ConnectionOptions) -> None:
+    with connection.open() as session:
+        report = command.run(session, options)
+    terminal.say(f"Dropped {report.name}: {counted(report.removed, 'score')} removed.")
+    print_notes(report.notes)
+    if output.format == "json":
+        print_json(vars(report))
 
 
-def _report(line: Line) -> Function:
-    def run(options: Options, connection: ConnectionOptions) -> None:
-        with connection.open() as session:
-            terminal.show(str(line.run(session, options)))
-
-    return command(run, _options(line), ConnectionOptions)
-
-
-def _worker(line: Line) -> Function:
-    def run(options: Options, connection: ConnectionOptions) -> None:
-        with connection.open() as session, terminal.showing_log(worker_module.log):
-            terminal.say(f"Serving :HinRequest nodes in the database {session.database.name}.")
-            terminal.say(f"Served {counted(line.run(session, options), 'request')}.")
-
-    return command(run, _options(line), ConnectionOptions)
+def _run_and_print(command: AnyCommand, options: Options, output: OutputOptions, connection: ConnectionOptions) -> int:
+    with connection.open() as session:
+        answer = command.run(session, options)
+    print_answer(answer, output)
+    if output.format == "table":
+        _print_footer(command, answer)
+    return int(answer.exit_code)
 
 
-def _queries_of_hops(explanation: Explanation) -> None:
-    queries = (
+def _print_footer(command: AnyCommand, answer: Any) -> None:
+    """Print what only people want after a table: Cypher to copy, and a link to Browser."""
+    if command.name == "explain":
+        terminal.show(f"\n{_hop_queries(answer)}")
+    elif command.name == "show":
+        terminal.show(f"\n{_ready_queries(answer)}")
+    if hasattr(answer, "browser_link"):
+        terminal.show()
+        terminal.link(_BROWSER_LINK_TEXT, answer.browser_link)
+
+
+def _hop_queries(explanation: Explanation) -> str:
+    return "\n\n".join(
         f"// Query {row.hop}, with the parameters {row.parameters!s:.2000}\n{row.cypher}"
         for row in explanation.hops
-        if row.read_with == row.hop
+        if row.read_with == row.hop  # the other hops reuse one of these queries
     )
-    terminal.show("\n\n".join(queries))
 
 
-def _queries_of_result(result: StoredResult) -> None:
-    terminal.show(describe_queries(result.queries) + "\n")
-    terminal.link("See it in Browser", result.browser_link)
-
-
-def _link(answer: Any) -> None:
-    terminal.link("See it in Browser", answer.browser_link)
-
-
-# The commands whose answers are no tables, and the text that only people want after a table.
-_OWN_WAYS = {"drop": _drop, "report": _report, "worker": _worker}
-_AFTER_TABLE: dict[str, Callable[[Any], None]] = {
-    "explain": _queries_of_hops,
-    "show": _queries_of_result,
-}
+def _ready_queries(result: StoredResult) -> str:
+    return "\n\n".join(f"// {query.purpose}\n{query.cypher}" for query in result.queries)

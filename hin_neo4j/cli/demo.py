@@ -1,4 +1,4 @@
-"""`hin demo`: from nothing to stored scores."""
+"""`hin demo`: start a server, load a synthetic sample, and store a result of each method."""
 
 import shlex
 from collections.abc import Mapping, Sequence
@@ -7,64 +7,90 @@ from typing import Any
 from hin_neo4j.admin.demo import JOBS, DemoOptions, load_sample, remove_sample
 from hin_neo4j.admin.job import Job
 from hin_neo4j.cli import terminal
-from hin_neo4j.cli.signatures import ConnectionOptions, command
+from hin_neo4j.cli.connection import ConnectionOptions
+from hin_neo4j.cli.signatures import with_options
+from hin_neo4j.results.base import Result
+from hin_neo4j.running.session import Session
 from hin_neo4j.server.local import USERNAME, LocalServer
 from hin_neo4j.store.connection.address import given_settings, given_variables
 from hin_neo4j.store.readback.status import read_status
 from hin_neo4j.support.listing import shortened
 
-_WIDTH = 80
-_NEXT = """Try next:
+_LINE_WIDTH = 80
+_NEXT_STEPS = """Try next:
   hin why SIMILAR {name}
   hin results show influence    # how it was made, and Cypher that reads it
   hin demo --remove"""
 
 
-def _demo(options: DemoOptions, connection: ConnectionOptions) -> None:
-    uri, _, password, _ = given_settings(
-        connection.uri, None, connection.password, None, given_variables(connection.env_file)
-    )
-    server = None if uri or password else LocalServer()
-    if server and not server.process():
+def _run_demo(options: DemoOptions, connection: ConnectionOptions) -> None:
+    is_local = not _names_a_server(connection)
+    if is_local:
+        _start_local_server()
+    with connection.open() as session:
+        if options.remove:
+            removed = remove_sample(session.database)
+            terminal.say("The sample is removed." if removed else "This database holds no sample.")
+            return
+        load_sample(session.database, options)
+        terminal.show(f"The sample is synthetic: {options.papers:,} invented papers, and their invented authors.\n")
+        results = _run_jobs(session)
+        browser_link = read_status(session.database, "SIMILAR").browser_link
+    terminal.show()
+    terminal.link("The scores are in the graph. See similar authors in Browser", browser_link)
+    if is_local:
+        terminal.say(f"Its user is {USERNAME}; `hin server password` prints the password.")
+    author = results["SIMILAR"].rows[0].source
+    terminal.show(_NEXT_STEPS.format(name=shlex.quote(author)))
+
+
+def _names_a_server(connection: ConnectionOptions) -> bool:
+    variables = given_variables(connection.env_file)
+    settings = given_settings(connection.uri, None, connection.password, None, variables)
+    return bool(settings.uri or settings.password)
+
+
+def _start_local_server() -> None:
+    server = LocalServer()
+    if not server.process():
         terminal.say("Starting the local server. Its first start fetches Neo4j.")
         server.start()
-    with connection.open() as session:
-        database = session.database
-        if options.remove:
-            terminal.say("The sample is removed." if remove_sample(database) else "This database holds no sample.")
-            return
-        load_sample(database, options)
-        terminal.show(f"The sample is synthetic: {options.papers:,} invented papers, and their invented authors.\n")
-        results = {}
-        for question, values in JOBS:
-            results[values["write"]] = result = Job.from_mapping(values).run(session)[0]
-            terminal.show(f"$ {_command_line(values)}")
-            terminal.show(shortened(f"  {question} {_finding(result.rows)}", _WIDTH))
-        link = read_status(database, "SIMILAR").browser_link
-    terminal.show()
-    terminal.link("The scores are in the graph. See similar authors in Browser", link)
-    if server:
-        terminal.say(f"Its user is {USERNAME}; `hin server password` prints the password.")
-    terminal.show(_NEXT.format(name=shlex.quote(results["SIMILAR"].rows[0].source)))
 
 
-def _finding(rows: Sequence[Any]) -> str:
-    """A result in a few words."""
+def _run_jobs(session: Session) -> dict[str, Result]:
+    """Run and print each of the demo's jobs, and return the results by their stored names."""
+    results = {}
+    for question, job in JOBS:
+        result, _ = Job.from_mapping(job).run(session)
+        results[str(job["write"])] = result
+        terminal.show(f"$ {_command_line(job)}")
+        terminal.show(shortened(f"  {question} {_summarise(result.rows)}", _LINE_WIDTH))
+    return results
+
+
+def _summarise(rows: Sequence[Any]) -> str:
+    """Name a few leaders of a result, whether its rows are pairs, clusters or ranked nodes."""
     first = rows[0]
     if hasattr(first, "source"):
-        return f"For {first.source}: " + ", ".join(row.target for row in rows[:2] if row.source == first.source)
+        targets = [row.target for row in rows[:2] if row.source == first.source]
+        return f"For {first.source}: {', '.join(targets)}"
     if hasattr(first, "cluster"):
-        return "Led by " + ", ".join(row.name for row in rows if row.rank == 1 and row.label == "Conference")
-    labels = list(dict.fromkeys(row.label for row in rows))
-    most = 3 if len(labels) == 1 else 2
-    return "; ".join(", ".join([row.name for row in rows if row.label == label][:most]) for label in labels)
+        leaders = [row.name for row in rows if row.rank == 1 and row.label == "Conference"]
+        return f"Led by {', '.join(leaders)}"
+    names_by_label: dict[str, list[str]] = {}
+    for row in rows:
+        names_by_label.setdefault(row.label, []).append(row.name)
+    per_label = 3 if len(names_by_label) == 1 else 2
+    return "; ".join(", ".join(names[:per_label]) for names in names_by_label.values())
 
 
-def _command_line(values: Mapping[str, object]) -> str:
+def _command_line(job: Mapping[str, object]) -> str:
     words = ["hin"]
-    for key, value in values.items():
-        words += [str(value)] if key in ("command", "path") else [f"--{key}", str(value)]
+    for key, value in job.items():
+        if key not in ("command", "path"):
+            words.append(f"--{key}")
+        words.append(str(value))
     return shlex.join(words)
 
 
-demo = command(_demo, DemoOptions, ConnectionOptions)
+demo = with_options(_run_demo, DemoOptions, ConnectionOptions)

@@ -1,69 +1,65 @@
-"""Command-line functions, made from the options that tasks declare."""
+"""Turn options classes into the function signatures from which Cyclopts makes a parser and its help."""
 
 import inspect
-from collections.abc import Callable, Sequence
-from dataclasses import MISSING, dataclass, field
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import MISSING
 from types import GenericAlias, NoneType
 from typing import Annotated, Any, get_args, get_origin
 
 from cyclopts import Group, Parameter
 
 from hin_neo4j.running.options import Options
-from hin_neo4j.running.session import Session, open_session
-from hin_neo4j.support.declared import Field, Option, alternatives, declared_fields
+from hin_neo4j.support.declared import DeclaredField, declared_fields, union_members
+
+CliFunction = Callable[..., int | None]  # returns the exit code, or None for 0
 
 
-@dataclass(frozen=True, kw_only=True)
-class ConnectionOptions(Options):
-    uri: Annotated[str | None, Option("The server. By default NEO4J_URI, or else the local server.")] = None
-    username: Annotated[str | None, Option("By default NEO4J_USERNAME, or else neo4j.")] = None
-    password: Annotated[
-        str | None, Option("By default NEO4J_PASSWORD, which is safer: other users can see a command line.")
-    ] = field(default=None, repr=False)
-    database: Annotated[str | None, Option("By default NEO4J_DATABASE, or else the user's home database.")] = None
-    env_file: Annotated[Path | None, Option("A file that sets those variables, such as Aura's credentials.")] = None
-    transaction_timeout: Annotated[
-        float | None, Option("The seconds that a transaction may take, in place of the server's limit. 0 lifts it.")
-    ] = None
+def with_options(function: CliFunction, *options_classes: type[Options]) -> CliFunction:
+    """Return a function that has a parameter for each field of the classes, and calls `function` with their instances.
 
-    def open(self) -> Session:
-        return open_session(**vars(self))
-
-
-def command(function: Callable[..., int | None], *kinds: type[Options]) -> Callable[..., int | None]:
-    """`function` takes one object of each kind of options. The first kind's docstring is the help."""
-
-    def invoke(*values: Any, **named: Any) -> int | None:
-        given = signature.bind(*values, **named).arguments
-        names = ([one.attribute for one in declared_fields(kind) if one.attribute in given] for kind in kinds)
-        return function(*(kind(**{n: given[n] for n in own}) for kind, own in zip(kinds, names, strict=True)))
-
-    groups = [Group(_title(kind, position), sort_key=position + 1) for position, kind in enumerate(kinds)]
-    parameters = [
-        _parameter(one, group) for kind, group in zip(kinds, groups, strict=True) for one in declared_fields(kind)
-    ]
+    The first class's docstring becomes the command's help. Each class has a heading of its own there.
+    """
+    parameters: list[inspect.Parameter] = []
+    for position, options_class in enumerate(options_classes):
+        heading = options_class.__name__.removesuffix("Options") if position else "Options"
+        group = Group(heading, sort_key=position + 1)
+        parameters += [_parameter(field, group) for field in declared_fields(options_class)]
     signature = inspect.Signature(parameters)
+
+    def invoke(*args: Any, **kwargs: Any) -> int | None:
+        arguments = signature.bind(*args, **kwargs).arguments
+        return function(*(_instantiate(options_class, arguments) for options_class in options_classes))
+
     invoke.__signature__ = signature  # type: ignore[attr-defined]
     invoke.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    invoke.__doc__ = kinds[0].__doc__
+    invoke.__doc__ = options_classes[0].__doc__
     return invoke
 
 
-def _title(kind: type[Options], position: int) -> str:
-    return kind.__name__.removesuffix("Options") if position else "Options"
+def _instantiate(options_class: type[Options], arguments: Mapping[str, Any]) -> Options:
+    names = [field.attribute for field in declared_fields(options_class)]
+    return options_class(**{name: arguments[name] for name in names if name in arguments})
 
 
-def _parameter(one: Field, group: Group) -> inspect.Parameter:
-    kinds = [kind for kind in alternatives(one.type) if kind is not NoneType]
-    listed = next((get_args(kind)[0] for kind in kinds if get_origin(kind) is Sequence), None)
-    kind = GenericAlias(list, alternatives(listed)[0]) if listed else kinds[0]
-    default = inspect.Parameter.empty if one.default is MISSING else one.default
-    if one.positional:
-        settings = Parameter(help=one.option.help, name=one.name.upper(), show_default=False)
-        place: Any = inspect.Parameter.POSITIONAL_ONLY
+def _parameter(field: DeclaredField, group: Group) -> inspect.Parameter:
+    kind: Any
+    if field.positional:
+        kind = inspect.Parameter.POSITIONAL_ONLY
+        settings = Parameter(help=field.option.help, name=field.name.upper(), show_default=False)
     else:
-        shown = one.default not in (None, (), MISSING) and one.default is not False
-        settings = Parameter(help=one.option.help, name=Options.spell(one.name), group=group, show_default=shown)
-        place = inspect.Parameter.KEYWORD_ONLY
-    return inspect.Parameter(one.attribute, place, default=default, annotation=Annotated[kind, settings])
+        kind = inspect.Parameter.KEYWORD_ONLY
+        flag = Options.spell(field.name)
+        show_default = field.default not in (None, (), MISSING) and field.default is not False  # 0 is shown
+        settings = Parameter(help=field.option.help, name=flag, group=group, show_default=show_default)
+    default = inspect.Parameter.empty if field.default is MISSING else field.default
+    return inspect.Parameter(field.attribute, kind, default=default, annotation=Annotated[_cli_type(field), settings])
+
+
+def _cli_type(field: DeclaredField) -> Any:
+    """Return the one type that the field is parsed as: a list if it may be one, or else its first type."""
+    types = [member for member in union_members(field.type) if member is not NoneType]
+    for member in types:
+        if get_origin(member) is Sequence:
+            item_types = union_members(get_args(member)[0])
+            return GenericAlias(list, item_types[0])
+    return types[0]

@@ -1,4 +1,7 @@
-"""Writing for people: tables and text to standard output, messages and progress to standard error."""
+"""Write for people: tables and text to standard output, messages and progress to standard error.
+
+All of it has its control characters spelt out, so that a name from the graph cannot steer the terminal.
+"""
 
 import logging
 import os
@@ -11,43 +14,50 @@ from typing import TYPE_CHECKING, TextIO
 
 from rich.cells import cell_len, set_cell_size
 
+from hin_neo4j.support import debug_log
 from hin_neo4j.support.listing import Listing, cell_text
 from hin_neo4j.support.progress import Advance
-from hin_neo4j.support.text import printable
+from hin_neo4j.support.text import printable, printable_lines
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-_GAP = "  "
-_NARROWEST = 8
-_LOG_SECONDS = 5
+_COLUMN_GAP = "  "
+_MIN_COLUMN_WIDTH = 8
+_SECONDS_BETWEEN_LINES = 5
 
 
 def say(message: str) -> None:
-    """A message, on standard error."""
-    print(_safe(message), file=sys.stderr)
+    """Print a message to standard error."""
+    print(printable_lines(message), file=sys.stderr)
 
 
 def show(text: str = "") -> None:
-    """Data, on standard output."""
-    print(_safe(text))
+    """Print data to standard output."""
+    print(printable_lines(text))
 
 
 def link(text: str, url: str | None, stream: TextIO | None = None) -> None:
-    """A short text to click, where the terminal can show one. Anywhere else, the text and then the URL."""
+    """Print `text` as a hyperlink if the terminal can show one, or else `text` and then the URL.
+
+    Without a URL, nothing is printed.
+    """
+    if not url:
+        return
     stream = stream or sys.stdout
-    if url and stream.isatty() and _shows_links(os.environ):
-        print(f"\x1b]8;;{printable(url)}\x1b\\\x1b[4m{printable(text)}\x1b[0m\x1b]8;;\x1b\\", file=stream)
-    elif url:
-        print(_safe(f"{text}:\n{url}"), file=stream)
+    if stream.isatty() and _supports_hyperlinks(os.environ):
+        underlined = f"\x1b[4m{printable(text)}\x1b[0m"
+        print(f"\x1b]8;;{printable(url)}\x1b\\{underlined}\x1b]8;;\x1b\\", file=stream)
+    else:
+        print(printable_lines(f"{text}:\n{url}"), file=stream)
 
 
-def _shows_links(environment: Mapping[str, str]) -> bool:
-    """A terminal cannot be asked, and one without links would lose the URL. So only the known ones count."""
+def _supports_hyperlinks(environment: Mapping[str, str]) -> bool:
+    # A terminal cannot be asked, and one without hyperlinks would lose the URL. So only the known ones count.
     if forced := environment.get("FORCE_HYPERLINK"):
         return forced != "0"
-    if environment.get("TERM", "").startswith(("screen", "tmux", "dumb")):  # they inherit the signs, and drop links
-        return False
+    if environment.get("TERM", "").startswith(("screen", "tmux", "dumb")):
+        return False  # these inherit the variables below, but drop hyperlinks
     return (
         any(name in environment for name in ("WT_SESSION", "VTE_VERSION", "KITTY_WINDOW_ID"))
         or environment.get("TERM_PROGRAM") in ("iTerm.app", "WezTerm", "vscode", "ghostty")
@@ -55,19 +65,13 @@ def _shows_links(environment: Mapping[str, str]) -> bool:
     )
 
 
-def _safe(text: str) -> str:
-    return "\n".join(map(printable, text.split("\n")))
-
-
 @contextmanager
 def showing_log(log: logging.Logger) -> Iterator[None]:
-    """A long-running command's log, as messages with the time."""
-
-    class Saying(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            say(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {record.getMessage()}")
-
-    handler = Saying()
+    """Print a long-running command's log to standard error during the block, with times and tracebacks."""
+    if debug_log.is_printing():  # each line would appear twice
+        yield
+        return
+    handler = debug_log.StderrHandler()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
@@ -76,39 +80,47 @@ def showing_log(log: logging.Logger) -> Iterator[None]:
         log.removeHandler(handler)
 
 
-def show_listing(listing: Listing) -> None:
-    lines = [[cell_text(cell) for cell in row] for row in (listing.columns, *listing.rows)]
-    numeric = [listing.is_numeric(column) for column in range(len(listing.columns))]
+def show_table(table: Listing) -> None:
+    """Print a table in aligned columns. On a terminal, text is cut to fit its width."""
+    header, *rows = lines = [[cell_text(cell) for cell in row] for row in (table.columns, *table.rows)]
+    numeric = [table.is_numeric(column) for column in range(len(table.columns))]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     if sys.stdout.isatty():
-        _narrow(widths, numeric, shutil.get_terminal_size().columns)
-    if listing.title:
-        print(_bold(printable(listing.title)))
-    for number, cells in enumerate(lines):
-        padded = [_fit(cell, width, right) for cell, width, right in zip(cells, widths, numeric, strict=True)]
-        # A last column of text may hold a path to paste, so it runs on instead of being cut.
-        line = _GAP.join(padded if numeric[-1] else [*padded[:-1], cells[-1]]).rstrip()
-        if number or line:
-            print(line if number else _bold(line))
+        _shrink_to_fit(widths, numeric, shutil.get_terminal_size().columns)
+    if table.title:
+        print(_bold(printable(table.title)))
+    if header_line := _format_row(header, widths, numeric):
+        print(_bold(header_line))
+    for row in rows:
+        print(_format_row(row, widths, numeric))
 
 
-def _narrow(widths: list[int], numeric: list[bool], room: int) -> None:
-    """Take from the widest columns of text until the table fits. Numbers are never cut."""
-    cuttable = [column for column in range(len(widths) - 1) if not numeric[column]]
+def _shrink_to_fit(widths: list[int], numeric: list[bool], terminal_width: int) -> None:
+    """Narrow the widest columns of text, in place, until the table fits. Numbers are never cut."""
+    text_columns = [column for column in range(len(widths) - 1) if not numeric[column]]
     if not numeric[-1]:
-        widths[-1] = min(widths[-1], _NARROWEST)
-    while cuttable and sum(widths) + len(_GAP) * (len(widths) - 1) > room:
-        widest = max(cuttable, key=widths.__getitem__)
-        if widths[widest] <= _NARROWEST:
+        widths[-1] = min(widths[-1], _MIN_COLUMN_WIDTH)
+    gaps = len(_COLUMN_GAP) * (len(widths) - 1)
+    while text_columns and sum(widths) + gaps > terminal_width:
+        widest = max(text_columns, key=lambda column: widths[column])
+        if widths[widest] <= _MIN_COLUMN_WIDTH:
             return
         widths[widest] -= 1
 
 
-def _fit(cell: str, width: int, right: bool) -> str:
+def _format_row(cells: list[str], widths: list[int], numeric: list[bool]) -> str:
+    fitted = [_fit(cell, width, is_number) for cell, width, is_number in zip(cells, widths, numeric, strict=True)]
+    if not numeric[-1]:
+        fitted[-1] = cells[-1]  # it may hold a path to paste, so it runs on instead of being cut
+    return _COLUMN_GAP.join(fitted).rstrip()
+
+
+def _fit(cell: str, width: int, align_right: bool) -> str:
     spare = width - cell_len(cell)
     if spare < 0:
         return set_cell_size(cell, width - 3) + "..."
-    return " " * spare + cell if right else cell + " " * spare
+    padding = " " * spare
+    return padding + cell if align_right else cell + padding
 
 
 def _bold(text: str) -> str:
@@ -116,30 +128,21 @@ def _bold(text: str) -> str:
 
 
 class ProgressDisplay:
-    """Bars on a terminal. In a log, a line every few seconds for work that takes that long."""
+    """Shows progress as bars on a terminal. In a file, work that takes long gets a line every few seconds."""
 
     def __init__(self) -> None:
         self._bars: Progress | None = None
 
     @contextmanager
     def step(self, description: str, total: int | None) -> Iterator[Advance]:
-        with (self._bar if sys.stderr.isatty() else self._lines)(printable(description), total) as advance:
+        """Show one step during the block. This is the listener for `progress.listening`."""
+        display = self._as_bar if sys.stderr.isatty() else self._as_lines
+        with display(printable(description), total) as advance:
             yield advance
 
     @contextmanager
-    def _bar(self, description: str, total: int | None) -> Iterator[Advance]:
-        from rich.console import Console
-        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
-        columns = (
-            TextColumn("{task.description}", markup=False),
-            BarColumn(),
-            TaskProgressColumn(),
-            TimeElapsedColumn(),
-        )
-        self._bars = bars = self._bars or Progress(
-            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-        )
+    def _as_bar(self, description: str, total: int | None) -> Iterator[Advance]:
+        bars = self._bars = self._bars or _new_bars()  # nested steps share one display
         task = bars.add_task(description, total=total)
         bars.start()
         try:
@@ -151,14 +154,30 @@ class ProgressDisplay:
                 self._bars = None
 
     @contextmanager
-    def _lines(self, description: str, total: int | None) -> Iterator[Advance]:
-        done, last_line = 0, time.monotonic()
+    def _as_lines(self, description: str, total: int | None) -> Iterator[Advance]:
+        done = 0
+        last_printed = time.monotonic()
 
         def advance(amount: int) -> None:
-            nonlocal done, last_line
+            nonlocal done, last_printed
             done += amount
-            if total and time.monotonic() > last_line + _LOG_SECONDS:
-                last_line = time.monotonic()
+            if total and time.monotonic() > last_printed + _SECONDS_BETWEEN_LINES:
+                last_printed = time.monotonic()
                 say(f"{description}: {min(done / total, 1):.0%}")
 
         yield advance
+
+
+def _new_bars() -> "Progress":
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    )

@@ -1,1 +1,1 @@
-"""A real Neo4j with Browser on this machine, from pip alone."""
+"""The local server: a real Neo4j with Browser on this machine, which needs nothing but pip."""

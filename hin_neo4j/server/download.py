@@ -1,4 +1,4 @@
-"""Fetching the pinned jars. They are GPL-3, so they are fetched on first use and never shipped."""
+"""Download Neo4j's pinned jars. They are GPL-3, so they are fetched on first use and never shipped."""
 
 import hashlib
 import os
@@ -27,26 +27,30 @@ _TIMEOUT_SECONDS = 30
 
 @dataclass(frozen=True)
 class Jar:
+    """One pinned jar, with the checksum and the size in bytes that it must have."""
+
     sha256: str
     size: int
     path: str  # within a Maven repository, and within the cache
 
 
 def parse_list(text: str) -> list[Jar]:
-    """The jars in a list that tools/pin_jars.py wrote."""
+    """Return the jars in a list that tools/pin_jars.py wrote."""
     return [Jar(sha256, int(size), path) for sha256, size, path in map(str.split, text.splitlines())]
 
 
 def pinned_jars(version: str) -> list[Jar]:
+    """Return the jars that this version of Neo4j needs."""
     return parse_list(files("hin_neo4j.server").joinpath("jars", f"{version}.txt").read_text())
 
 
 def cache_folder() -> Path:
+    """Return the folder for the jars: within HIN_CACHE, or else within the user's cache folder."""
     return Path(os.environ.get("HIN_CACHE") or platformdirs.user_cache_dir("hin_neo4j")).absolute() / "jars"
 
 
 def fetch(jars: list[Jar], cache: Path) -> list[Path]:
-    """Make sure that each jar is in the cache and intact, and give their files."""
+    """Download each jar that is missing from the cache or damaged, and return the files of all."""
     repository = (os.environ.get("HIN_MAVEN_MIRROR") or MAVEN_CENTRAL_URL).rstrip("/")
     cache.mkdir(parents=True, exist_ok=True)
     with locked(cache):
@@ -59,7 +63,7 @@ def fetch(jars: list[Jar], cache: Path) -> list[Path]:
 
 
 def locked(folder: Path) -> AbstractContextManager[object]:
-    """Keeps other processes out of the folder's work, and waits for them."""
+    """Return a lock on the folder, which waits while another process holds it."""
     return FileLock(folder / "lock")
 
 
@@ -68,7 +72,7 @@ def _is_intact(file: Path, jar: Jar) -> bool:
 
 
 class _Download:
-    """Each jar grows in a `.part` file, which a later attempt or a later run continues."""
+    """Downloads jars on several threads. Each grows in a `.part` file, which a later attempt or run resumes."""
 
     def __init__(self, repository: str, cache: Path, advance: progress.Advance) -> None:
         self._repository = repository
@@ -79,11 +83,11 @@ class _Download:
     def run(self, jars: list[Jar]) -> None:
         with requests.Session() as session, ThreadPoolExecutor(_THREADS) as pool:
             try:
-                list(pool.map(lambda jar: self._get(session, jar), jars))
+                list(pool.map(lambda jar: self._fetch_jar(session, jar), jars))
             finally:
                 self._stopped.set()  # so that Ctrl-C or one failure does not wait for the rest
 
-    def _get(self, session: requests.Session, jar: Jar) -> None:
+    def _fetch_jar(self, session: requests.Session, jar: Jar) -> None:
         target = self._cache / jar.path
         target.parent.mkdir(parents=True, exist_ok=True)
         part = target.with_suffix(".part")
@@ -93,7 +97,7 @@ class _Download:
             if self._stopped.is_set():
                 return
             try:
-                self._continue(session, jar, part)
+                self._resume(session, jar, part)
             except requests.HTTPError as error:
                 problem = f"the repository answered {error.response.status_code}"
                 continue
@@ -111,11 +115,12 @@ class _Download:
             "resume, or set HIN_MAVEN_MIRROR to a Maven repository that this machine reaches."
         )
 
-    def _continue(self, session: requests.Session, jar: Jar, part: Path) -> None:
-        have = part.stat().st_size
-        if have >= jar.size:
+    def _resume(self, session: requests.Session, jar: Jar, part: Path) -> None:
+        """Append the rest of the jar to `part`, or start again if the repository cannot send a range."""
+        offset = part.stat().st_size
+        if offset >= jar.size:
             return
-        headers = {"Range": f"bytes={have}-"} if have else {}
+        headers = {"Range": f"bytes={offset}-"} if offset else {}
         url = f"{self._repository}/{jar.path}"
         with session.get(url, headers=headers, stream=True, timeout=_TIMEOUT_SECONDS) as response:
             response.raise_for_status()

@@ -1,4 +1,7 @@
-"""The local server's folder and process. Finding a running server needs no Java; starting one does."""
+"""Start, find and stop the local server.
+
+Finding it needs no Java, so `download` and `java`, which need the `server` extra, are imported only to start it.
+"""
 
 import json
 import os
@@ -9,6 +12,7 @@ import socket
 import subprocess
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -18,6 +22,7 @@ import psutil
 from hin_neo4j.errors import HinError, UsageError
 from hin_neo4j.server import processes
 from hin_neo4j.support import progress
+from hin_neo4j.support.redaction import register_secret
 
 VERSION = "2026.08.1"
 USERNAME = "neo4j"
@@ -25,11 +30,12 @@ USERNAME = "neo4j"
 _FORMAT = 1
 _START_SECONDS = 300
 _STOP_SECONDS = 120
+_MIN_HEAP_MEGABYTES = 256
 
 
 @dataclass(frozen=True)
 class ServerState:
-    """server.json: the last start's settings, which the next start repeats."""
+    """The content of server.json: the last start's settings, which the next start repeats."""
 
     version: str
     bolt_port: int = 7687
@@ -40,15 +46,20 @@ class ServerState:
 
     @property
     def uri(self) -> str:
+        """The address for drivers."""
         return f"bolt://127.0.0.1:{self.bolt_port}"
 
     @property
     def browser(self) -> str:
+        """The address of Neo4j Browser."""
         return f"http://127.0.0.1:{self.http_port}/browser/"
 
 
 class LocalServer:
-    """A Neo4j that keeps its data in `home`: by default in HIN_HOME, or else the user's data folder."""
+    """A Neo4j that keeps its data in `home`: by default in HIN_HOME, or else in the user's data folder.
+
+    `version` applies to a new server only. `settings` are added to neo4j.conf, and `plugins` are jars to install.
+    """
 
     def __init__(
         self,
@@ -70,6 +81,7 @@ class LocalServer:
 
     @property
     def state(self) -> ServerState:
+        """The saved state, read anew each time, or the defaults before the first start."""
         try:
             stored = json.loads(self._state_file.read_text(encoding="utf-8"))
             if stored["format"] > _FORMAT:
@@ -77,34 +89,39 @@ class LocalServer:
             return ServerState(**stored)
         except FileNotFoundError:
             return ServerState(self._version)
-        except (ValueError, TypeError, KeyError):
+        except (ValueError, TypeError, KeyError) as error:
             raise UsageError(
                 f"{self._state_file} is damaged. Delete it and start the server again: the graph is kept."
-            ) from None
+            ) from error
 
     @property
     def password(self) -> str:
+        """The password that was generated at the first start."""
         try:
             return self.password_file.read_text(encoding="utf-8").strip()
-        except FileNotFoundError:
-            raise UsageError("The local server has no password yet. Run `hin server start` first.") from None
+        except FileNotFoundError as error:
+            raise UsageError("The local server has no password yet. Run `hin server start` first.") from error
 
     def process(self) -> psutil.Process | None:
-        """The running server. A recorded process id that now belongs to another program is not it."""
+        """Return the running server's process, or None. A saved id that another program has taken does not count."""
         pid = self.state.pid
-        try:
-            if pid is not None and f"@{self._launch_file}" in (process := psutil.Process(pid)).cmdline():
+        if pid is None:
+            return None
+        with suppress(psutil.Error):
+            process = psutil.Process(pid)
+            if f"@{self._launch_file}" in process.cmdline():
                 return process
-        except psutil.Error:
-            pass
         return None
 
     def is_stale(self) -> bool:
-        """Whether the server ended without `stop`, as after a crash or a reboot."""
+        """Return whether the server ended without `stop`, as after a crash or a reboot."""
         return self.state.pid is not None and self.process() is None
 
     def start(self, *, bolt_port: int | None = None, http_port: int | None = None, heap: str | None = None) -> bool:
-        """Start the server and wait until it answers. False if it was running already."""
+        """Start the server and wait until it answers. Return False if it was running already.
+
+        A setting that is None keeps its value from the last start.
+        """
         from hin_neo4j.server import download
 
         self.home.mkdir(parents=True, exist_ok=True, mode=0o700)
@@ -124,29 +141,28 @@ class LocalServer:
                     )
                 self._await_started(process)
                 return False
-            _check(state)
+            _check_settings(state)
             jars = download.fetch(download.pinned_jars(state.version), download.cache_folder())
             with progress.step(f"Starting Neo4j {state.version}"):
                 self._prepare(state, jars)
-                self._await_started(self._launch(state, [*sorted(self.home.glob("plugins/*.jar")), *jars]))
+                plugins = sorted(self.home.glob("plugins/*.jar"))
+                process = self._launch(state, [*plugins, *jars])
+                self._await_started(process)
         return True
 
     def stop(self) -> bool:
-        """Shut the server down cleanly. False if it was not running."""
+        """Shut the server down cleanly. Return False if it was not running."""
         process = self.process()
         if process:
             with progress.step("Stopping Neo4j"):
                 processes.ask_to_stop(process)
-                deadline = time.monotonic() + _STOP_SECONDS
-                while processes.is_alive(process):
-                    if time.monotonic() > deadline:
-                        raise HinError(f"Neo4j (process {process.pid}) is still stopping. See {self.log}.")
-                    time.sleep(0.05)
+                self._await_stopped(process)
         if self.state.pid is not None:
             self._save(replace(self.state, pid=None))
         return process is not None
 
     def _prepare(self, state: ServerState, jars: Sequence[Path]) -> None:
+        """Create the server's folders and configuration, and at the first start its password."""
         from hin_neo4j.server import java
 
         # Without a `web` folder, the server never looks for Browser in its jars.
@@ -156,11 +172,16 @@ class LocalServer:
             shutil.copy(plugin, self.home / "plugins")
         settings = java.configuration(state.version, state.bolt_port, state.http_port, self._settings)
         (self.home / "conf" / "neo4j.conf").write_text(settings, encoding="utf-8")
-        if self.password_file.exists():
-            return
+        if not self.password_file.exists():
+            self._create_password(jars)
+
+    def _create_password(self, jars: Sequence[Path]) -> None:
+        from hin_neo4j.server import java
+
         if (self.home / "data" / "databases" / "system").exists():
             raise UsageError(f"{self.password_file} is missing. Write the server's password into it.")
         password = secrets.token_hex(12)
+        register_secret(password)
         self.admin(jars, "dbms", "set-initial-password", password)
         java.write_private(self.password_file, f"{password}\n".encode())
 
@@ -204,7 +225,7 @@ class LocalServer:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                **processes.apart(),
+                **processes.detached_options(),
             )
         self._save(replace(state, pid=process.pid))
         return process
@@ -218,25 +239,45 @@ class LocalServer:
                 raise HinError(f"Neo4j did not start: {causes[-1]}\nIts log is {self.log}.")
             time.sleep(0.1)
 
+    def _await_stopped(self, process: psutil.Process) -> None:
+        deadline = time.monotonic() + _STOP_SECONDS
+        while processes.is_alive(process):
+            if time.monotonic() > deadline:
+                raise HinError(f"Neo4j (process {process.pid}) is still stopping. See {self.log}.")
+            time.sleep(0.05)
+
     def _save(self, state: ServerState) -> None:
         draft = self._state_file.with_suffix(".new")
         draft.write_text(json.dumps(asdict(state), indent=2) + "\n", encoding="utf-8")
         draft.replace(self._state_file)
 
 
-def _check(state: ServerState) -> None:
-    size = re.fullmatch(r"(\d+)([mg])", state.heap, re.IGNORECASE)
-    if not size or int(size[1]) * (1024 if size[2] in "gG" else 1) < 256:
-        raise UsageError(f"--heap takes a size of at least 256m, such as 512m or 4g, not {state.heap!r}.")
+def _check_settings(state: ServerState) -> None:
+    if _heap_megabytes(state.heap) < _MIN_HEAP_MEGABYTES:
+        raise UsageError(
+            f"--heap takes a size of at least {_MIN_HEAP_MEGABYTES}m, such as 512m or 4g, not {state.heap!r}."
+        )
     if state.bolt_port == state.http_port:
         raise UsageError(f"--bolt-port and --http-port must differ, but both are {state.bolt_port}.")
-    for flag, port in (("--bolt-port", state.bolt_port), ("--http-port", state.http_port)):
-        if not 0 < port < 65536:
-            raise UsageError(f"{flag} must lie between 1 and 65535, not {port}.")
-        try:
-            socket.create_server(("127.0.0.1", port)).close()
-        except OSError as error:
-            raise UsageError(
-                f"Port {port} is in use or not allowed ({os.strerror(error.errno or 0)}). Stop the program "
-                f"that holds it, or choose another: hin server start {flag} {port + 1}"
-            ) from None
+    _check_port("--bolt-port", state.bolt_port)
+    _check_port("--http-port", state.http_port)
+
+
+def _heap_megabytes(heap: str) -> int:
+    """Return the size of a heap such as `512m` or `4g`, or 0 for any other text."""
+    size = re.fullmatch(r"(\d+)([mg])", heap.lower())
+    if not size:
+        return 0
+    return int(size[1]) * (1024 if size[2] == "g" else 1)
+
+
+def _check_port(flag: str, port: int) -> None:
+    if not 0 < port < 65536:
+        raise UsageError(f"{flag} must lie between 1 and 65535, not {port}.")
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError as error:
+        raise UsageError(
+            f"Port {port} is in use or not allowed ({os.strerror(error.errno or 0)}). Stop the program "
+            f"that holds it, or choose another: hin server start {flag} {port + 1}"
+        ) from error

@@ -1,4 +1,4 @@
-"""Running a server apart from the terminal, and stopping it cleanly, on each system."""
+"""Detach a server's process from the terminal, and stop it cleanly, on each operating system."""
 
 import subprocess
 import sys
@@ -19,17 +19,20 @@ sys.exit(0 if sent and kernel.GenerateConsoleCtrlEvent(0, 0) else 1)
 """
 
 
-def apart() -> dict[str, Any]:
-    """Popen's options for a process that outlives the terminal, and Ctrl-C there."""
-    return {"creationflags": _CREATE_NO_WINDOW} if sys.platform == "win32" else {"start_new_session": True}
+def detached_options() -> dict[str, Any]:
+    """Return Popen's options for a process that outlives the terminal, and a Ctrl-C there."""
+    if sys.platform == "win32":
+        return {"creationflags": _CREATE_NO_WINDOW}
+    return {"start_new_session": True}
 
 
 def ask_to_stop(process: psutil.Process) -> None:
+    """Signal the process to shut down cleanly, without waiting for it."""
     if sys.platform != "win32":
         process.terminate()
         return
-    sending = subprocess.run([sys.executable, "-c", _SEND_CTRL_C, str(process.pid)], **apart())
-    if sending.returncode and is_alive(process):
+    sender = subprocess.run([sys.executable, "-c", _SEND_CTRL_C, str(process.pid)], **detached_options())
+    if sender.returncode and is_alive(process):
         raise HinError(
             f"Neo4j could not be asked to stop. `taskkill /F /PID {process.pid}` ends it, and it then recovers "
             "at its next start."
@@ -37,6 +40,7 @@ def ask_to_stop(process: psutil.Process) -> None:
 
 
 def is_alive(process: psutil.Process) -> bool:
+    """Return whether the process is running, or may still hold its files."""
     try:
         # A finished Java lingers as a zombie, and holds its files until its last thread has gone.
         return process.is_running() and (process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1)

@@ -1,4 +1,4 @@
-"""A titled table for people to read, in a terminal or in HTML."""
+"""Tables for people to read, in a terminal or in HTML."""
 
 import datetime
 from collections.abc import Iterable, Sequence
@@ -11,37 +11,50 @@ from hin_neo4j.support.text import printable
 
 @dataclass(frozen=True)
 class Listing:
+    """A table with a title, column names and rows of raw values."""
+
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[Any]]
 
     @staticmethod
-    def of(title: str, kind: type[Any], rows: Iterable[Any]) -> "Listing":
-        """From dataclasses of one kind, a column a field."""
-        return Listing(title, [field.name for field in fields(kind)], [astuple(row) for row in rows])
+    def of(title: str, row_class: type[Any], rows: Iterable[Any]) -> "Listing":
+        """Return a table of dataclass instances, with a column for each field of `row_class`."""
+        return Listing(title, [field.name for field in fields(row_class)], [astuple(row) for row in rows])
 
     def is_numeric(self, column: int) -> bool:
+        """Return whether the column has numbers and, apart from None, nothing else."""
         values = [row[column] for row in self.rows if row[column] is not None]
-        return bool(values) and all(isinstance(v, int | float) and not isinstance(v, bool) for v in values)
+        return bool(values) and all(map(_is_number, values))
 
     def html(self) -> str:
-        aligns = [f' style="text-align:{"right" if self.is_numeric(c) else "left"}"' for c in range(len(self.columns))]
-
-        def line(tag: str, cells: Sequence[Any]) -> str:
-            inner = (f"<{tag}{a}>{escape(cell_text(cell))}</{tag}>" for a, cell in zip(aligns, cells, strict=True))
-            return f"<tr>{''.join(inner)}</tr>"
-
+        """Return the table as HTML, with all text escaped."""
+        alignments = ["right" if self.is_numeric(column) else "left" for column in range(len(self.columns))]
         caption = f'<caption style="text-align:left"><b>{escape(printable(self.title))}</b></caption>'
-        body = "".join(line("td", row) for row in self.rows)
-        return f"<table>{caption}<thead>{line('th', self.columns)}</thead><tbody>{body}</tbody></table>"
+        head = _html_row("th", self.columns, alignments)
+        body = "".join(_html_row("td", row, alignments) for row in self.rows)
+        return f"<table>{caption}<thead>{head}</thead><tbody>{body}</tbody></table>"
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _html_row(tag: str, cells: Sequence[Any], alignments: Sequence[str]) -> str:
+    content = "".join(
+        f'<{tag} style="text-align:{alignment}">{escape(cell_text(cell))}</{tag}>'
+        for cell, alignment in zip(cells, alignments, strict=True)
+    )
+    return f"<tr>{content}</tr>"
 
 
 def shortened(text: str, most: int = 80) -> str:
-    """A name, for a table. JSON and CSV keep it whole."""
+    """Return the text cut to `most` characters, for a table. JSON and CSV keep names whole."""
     return text if len(text) <= most else text[: most - 3].rstrip() + "..."
 
 
 def cell_text(value: Any) -> str:
+    """Return a value as a table shows it, with control characters spelt out."""
     if value is None:
         return ""
     if isinstance(value, bool):
@@ -52,4 +65,6 @@ def cell_text(value: Any) -> str:
         return f"{value:%Y-%m-%d %H:%M %Z}"
     if isinstance(value, list | tuple):
         return ", ".join(map(cell_text, value))
-    return f"{value:,}" if isinstance(value, int) else printable(str(value))
+    if isinstance(value, int):
+        return f"{value:,}"
+    return printable(str(value))

@@ -1,21 +1,25 @@
-"""The fields of a command's rows, of which CSV keeps to those that it was released with."""
+"""Turn a command's rows into dictionaries, for JSON and CSV."""
 
 from dataclasses import fields
 from functools import cache
 from typing import Any
 
-# The metadata of a field that CSV has only with --all-columns: scripts count a released command's columns.
+# The metadata of a field that was added after its command's release. Scripts count a released command's columns,
+# so CSV has such a field only with --all-columns.
 ADDED = {"added": True}
 
 
 def as_dict(row: Any, *, with_added: bool = True) -> dict[str, Any]:
+    """Return a row's fields by name. Those marked `ADDED` come last, or are left out without `with_added`."""
     if not hasattr(row, "__dataclass_fields__"):
         return dict(vars(row))
-    names, later = _columns(row.__class__)
-    return {name: getattr(row, name) for name in (names + later if with_added else names)}
+    original, added = _field_names(row.__class__)
+    names = original + added if with_added else original
+    return {name: getattr(row, name) for name in names}
 
 
 @cache
-def _columns(kind: Any) -> tuple[list[str], list[str]]:
-    own = fields(kind)
-    return [one.name for one in own if not one.metadata], [one.name for one in own if one.metadata]
+def _field_names(row_class: Any) -> tuple[list[str], list[str]]:
+    original = [field.name for field in fields(row_class) if not field.metadata]
+    added = [field.name for field in fields(row_class) if field.metadata]
+    return original, added

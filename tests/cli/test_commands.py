@@ -22,20 +22,14 @@ def library(module_graph):
     )
 
 
-def test_json_has_the_facts_and_the_rows(cli):
+def test_json_has_the_metadata_and_the_rows(cli):
     answer = cli("rank", "APC", "--top", "2", "--alpha", "0.5", "--format", "json").json
-    assert (answer["method"], answer["parameters"]["alpha"], answer["convergence"]["converged"]) == (
-        "hrank-as",
-        0.5,
-        True,
-    )
+    assert answer["method"] == "hrank-as"
+    assert answer["parameters"]["alpha"] == 0.5
+    assert answer["convergence"]["converged"] is True
     assert [list(row) for row in answer["rows"]] == [["label", "name", "score", "rank", "key"]] * 4
-    assert [(row["label"], row["rank"]) for row in answer["rows"]] == [
-        ("Author", 1),
-        ("Author", 2),
-        ("Conference", 1),
-        ("Conference", 2),
-    ]
+    assert [row["label"] for row in answer["rows"]] == ["Author", "Author", "Conference", "Conference"]
+    assert [row["rank"] for row in answer["rows"]] == [1, 2, 1, 2]
 
 
 def test_weights_reach_the_solver(hin):
@@ -46,7 +40,8 @@ def test_weights_reach_the_solver(hin):
 
 def test_literal_restarts_over_the_whole_label(hin):
     scores = scores_of(hin.rank('APA|P.area="DM"', literal=True))
-    assert scores["Loner"] == scores["Di"] == pytest.approx(0.15 / 5)
+    assert scores["Loner"] == pytest.approx(0.15 / 5)
+    assert scores["Di"] == scores["Loner"]
     assert sum(scores.values()) < 1
 
 
@@ -54,21 +49,22 @@ def test_a_result_converts_after_the_connection_is_closed(server):
     with hin_neo4j.connect(server.state.uri, password=server.password) as hin:
         result = hin.rank("APA", top=1)
     table = result.to_pandas()
-    assert (len(result.rows), len(table), table["name"][0]) == (1, 4, "Ann")
+    assert len(result.rows) == 1
+    assert len(table) == 4
+    assert table["name"][0] == "Ann"
     assert result.to_numpy().tolist() == table["score"].tolist()
     assert {data["name"]: data["score"] for _, data in result.to_networkx().nodes(data=True)} == scores_of(result)
     with pytest.raises(hin_neo4j.UsageError, match="closed"):
         result.write("late")
 
 
-def test_python_checks_options_as_the_command_line_does(hin):
-    for options, words in [
-        ({"alpah": 1}, "Did you mean alpha"),
-        ({"top": "3"}, "whole number"),
-        ({"alpha": 2}, "below 1"),
-    ]:
-        with pytest.raises(hin_neo4j.UsageError, match=words):
-            hin.rank("APA", **options)
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"alpah": 1}, "Did you mean alpha"), ({"top": "3"}, "whole number"), ({"alpha": 2}, "below 1")],
+)
+def test_python_checks_options_as_the_command_line_does(hin, options, message):
+    with pytest.raises(hin_neo4j.UsageError, match=message):
+        hin.rank("APA", **options)
 
 
 def test_the_users_own_driver_is_used_and_left_open(server):
@@ -104,25 +100,34 @@ def test_browsers_address_works_as_the_uri(cli, server):
     assert cli("schema", "--uri", server.state.browser).code == 0
 
 
-def test_schema_paths_and_explain(cli, module_graph):
+def test_schema_lists_labels_and_types(cli):
     schema = cli("schema", "--format", "json").json
     author = {"label": "Author", "letter": "A", "nodes": 5, "display": "name", "properties": ["name"]}
     assert author | {"key": None, "counts_as": ["Author"]} in schema["rows"]
     assert ("WROTE", 7) in [(row["type"], row["relationships"]) for row in schema["relationships"]]
+
+
+def test_paths_lists_the_shortest_first(cli):
     assert cli("paths", "A", "Conference", "--format", "json").json["rows"][0]["path"] == "Author-Paper-Conference"
+
+
+def test_explain_gives_a_query_that_runs(cli, module_graph):
     explanation = cli("explain", 'APA|P.area="DM"', "--format", "json").json
     first, second = explanation["rows"]
-    assert (first["relationships"], second["read_with"], explanation["symmetric"]) == (4, 1, True)
+    assert first["relationships"] == 4
+    assert second["read_with"] == 1
+    assert explanation["symmetric"] is True
     assert len(module_graph.run(first["cypher"], **first["parameters"])[0][0]) == 4
     assert first["cypher"] in cli("explain", 'APA|P.area="DM"').out
 
 
 def test_names_stay_text(cli):
     table = cli("rank", "OKO", "--top", 9999).out
-    assert ("[red]x[/red]" in table, "\\x1b[2Jgone\\u202e" in table, "\x1b" in table) == (True, True, False)
-    names = [
-        row["name"] for row in csv.DictReader(io.StringIO(cli("rank", "OKO", "--top", 9999, "--format", "csv").out))
-    ]
+    assert "[red]x[/red]" in table
+    assert "\\x1b[2Jgone\\u202e" in table
+    assert "\x1b" not in table
+    printed_csv = cli("rank", "OKO", "--top", 9999, "--format", "csv").out
+    names = [row["name"] for row in csv.DictReader(io.StringIO(printed_csv))]
     assert {"'=1+1", 'a,"b"\nc', "Müller 李"} <= set(names)
 
 
@@ -145,4 +150,6 @@ def test_a_narrow_terminal_keeps_the_scores_whole(cli, monkeypatch, capsys):
     monkeypatch.setenv("COLUMNS", "30")
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     rows = cli("rank", "OKO").out.splitlines()[2:]
-    assert all(len(row) <= 30 and row.endswith("0.0001998") for row in rows)
+    assert len(rows) == 10
+    assert max(map(len, rows)) <= 30
+    assert {row.split()[-1] for row in rows} == {"0.0001998"}

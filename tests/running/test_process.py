@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from hin_neo4j.cli.output import _print_csv
+from hin_neo4j.cli.output import print_csv
 from hin_neo4j.support import memory
 from tests.helpers.graph import ROOT
 
@@ -38,7 +38,8 @@ runpy.run_module("hin_neo4j", run_name="__main__")
 def test_a_signal_during_start_up(module, number, error):
     script = INTERRUPTED_IMPORT.format(module=module, number=int(number), error=error)
     ended = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
-    assert (ended.returncode, ended.stderr) == (130, "")
+    assert ended.returncode == 130
+    assert ended.stderr == ""
 
 
 @pytest.mark.slow
@@ -51,7 +52,8 @@ def test_kernels_run_without_a_folder_to_cache_them_in(tmp_path):
     nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "__pycache__"))
     settings = os.environ | nowhere | {"PYTHONPATH": str(ROOT)}
     ended = subprocess.run([sys.executable, tmp_path / "doubling.py"], env=settings, capture_output=True, text=True)
-    assert (ended.stdout, ended.stderr) == ("42\n", "")
+    assert ended.stdout == "42\n"
+    assert ended.stderr == ""
 
 
 @pytest.mark.parametrize(("free", "budget"), [(10_000, 8000), (512, 212), (200, 20)])
@@ -64,5 +66,5 @@ def test_the_default_budget_leaves_room_to_compile(monkeypatch, free, budget):
 def test_csv_has_no_blank_rows_where_text_files_translate_line_ends(monkeypatch):
     written = io.BytesIO()
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written, newline="\r\n", write_through=True))
-    _print_csv([{"name": "a\nb"}])
+    print_csv([{"name": "a\nb"}])
     assert written.getvalue() == b'name\r\n"a\nb"\r\n'

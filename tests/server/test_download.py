@@ -23,13 +23,15 @@ def repository(monkeypatch):
             self.send_response(206 if start else 200)
             self.send_header("Content-Length", str(len(server.content) - start))
             self.end_headers()
-            self.wfile.write(server.content[start : start + server.most])
+            self.wfile.write(server.content[start : start + server.bytes_per_request])
 
         def log_message(self, *arguments):
             pass
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.starts, server.content, server.most = [], CONTENT, len(CONTENT)
+        server.starts = []
+        server.content = CONTENT
+        server.bytes_per_request = len(CONTENT)
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         monkeypatch.setenv("HIN_MAVEN_MIRROR", f"http://127.0.0.1:{server.server_port}")
         yield server
@@ -39,16 +41,17 @@ def repository(monkeypatch):
 def test_a_jar_is_fetched_once_and_again_if_damaged(repository, tmp_path):
     (file,) = fetch([JAR], tmp_path)
     fetch([JAR], tmp_path)
-    assert (file.read_bytes(), repository.starts) == (CONTENT, [0])
+    assert file.read_bytes() == CONTENT
+    assert repository.starts == [0]
     file.write_bytes(CONTENT[::-1])
     assert fetch([JAR], tmp_path)[0].read_bytes() == CONTENT
 
 
 def test_an_interrupted_download_resumes(repository, tmp_path):
-    repository.most = 2**16
+    repository.bytes_per_request = 2**16
     with pytest.raises(UsageError, match="again to resume"):
         fetch([JAR], tmp_path)
-    repository.most = len(CONTENT)
+    repository.bytes_per_request = len(CONTENT)
     assert fetch([JAR], tmp_path)[0].read_bytes() == CONTENT
     assert repository.starts == [0, 2**16, 2 * 2**16, 3 * 2**16]
 

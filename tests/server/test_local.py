@@ -22,9 +22,15 @@ def local(tmp_path, monkeypatch):
 
 
 def read_slowly():
-    """For longer than the server takes to notice an overdue transaction."""
+    """Read for longer than the server takes to notice an overdue transaction."""
+
+    def work(tx):
+        tx.value("RETURN 1")
+        time.sleep(3)
+        return tx.value("RETURN 1")
+
     with hin_neo4j.connect() as hin:
-        return hin._session.database.read(lambda tx: [tx.value("RETURN 1"), time.sleep(3), tx.value("RETURN 1")][-1])
+        return hin._session.database.read(work)
 
 
 def test_the_life_of_a_local_server(local, offline_cli, version, monkeypatch):
@@ -33,14 +39,18 @@ def test_the_life_of_a_local_server(local, offline_cli, version, monkeypatch):
     LocalServer(version=version).start(bolt_port=bolt, http_port=http, heap="512m")
 
     sockets = local.process().net_connections("inet")
-    listening = {(one.laddr.ip.removeprefix("::ffff:"), one.laddr.port) for one in sockets if not one.raddr}
+    addresses = [connection.laddr for connection in sockets if not connection.raddr]
+    listening = {(ip.removeprefix("::ffff:"), port) for ip, port in addresses}
     assert listening == {("127.0.0.1", bolt), ("127.0.0.1", http)}
     assert stat.S_IMODE(local.password_file.stat().st_mode) == 0o600
     with urllib.request.urlopen(local.state.browser) as page:
         assert b"Neo4j Browser" in page.read()
 
-    again, status = offline_cli("server", "start"), offline_cli("server", "status", "--format", "json")
-    assert (again.code, "already running" in again.err, status.json["status"]) == (0, True, "running")
+    again = offline_cli("server", "start")
+    status = offline_cli("server", "status", "--format", "json")
+    assert again.code == 0
+    assert "already running" in again.err
+    assert status.json["status"] == "running"
     assert offline_cli("server", "start", "--heap", "1g").refused("hin server stop")
     assert offline_cli("server", "password").out.strip() == local.password
     assert local.password not in again.err + status.out + local.log.read_text()
@@ -74,6 +84,8 @@ def test_a_stale_process_id_is_reported_and_its_new_owner_left_alone(local, offl
     state = {"version": "2026.08.1", "bolt_port": 1, "http_port": 2, "heap": "2g", "pid": os.getpid(), "format": 1}
     (local.home / "server.json").write_text(json.dumps(state))
     status = offline_cli("server", "status")
-    assert ("stopped" in status.out, "stale" in status.err) == (True, True)
+    assert "stopped" in status.out
+    assert "stale" in status.err
     assert "stale" in offline_cli("server", "stop").err
-    assert (psutil.pid_exists(os.getpid()), local.state.pid) == (True, None)
+    assert psutil.pid_exists(os.getpid())
+    assert local.state.pid is None

@@ -1,1 +1,1 @@
-"""Reaching Neo4j: its address, transactions, ids, and safe Cypher."""
+"""The connection to Neo4j: its address, transactions, failures, ids, the query log, and safe Cypher."""

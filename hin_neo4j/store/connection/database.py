@@ -1,4 +1,4 @@
-"""Transactions on one database, each started again after a passing failure."""
+"""Run transactions on one database, and retry them after a transient failure."""
 
 import asyncio
 import random
@@ -9,72 +9,95 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import neo4j
-from neo4j.exceptions import DriverError, Neo4jError
+from neo4j.exceptions import ConfigurationError, CypherSyntaxError, DriverError, Neo4jError
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.store.connection.address import Address
-from hin_neo4j.store.connection.failures import is_failure, is_passing, named, unreachable
+from hin_neo4j.store.connection.failures import is_database_failure, is_transient, translate_error, unreachable_error
 from hin_neo4j.store.connection.ids import ElementIds, IntegerIds
+from hin_neo4j.store.connection.query_log import run_logged
+from hin_neo4j.support import debug_log
 
 T = TypeVar("T")
 Parameters = Mapping[str, Any]
 
 OLDEST_SERVER = (5, 26)
 RETRY_SECONDS = 60.0  # long enough for a restart or an election
+_FIRST_PAUSE_SECONDS = 0.05
+_MAX_PAUSE_SECONDS = 2.0
 _CONNECT_SECONDS = 15.0
 
 
-class _Unlogged(list[Any]):
-    """The driver spells out all parameters for its debug log, even with that off: a tenth of a write's time."""
+class _ShortReprList(list[Any]):
+    """The driver formats all parameters for its own log, even with that off. That was a tenth of a write's time."""
 
     def __repr__(self) -> str:
         return f"<{len(self)} values>"
 
 
 class Transaction:
-    def __init__(self, runner: neo4j.Transaction, ids: IntegerIds) -> None:
-        self._runner = runner
+    """An open transaction. Every query goes through `stream`, so a subclass needs to override nothing else."""
+
+    def __init__(self, transaction: neo4j.Transaction, ids: IntegerIds) -> None:
+        self._transaction = transaction
         self.ids = ids
 
     def stream(self, query: str, parameters: Parameters | None = None) -> Iterator[neo4j.Record]:
-        lists = {name: _Unlogged(value) for name, value in (parameters or {}).items() if type(value) is list}
-        result = self._runner.run(query, {**(parameters or {}), **lists})
-        for sent in lists.values():  # the driver would hold them until the transaction ends
-            sent.clear()
-        return iter(result)
+        """Send a query, and return its rows as they arrive."""
+        return run_logged(query, parameters, lambda: self._send(query, parameters or {}))
 
     def rows(self, query: str, parameters: Parameters | None = None) -> list[neo4j.Record]:
+        """Return all rows of a query."""
         return list(self.stream(query, parameters))
 
     def column(self, query: str, parameters: Parameters | None = None) -> list[Any]:
+        """Return the first value of each row."""
         return [row[0] for row in self.stream(query, parameters)]
 
     def value(self, query: str, parameters: Parameters | None = None) -> Any:
-        """The first value of the first row, or None."""
+        """Return the first value of the first row, or None if there is no row."""
         return next(iter(self.column(query, parameters)), None)
+
+    def _send(self, query: str, parameters: Parameters) -> neo4j.Result:
+        lists = {name: _ShortReprList(value) for name, value in parameters.items() if type(value) is list}
+        result = self._transaction.run(query, {**parameters, **lists})
+        for sent in lists.values():  # the driver would hold them until the transaction ends
+            sent.clear()
+        return result
 
 
 class Database:
+    """A connection to one Neo4j database. The driver's errors leave it as `HinError`s."""
+
+    version: str  # the server's
+
     def __init__(
         self, driver: neo4j.Driver, name: str | None, address: Address | None = None, timeout: float | None = None
     ) -> None:
-        """With an `address`, the driver is ours and `close` closes it. `timeout` overrides every other; 0 is none."""
+        """Connect to the database `name`, or to the user's home database, and check the server's version.
+
+        With an `address`, the driver is ours and `close` closes it. `timeout` replaces every other limit on a
+        transaction's seconds, and 0 means no limit.
+        """
         self._driver = driver
         self._closed = False
         self.address = address
         self._timeout = timeout
-        # Sessions ask for what the user gave. Behind a remote alias, the database calls itself something else.
-        self._asked_for = name
+        # Sessions ask for the name that the user gave. Behind a remote alias, the database calls itself another.
+        self._requested_name = name
         self.name = name
         self.ids = IntegerIds()
         try:
-            self._introduce()
-        except BaseException:
+            debug_log.configure()
+            self._connect()
+        except BaseException as error:
+            debug_log.log_error(error)
             self.close()
             raise
 
     @classmethod
     def open(cls, address: Address, timeout: float | None = None) -> "Database":
+        """Connect to this address with a driver of our own."""
         try:
             driver = neo4j.GraphDatabase.driver(
                 address.uri,
@@ -84,79 +107,76 @@ class Database:
                 user_agent="hin_neo4j",
             )
         except (DriverError, ValueError) as error:
-            raise UsageError(f"Cannot use the URI {address.uri}: {error}") from None
+            raise UsageError(f"Cannot use the URI {address.uri}: {error}") from error
         return cls(driver, address.database, address, timeout)
 
     def close(self) -> None:
+        """Refuse further work, and close the driver unless it is the user's."""
         self._closed = True
         if self.address:
             self._driver.close()
 
     def read(self, work: Callable[[Transaction], T], timeout: float | None = None) -> T:
-        """Run `work` in a read-only transaction, again from its start after a passing failure."""
-        return self._retrying(work, neo4j.READ_ACCESS, timeout)
+        """Run `work` in a read-only transaction, and again from its start after a transient failure."""
+        return self._transact_with_retries(work, neo4j.READ_ACCESS, timeout)
 
     def write(self, work: Callable[[Transaction], T], timeout: float | None = None) -> T:
-        """Like `read`. `work` must bear repeating after a commit whose answer was lost."""
-        return self._retrying(work, neo4j.WRITE_ACCESS, timeout)
+        """Run `work` in a write transaction, and again from its start after a transient failure.
+
+        `work` must be idempotent: it is also repeated after a commit whose answer was lost.
+        """
+        return self._transact_with_retries(work, neo4j.WRITE_ACCESS, timeout)
 
     def bookmark(self) -> frozenset[str]:
-        """It changes when anything is committed to this database."""
-        try:
-            with self._session(neo4j.READ_ACCESS) as session:
-                session.run("RETURN 1").consume()
-                return frozenset(session.last_bookmarks().raw_values)
-        except Exception as error:
-            if not is_failure(error):
-                raise
-            raise named(error, self.name, self.address, writing=False) from None
+        """Return a value that changes whenever anything is committed to this database."""
+        with self._translating_errors(writing=False), self._session(neo4j.READ_ACCESS) as session:
+            self._run_auto_commit(session, "RETURN 1", {}, timeout=None)
+            return frozenset(session.last_bookmarks().raw_values)
 
     def run_once(self, query: str, parameters: Parameters | None = None) -> list[neo4j.Record]:
-        """A statement in a transaction of its own, never repeated: the user's Cypher may not bear that."""
-        try:
-            with self._session(neo4j.WRITE_ACCESS) as session:
-                return list(session.run(neo4j.Query(query, timeout=self._timeout), dict(parameters or {})))
-        except Exception as error:
-            if not is_failure(error):
-                raise
-            raise named(error, self.name, self.address, writing=True) from None
+        """Run a query in an auto-commit transaction, with no retry: the user's own Cypher may not be idempotent."""
+        with self._translating_errors(writing=True), self._session(neo4j.WRITE_ACCESS) as session:
+            return self._run_auto_commit(session, query, dict(parameters or {}), self._timeout)
 
-    def _introduce(self) -> None:
+    @staticmethod
+    def _run_auto_commit(
+        session: neo4j.Session, query: str, parameters: dict[str, Any], timeout: float | None
+    ) -> list[neo4j.Record]:
+        return list(run_logged(query, parameters, lambda: session.run(neo4j.Query(query, timeout=timeout), parameters)))
+
+    def _connect(self) -> None:
         if (self.name or "").lower() == "system":
             raise UsageError("The database `system` holds no graph. Set NEO4J_DATABASE to yours.")
         try:
             with self._session(neo4j.READ_ACCESS) as session:
-                tx = Transaction(session.begin_transaction(timeout=self._timeout), self.ids)
-                self.version: str = tx.value(
-                    "CALL dbms.components() YIELD name, versions WHERE name = 'Neo4j Kernel' RETURN versions[0]"
-                )
-                self._check_version()
-                self.name = self.name or tx.value("CALL db.info() YIELD name RETURN name")
-                try:
-                    tx.value("RETURN id(null)")
-                except neo4j.exceptions.CypherSyntaxError:
-                    self.ids = ElementIds()
+                self._inspect_server(Transaction(session.begin_transaction(timeout=self._timeout), self.ids))
         except (DriverError, ValueError, OSError) as error:  # ValueError: the host has no address
-            if isinstance(error, neo4j.exceptions.ConfigurationError) and "otification" in str(error):
-                raise self._too_old("older than 5.7") from None
-            raise unreachable(error, self.address) from None
+            if isinstance(error, ConfigurationError) and "notification" in str(error).lower():
+                raise _unsupported_version("older than 5.7") from error  # it cannot switch notifications off
+            raise unreachable_error(error, self.address) from error
         except Neo4jError as error:
-            raise named(error, self.name, self.address, writing=False) from None
+            raise translate_error(error, self.name, self.address, writing=False) from error
 
-    def _check_version(self) -> None:
-        if tuple(map(int, re.findall(r"\d+", self.version)[:2])) < OLDEST_SERVER:
-            raise self._too_old(self.version)
-
-    def _too_old(self, version: str) -> UsageError:
-        oldest = ".".join(map(str, OLDEST_SERVER))
-        return UsageError(f"This Neo4j ({version}) is not supported. Upgrade it to {oldest} or later.")
+    def _inspect_server(self, tx: Transaction) -> None:
+        """Find the server's version, the database's name, and which kind of id it has."""
+        self.version = tx.value(
+            "CALL dbms.components() YIELD name, versions WHERE name = 'Neo4j Kernel' RETURN versions[0]"
+        )
+        major_minor = tuple(int(number) for number in re.findall(r"\d+", self.version)[:2])
+        if major_minor < OLDEST_SERVER:
+            raise _unsupported_version(self.version)
+        self.name = self.name or tx.value("CALL db.info() YIELD name RETURN name")
+        try:
+            tx.value("RETURN id(null)")
+        except CypherSyntaxError:
+            self.ids = ElementIds()
 
     @contextmanager
     def _session(self, access: str) -> Iterator[neo4j.Session]:
         if self._closed:
             raise UsageError("This connection is closed. Do the work inside the `with connect()` block.")
         session = self._driver.session(
-            database=self._asked_for,
+            database=self._requested_name,
             default_access_mode=access,
             bookmark_manager=self._driver.execute_query_bookmark_manager,  # a cluster reads its own writes
             notifications_min_severity="OFF",
@@ -164,12 +184,22 @@ class Database:
         try:
             yield session
         except KeyboardInterrupt:
-            # A polite close would wait for the running query. Only cancellation drops the connection.
+            # A normal close would wait for the running query. Only cancellation drops the connection.
             session.__exit__(asyncio.CancelledError, None, None)  # type: ignore[no-untyped-call]
             raise
         finally:
             with suppress(Neo4jError, DriverError, OSError):
                 session.close()
+
+    @contextmanager
+    def _translating_errors(self, *, writing: bool) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            debug_log.log_error(error)
+            if not is_database_failure(error):
+                raise
+            raise translate_error(error, self.name, self.address, writing=writing) from error
 
     def _transact(self, work: Callable[[Transaction], T], access: str, timeout: float | None) -> T:
         with self._session(access) as session:
@@ -178,20 +208,31 @@ class Database:
             transaction.commit()
             return result
 
-    def _retrying(self, work: Callable[[Transaction], T], access: str, timeout: float | None) -> T:
-        timeout = timeout if self._timeout is None else self._timeout
-        deadline, pause = None, 0.05
+    def _transact_with_retries(self, work: Callable[[Transaction], T], access: str, timeout: float | None) -> T:
+        """Retry with exponential back-off, until `RETRY_SECONDS` after the first failure."""
+        if self._timeout is not None:
+            timeout = self._timeout
+        deadline = None
+        pause = _FIRST_PAUSE_SECONDS
         while True:
             started = time.monotonic()
             try:
                 return self._transact(work, access, timeout)
             except Exception as error:
-                if not is_failure(error):
+                debug_log.log_error(error, "A transaction failed")
+                if not is_database_failure(error):
                     raise
                 now = time.monotonic()
                 deadline = deadline or now + RETRY_SECONDS
-                if not is_passing(error) or now > deadline:
-                    writing, overdue = access == neo4j.WRITE_ACCESS, 0 < (timeout or 0) <= now - started
-                    raise named(error, self.name, self.address, writing=writing, overdue=overdue) from None
+                if not is_transient(error) or now > deadline:
+                    writing = access == neo4j.WRITE_ACCESS
+                    overdue = 0 < (timeout or 0) <= now - started
+                    raise translate_error(error, self.name, self.address, writing=writing, overdue=overdue) from error
+            debug_log.log("Trying the transaction again.")
             time.sleep(pause * random.uniform(0.5, 1.5))
-            pause = min(2 * pause, 2.0)
+            pause = min(2 * pause, _MAX_PAUSE_SECONDS)
+
+
+def _unsupported_version(version: str) -> UsageError:
+    oldest = ".".join(map(str, OLDEST_SERVER))
+    return UsageError(f"This Neo4j ({version}) is not supported. Upgrade it to {oldest} or later.")

@@ -1,4 +1,4 @@
-"""What each of the driver's failures means: whether to try again, and what to tell the user."""
+"""Classify the driver's errors: whether to retry, and what to tell the user."""
 
 import socket
 import ssl
@@ -8,14 +8,14 @@ from urllib.parse import urlsplit
 from neo4j.exceptions import DriverError, IncompleteCommit, Neo4jError
 
 from hin_neo4j.errors import HinError, UsageError
-from hin_neo4j.store.connection.address import Address
+from hin_neo4j.store.connection.address import DEFAULT_BOLT_PORT, Address
 
 _HANDSHAKE_SECONDS = 5
 
 _OUT_OF_MEMORY = ("OutOfMemoryError", "TransactionMemoryLimit")
-_NO_RIGHT = ("Security.Forbidden", "ReadOnly")
-_PASSING = ("EntityNotFound", "Transaction.TransactionNotFound")
-_LONGER = "Raise the limit with --transaction-timeout SECONDS, or lift it with --transaction-timeout 0."
+_FORBIDDEN = ("Security.Forbidden", "ReadOnly")
+_TRANSIENT = ("EntityNotFound", "Transaction.TransactionNotFound")
+_TIMEOUT_ADVICE = "Raise the limit with --transaction-timeout SECONDS, or lift it with --transaction-timeout 0."
 
 
 class TooLarge(HinError):
@@ -27,38 +27,45 @@ class Blocked(HinError):
 
 
 class TryAgain(HinError):
-    """Raised by a transaction's work to roll it back and start over."""
+    """A transaction's work raises this to be rolled back and started again."""
 
 
 class QueryError(HinError):
-    """The server rejected a statement."""
+    """The server rejected a query. `code` is its status code."""
 
     def __init__(self, error: Neo4jError) -> None:
         super().__init__(f"Neo4j reported {error.code}: {error.message}")
         self.code = error.code or ""
 
 
-def is_failure(error: Exception) -> bool:
-    """The driver lets a socket's own error through now and then, and 5.28 wraps a failed DNS look-up."""
-    return isinstance(error, Neo4jError | DriverError | OSError | TryAgain) or (
-        isinstance(error, ValueError) and isinstance(error.__cause__, socket.gaierror)
-    )
+def is_database_failure(error: Exception) -> bool:
+    """Return whether the error comes from the server or the connection, or asks for a retry."""
+    # The driver lets a socket's own error through now and then, and 5.28 wraps a failed DNS look-up in a ValueError.
+    is_failed_look_up = isinstance(error, ValueError) and isinstance(error.__cause__, socket.gaierror)
+    return is_failed_look_up or isinstance(error, Neo4jError | DriverError | OSError | TryAgain)
 
 
-def is_passing(error: Exception) -> bool:
+def is_transient(error: Exception) -> bool:
+    """Return whether a transaction that ended in this database failure may succeed if it is run again."""
     if isinstance(error, Neo4jError):
         code = error.code or ""
-        # The driver would retry a lack of memory. It is right about the rest, such as a change of leader.
-        return not _has(code, _OUT_OF_MEMORY) and (error.is_retryable() or _has(code, _PASSING))
-    return not isinstance(error, DriverError) or isinstance(error, IncompleteCommit) or error.is_retryable()
+        if _contains_any(code, _OUT_OF_MEMORY):
+            return False  # the driver would retry this. It is right about the rest, such as a change of leader
+        return error.is_retryable() or _contains_any(code, _TRANSIENT)
+    if isinstance(error, DriverError):
+        return isinstance(error, IncompleteCommit) or error.is_retryable()
+    return True
 
 
-def named(
+def translate_error(
     error: Exception, database: str | None, address: Address | None, *, writing: bool, overdue: bool = False
 ) -> HinError:
-    """`overdue` says that the transaction outlived the timeout that we gave it."""
+    """Return the `HinError` that tells the user about a database failure.
+
+    `overdue` says that the transaction outlived the timeout that we gave it.
+    """
     if isinstance(error, TryAgain):
-        return error
+        return TryAgain(*error.args)  # a copy, since an error cannot be its own cause
     if not isinstance(error, Neo4jError):
         return HinError(f"The connection to Neo4j was lost: {error}. Run the command again once it is back.")
     code = error.code or ""
@@ -68,17 +75,17 @@ def named(
         return UsageError(f"The password{user} {problem}. Check NEO4J_USERNAME and NEO4J_PASSWORD.")
     if code.endswith("DatabaseNotFound") or "Illegal database name" in str(error.message):
         return UsageError(f"The server has no database {database}. Check NEO4J_DATABASE or --database.")
-    if _has(code, _NO_RIGHT):
-        advice = _rights_needed(str(error.message), writing)
+    if _contains_any(code, _FORBIDDEN):
+        advice = _advice_on_rights(str(error.message), writing)
         return UsageError(f"No right to do this in the database {database}: {error.message} {advice}")
-    if _has(code, _OUT_OF_MEMORY):
+    if _contains_any(code, _OUT_OF_MEMORY):
         return TooLarge(f"Neo4j ran short of memory: {error.message}")
     if "TransactionTimedOut" in code:
-        return TooLarge(f"Neo4j ended a transaction that took longer than it allows. {_LONGER}")
+        return TooLarge(f"Neo4j ended a transaction that took longer than it allows. {_TIMEOUT_ADVICE}")
     if code.endswith("LockClientStopped"):  # the server does not say who stopped it
         waited = "A transaction was waiting for a lock that another client holds, when"
         if overdue:
-            return Blocked(f"{waited} its time ran out. SHOW TRANSACTIONS finds that client. {_LONGER}")
+            return Blocked(f"{waited} its time ran out. SHOW TRANSACTIONS finds that client. {_TIMEOUT_ADVICE}")
         return HinError(f"{waited} an administrator or the server's timeout ended it. It was not started again.")
     if code.endswith("Transaction.Terminated"):
         return HinError(
@@ -87,7 +94,7 @@ def named(
     return QueryError(error)
 
 
-def _rights_needed(refusal: str, writing: bool) -> str:
+def _advice_on_rights(refusal: str, writing: bool) -> str:
     for listed in ("constraint", "index"):
         if f"show {listed}" in refusal.lower().replace("_", " "):
             return f"An administrator can allow it: GRANT SHOW {listed.upper()} ON DATABASE name TO role."
@@ -95,35 +102,37 @@ def _rights_needed(refusal: str, writing: bool) -> str:
         return "Reading needs a user who may access the database, match the graph and show its constraints."
     return (
         "Storing needs a writable database, and a user who may write and create indexes and constraints. "
-        "Without --write, reading is enough."
+        "A run that stores nothing needs only to read."
     )
 
 
-def unreachable(error: Exception, address: Address | None) -> UsageError:
-    """Why the first connection failed."""
+def unreachable_error(error: Exception, address: Address | None) -> UsageError:
+    """Return the error that says why the first connection failed."""
     if address and (problem := _encryption_problem(address.uri)):
         return UsageError(problem)
-    if refused := _certificate_error(error):
-        return UsageError(f"The server's certificate is not trusted: {refused.verify_message}.")
+    if certificate_error := _certificate_error(error):
+        return UsageError(f"The server's certificate is not trusted: {certificate_error.verify_message}.")
     where = f" at {address.uri}" if address else ""
+    reason = str(error).partition("\n")[0].rstrip(":.")
     return UsageError(
-        f"No Neo4j answers{where} ({str(error).splitlines()[0].rstrip(':.')}). Check that it is "
+        f"No Neo4j answers{where} ({reason}). Check that it is "
         "running and that the URI is right, or start the local one with `hin server start`."
     )
 
 
 def _encryption_problem(uri: str) -> str | None:
-    """A routing driver keeps the cause to itself, so this shakes hands once more."""
+    """Try a TLS handshake, and describe what is wrong with it. A routing driver does not tell."""
     parts = urlsplit(uri)
     base, _, security = parts.scheme.partition("+")
     if not security:
         return None
     context = ssl.create_default_context()
     if security == "ssc":
-        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        context.check_hostname = False
+        context.verify_mode = ssl.CERT_NONE
     with (
         suppress(OSError, ValueError),
-        socket.create_connection((parts.hostname, parts.port or 7687), _HANDSHAKE_SECONDS) as plain,
+        socket.create_connection((parts.hostname, parts.port or DEFAULT_BOLT_PORT), _HANDSHAKE_SECONDS) as plain,
     ):
         try:
             context.wrap_socket(plain, server_hostname=parts.hostname).close()
@@ -143,5 +152,5 @@ def _certificate_error(error: BaseException | None) -> ssl.SSLCertVerificationEr
     return _certificate_error(error.__cause__)
 
 
-def _has(code: str, parts: tuple[str, ...]) -> bool:
+def _contains_any(code: str, parts: tuple[str, ...]) -> bool:
     return any(part in code for part in parts)

@@ -39,16 +39,18 @@ def test_a_terminated_transaction_is_not_started_again(graph, hin):
 
 
 def test_a_wait_for_a_lock_that_ends_is_no_lack_of_memory(graph, hin, driver):
-    result = graph.with_library() and hin.rank("APA")
-    with ThreadPoolExecutor(1) as pool, driver.session() as session, session.begin_transaction() as location:
-        location.run("MATCH (a:Author) SET a.held = 1").consume()
+    graph.with_library()
+    result = hin.rank("APA")
+    with ThreadPoolExecutor(1) as pool, driver.session() as session, session.begin_transaction() as other_client:
+        other_client.run("MATCH (a:Author) SET a.held = 1").consume()
         writing = pool.submit(result.write, "x")
         terminate_when(graph, "status STARTS WITH 'Blocked'")
         with pytest.raises(HinError, match="administrator") as failure:
             writing.result(30)
         with pytest.raises(Blocked, match="lock that another client holds"):
             hin._session.database.write(lambda tx: tx.rows("MATCH (a:Author) SET a.held = 2"), timeout=0.1)
-    assert ("memory" in str(failure.value), graph.record("x")) == (False, None)
+    assert "memory" not in str(failure.value)
+    assert graph.record("x") is None
 
 
 def test_the_timeout_option_replaces_every_other(server, environment, cli, monkeypatch):
@@ -96,7 +98,9 @@ def test_a_missing_right_to_read_gets_no_advice_on_writing(hin, message, advice)
 
 
 def test_a_name_that_does_not_resolve_for_a_moment(server, monkeypatch):
-    look_up, failures, cuts = socket.getaddrinfo, [], []
+    look_up = socket.getaddrinfo
+    failures = []
+    cuts = []
 
     def flaky(host, port, *rest, **options):
         if failures and port == proxy.port:
@@ -108,12 +112,13 @@ def test_a_name_that_does_not_resolve_for_a_moment(server, monkeypatch):
         CuttingProxy(server.state.bolt_port, lambda _: cuts and cuts.pop()) as proxy,
         hin_neo4j.connect(proxy.uri, password=server.password) as hin,
     ):
-        # Driver 6 calls the first passing, and 5.28 neither.
+        # Driver 6 calls the first transient, and 5.28 neither.
         failures += [
             socket.gaierror(code, "failure in name resolution") for code in (socket.EAI_AGAIN, socket.EAI_BADFLAGS)
         ]
         cuts.append("before")
-        assert (hin._session.database.read(lambda tx: tx.value("RETURN 7")), failures) == (7, [])
+        assert hin._session.database.read(lambda tx: tx.value("RETURN 7")) == 7
+        assert failures == []
 
 
 def test_a_certificate_that_is_not_trusted(server, cli, tmp_path, monkeypatch):
@@ -137,8 +142,15 @@ def test_browsers_address_gives_a_connection_that_routes(graph, server):
 
 @pytest.mark.parametrize("name", ["NEO4J", None])
 def test_sessions_ask_for_the_database_as_it_was_given(driver, monkeypatch, name):
-    asked, session = [], driver.session
-    monkeypatch.setattr(driver, "session", lambda **options: asked.append(options["database"]) or session(**options))
+    asked = []
+    session = driver.session
+
+    def recording_session(**options):
+        asked.append(options["database"])
+        return session(**options)
+
+    monkeypatch.setattr(driver, "session", recording_session)
     hin = hin_neo4j.connect(driver, database=name)
     hin.results()
-    assert (set(asked), hin._session.database.name) == ({name}, name or "neo4j")
+    assert set(asked) == {name}
+    assert hin._session.database.name == (name or "neo4j")
