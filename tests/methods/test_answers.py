@@ -45,10 +45,11 @@ def test_pathsim_by_hand(cli):
 )
 def test_one_source_gets_what_it_gets_among_all(hin, path, measure):
     options = {"measure": measure, "weight": "WROTE.share"}
-    everyone, alone = links_of(hin.similar(path, **options)), links_of(hin.similar(path, from_=["Di", "Cy"], **options))
+    everyone = links_of(hin.similar(path, **options))
+    alone = links_of(hin.similar(path, from_=["Di", "Cy"], **options))
     expected = [link for link in everyone if link[0] in ("Cy", "Di")]
-    assert [(*link[:2], link[3]) for link in alone] == [(*link[:2], link[3]) for link in expected] != []
-    assert [link[2] for link in alone] == pytest.approx([link[2] for link in expected])
+    assert expected
+    assert alone == [(source, target, pytest.approx(score), rank) for source, target, score, rank in expected]
 
 
 def test_one_source_reads_no_whole_hop(hin, monkeypatch):
@@ -68,14 +69,15 @@ def test_nodes_as_people_type_them(hin):
 
 def test_a_source_without_an_instance_is_counted(cli):
     outcome = cli("similar", "APA", "--from", "Loner", "--format", "json")
-    assert (outcome.json["rows"], "1 of 1 source got no target" in outcome.err) == ([], True)
+    assert outcome.json["rows"] == []
+    assert "1 of 1 source got no target" in outcome.err
 
 
 def test_onto_scores_every_existing_relationship_whatever_top_is(hin):
     scores = {link[:2]: link[2] for link in links_of(hin.similar("PTPA", top=99))}
     table = hin.similar("PTPA", onto="WROTE", top=1).to_pandas()
     assert len(table) == 9
-    assert all(scores[row.source, row.target] == pytest.approx(row.score) for row in table.itertuples())
+    assert list(table.score) == pytest.approx([scores[row.source, row.target] for row in table.itertuples()])
 
 
 def test_pagerank_without_guides_equals_networkx(hin, module_graph):
@@ -99,12 +101,8 @@ def test_known_items_are_left_out_and_sources_without_a_guide_counted(hin):
     targets = {source: {row.target for row in result.rows if row.source == source} for source in ("Ann", "Di")}
     assert targets == {"Ann": {"Four", "Five"}, "Di": {"One", "Two", "Five"}}
     assert result.details["sources_without_guide"] == 5
-    assert {row.target for row in hin.recommend("APTP", from_=["Bob", "joins"]).rows} == {
-        "Two",
-        "Three",
-        "Four",
-        "Five",
-    }
+    rows = hin.recommend("APTP", from_=["Bob", "joins"]).rows
+    assert {row.target for row in rows} == {"Two", "Three", "Four", "Five"}
 
 
 def scores_by_label(result):
@@ -138,8 +136,9 @@ def test_splits(hin, path, by, entries, relations):
     assert {row.name for row in rows if row.role == "relation"} == relations
     assert result.entries == entries
     for label in {row.label for row in rows}:
-        own = [row for row in rows if row.label == label]
-        assert (sum(row.score for row in own), np.mean([row.times_uniform for row in own])) == pytest.approx((1, 1))
+        of_label = [row for row in rows if row.label == label]
+        assert sum(row.score for row in of_label) == pytest.approx(1)
+        assert np.mean([row.times_uniform for row in of_label]) == pytest.approx(1)
 
 
 def test_in_multirank_score_flows_to_the_target(hin):
@@ -148,15 +147,17 @@ def test_in_multirank_score_flows_to_the_target(hin):
 
 def test_clusters(hin, cli):
     result = hin.cluster(k=2, importance="Paper.year")
-    assert (result.unassigned, result.sequence[0]["pivot"]) == ({"Author": 2}, "Paper")
+    assert result.unassigned == {"Author": 2}
+    assert result.sequence[0]["pivot"] == "Paper"
     clusters = {row.name: row.cluster for row in result.top(None)}
-    assert clusters["One"] == clusters["KDD"] == clusters["Bob"] != clusters["Four"] == clusters["VLDB"]
+    assert {clusters["KDD"], clusters["Bob"]} == {clusters["One"]}
+    assert clusters["VLDB"] == clusters["Four"]
+    assert clusters["One"] != clusters["Four"]
+    assert len(result.to_numpy()) == len(clusters)
     np.testing.assert_allclose(result.to_numpy().sum(axis=1), 1)
     answer = cli("cluster", "--k", "2", "--labels", "A,Paper", "--sequence", "Author,Paper", "--format", "json").json
-    assert ([step["pivot"] for step in answer["sequence"]], sum(one["size"] for one in answer["clusters"])) == (
-        ["Author", "Paper"],
-        11,
-    )
+    assert [step["pivot"] for step in answer["sequence"]] == ["Author", "Paper"]
+    assert sum(cluster["size"] for cluster in answer["clusters"]) == 11
 
 
 @pytest.mark.parametrize(

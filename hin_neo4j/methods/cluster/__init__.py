@@ -1,1 +1,1 @@
-"""`hin cluster`: HeProjI."""
+"""`hin cluster` puts nodes of every label into shared clusters, by HeProjI."""

@@ -1,59 +1,89 @@
-"""Why a node is in its cluster."""
+"""Why a node is in its cluster: what each neighbour adds to its membership."""
 
 import math
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.methods.cluster.options import ClusterOptions
-from hin_neo4j.methods.common.breakdown import Breakdown, Groups, Instance, heaviest_of
+from hin_neo4j.methods.common.breakdown import Breakdown, Groups, Instance, top_instances
 from hin_neo4j.methods.common.why_query import WhyQuery
+from hin_neo4j.paths.model import Hop
 from hin_neo4j.paths.trees import chosen_labels, leaving
 from hin_neo4j.running.run import Run
 from hin_neo4j.store.nodes.finder import NodeRef
 from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.store.records.record import Record
+
+_SMALLEST_PRIOR = 1e-300  # so that an empty cluster causes no division by 0
 
 
-def breakdown(run: Run, options: ClusterOptions, question: WhyQuery) -> Breakdown:
-    """From the stored memberships. A hub's is shared out by how much likelier each neighbour makes its cluster;
-    any other node's is the mean of its pivotal neighbours'."""
-    made, key = question.record.properties, f"{question.record.name}_membership"
+def breakdown(run: Run, options: ClusterOptions, query: WhyQuery) -> Breakdown:
+    """Share a node's membership of its cluster out among its neighbours.
 
-    def read(reader: GraphReader) -> Breakdown:
-        found, cluster = question.find_node(reader)
+    This goes by the stored memberships, so nothing is solved again. A hub's membership is shared out by how much
+    likelier each neighbour makes its cluster. Any other node's is the mean of its pivotal neighbours'.
+    """
+    record = query.record
+
+    def read(reader: GraphReader) -> tuple[NodeRef, int, float, dict[NodeRef, float]]:
+        node, cluster = query.find_node(reader)
         if cluster is None:
-            raise UsageError(f"{question.node} is in no cluster of {question.record.name}: it had no relationships.")
-        here, is_hub = np.array([found.id]), found.label in made["hubs"]
-        hops = leaving(
-            found.label, run.weighted(reader, reader.schema.hops(chosen_labels(reader.schema, options.labels)))
-        )
-        hops = [hop for hop in hops if is_hub or hop.target.label in made["sequence"]]
-        for hop in hops:
-            reader.expand(hop, here)
-        reader.include(found.label, here)
-        network, pulls = reader.network(), dict[NodeRef, float]()
-        for hop in hops:
-            row = network.matrix(hop)[network.nodes[found.label].of(here)]
-            ids = network.nodes[hop.target.label].ids[row.indices]
-            for id, weight, own in zip(ids.tolist(), row.data, reader.values(hop.target.label, ids, key), strict=True):
-                if own and id != found.id:
-                    pull = (
-                        math.log(max(own[cluster] / max(made["priors"][cluster], 1e-300), 1))
-                        if is_hub
-                        else own[cluster]
-                    )
-                    neighbour = NodeRef(hop.target.label, id)
-                    pulls[neighbour] = pulls.get(neighbour, 0.0) + float(weight) * pull
-        membership, total = reader.values(found.label, here, key)[0][cluster], sum(pulls.values())
-        kind = f"cluster {cluster}"
-        instances = [Instance([[n], [found]], membership * pull / total, kind) for n, pull in pulls.items() if pull]
+            raise UsageError(f"{query.node} is in no cluster of {record.name}: it had no relationships.")
+        hops = run.weighted(reader, reader.schema.hops(chosen_labels(reader.schema, options.labels)))
+        support = _read_support(reader, record, node, cluster, leaving(node.label, hops))
+        memberships = reader.values(node.label, np.array([node.id]), record.layout.membership)[0]
+        return node, cluster, memberships[cluster], support
 
-        def of_label(label: str, _: int) -> Groups:
-            return {n: membership * pull / total for n, pull in pulls.items() if pull and n.label == label}
+    node, cluster, membership, support = run.read(read, every_weight_used=False)
+    total = sum(support.values())
+    contributions = {neighbour: membership * amount / total for neighbour, amount in support.items() if amount}
+    candidates = (
+        Instance([[neighbour], [node]], contribution, f"cluster {cluster}")
+        for neighbour, contribution in contributions.items()
+    )
+    instances, unlisted = top_instances(candidates, query.top, membership)
+    groupings = {neighbour.label: partial(_with_label, contributions, neighbour.label) for neighbour in support}
+    return Breakdown([node], membership, membership, instances, {"other neighbours": unlisted}, groupings=groupings)
 
-        instances, rest = heaviest_of(instances, question.top, membership)
-        others, groupings = rest["other instances"], {n.label: partial(of_label, n.label) for n in pulls}
-        return Breakdown([found], membership, membership, instances, {"other neighbours": others}, groupings=groupings)
 
-    return run.read(read, every_weight_used=False)
+def _read_support(
+    reader: GraphReader, record: Record, node: NodeRef, cluster: int, hops: list[Hop]
+) -> dict[NodeRef, float]:
+    """Return how strongly each neighbour along these hops speaks for the node's cluster."""
+    is_hub = node.label in record.properties["hubs"]
+    if not is_hub:
+        hops = [hop for hop in hops if hop.target.label in record.properties["sequence"]]
+    support: dict[NodeRef, float] = {}
+    for neighbour, weight, memberships in _read_neighbours(reader, node, hops, record.layout.membership):
+        amount = memberships[cluster]
+        if is_hub:
+            prior = max(record.properties["priors"][cluster], _SMALLEST_PRIOR)
+            amount = math.log(max(amount / prior, 1))
+        support[neighbour] = support.get(neighbour, 0.0) + weight * amount
+    return support
+
+
+def _read_neighbours(
+    reader: GraphReader, node: NodeRef, hops: list[Hop], membership_key: str
+) -> Iterator[tuple[NodeRef, float, list[float]]]:
+    """Yield each neighbour that is in a cluster, with the weight of its link and its stored memberships."""
+    start = np.array([node.id])
+    for hop in hops:
+        reader.expand(hop, start)
+    reader.include(node.label, start)
+    network = reader.network()
+    for hop in hops:
+        label = hop.target.label
+        row = network.matrix(hop)[network.nodes[node.label].of(start)]
+        ids = network.nodes[label].ids[row.indices]
+        stored = reader.values(label, ids, membership_key)
+        for id, weight, memberships in zip(ids.tolist(), row.data, stored, strict=True):
+            if memberships and id != node.id:
+                yield NodeRef(label, id), float(weight), memberships
+
+
+def _with_label(contributions: Mapping[NodeRef, float], label: str, _: int) -> Groups:
+    return {neighbour: amount for neighbour, amount in contributions.items() if neighbour.label == label}

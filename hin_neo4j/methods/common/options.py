@@ -12,6 +12,8 @@ from hin_neo4j.support.declared import Option
 
 @dataclass(frozen=True, kw_only=True)
 class PairOptions(ParallelOptions):
+    """The options that choose which pairs are scored and listed."""
+
     from_: Annotated[
         str | int | Sequence[str | int],
         Option("A node: its name, its key, or Label.property=value. Without any, every source.", name="from"),

@@ -1,10 +1,11 @@
-"""What `similar` and `recommend` share: their options, and their pairs."""
+"""What the methods that score pairs share: `--onto`, `--only`, and turning a solver's pairs into a result's."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError, counted
@@ -23,48 +24,59 @@ from hin_neo4j.store.write.output import Pairs
 
 
 def onto_hop(reader: GraphReader, word: str, source: str, target: str, option: str = "--onto") -> Hop:
-    """The relationships that the option names, as a hop from the sources to the targets."""
-    type = resolve_type(word, reader.schema)
-    if type in reader.schema.stored_types:
+    """Return the hop from `source` to `target` along the relationship type that `option` names as `word`."""
+    schema = reader.schema
+    type = resolve_type(word, schema)
+    if type in schema.stored_types:
         raise UsageError(f"{option} {type} names a stored result, which a re-run would replace. Name a type of yours.")
-    if type in reader.schema.resolved_view.types and option == "--onto":
-        raise UsageError(
-            f"--onto takes a real type, since it stores on it. Give {reader.schema.resolved_view.real_type(type)}."
-        )
-    for direction, (start, end) in ((Direction.OUT, (source, target)), (Direction.IN, (target, source))):
-        if reader.schema.connects(start, type, end):
-            return Hop(Place(source), Relation((type,), direction), Place(target))
-    raise UsageError(f"{option} {type}: no such relationship joins {source} and {target}. See `hin schema`.")
+    if option == "--onto" and type in schema.resolved_view.types:
+        real_type = schema.resolved_view.real_type(type)
+        raise UsageError(f"--onto takes a real type, since it stores on it. Give {real_type}.")
+    if schema.connects(source, type, target):
+        direction = Direction.OUT
+    elif schema.connects(target, type, source):
+        direction = Direction.IN
+    else:
+        raise UsageError(f"{option} {type}: no such relationship joins {source} and {target}. See `hin schema`.")
+    return Hop(Place(source), Relation((type,), direction), Place(target))
 
 
 def allowed_targets(reader: GraphReader, label: str, condition: str) -> Ids:
-    """The nodes that meet the condition of --only."""
+    """Return the ids of the label's nodes that meet the condition of `--only`. One that none meets is refused."""
     place = resolve(f"(:{format_name(label)}) | {condition}", reader.schema).source
-    if not len(ids := reader.matching(place)):
+    ids = reader.matching(place)
+    if not len(ids):
         require_match(reader.schema, place, "--only leaves nothing")
     return ids
 
 
 def as_pairs(found: TopPairs, sources: Nodes, targets: Nodes, onto: Hop | None) -> Pairs:
-    """With only the nodes that stand in a pair, so that a write checks no others."""
+    """Return a solver's pairs with their nodes, less the pairs of a node that vanished while it was read.
+
+    Only the nodes that stand in a pair are included, so that a write checks no others.
+    """
     found = found.take(sources.present[found.sources] & targets.present[found.targets])
-    relation = onto.relation if onto else None
     if sources is targets:
-        used, index = np.unique(np.concatenate([found.sources, found.targets]), return_inverse=True)
-        both = sources.take(used)
-        return Pairs(both, both, index[: len(found.scores)], index[len(found.scores) :], found.scores, relation)
-    (rows, source_index), (columns, target_index) = (
-        np.unique(end, return_inverse=True) for end in (found.sources, found.targets)
-    )
-    return Pairs(sources.take(rows), targets.take(columns), source_index, target_index, found.scores, relation)
+        used, positions = np.unique(np.concatenate([found.sources, found.targets]), return_inverse=True)
+        source_positions, target_positions = np.split(positions, 2)
+        sources = targets = sources.take(used)
+    else:
+        used_sources, source_positions = np.unique(found.sources, return_inverse=True)
+        used_targets, target_positions = np.unique(found.targets, return_inverse=True)
+        sources = sources.take(used_sources)
+        targets = targets.take(used_targets)
+    return Pairs(sources, targets, source_positions, target_positions, found.scores, onto.relation if onto else None)
 
 
-def notes_on_pairs(pairs: Pairs, asked: int) -> list[str]:
+def notes_on_pairs(pairs: Pairs, source_count: int) -> list[str]:
+    """Return notes on sources that got no target, of the `source_count` asked for, and on scores that are all equal."""
     notes = []
-    scored = pairs.scores[pairs.scores > 0]  # without what --fill added
-    if without := asked - np.count_nonzero((pairs.ranks == 1) & (pairs.scores > 0)):
-        notes.append(f"{without:,} of {counted(asked, 'source')} got no target with a score above 0.")
-    if len(scored) > 2 and all_equal(scored):
+    is_scored = pairs.scores > 0  # what --fill adds has a score of 0
+    without_target = source_count - np.count_nonzero((pairs.ranks == 1) & is_scored)
+    if without_target:
+        notes.append(f"{without_target:,} of {counted(source_count, 'source')} got no target with a score above 0.")
+    scores = pairs.scores[is_scored]
+    if len(scores) > 2 and all_equal(scores):
         notes.append(
             "All listed scores are equal, because the path does not tell these targets apart; their order is "
             "that of their ids. Try a longer path, or --weight."
@@ -72,7 +84,7 @@ def notes_on_pairs(pairs: Pairs, asked: int) -> list[str]:
     return notes
 
 
-def pairs_matrix(rows: np.ndarray[Any, Any], columns: np.ndarray[Any, Any], shape: tuple[int, int]) -> csr_array:
-    """The pairs whose two positions were both found."""
+def pairs_matrix(rows: NDArray[Any], columns: NDArray[Any], shape: tuple[int, int]) -> csr_array:
+    """Return a matrix that counts each (row, column) pair. A pair with a -1, for a node not found, is left out."""
     found = (rows >= 0) & (columns >= 0)
     return csr_array((np.ones(found.sum()), (rows[found], columns[found])), shape=shape)

@@ -1,1 +1,1 @@
-"""`hin corank`: HRank-CO and MultiRank."""
+"""`hin corank` scores objects and the relations between them together, by HRank-CO or MultiRank."""

@@ -1,1 +1,1 @@
-"""`hin rank`: HRank."""
+"""`hin rank` scores the nodes at a path's ends, by HRank."""

@@ -20,37 +20,67 @@ from hin_neo4j.store.read.shards import ShardedNetwork, read_in_shards
 
 @dataclass(frozen=True)
 class RankInput:
+    """Everything that a ranking needs of the graph."""
+
     path: MetaPath
     network: ShardedNetwork
-    hops: list[Sharded]
-    masks: list[Mask] | None
-    ends: list[Nodes]
-    named: tuple[Mask, Mask] | None  # of the sources and the targets
+    hops: list[Sharded]  # a matrix for each hop of the path
+    masks: list[Mask] | None  # with --literal, the nodes that meet each place's condition
+    ends: list[Nodes]  # the sources and, if they get a list of their own, the targets
+    restart_nodes: tuple[Mask, Mask] | None  # with --from, its nodes among the sources and among the targets
 
 
-def read_for_rank(run: Run, reader: GraphReader, options: RankOptions, shard_store: ShardStore) -> RankInput:
+def read_for_rank(
+    run: Run, reader: GraphReader, options: RankOptions, shard_store: ShardStore | None = None
+) -> RankInput:
+    """Read the path's hops, and the nodes at its ends. The hops go to `shard_store`, by default in this process."""
+    shard_store = shard_store or ShardStore()
     path = run.resolve_plain(reader, options.path)
-    if options.one_way and path.source.label != path.target.label:
-        raise UsageError(f"--one-way needs one label at both ends, not {path.source.label} and {path.target.label}.")
-    ends = list(dict.fromkeys([path.source.label, path.target.label]))
-    asked = {text: reader.finder.find(text, ends) for text in options.named}
-    network, walked, masks = read_in_shards(reader, path, shard_store), path, None
+    source, target = path.source.label, path.target.label
+    if options.one_way and source != target:
+        raise UsageError(f"--one-way needs one label at both ends, not {source} and {target}.")
+    end_labels = list(dict.fromkeys([source, target]))
+    from_nodes = {text: reader.finder.find(text, end_labels) for text in options.named}
+
+    network = read_in_shards(reader, path, shard_store)
     if options.literal:
-        walked = MetaPath.of(*(hop.unconstrained() for hop in path.hops))
+        # The paper normalises whole hops, applies the conditions afterwards, and restarts over whole labels.
         del network  # it only showed that the path has an instance
-        network = read_in_shards(reader, walked, shard_store, {label: reader.matching(Place(label)) for label in ends})
-        fitting = {place: reader.matching(place) for place in set(path.places)}
-        masks = [np.isin(network.nodes[place.label].ids, fitting[place]) for place in path.places]
-    labels = [path.source.label] if path.is_symmetric or options.one_way else [path.source.label, path.target.label]
-    nodes = {label: reader.nodes(label, network.nodes[label].ids) for label in set(labels)}
-    named = _named(asked, path, network) if asked else None
-    return RankInput(path, network, network.matrices(walked), masks, [nodes[label] for label in labels], named)
+        whole_path = without_conditions(path)
+        whole_labels = {label: reader.matching(Place(label)) for label in end_labels}
+        network = read_in_shards(reader, whole_path, shard_store, whole_labels)
+        hops = network.matrices(whole_path)
+        masks = _condition_masks(reader, path, network)
+    else:
+        hops = network.matrices(path)
+        masks = None
+
+    listed_labels = [source] if path.is_symmetric or options.one_way else [source, target]
+    nodes = {label: reader.nodes(label, network.nodes[label].ids) for label in set(listed_labels)}
+    restart_nodes = _restart_masks(from_nodes, path, network) if from_nodes else None
+    return RankInput(path, network, hops, masks, [nodes[label] for label in listed_labels], restart_nodes)
 
 
-def _named(asked: Mapping[str, NodeRef], path: MetaPath, network: ShardedNetwork) -> tuple[Mask, Mask]:
-    kept, ids = on_instances(network.matrices(path)), np.array([node.id for node in asked.values()])
-    sources, targets = network.nodes[path.source.label].ids, network.nodes[path.target.label].ids
-    scored = np.isin(ids, sources[kept[0]]) | np.isin(ids, targets[kept[-1]])
-    if off := [text for text, on in zip(asked, scored, strict=True) if not on]:
-        raise UsageError(f"No instance of the path starts or ends at {listing(off)}, so the walk cannot restart there.")
+def without_conditions(path: MetaPath) -> MetaPath:
+    """Return the path with every hop unconstrained."""
+    return MetaPath.of(*(hop.unconstrained() for hop in path.hops))
+
+
+def _condition_masks(reader: GraphReader, path: MetaPath, network: ShardedNetwork) -> list[Mask]:
+    matching = {place: reader.matching(place) for place in set(path.places)}
+    return [np.isin(network.nodes[place.label].ids, matching[place]) for place in path.places]
+
+
+def _restart_masks(from_nodes: Mapping[str, NodeRef], path: MetaPath, network: ShardedNetwork) -> tuple[Mask, Mask]:
+    """Mark the nodes of --from among the sources and among the targets. Each must start or end an instance."""
+    ids = np.array([node.id for node in from_nodes.values()])
+    sources = network.nodes[path.source.label].ids
+    targets = network.nodes[path.target.label].ids
+    on_instance = on_instances(network.matrices(path))
+    is_scored = np.isin(ids, sources[on_instance[0]]) | np.isin(ids, targets[on_instance[-1]])
+    unscored = [text for text, scored in zip(from_nodes, is_scored, strict=True) if not scored]
+    if unscored:
+        raise UsageError(
+            f"No instance of the path starts or ends at {listing(unscored)}, so the walk cannot restart there."
+        )
     return np.isin(sources, ids), np.isin(targets, ids)
