@@ -1,1 +1,1 @@
-"""Questions about the graph and its scores: schema, paths, explain and why."""
+"""The commands that answer questions about the graph and its scores: `schema`, `paths`, `explain` and `why`."""

@@ -40,8 +40,9 @@ class PathsOptions(ViewOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        given = [one is not None for one in (self.source, self.target, self.from_, self.to)]
-        if given not in ([True, True, False, False], [False, False, True, True]):
+        label_count = sum(label is not None for label in (self.source, self.target))
+        node_count = sum(node is not None for node in (self.from_, self.to))
+        if (label_count, node_count) not in ((2, 0), (0, 2)):
             raise UsageError("Give two labels, as in `hin paths Author Conference`, or two nodes with --from and --to.")
 
 

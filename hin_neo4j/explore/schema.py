@@ -1,4 +1,4 @@
-"""`hin schema`: what the graph holds."""
+"""The entry point of `hin schema`, which shows what the graph holds."""
 
 from typing import Any
 
@@ -11,6 +11,8 @@ from hin_neo4j.support.rows import as_dict
 
 
 class GraphSchema(Overview, CommandOutput):
+    """The graph's labels, which are the rows, and its relationships, each with its count."""
+
     @property
     def rows(self) -> list[LabelRow]:
         return self.labels
@@ -20,4 +22,6 @@ class GraphSchema(Overview, CommandOutput):
 
 
 def schema(session: Session, options: SchemaOptions) -> GraphSchema:
-    return GraphSchema(**vars(session.database.read(lambda tx: overview(LiveSchema(tx, options.view, sampling=True)))))
+    """Return the labels and relationships as the view reads them. A large graph may be sampled."""
+    found = session.database.read(lambda tx: overview(LiveSchema(tx, options.view, sampling=True)))
+    return GraphSchema(**vars(found))

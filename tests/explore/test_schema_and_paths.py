@@ -33,8 +33,11 @@ def test_paths_have_an_instance_and_the_most_useful_come_first(graph, hin, cli, 
     firms(graph)
     rows = hin.paths("Person", "Person").rows
     assert [row.letters for row in rows[:3]] == ["PFP", "PFTFP", "PFPFP"]
-    assert not any("Dock" in row.path or "Manager" in row.path or "Entity" in row.path for row in rows)
-    assert all(hin.rank(row.letters).patterns == hin.rank(row.path).patterns for row in rows[:2])
+    every_path = " ".join(row.path for row in rows)
+    for label in ("Dock", "Manager", "Entity"):
+        assert label not in every_path
+    for row in (rows[0], rows[1]):
+        assert hin.rank(row.letters).patterns == hin.rank(row.path).patterns
     assert hin.paths("Manager", "Town").rows[0].path == "Manager-Firm-Town"
     assert cli("paths", "Person", "Dock", "--max-length", "3").refused("No path of up to 3 hops")
 
@@ -59,17 +62,13 @@ def test_a_large_tidy_graph_is_counted_exactly_without_a_scan(graph, hin, querie
     expected = graph.run("MATCH (a)-[r]->(b) RETURN labels(a)[0], type(r), labels(b)[0], count(*)")
     found = {(row.source, row.type, row.target, row.relationships) for row in schema.relationships}
     sampled = any("sampled" in note for note in schema.notes)
-    assert {row for row in found if row[1] != "ABOUT" or not sampled} == {
-        row for row in expected if row[1] != "ABOUT" or not sampled
-    }
+    inexact = {"ABOUT"} if sampled else set()
+    assert {row for row in found if row[1] not in inexact} == {row for row in expected if row[1] not in inexact}
     assert sampled == (size == "large")  # three relationships cannot show the three labels that ABOUT leaves
     if size == "large":
-        scans = [
-            query
-            for query, given in queries
-            if "Limit" not in (plan := graph.plan(query, **given)) and "Scan" in str(plan)
-        ]
-        assert scans == []
+        plans = [(query, graph.plan(query, **parameters)) for query, parameters in queries]
+        assert plans
+        assert [query for query, plan in plans if "Scan" in str(plan) and "Limit" not in plan] == []
 
 
 def test_overlaps_that_no_rule_settles_are_refused_with_options_that_work(graph, hin, cli):
@@ -94,14 +93,11 @@ def test_a_kind_in_a_property_is_suggested_and_can_be_given_once(graph, hin, cli
     graph.run("MATCH (d {id: 'd1'}) CREATE (d)-[:REL {predicate: 'binds', w: 9}]->(:Entity {id: 'bare'})")
     path = "Drug-[:binds]-G-[:binds]-Drug"
     expected = hin.rank(path, kind=["Entity.type", "REL.predicate"], weight="REL.w")
-    assert (set(scores_of(expected)), expected.notes) == (
-        {"d1", "d2", "d3"},
-        ["1 node without a single value of Entity.type got no kind."],
-    )
+    assert set(scores_of(expected)) == {"d1", "d2", "d3"}
+    assert expected.notes == ["1 node without a single value of Entity.type got no kind."]
     (tmp_path / "env").write_text("HIN_KIND='Entity.type; REL.predicate'\n")
-    assert (
-        cli("rank", path, "--env-file", tmp_path / "env", "--format", "json").json["rows"] == expected.to_dict()["rows"]
-    )
+    answer = cli("rank", path, "--env-file", tmp_path / "env", "--format", "json").json
+    assert answer["rows"] == expected.to_dict()["rows"]
     monkeypatch.setenv("HIN_KIND", "Entity.type,REL.predicate")
     assert {row["type"] for row in cli("schema", "--format", "json").json["relationships"]} == {"binds", "REL_Entity"}
     assert cli("rank", "Drug-[:binds]-G", "--ignore", "Drug").refused("Drug is ignored")
@@ -131,11 +127,12 @@ def test_the_number_of_queries_does_not_follow_labels_and_types(graph, hin, quer
     graph.run("MATCH (n:Thing) DETACH DELETE n")
     widen(graph, 100, 80)
     assert list(map(sent, asks)) == fewer
+    assert min(fewer) > 0
     assert max(fewer) < 25
     kind = "[label IN labels({}) WHERE label <> 'Thing'][0]".format
     triples = f"MATCH (a:Thing)-[r]->(b) RETURN {kind('a')}, type(r), {kind('b')}, count(*)"
-    assert {(r.source, r.type, r.target, r.relationships) for r in hin.schema().relationships} >= set(
-        graph.run(triples)
-    )
+    expected = set(graph.run(triples))
+    assert sum(count for *_, count in expected) == 900
+    assert {(row.source, row.type, row.target, row.relationships) for row in hin.schema().relationships} >= expected
     assert len(cli("schema").out.splitlines()) < 110
     assert hin.report(output=tmp_path / "page.html").read_text().count("<circle") == 12

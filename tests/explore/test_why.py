@@ -1,4 +1,9 @@
+"""`hin why` on stored results: its rows add up to the stored score."""
+
 import pytest
+
+from hin_neo4j.explore.why import BREAKDOWNS
+from hin_neo4j.methods import METHODS
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -7,6 +12,7 @@ def library(module_graph):
 
 
 def explained(hin, result, *nodes, **options):
+    """Store the result, and return its explanation with the kinds of its remainder."""
     result.write("x")
     reasons = hin.why("x", *nodes, top=1000, **options)
     assert reasons.notes == []  # so the score is the stored one
@@ -28,7 +34,12 @@ def explained(hin, result, *nodes, **options):
     ],
 )
 def test_the_instances_of_a_similarity_leave_nothing_over(hin, path, measure, target):
-    assert explained(hin, hin.similar(path, measure=measure, weight="WROTE.share"), "Ann", target)[1] == set()
+    _, remainder = explained(hin, hin.similar(path, measure=measure, weight="WROTE.share"), "Ann", target)
+    assert remainder == set()
+
+
+def test_every_method_can_be_explained():
+    assert set(BREAKDOWNS) == set(METHODS)
 
 
 def test_shares_by_hand_and_their_picture(hin, cli, module_graph):
@@ -60,17 +71,18 @@ def test_shares_by_hand_and_their_picture(hin, cli, module_graph):
     ],
 )
 def test_shares_add_up_to_the_score(hin, method, arguments, nodes, rest):
-    first, *others = arguments.items()
-    result = hin.cluster(k=2) if method == "cluster" else getattr(hin, method)(first[1], **dict(others))
-    reasons, remains = explained(hin, result, *nodes)
-    assert remains == rest
+    (_, first), *others = arguments.items()
+    result = hin.cluster(**arguments) if method == "cluster" else getattr(hin, method)(first, **dict(others))
+    reasons, remainder = explained(hin, result, *nodes)
+    assert remainder == rest
     assert reasons.rows[0].path
 
 
 def test_each_end_of_a_node_can_be_explained(hin, module_graph):
     result = hin.rank("Paper-[:CITES]->Paper")
     for end in ("source", "target"):
-        assert explained(hin, result, "Three", end=end)[0].score == module_graph.scores(f"x_{end}")["Three"]
+        reasons, _ = explained(hin, result, "Three", end=end)
+        assert reasons.score == module_graph.scores(f"x_{end}")["Three"]
 
 
 def test_mistakes_and_a_graph_that_has_changed(hin, cli, module_graph):
@@ -78,5 +90,6 @@ def test_mistakes_and_a_graph_that_has_changed(hin, cli, module_graph):
     assert cli("why", "x", "Loner").refused("has no score")
     assert cli("why", "x", "Ann", "Bob").refused("single nodes")
     module_graph.run("MATCH (a:Author {name: 'Loner'}), (p:Paper {title: 'One'}) CREATE (a)-[:WROTE]->(p)")
-    assert "the graph has changed" in cli("why", "x", "Ann").err
+    outcome = cli("why", "x", "Ann")
     module_graph.run("MATCH (:Author {name: 'Loner'})-[r]->() DELETE r")
+    assert "the graph has changed" in outcome.err

@@ -28,12 +28,12 @@ def walks(links, start, letters, power=0):
     """Each walk's nodes, and its weight, with every step divided by this power of its node's degree."""
     found = {(start,): 1.0}
     for letter in letters:
-        found = {
-            (*nodes, other): weight * own / sum(onward.values()) ** power
-            for nodes, weight in found.items()
-            for onward in [links[nodes[-1]][letter]]
-            for other, own in onward.items()
-        }
+        longer = {}
+        for nodes, weight in found.items():
+            onward = links[nodes[-1]][letter]
+            for neighbour, link_weight in onward.items():
+                longer[*nodes, neighbour] = weight * link_weight / sum(onward.values()) ** power
+        found = longer
     return found
 
 
@@ -41,10 +41,10 @@ def to(end, found, scale=1.0):
     return {nodes: weight * scale for nodes, weight in found.items() if nodes[-1] == end}
 
 
-def shown(reasons, kind=None):
+def shown(reasons):
     found = Counter()
     for row in reasons.rows:
-        if row.path and kind in (None, row.kind):
+        if row.path:
             found[tuple(row.path.split(" - "))] += row.contribution
     return dict(found)
 
@@ -57,6 +57,7 @@ def through(place, expected):
 
 
 def check(hin, question, expected, by, place, **options):
+    """Compare all instances, the two heaviest, and their groups `by` the label that stands at `place`."""
     assert len(expected) > 1
     assert shown(hin.why(*question, top=1000, **options)) == pytest.approx(expected)
     heaviest = sorted(shown(hin.why(*question, top=2, **options)).values())
@@ -109,6 +110,7 @@ def test_a_walk_of_the_whole_graph(hin, links):
     hin.recommend("APTP", restart=0.2, trans=0.8, path=0, weight="WROTE.share").write("x")
     anywhere = {name: {"*": {k: v for own in row.values() for k, v in own.items()}} for name, row in links.items()}
     expected = to("Two", walks(anywhere, "Bob", "***", 1), 0.2 * 0.8**3)
+    assert expected
     assert shown(hin.why("x", "Bob", "Two", top=1000)) == pytest.approx(expected)
 
 
@@ -130,18 +132,20 @@ def test_an_object_and_a_relation_of_a_co_ranking(hin, links, restart):
     flows = {n: share(n, lambda m: m[::2]) * score[n[0]] * score[n[2]] for n in pairs}
     own = {nodes: flow for nodes, flow in flows.items() if area[nodes[1]] == "DM"}
     check(hin, ["x", "dm"], own, "Author", 2)
-    assert next(row.flow for row in result.rows if row.name == "DM") == pytest.approx(
-        sum(own.values()) / sum(flows.values())
-    )
+    (flow,) = (row.flow for row in result.rows if row.name == "DM")
+    assert flow == pytest.approx(sum(own.values()) / sum(flows.values()))
     reasons = hin.why("x", "DM", top=1000)
-    assert (reasons.notes, reasons.rows[-1].contribution) == ([], pytest.approx((1 - sum(flows.values())) / 2))
+    assert reasons.notes == []
+    assert reasons.rows[-1].contribution == pytest.approx((1 - sum(flows.values())) / 2)
 
 
 def test_a_relation_that_is_a_node_or_a_path(hin):
     for result, name in ((hin.corank("APC", by="Term"), "joins"), (hin.corank(["APC", "APTPC"]), "APTPC")):
         result.write("x")
         reasons = hin.why("x", name, top=1000)
-        assert (reasons.notes, reasons.nodes, reasons.score) == ([], [name], pytest.approx(scores_of(result)[name]))
+        assert reasons.notes == []
+        assert reasons.nodes == [name]
+        assert reasons.score == pytest.approx(scores_of(result)[name])
         assert {row.kind for row in reasons.rows if row.path} == {name}
         assert sum(row.share for row in reasons.rows) == pytest.approx(1)
 
@@ -150,13 +154,16 @@ def test_a_membership_is_the_mean_of_the_pivotal_neighbours(hin, links, module_g
     hin.cluster(k=2, weight="WROTE.share").write("x")
     memberships, cluster = module_graph.scores("x_membership"), module_graph.scores("x")["Ann"]
     expected = {n[::-1]: w * memberships[n[1]][cluster] for n, w in walks(links, "Ann", "P", 1).items()}
+    assert len(expected) == 3
     assert shown(hin.why("x", "Ann")) == pytest.approx(expected)
 
 
 def test_the_table_groups_where_instances_cover_little_and_json_keeps_its_rows(cli):
     line = "why", "APTPA", "Ann", "Ann", "--top", "1"
     answer = cli(*line, "--format", "json").json
-    assert (answer["by"], answer["groups"][0]["path"], answer["rows"][0]["kind"]) == ("Term", "graphs", "instance")
+    assert answer["by"] == "Term"
+    assert answer["groups"][0]["path"] == "graphs"
+    assert answer["rows"][0]["kind"] == "instance"
     assert [row["share"] for row in answer["groups"]] == pytest.approx([0.9, 0.1])
     assert "by Term" in cli(*line).out
     assert cli(*line[:-2], "--format", "json").json["by"] is None

@@ -1,6 +1,8 @@
+"""How `hin why` prints a share."""
+
 import pytest
 
-from hin_neo4j.explore.why import _percent
+from hin_neo4j.explore.reasons import _percent
 
 
 @pytest.mark.parametrize(
