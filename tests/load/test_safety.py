@@ -94,7 +94,7 @@ def test_a_load_that_ends_early_says_how_far_it_got(graph, hin, folder, monkeypa
 
 
 def test_a_full_scratch_disk_is_named(graph, cli, folder, monkeypatch):
-    monkeypatch.setattr(staging, "_TABLES", scratch._TABLES + "PRAGMA max_page_count = 12;")
+    monkeypatch.setattr(scratch, "_TABLES", scratch._TABLES + "PRAGMA max_page_count = 12;")
     outcome = cli("load", folder(MAPPING, {"things.csv": "id,text\n1," + "x" * 100_000}))
     assert (outcome.code, outcome.err.count("\n")) == (1, 1)
     assert all(word in outcome.err for word in ("scratch files in /", "disk is full", "TMPDIR"))
