@@ -1,14 +1,4 @@
-"""BSCSE (Huang, Zheng, Cheng, Sun, Mamoulis and Li): BPCRW over the layers of a meta-structure.
-
-A layer of several labels holds tuples of nodes, and only those that occur. Two tuples of neighbouring
-layers are joined with the product of the weights on all wires between them. α = 0 is StructCount, and
-α = 1 is SCSE.
-
->>> at, about = np.array([[1], [1], [1]]), np.array([[1, 1], [1, 0], [0, 0]])  # papers by venue, by term
->>> steps = [{(0, 0): at, (0, 1): about}, {(0, 0): at.T, (1, 0): about.T}]
->>> bscse(steps, alpha=0).top(3, [0]).scores
-array([2., 1.])
-"""
+"""BSCSE scores a pair by a biased random walk along a meta-structure."""
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
@@ -36,7 +26,37 @@ _BYTES_PER_ENTRY = 96
 
 
 def bscse(steps: Sequence[Step], *, alpha: float = 0.5, budget: Budget | None = None) -> ProductScorer:
-    return ProductScorer.plain(biased(layer_hops(steps, budget or Budget.of(None))[0], alpha))
+    """Return a scorer for BSCSE, which is BPCRW over the layers of a meta-structure.
+
+    A layer of several labels holds tuples of nodes, and only those that occur. Two tuples of neighbouring
+    layers are joined with the product of the weights on all wires between them. α = 0 is StructCount, and
+    α = 1 is SCSE.
+
+    Args:
+        steps: For each two neighbouring layers, a matrix for each wire, keyed by the positions of its two members in
+            their layers.
+        alpha: The bias α, from 0 to 1. Each row of a step is divided by its sum to this power.
+        budget: The memory that the tuples may take. By default, most of what is free.
+
+    Returns:
+        A scorer, whose `top` lists each source's best targets.
+
+    Raises:
+        UsageError: If `alpha` is out of range, the tuples exceed the budget, their weights leave a float's range, or
+            a matrix holds a negative or non-finite weight.
+
+    Example:
+        >>> at, about = np.array([[1], [1], [1]]), np.array([[1, 1], [1, 0], [0, 0]])  # papers by venue, by term
+        >>> steps = [{(0, 0): at, (0, 1): about}, {(0, 0): at.T, (1, 0): about.T}]
+        >>> bscse(steps, alpha=0).top(3, [0]).scores
+        array([2., 1.])
+
+    References:
+        Huang, Zheng, Cheng, Sun, Mamoulis and Li, as stated by Zhou, Huang, Sun and Sun, "Recurrent Meta-Structure
+            for Robust Similarity Measure in Heterogeneous Information Networks".
+    """
+    hops, _ = layer_hops(steps, budget or Budget.of(None))
+    return ProductScorer.plain(biased(hops, alpha))
 
 
 def layer_hops(steps: Sequence[Step], budget: Budget) -> tuple[list[csr_array], list[Layer]]:
@@ -45,13 +65,18 @@ def layer_hops(steps: Sequence[Step], budget: Budget) -> tuple[list[csr_array], 
     layers: list[Layer] = [[np.arange(wired[0][0, 0].shape[0])]]
     hops = []
     for wires in wired:
-        tuples, width = layers[-1], 1 + max(target for _, target in wires)
+        tuples = layers[-1]
+        width = 1 + max(target for _, target in wires)
         if len(tuples) > 1 and width == 1:
-            hop = _narrowing(tuples, [wires[member, 0].T.tocsr() for member in range(len(tuples))], budget)
+            hop = _hop_to_nodes(tuples, [wires[member, 0].T.tocsr() for member in range(len(tuples))], budget)
             reached = [np.arange(hop.shape[1])]
         else:
             members = [_candidates(tuples, wires, member, budget) for member in range(width)]
-            hop, reached = (members[0], [np.arange(members[0].shape[1])]) if width == 1 else _widening(members, budget)
+            if width == 1:
+                hop = members[0]
+                reached = [np.arange(hop.shape[1])]
+            else:
+                hop, reached = _hop_to_tuples(members, budget)
         if not (np.isfinite(hop.data).all() and hop.data.all()):
             raise UsageError("The product of a layer's weights is too large or small for a float. Scale them.")
         hops.append(hop)
@@ -82,18 +107,18 @@ def _combinations(members: Sequence[csr_array], budget: Budget) -> tuple[Indices
     return rows, columns, weights
 
 
-def _widening(members: Sequence[csr_array], budget: Budget) -> tuple[csr_array, Layer]:
+def _hop_to_tuples(members: Sequence[csr_array], budget: Budget) -> tuple[csr_array, Layer]:
     rows, columns, weights = _combinations(members, budget)
-    numbers, examples = number_rows(columns)
-    hop = csr_array((weights, (rows, numbers)), shape=(members[0].shape[0], len(examples)))
-    return hop, [column[examples] for column in columns]
+    numbers, first_rows = number_rows(columns)
+    hop = csr_array((weights, (rows, numbers)), shape=(members[0].shape[0], len(first_rows)))
+    return hop, [column[first_rows] for column in columns]
 
 
-def _narrowing(tuples: Layer, members: Sequence[csr_array], budget: Budget) -> csr_array:
+def _hop_to_nodes(tuples: Layer, members: Sequence[csr_array], budget: Budget) -> csr_array:
     """From tuples to single nodes. Each node lists its own tuples, which is far less than intersecting hubs."""
     nodes, columns, weights = _combinations(members, budget)
     count = len(tuples[0])
-    numbers, examples = number_rows([np.concatenate(pair) for pair in zip(tuples, columns, strict=True)])
-    rows = examples[numbers[count:]]  # a tuple's first occurrence is in the layer, if it is there at all
+    numbers, first_rows = number_rows([np.concatenate(pair) for pair in zip(tuples, columns, strict=True)])
+    rows = first_rows[numbers[count:]]  # a tuple's first occurrence is in the layer, if it is there at all
     known = rows < count
     return csr_array((weights[known], (rows[known], nodes[known])), shape=(count, members[0].shape[0]))

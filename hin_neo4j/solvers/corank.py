@@ -12,11 +12,6 @@ stops when the L1 change of all vectors together is below the tolerance.
 
 Both methods assume that score can flow from anywhere to anywhere. Where it cannot, a restart of w multiplies
 each step of the objects by 1 - w, before the missing mass is spread.
-
->>> cited, citing, topic = [0, 0, 1], [1, 2, 2], [0, 0, 1]
->>> objects, relations = multirank([cited, citing], [topic], [1, 1, 1]).scores
->>> objects.round(3), relations.round(3)
-(array([0.503, 0.291, 0.207]), array([0.595, 0.405]))
 """
 
 import math
@@ -150,11 +145,67 @@ class TransitionTensors:
 
 
 def hrank_co(sources: Indices, relations: Indices, targets: Indices, counts: Vector, **limits: Any) -> CoRank:
-    """Gives the scores of sources, relations and targets. `limits`: tolerance, max_iterations, restart."""
+    """Rank sources, relations and targets together, by HRank-CO.
+
+        x = F y z,   y = R x z,   z = T x y
+
+    F, R and T are the tensor, normalised along its sources, relations and targets. An empty fibre counts as uniform.
+    Iteration stops when the L1 change of all vectors together is below the tolerance.
+
+    Args:
+        sources: The source of each entry of the tensor.
+        relations: The relation of each entry.
+        targets: The target of each entry.
+        counts: The value of each entry.
+        **limits: `tolerance`, `max_iterations`, and `restart`, which is at least 0 and below 1.
+
+    Returns:
+        The scores of sources, relations and targets, and how the iteration converged.
+
+    Raises:
+        UsageError: If the arrays differ in length, an index or count is negative, no count is above 0, or a limit is
+            out of range.
+
+    Example:
+        >>> hrank_co([0, 1], [0, 0], [0, 0], [3, 1]).scores[0]
+        array([0.75, 0.25])
+
+    References:
+        Li, Shi, Yu and Chen, "HRank: A Path Based Ranking Method in Heterogeneous Information Network".
+    """
     return TransitionTensors([sources, relations, targets], counts, [0, 1, 2], [0, 2]).solve(**limits)
 
 
 def multirank(objects: Sequence[Indices], relations: Sequence[Indices], counts: Vector, **limits: Any) -> CoRank:
-    """Of order (p, q), for p arrays of objects and q of relations. Score flows to the first of each."""
+    """Rank objects and relations together, by MultiRank of order (p, q).
+
+        x = O x^(p-1) y^q,   y = R x^p y^(q-1)
+
+    O and R are the tensor, normalised along its first object mode and its first relation mode, to which score flows.
+    An empty fibre counts as uniform. Iteration stops when the L1 change of all vectors together is below the
+    tolerance.
+
+    Args:
+        objects: p arrays, each with an object for every entry of the tensor.
+        relations: q arrays, each with a relation for every entry.
+        counts: The value of each entry.
+        **limits: `tolerance`, `max_iterations`, and `restart`, which is at least 0 and below 1.
+
+    Returns:
+        The scores of objects and relations, and how the iteration converged.
+
+    Raises:
+        UsageError: If the arrays differ in length, an index or count is negative, no count is above 0, or a limit is
+            out of range.
+
+    Example:
+        >>> cited, citing, topic = [0, 0, 1], [1, 2, 2], [0, 0, 1]
+        >>> objects, relations = multirank([cited, citing], [topic], [1, 1, 1]).scores
+        >>> objects.round(3), relations.round(3)
+        (array([0.503, 0.291, 0.207]), array([0.595, 0.405]))
+
+    References:
+        Ng, Li and Ye, on MultiRank.
+    """
     spaces = [0] * len(objects) + [1] * len(relations)
     return TransitionTensors([*objects, *relations], counts, spaces, range(len(objects))).solve(**limits)

@@ -8,6 +8,7 @@ MAX_ITERATIONS = 1000
 CORANK_RESTART = 0.15
 
 # PathRank's three weights: of returning to the query, of following any relationship, and of following a guide.
+# They are the paper's, which sum to 1.05.
 PATHRANK_RESTART = 0.15
 PATHRANK_TRANS = 0.25
 PATHRANK_PATH = 0.65

@@ -1,15 +1,4 @@
-"""DWPC, the degree-weighted path count (Himmelstein and Baranzini).
-
-Each relationship weighs w / (d d')^damping, where d and d' are its two ends' degrees along that hop. The
-score sums the product of these over the instances that repeat no node.
-
-Where no node can repeat, that is a product of matrices. Otherwise the instances are walked one by one,
-which is exact for every pattern of labels; too many of them are refused, never approximated.
-
->>> wrote = np.array([[1, 1], [1, 0], [0, 1]])
->>> dwpc([wrote, wrote.T], "APA", damping=0).top(3, [0]).targets
-array([1, 2])
-"""
+"""DWPC counts the instances that repeat no node, and discounts those through hubs."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from itertools import combinations
@@ -35,7 +24,36 @@ def dwpc(
     damping: float = 0.4,
     ids: Mapping[Any, Indices] | None = None,
 ) -> Scorer:
-    """`labels` has one for each place. Where a node may have several, `ids` gives each label's nodes."""
+    """Return a scorer for DWPC, the degree-weighted path count.
+
+    Each relationship weighs w / (d d')^damping, where d and d' are its two ends' degrees along that hop. The
+    score sums the product of these over the instances that repeat no node.
+
+    Where no node can repeat, that is a product of matrices. Otherwise the instances are walked one by one,
+    which is exact for every pattern of labels; too many of them are refused, never approximated.
+
+    Args:
+        hops: A matrix of non-negative weights for each hop, in order.
+        labels: The label of each place, so one more than there are hops.
+        damping: The power of the degrees, from 0 to 1.
+        ids: Each label's node ids. Give them where a node may have several labels.
+
+    Returns:
+        A scorer, whose `top` lists each source's best targets. It refuses sources with more than `MAX_WALKS` walks
+            to check.
+
+    Raises:
+        UsageError: If `damping` is out of range, the number of labels is wrong, a matrix holds a negative or non-
+            finite weight, or the shapes do not fit together.
+
+    Example:
+        >>> wrote = np.array([[1, 1], [1, 0], [0, 1]])
+        >>> dwpc([wrote, wrote.T], "APA", damping=0).top(3, [0]).targets
+        array([1, 2])
+
+    References:
+        Himmelstein and Baranzini, on the degree-weighted path count.
+    """
     factors = damped(as_hops(hops), damping)
     if len(labels) != len(factors) + 1:
         raise UsageError(f"A path of {len(factors)} hops needs {len(factors) + 1} labels, not {len(labels)}.")
@@ -48,12 +66,20 @@ def dwpc(
 
 
 def damped(hops: Sequence[csr_array], damping: float) -> list[csr_array]:
+    """Return the hops with each weight divided by its two ends' degrees to the power `damping`."""
     if not 0 <= damping <= 1:
         raise UsageError(f"The damping must lie between 0 and 1, not {damping}.")
-    return [scale(hop, *(inverse_power_of_sums(side, damping) for side in (hop, hop.T.tocsr()))) for hop in hops]
+    factors = []
+    for hop in hops:
+        source_scales = inverse_power_of_sums(hop, damping)
+        target_scales = inverse_power_of_sums(hop.T.tocsr(), damping)
+        factors.append(scale(hop, source_scales, target_scales))
+    return factors
 
 
 class _SimplePaths(DenseScorer):
+    """Scores by walking each instance, for a path along which a node could repeat."""
+
     def __init__(self, factors: Sequence[csr_array], places: Sequence[Indices], repeated: Sequence[Hashable]) -> None:
         self.shape = factors[0].shape[0], factors[-1].shape[1]
         self.bytes_per_source = 16 * self.shape[1] + 1

@@ -1,21 +1,4 @@
-"""HRank-SY and HRank-AS (Li, Shi, Yu and Chen; Eq. 4.1 and 4.3 in Shi and Yu's chapter).
-
-With M the product of the row-normalised hops, M' that of the reversed path, and e even over an end:
-
-    symmetric path     x = α x M + (1 - α) e
-    any other path     y = α x M + (1 - α) e,   x = α y M' + (1 - α) e
-    one way            x = α x M + (1 - α + α d) e,   where d is the mass on nodes that the path does not leave
-
-Where nodes are named, e is even over those alone. An end that has none of them never restarts, and the other
-makes up for it: y = x M and x = α² y M' + (1 - α²) e, which is personalised PageRank with each end scaled to 1.
-
-M is never formed: a vector passes through the hops one at a time. Iteration stops when the L1 change
-is below the tolerance.
-
->>> wrote = [[1, 1], [1, 0], [0, 1]]  # three authors, two papers
->>> hrank([wrote, np.transpose(wrote)], symmetric=True).source.round(4)
-array([0.475 , 0.2625, 0.2625])
-"""
+"""HRank ranks the nodes at the two ends of a meta-path by a random walk with restart."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -67,13 +50,47 @@ def hrank(
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
 ) -> HRank:
-    """Rank the nodes that lie on an instance of the path; each end's scores sum to 1.
+    """Rank the nodes that lie on an instance of the path, by HRank-SY or HRank-AS.
 
-    `one_way` never walks the path backwards, and gives one list for both ends. `named` marks the sources and
-    the targets at which the walk restarts.
+    With M the product of the row-normalised hops, M' that of the reversed path, and e even over an end:
 
-    With `masks`, one for each place, follow Definition 4.3 to the letter instead: normalise, then mask,
-    and restart over every node. The walk then loses the mass that a mask stops.
+        symmetric path     x = α x M + (1 - α) e
+        any other path     y = α x M + (1 - α) e,   x = α y M' + (1 - α) e
+        one way            x = α x M + (1 - α + α d) e,   where d is the mass on nodes that the path does not leave
+
+    Where nodes are named, e is even over those alone. An end that has none of them never restarts, and the other
+    makes up for it: y = x M and x = α² y M' + (1 - α²) e, which is personalised PageRank with each end scaled to 1.
+
+    M is never formed: a vector passes through the hops one at a time. Iteration stops when the L1 change
+    is below the tolerance.
+
+    Args:
+        hops: A matrix of non-negative weights for each hop, in order.
+        symmetric: Whether the path equals its reverse.
+        one_way: Whether never to walk the path backwards. Both ends then share one list.
+        named: Masks of the sources and of the targets at which the walk restarts. By default, all.
+        masks: A mask for each place, to follow Definition 4.3 to the letter: normalise, then mask, and restart over
+            every node. The walk then loses the mass that a mask stops.
+        alpha: The chance α of following the path, at least 0 and below 1.
+        tolerance: The L1 change below which iteration stops.
+        max_iterations: The most iterations to make. A run that reaches it is reported as not converged.
+
+    Returns:
+        The scores of both ends, and how the iteration converged. Without `masks`, each end sums to 1.
+
+    Raises:
+        UsageError: If `alpha` is out of range, the options conflict, no named node ends an instance, a matrix holds
+            a negative or non-finite weight, or the shapes do not fit together.
+        PathError: If the path has no instance.
+
+    Example:
+        >>> wrote = [[1, 1], [1, 0], [0, 1]]  # three authors, two papers
+        >>> hrank([wrote, np.transpose(wrote)], symmetric=True).source.round(4)
+        array([0.475 , 0.2625, 0.2625])
+
+    References:
+        Li, Shi, Yu and Chen, "HRank: A Path Based Ranking Method in Heterogeneous Information Network". Eq. 4.1 and
+            4.3 in Shi and Yu, "Path-Based Ranking and Clustering".
     """
     if not 0 <= alpha < 1:
         raise UsageError(f"alpha must be at least 0 and below 1, not {alpha}.")
@@ -83,47 +100,76 @@ def hrank(
     if masks is not None and (one_way or named is not None):
         raise UsageError("Masks go with neither a one-way walk nor named nodes.")
     kept = kept_nodes(matrices, masks)
-    forward, limits = _along(matrices, kept, masks), (tolerance, max_iterations)
-    ends = [kept[0] | kept[-1]] * 2 if one_way else [kept[0], kept[-1]]
-    restarts = ends if named is None else [end & own for end, own in zip(ends, named, strict=True)]
-    if not any(one.any() for one in restarts):
-        raise UsageError("None of the named nodes is at an end of an instance of the path.")
+    forward = _walk_along(matrices, kept, masks)
+    limits = tolerance, max_iterations
+    restarts = _restart_nodes(kept, named, symmetric, one_way)
     if one_way:
-        return _one_way(forward, kept[0], kept[-1], _even(restarts[0] | restarts[1]), alpha, limits)
+        return _one_way(forward, kept[0], kept[-1], _uniform(restarts[0]), alpha, limits)
+
+    inflows = _inflows(restarts, alpha)
+    to_targets = _with_restart(forward, inflows[1], kept[-1])
+    start = _uniform(restarts[0][kept[0]])
     if symmetric:
-        restarts = [restarts[0] | restarts[1]]
-    follow = alpha if all(one.any() for one in restarts) else alpha**2
-    inflows = [Inflow(follow, (1 - follow) * _even(one)) if one.any() else Inflow(1.0, _even(one)) for one in restarts]
-    at_source, at_target = inflows[0], inflows[-1]
-    onward, start = _surfing(forward, at_target, kept[-1]), _even(restarts[0][kept[0]])
-    if not symmetric:
-        backward = _along([hop.T for hop in matrices[::-1]], kept[::-1], masks[::-1] if masks else None)
-        back = _surfing(backward, at_source, kept[0])
-
-        def there_and_back(state: tuple[Vector, Vector]) -> tuple[tuple[Vector, Vector], float]:
-            y = onward(state[0])
-            x = back(y)
-            return (x, y), distance(x, state[0]) + distance(y, state[1])
-
-        end = _even(restarts[1][kept[-1]])
-        first = (start if start.any() else back(end)), end
-        (x, y), convergence = iterate(there_and_back, first, *limits)
-    elif len(matrices) == 2 and masks is None and named is None:
-        x, convergence = _with_momentum(onward, start, alpha, *limits)
+        if len(matrices) == 2 and masks is None and named is None:
+            x, convergence = _with_momentum(to_targets, start, alpha, *limits)
+        else:
+            x, convergence = _fixed_point(to_targets, start, limits)
+        y = x
     else:
-        x, convergence = _fixed_point(onward, start, limits)
-    return HRank(scatter(x, kept[0]), scatter(x if symmetric else y, kept[-1]), convergence, (at_source, at_target))
+        backward = _walk_along([hop.T for hop in matrices[::-1]], kept[::-1], masks[::-1] if masks else None)
+        to_sources = _with_restart(backward, inflows[0], kept[0])
+        target_start = _uniform(restarts[1][kept[-1]])
+        if not start.any():
+            start = to_sources(target_start)
+        (x, y), convergence = _alternate(to_targets, to_sources, (start, target_start), limits)
+    return HRank(scatter(x, kept[0]), scatter(y, kept[-1]), convergence, inflows)
+
+
+def _restart_nodes(kept: Sequence[Mask], named: tuple[Mask, Mask] | None, symmetric: bool, one_way: bool) -> list[Mask]:
+    """Return where the walk restarts: a mask for each end, or one mask if the ends share their scores."""
+    ends = [kept[0] | kept[-1]] * 2 if one_way else [kept[0], kept[-1]]
+    if named is not None:
+        ends = [end & named_nodes for end, named_nodes in zip(ends, named, strict=True)]
+    if not any(end.any() for end in ends):
+        raise UsageError("None of the named nodes is at an end of an instance of the path.")
+    return [ends[0] | ends[1]] if symmetric or one_way else ends
+
+
+def _inflows(restarts: Sequence[Mask], alpha: float) -> tuple[Inflow, Inflow]:
+    """Return the inflows of the source and the target. If one end never restarts, the other makes up for it."""
+    follow = alpha if all(nodes.any() for nodes in restarts) else alpha**2
+    inflows = []
+    for nodes in restarts:
+        if nodes.any():
+            inflows.append(Inflow(follow, (1 - follow) * _uniform(nodes)))
+        else:
+            inflows.append(Inflow(1.0, np.zeros(len(nodes))))
+    return inflows[0], inflows[-1]
+
+
+def _alternate(
+    to_targets: Move, to_sources: Move, start: tuple[Vector, Vector], limits: tuple[float, int]
+) -> tuple[tuple[Vector, Vector], Convergence]:
+    """Update the targets from the sources, and the sources from the targets, until both settle."""
+
+    def step(state: tuple[Vector, Vector]) -> tuple[tuple[Vector, Vector], float]:
+        last_x, last_y = state
+        y = to_targets(last_x)
+        x = to_sources(y)
+        return (x, y), distance(x, last_x) + distance(y, last_y)
+
+    return iterate(step, start, *limits)
 
 
 def _sharded(hop: Any, name: str) -> Sharded:
     return hop if isinstance(hop, Sharded) else Sharded.of(as_matrix(hop, name))
 
 
-def _even(nodes: Mask) -> Vector:
+def _uniform(nodes: Mask) -> Vector:
     return nodes / max(int(nodes.sum()), 1)
 
 
-def _along(hops: Sequence[Sharded], kept: Sequence[Mask], masks: Sequence[Mask] | None) -> Move:
+def _walk_along(hops: Sequence[Sharded], kept: Sequence[Mask], masks: Sequence[Mask] | None) -> Move:
     """x M, one hop at a time: from the kept sources to the kept targets."""
     passing = masks or kept
     walks = [hop.walk(passing[place], kept[place + 1]) for place, hop in enumerate(hops)]
@@ -137,13 +183,17 @@ def _along(hops: Sequence[Sharded], kept: Sequence[Mask], masks: Sequence[Mask] 
     return move
 
 
-def _surfing(move: Move, inflow: Inflow, kept: Mask) -> Move:
+def _with_restart(move: Move, inflow: Inflow, kept: Mask) -> Move:
     restart = inflow.restart[kept]
     return lambda scores: inflow.follow * move(scores) + restart
 
 
-def _fixed_point(surf: Move, start: Vector, limits: tuple[float, int]) -> tuple[Vector, Convergence]:
-    return iterate(lambda x: (following := surf(x), distance(following, x)), start, *limits)
+def _fixed_point(update: Move, start: Vector, limits: tuple[float, int]) -> tuple[Vector, Convergence]:
+    def step(x: Vector) -> tuple[Vector, float]:
+        updated = update(x)
+        return updated, distance(updated, x)
+
+    return iterate(step, start, *limits)
 
 
 def _one_way(move: Move, sources: Mask, targets: Mask, even: Vector, alpha: float, limits: tuple[float, int]) -> HRank:
@@ -156,17 +206,17 @@ def _one_way(move: Move, sources: Mask, targets: Mask, even: Vector, alpha: floa
 
 
 def _with_momentum(
-    surf: Move, start: Vector, alpha: float, tolerance: float, max_iterations: int
+    update: Move, start: Vector, alpha: float, tolerance: float, max_iterations: int
 ) -> tuple[Vector, Convergence]:
     """The same fixed point in a quarter of the steps, for a path that goes out and straight back."""
     stride, momentum = momentum_constants(alpha)
 
     def step(state: tuple[Vector, Vector, Vector]) -> tuple[tuple[Vector, Vector, Vector], float]:
         x, velocity, _ = state
-        surfed = surf(x)
-        change = surfed - x
+        updated = update(x)
+        change = updated - x
         velocity = momentum * velocity + stride * change
-        return (x + velocity, velocity, surfed), float(np.abs(change).sum())
+        return (x + velocity, velocity, updated), float(np.abs(change).sum())
 
     (_, _, scores), convergence = iterate(step, (start, np.zeros_like(start), start), tolerance, max_iterations)
     return np.maximum(scores, (1 - alpha) / len(start)), convergence  # an unfinished run may have overshot

@@ -1,18 +1,4 @@
-"""PathRank (Lee, Park, Kahng and Lee): personalised PageRank whose walker may also follow path-guides.
-
-    r = w_trans Pᵀ r + w_path Σ_g w_g P_gᵀ r + w_restart t
-
-P walks the whole graph, P_g is a guide's product of normalised hops, and t is even over the query's nodes.
-Mass that cannot move goes back to t, so r sums to 1. The three weights are scaled to sum to 1. With
-w_path alone, r is one pass along the guides: PCRW.
-
-A block of queries is swept by Gauss-Seidel, and scaled to sum 1 after each pass, until the largest L1
-change is below the tolerance.
-
->>> graph = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]])
->>> pathrank(graph, [], [[1, 0, 0]], path=0, trans=0.5, restart=0.5).top(3).scores.round(4)
-array([0.5833, 0.3333, 0.0833])
-"""
+"""PathRank is personalised PageRank whose walker may also follow meta-paths, called guides."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -35,13 +21,20 @@ from hin_neo4j.support.memory import Budget
 
 Block = NDArray[np.float64]
 
-# The paper's, which sum to 1.05.
-_RETURNS_NOTHING = 1e-9
+# A query node that returns less than this share of its mass counts as never restarting.
+_NEGLIGIBLE_RESTART = 1e-9
 
 
 @dataclass(frozen=True)
 class Guide:
-    """`sources` and `targets` place the first factor's rows and the last one's columns in the graph."""
+    """A meta-path that PathRank's walker may follow in one move.
+
+    Args:
+        factors: The matrices whose product is the move, as `guide_factors` returns them.
+        sources: The graph's node for each row of the first factor.
+        targets: The graph's node for each column of the last factor.
+        weight: Its weight relative to the other guides.
+    """
 
     factors: Sequence[csr_array]
     sources: Indices
@@ -59,9 +52,24 @@ class Guide:
 def guide_factors(
     hops: Sequence[Any], prunings: Sequence[tuple[int, int, int]] = (), budget: Budget | None = None
 ) -> dict[tuple[int, int], csr_array]:
-    """The factors of P_g in order, by the places that each spans.
+    """Return the factors of a guide's transition matrix P_g.
 
-    A pruning (start, end, λ) keeps the λ largest entries of each row between those places, normalised again.
+    Args:
+        hops: A matrix of non-negative weights for each hop, in order.
+        prunings: Triples (start, end, λ). Each keeps the λ largest entries of each row between those places,
+            normalised again.
+        budget: The memory that pruning may take. By default, most of what is free.
+
+    Returns:
+        The row-normalised factors in order, keyed by the two places that each spans.
+
+    Raises:
+        UsageError: If pruning exceeds the budget, a matrix holds a negative or non-finite weight, or the shapes do
+            not fit together.
+
+    Example:
+        >>> guide_factors([[[1, 3]]], prunings=[(0, 1, 1)])[0, 1].toarray()
+        array([[0., 1.]])
     """
     factors = {(place, place + 1): normalise_rows(hop) for place, hop in enumerate(as_hops(hops))}
     for start, end, keep in sorted(prunings, key=lambda part: part[1] - part[0]):
@@ -71,7 +79,7 @@ def guide_factors(
     return dict(sorted(factors.items()))
 
 
-def _entries(factors: Sequence[csr_array]) -> int:
+def _count_entries(factors: Sequence[csr_array]) -> int:
     return sum(factor.nnz for factor in factors)
 
 
@@ -98,7 +106,9 @@ class PathRank(DenseScorer):
         self.queries, self.targets, self.barred = queries, targets, barred
         self._limits, self._one_pass = limits, one_pass
         self._arriving = walk.T.tocsr()
-        self._acting = [transposes(min(guide.factors, shortened(guide.factors, 1), key=_entries)) for guide in guides]
+        self._transposed_guides = [
+            transposes(min(guide.factors, shortened(guide.factors, 1), key=_count_entries)) for guide in guides
+        ]
         self._guided = np.unique(np.concatenate([np.empty(0, np.int64), *(guide.targets for guide in guides)]))
         self._unguided = np.setdiff1d(np.arange(walk.shape[0]), self._guided)
         # What each node returns to the query: its restart, and all that cannot move.
@@ -120,10 +130,10 @@ class PathRank(DenseScorer):
 
         query = self.queries[rows].tocoo()
         ranks = np.ascontiguousarray(query.toarray().T)
-        if not self._one_pass and self.returning[query.col].min(initial=1) < _RETURNS_NOTHING:
+        if not self._one_pass and self.returning[query.col].min(initial=1) < _NEGLIGIBLE_RESTART:
             # A sweep overwrites a node before its later neighbours read it. With no restart, all would be lost.
             ranks += self._arriving @ ranks
-            for guide, factors in zip(self.guides, self._acting, strict=True):
+            for guide, factors in zip(self.guides, self._transposed_guides, strict=True):
                 ranks[guide.targets] += reduce(lambda block, factor: factor @ block, factors, ranks[guide.sources])
         previous, inflow, arriving = ranks.copy(), np.empty_like(ranks), raw(self._arriving)
 
@@ -132,7 +142,7 @@ class PathRank(DenseScorer):
             inflow[query.col, query.row] = query.data * np.einsum("n,nq->q", self.returning, ranks)[query.row]
 
         def follow_guides() -> None:
-            for guide, factors in zip(self.guides, self._acting, strict=True):
+            for guide, factors in zip(self.guides, self._transposed_guides, strict=True):
                 block = ranks[guide.sources] * guide.weight
                 for factor in factors:
                     block = multiply(raw(factor), block)
@@ -172,9 +182,43 @@ def pathrank(
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
 ) -> PathRank:
-    """`graph` is the square matrix of all relationships, and `queries` has a row of nodes for each query.
+    """Return a scorer for PathRank: personalised PageRank whose walker may also follow guides.
 
-    `barred`, queries by targets, marks what is not to be listed.
+        r = w_trans Pᵀ r + w_path Σ_g w_g P_gᵀ r + w_restart t
+
+    P walks the whole graph, P_g is a guide's product of normalised hops, and t is even over the query's nodes.
+    Mass that cannot move goes back to t, so r sums to 1. The three weights are scaled to sum to 1. With
+    w_path alone, r is one pass along the guides: PCRW.
+
+    A block of queries is swept by Gauss-Seidel, and scaled to sum 1 after each pass, until the largest L1
+    change is below the tolerance.
+
+    Args:
+        graph: The square matrix of all relationships.
+        guides: The paths that the walker may follow.
+        queries: A matrix with a row of nodes for each query. The queries are the scorer's sources.
+        targets: The nodes to score. By default, all.
+        barred: A matrix, queries by targets, that marks what is not to be listed.
+        restart: The weight of returning to the query.
+        trans: The weight of following any relationship.
+        path: The weight of following a guide.
+        tolerance: The L1 change below which iteration stops.
+        max_iterations: The most iterations to make. A run that reaches it is reported as not converged.
+
+    Returns:
+        A scorer, whose `top` lists each source's best targets.
+
+    Raises:
+        UsageError: If `trans` and `path` are both 0, `path` has no guide, a query is empty, a matrix holds a
+            negative or non-finite weight, or the shapes do not fit together.
+
+    Example:
+        >>> graph = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+        >>> pathrank(graph, [], [[1, 0, 0]], path=0, trans=0.5, restart=0.5).top(3).scores.round(4)
+        array([0.5833, 0.3333, 0.0833])
+
+    References:
+        Lee, Park, Kahng and Lee, on PathRank.
     """
     if min(restart, trans, path) < 0 or not trans + path > 0:
         raise UsageError("The weights restart, trans and path must be 0 or more, and trans or path above 0.")

@@ -1,17 +1,4 @@
-"""RMSS (Zhou, Huang, Sun and Sun), which needs no path: it sums a part for each branch of the schema's tree.
-
-A part leads from the source label to a pivot by the hops F, and there recurs through a child by the hop W:
-
-    M = n(F1) … n(Fk) Σ_i (λ n(W Wᵀ))^i n(Fkᵀ) … n(F1ᵀ)          U = Σ weight M          s(x, y) = U[x, y] / U[x, x]
-
-For a branch of one hop (Eq. 7), F is that hop and W its reverse. n(W Wᵀ) is never formed: its row sums are
-W (Wᵀ 1). The series is summed on a block of sources, with momentum, until its L1 change is below the tolerance.
-
->>> at = np.array([[1, 1, 0], [0, 0, 1]])  # venues by papers
->>> about = np.array([[1, 0], [0, 1], [0, 1]])  # papers by terms
->>> rmss({(0,): at, (0, 1): about}).top(1, itself=[0, 1]).scores.round(4)
-array([0.1429, 0.3333])
-"""
+"""RMSS scores two nodes of one label by the whole schema around it, without a meta-path."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -65,7 +52,7 @@ class Rmss(DenseScorer):
         self.bytes_per_source = 48 * max(max(f.shape) for part in parts for f in (*part.outward, *part.recurrence)) + 1
         self._decay = decay
         self._limits = limits
-        self._acting = [
+        self._transposed_parts = [
             (part.weight, transposes(part.outward), transposes(part.recurrence), transposes(part.inward))
             for part in parts
             if part.weight
@@ -76,9 +63,9 @@ class Rmss(DenseScorer):
         start = np.zeros((self.shape[0], len(rows)))
         start[rows, np.arange(len(rows))] = 1
         total, runs = np.zeros_like(start), []
-        for weight, outward, recurrence, inward in self._acting:
-            series, convergence = self._series(_through(outward, start), recurrence)
-            total += weight * _through(inward, series)
+        for weight, outward, recurrence, inward in self._transposed_parts:
+            series, convergence = self._series(_apply_factors(outward, start), recurrence)
+            total += weight * _apply_factors(inward, series)
             runs.append(convergence)
         return total.T, slowest(runs)
 
@@ -90,16 +77,19 @@ class Rmss(DenseScorer):
         """Σ (λ S)^i first, which is the fixed point of total = first + λ S total."""
         from hin_neo4j.solvers.kernels.walks import accelerate
 
-        total, velocity, constants = first / (1 - self._decay), np.zeros_like(first), momentum_constants(self._decay)
+        total = first / (1 - self._decay)
+        velocity = np.zeros_like(first)
+        stride, momentum = momentum_constants(self._decay)
 
         def step(_: None) -> tuple[None, float]:
-            return None, accelerate(total, velocity, first, self._decay, _through(recurrence, total), *constants)
+            moved = _apply_factors(recurrence, total)
+            return None, accelerate(total, velocity, first, self._decay, moved, stride, momentum)
 
         _, convergence = iterate(step, None, *self._limits)
         return np.maximum(total, 0), convergence
 
 
-def _through(factors: Sequence[csr_array], block: Block) -> Block:
+def _apply_factors(factors: Sequence[csr_array], block: Block) -> Block:
     from hin_neo4j.solvers.kernels import raw
     from hin_neo4j.solvers.kernels.walks import multiply
 
@@ -117,9 +107,42 @@ def rmss(
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
 ) -> Rmss:
-    """`tree` gives the last hop of each branch. A branch's parent is the branch without its last item.
+    """Return a scorer for RMSS, which sums a part for each branch of the schema's tree.
 
-    `relative` divides each score by the target's number of relationships, since RMSS favours the large.
+    A part leads from the source label to a pivot by the hops F, and there recurs through a child by the hop W:
+
+        M = n(F1) … n(Fk) Σ_i (λ n(W Wᵀ))^i n(Fkᵀ) … n(F1ᵀ)
+        U = Σ weight M
+        s(x, y) = U[x, y] / U[x, x]
+
+    For a branch of one hop (Eq. 7), F is that hop and W its reverse. n(W Wᵀ) is never formed: its row sums are
+    W (Wᵀ 1). The series is summed on a block of sources, with momentum, until its L1 change is below the tolerance.
+
+    Args:
+        tree: The last hop of each branch. A branch's parent is the branch without its last item.
+        decay: The λ of the series, above 0 and below 1.
+        strategy: How parts are weighted: "global" by the sum of their entries, "local" by their share of each
+            pivot's children.
+        relative: Whether to divide each score by the target's number of relationships, since RMSS favours the large.
+        tolerance: The L1 change below which iteration stops.
+        max_iterations: The most iterations to make. A run that reaches it is reported as not converged.
+
+    Returns:
+        A scorer, whose `top` lists each source's best targets.
+
+    Raises:
+        UsageError: If `decay` is out of range, the tree is empty or lacks a parent, a matrix holds a negative or
+            non-finite weight, or the shapes do not fit together.
+
+    Example:
+        >>> at = np.array([[1, 1, 0], [0, 0, 1]])  # venues by papers
+        >>> about = np.array([[1, 0], [0, 1], [0, 1]])  # papers by terms
+        >>> rmss({(0,): at, (0, 1): about}).top(1, itself=[0, 1]).scores.round(4)
+        array([0.1429, 0.3333])
+
+    References:
+        Zhou, Huang, Sun and Sun, "Recurrent Meta-Structure for Robust Similarity Measure in Heterogeneous
+            Information Networks".
     """
     if not 0 < decay < 1:
         raise UsageError(f"The decay must lie above 0 and below 1, not {decay}.")
@@ -131,7 +154,8 @@ def rmss(
         steps = [branch[:end] for end in range(1, len(branch) + 1)]
         hops = as_hops([last_hops[step] for step in steps])
         to_pivot, to_child = (hops[:-1], hops[-1]) if len(hops) > 1 else (hops, hops[0].T.tocsr())
-        outward, inward = ([normalise_rows(hop) for hop in way] for way in (to_pivot, reverse(to_pivot)))
+        outward = [normalise_rows(hop) for hop in to_pivot]
+        inward = [normalise_rows(hop) for hop in reverse(to_pivot)]
         recurrence = _recurrence(to_child)
         if _is_diagonal(to_pivot, to_child):
             weight = 0.0

@@ -97,16 +97,30 @@ class Scorer(ABC):
         budget: Budget | None = None,
         runner: Runner = on_threads,
     ) -> TopPairs:
-        """The k best targets of the given sources, or of all. Of equal scores, the lower target comes first.
+        """Return the k best targets of each source. Of equal scores, the lower target comes first.
 
-        `itself[x]` is the target that is source x, and is not listed; -1 where there is none.
-        `only` is a matrix whose non-zeros are the pairs that count.
+        Args:
+            k: The most targets to list for a source.
+            sources: The sources to score. By default, all.
+            itself: For each source, the target that is the same node and is not listed; -1 where there is none.
+            only: A matrix whose non-zeros are the pairs that count.
+            budget: The memory that the search may take. By default, most of what is free.
+            runner: Where the blocks of sources are solved. By default, on threads.
+
+        Returns:
+            The pairs whose score is above 0, grouped by source, each source's best first.
+
+        Raises:
+            UsageError: If `k` or a source is out of range, the pairs exceed the budget, or a score leaves a float's
+                range.
         """
         rows = np.arange(self.shape[0]) if sources is None else np.asarray(sources, np.int64)
         if k < 1 or (len(rows) and not 0 <= rows.min() <= rows.max() < self.shape[0]):
             raise UsageError(f"k must be at least 1, and sources must lie between 0 and {self.shape[0] - 1}.")
         rows = rows[np.sort(np.unique(rows, return_index=True)[1])]
-        budget, wanted = budget or Budget.of(None), min(k + (itself is not None), self.shape[1])
+        budget = budget or Budget.of(None)
+        spare = 0 if itself is None else 1  # the source itself may be among its best, and is dropped afterwards
+        wanted = min(k + spare, self.shape[1])
         if only is not None:
             only = as_matrix(only)
             counts = np.diff(only.indptr)

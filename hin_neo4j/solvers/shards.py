@@ -1,6 +1,6 @@
 """A sparse matrix as a sum of shards, for solvers that only multiply vectors by it.
 
-The shards lie on a `ShardGroup`: in this process, or on other machines. Nothing here copies one, not even to
+A `ShardGroup` holds the shards: in this process, or on other machines. Nothing here copies one, not even to
 transpose or to normalise it, so a relationship without a weight takes 8 bytes in all.
 
 >>> hop = Sharded.of(csr_array([[1.0, 3.0], [0.0, 2.0]]))
@@ -72,14 +72,14 @@ class ShardGroup:
     def add(self, shard: Any) -> None:
         self._shards.append(shard)
 
-    def change(self, function: Callable[..., Any], *given: Any) -> None:
-        """Replace each by `function(shard, *given)`. One at a time, so that memory never holds them all twice."""
+    def change(self, function: Callable[..., Any], *arguments: Any) -> None:
+        """Replace each by `function(shard, *arguments)`. One at a time, so that memory never holds them all twice."""
         for at in range(len(self._shards)):
-            self._shards[at] = function(self._shards[at], *given)
+            self._shards[at] = function(self._shards[at], *arguments)
 
-    def fold(self, join: Join[T], function: Callable[..., T], *given: Any) -> T:
-        """`function(shard, *given)` of all, joined into one. `join` may change the first of its two."""
-        return joined(join, (function(shard, *given) for shard in self._shards))
+    def fold(self, join: Join[T], function: Callable[..., T], *arguments: Any) -> T:
+        """`function(shard, *arguments)` of all, joined into one. `join` may change the first of its two."""
+        return joined(join, (function(shard, *arguments) for shard in self._shards))
 
 
 class ShardStore:
@@ -90,7 +90,8 @@ class ShardStore:
 
     def require(self, budget: Budget, for_nodes: int, for_shards: int) -> None:
         """Raises unless there is room for so many bytes."""
-        advice = " --scheduler would leave its relationships to Dask's workers." * (for_nodes <= budget.room)
+        nodes_fit = for_nodes <= budget.room
+        advice = " --scheduler would leave its relationships to Dask's workers." if nodes_fit else ""
         budget.require(for_nodes + for_shards, "This graph", advice)
 
 

@@ -1,18 +1,4 @@
-"""HeProjI (Shi, Wang, Li, Yu and Wu; section 4.2 of Shi and Yu's chapter): clustering with ranking.
-
-The network is projected into subnetworks, each a pivotal label with its neighbours. In each, a walk through
-cluster k's pivotal nodes gives the supportive nodes' probabilities Pr(q|k), which generate the pivotal ones:
-
-    Pr(p|k) = λ Π_q Pr(q|k) + (1 - λ) Π_q Pr(q)          P(k|p) ∝ Pr(p|k) P(k)
-
-A supportive node's membership is the mean of its pivotal neighbours'. A pivot inherits θ of the membership
-that its neighbouring pivots' subnetworks gave it. Several starts each make some passes. The likeliest, or a
-consensus where they disagree, goes on until the mean L1 change of a membership is below the tolerance.
-
->>> wrote = np.kron(np.eye(2), np.ones((2, 3)))  # two groups of two authors, with three papers each
->>> heproji([("Author", "Paper", wrote)], 2).clusters["Author"]
-array([0, 0, 1, 1])
-"""
+"""HeProjI clusters the nodes of every label together, and ranks them within each cluster."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -87,19 +73,56 @@ def heproji(
     max_iterations: int = MAX_ITERATIONS,
     runner: Runner = on_threads,
 ) -> HeProjI:
-    """`relations` are (label, label, matrix). `importance` is a label, and a weight for each of its nodes.
+    """Cluster a network by HeProjI, and rank the nodes within each cluster.
 
-    Without `k`, it is chosen. `inherit_pairs` has θ by (S, P), for what the pivot P takes over from S's subnetwork.
+    The network is projected into subnetworks, each a pivotal label with its neighbours. In each, a walk through
+    cluster k's pivotal nodes gives the supportive nodes' probabilities Pr(q|k), which generate the pivotal ones:
+
+        Pr(p|k) = λ Π_q Pr(q|k) + (1 - λ) Π_q Pr(q)          P(k|p) ∝ Pr(p|k) P(k)
+
+    A supportive node's membership is the mean of its pivotal neighbours'. A pivot inherits θ of the membership
+    that its neighbouring pivots' subnetworks gave it. Several starts each make some passes. The likeliest, or a
+    consensus where they disagree, goes on until the mean L1 change of a membership is below the tolerance.
+
+    Args:
+        relations: Triples of a source label, a target label and their matrix.
+        k: The number of clusters. By default it is chosen, by modularity.
+        sequence: The pivots, in order. By default the hubs, from the largest outwards.
+        importance: A label, and a weight for each of its nodes, by which the ranks are weighted.
+        smoothing: The λ above: more than 0, and at most 1.
+        inherit: The θ above, from 0 to 1.
+        inherit_pairs: θ by (S, P), for what the pivot P takes over from S's subnetwork.
+        starts: How many starts to try.
+        seed: The seed of all random choices.
+        tolerance: The L1 change below which iteration stops.
+        max_iterations: The most iterations to make. A run that reaches it is reported as not converged.
+        runner: Where the starts run. By default, on threads.
+
+    Returns:
+        Each label's clusters, memberships and ranks. The largest cluster comes first.
+
+    Raises:
+        UsageError: If an option is out of range, the labels do not form one network, a matrix holds a negative or
+            non-finite weight, or the shapes do not fit together.
+
+    Example:
+        >>> wrote = np.kron(np.eye(2), np.ones((2, 3)))  # two groups of two authors, with three papers each
+        >>> heproji([("Author", "Paper", wrote)], 2).clusters["Author"]
+        array([0, 0, 1, 1])
+
+    References:
+        Shi, Wang, Li, Yu and Wu; section 4.2 of Shi and Yu, "Path-Based Ranking and Clustering".
     """
     if not (0 < smoothing <= 1 and 0 <= inherit <= 1 and starts >= 1):
         raise UsageError(f"smoothing and inherit lie up to 1, and starts from 1: not {smoothing}, {inherit}, {starts}.")
-    links, linked = _joined(relations)
+    links, linked = _links_by_label(relations)
     if unknown := [label for label in (*(sequence or ()), *(importance or ())[:1]) if label not in links]:
         raise UsageError(f"{unknown[0]} has no relationships here, so it cannot be a pivot or carry importance.")
     pivots = sequence or default_sequence(links)
     projection = Projection(links, pivots, smoothing, _thetas(links, pivots, inherit, inherit_pairs or {}))
     links = projection.links  # which has each matrix the way round that it is used, so that the other can go
-    first, modularities = pivots[0], dict[int, float]()
+    first = pivots[0]
+    modularities: dict[int, float] = {}
     if not 2 <= (2 if k is None else k) <= projection.sizes[first]:
         raise UsageError(f"k must lie between 2 and the {projection.sizes[first]:,} linked {first} nodes, not {k}.")
     if k is None:
@@ -107,14 +130,15 @@ def heproji(
     best, search = best_state(projection, k, seed, starts, runner)
     state, convergence = _converge(projection, best, tolerance, max_iterations)
     outcomes = {label: projection.outcome(state, label) for label in links}
-    memberships, ranks = ({label: pair[side] for label, pair in outcomes.items()} for side in (0, 1))
+    memberships = {label: membership for label, (membership, _) in outcomes.items()}
+    ranks = {label: rank for label, (_, rank) in outcomes.items()}
     _fill_empty_clusters(memberships[first], ranks[first])
     if importance:
-        ranks = _with_importance(links, ranks, importance[0], np.asarray(importance[1], float)[linked[importance[0]]])
-    memberships, ranks = (
-        {label: _widened(blocks.get(label), kept, k) for label, kept in linked.items()}
-        for blocks in (memberships, ranks)
-    )
+        weighted_label, weights = importance
+        ranks = _with_importance(links, ranks, weighted_label, np.asarray(weights, float)[linked[weighted_label]])
+
+    memberships = {label: _with_unlinked_rows(memberships.get(label), mask, k) for label, mask in linked.items()}
+    ranks = {label: _with_unlinked_rows(ranks.get(label), mask, k) for label, mask in linked.items()}
     clusters = {label: np.where(block.any(axis=1), block.argmax(axis=1), -1) for label, block in memberships.items()}
     chosen = {pivot: list(links[pivot]) for pivot in projection.subnetworks}
     hubs = [label for label in links if projection.decides_itself(label)]
@@ -125,7 +149,7 @@ def heproji(
     )
 
 
-def _joined(relations: Iterable[tuple[Hashable, Hashable, Any]]) -> tuple[Links, dict[Hashable, Mask]]:
+def _links_by_label(relations: Iterable[tuple[Hashable, Hashable, Any]]) -> tuple[Links, dict[Hashable, Mask]]:
     """One matrix for each pair of labels, each way, over the nodes that have a relationship."""
     pairs: dict[Pair, csr_array] = {}
     sizes: dict[Hashable, int] = {}
@@ -201,7 +225,7 @@ def _with_importance(
     return weighted
 
 
-def _widened(block: Block | None, kept: Mask, k: int) -> Block:
+def _with_unlinked_rows(block: Block | None, kept: Mask, k: int) -> Block:
     full = np.zeros((len(kept), k))
     if block is not None:
         full[kept] = block
