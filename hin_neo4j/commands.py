@@ -144,10 +144,7 @@ class ResultCommands(CommandTable):
         """Remove a stored result."""
         from hin_neo4j.admin.stored_results import drop
 
-        try:
-            return drop(self._session, options)
-        finally:
-            self._session.caches.invalidate_result(options.name)
+        return drop(self._session, options)
 
     @command(WhyOptions)
     def why(self, options: WhyOptions) -> Reasons:

@@ -16,11 +16,14 @@ from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.store.write import writer
 from hin_neo4j.support.listing import Listing, cell_text
 
+# The fields of a record that `results show` leaves out.
 _BOOKKEEPING = frozenset({"run", "heartbeat", "done", "size", "scope", "history", "reads"})
 
 
 @dataclass(frozen=True)
 class ResultRow:
+    """One stored result, as `hin results` lists it."""
+
     name: str
     method: str | None
     status: str | None
@@ -33,15 +36,25 @@ class ResultRow:
 
 @dataclass(frozen=True)
 class StoredResults(CommandOutput):
+    """The list of all stored results.
+
+    Attributes:
+        results: A row for each result, sorted by name.
+        notes: Remarks on results that are incomplete, or whose last refresh failed.
+        refresh_errors: The error of each result whose last refresh failed, by the result's name.
+    """
+
     results: list[ResultRow]
     notes: list[str]
-    refresh_errors: dict[str, str] = field(default_factory=dict)  # by name, where the last refresh failed
+    refresh_errors: dict[str, str] = field(default_factory=dict)
 
     @property
     def rows(self) -> list[ResultRow]:
+        """A row for each result, sorted by name."""
         return self.results
 
     def listings(self) -> list[Listing]:
+        """Return the table of results, or no table if nothing is stored."""
         rows = [
             replace(row, status=f"{row.status}, refresh failed") if row.name in self.refresh_errors else row
             for row in self.results
@@ -49,13 +62,22 @@ class StoredResults(CommandOutput):
         return [Listing.of("", ResultRow, rows)] if rows else []
 
     def to_dict(self) -> dict[str, Any]:
+        """Return what `--format json` prints: the rows, each with its `refresh_error`."""
         rows = super().to_dict()["rows"]
         return {"rows": [row | {"refresh_error": self.refresh_errors.get(row["name"])} for row in rows]}
 
 
 @dataclass(frozen=True)
 class StoredResult(CommandOutput):
-    """`record` is the `:HinResult` node. `changes` are the counts that differ from when it was made."""
+    """One stored result in detail.
+
+    Attributes:
+        summary: Its row in the list of results.
+        record: The properties of its `:HinResult` node.
+        changes: The counts of nodes and relationships that differ from when it was made.
+        queries: Cypher queries that read it.
+        browser_link: A link that draws it in Neo4j Browser, if one of the queries is a picture.
+    """
 
     summary: ResultRow
     record: dict[str, Any]
@@ -65,66 +87,87 @@ class StoredResult(CommandOutput):
 
     @property
     def rows(self) -> list[ResultRow]:
+        """The summary, as the only row."""
         return [self.summary]
 
     def listings(self) -> list[Listing]:
-        shown = {key: value for key, value in self.record.items() if key not in (*_BOOKKEEPING, "graph")}
-        shown["holds"] = [f"{one['kind']} {one['name']} on {one['on']}" for one in shown.get("holds", ())]
+        """Return one table, with a line for each field of the record."""
+        shown = self._shown_fields()
+        shown.pop("graph", None)
+        shown["holds"] = [f"{held['kind']} {held['name']} on {held['on']}" for held in shown.get("holds", ())]
         shown["graph since"] = self.changes or "the same counts; edits that keep them cannot be seen"
         for key in ("parameters", "timings"):
-            shown[key] = [f"{k}={cell_text(v)}" for k, v in shown.get(key, {}).items() if v not in (None, [])]
+            shown[key] = _assignments(shown.get(key, {}))
         return [Listing("", ("", ""), [(key, cell_text(value)) for key, value in shown.items() if value != []])]
 
     def to_dict(self) -> dict[str, Any]:
-        record = {key: value for key, value in self.record.items() if key not in _BOOKKEEPING}
-        facts = {
+        """Return what `--format json` prints: the record's fields, the changes, the link and the queries."""
+        status = {
             "graph_changed": bool(self.changes),
             "changes": self.changes,
             "browser_link": self.browser_link,
+            "queries": [asdict(query) for query in self.queries],
         }
-        return record | facts | {"queries": [asdict(query) for query in self.queries]} | super().to_dict()
+        return self._shown_fields() | status | super().to_dict()
+
+    def _shown_fields(self) -> dict[str, Any]:
+        return {key: value for key, value in self.record.items() if key not in _BOOKKEEPING}
 
 
 def results(session: Session, options: ResultsOptions) -> StoredResults:
+    """Return the list of stored results, with notes on those that need attention."""
+
     def read(tx: Transaction) -> tuple[list[ResultRow], dict[str, str]]:
-        schema, records = LiveSchema(tx), read_records(tx)
+        schema = LiveSchema(tx)
+        records = read_records(tx)
         errors = {record.name: error for record in records if (error := record.properties.get("refresh_error"))}
         return [_summary(record, changes_since(schema, record)) for record in records], errors
 
     rows, errors = session.database.read(read)
+    if not rows:
+        return StoredResults([], ["Nothing is stored. Add --write NAME to a method."])
     notes = [
         f"{row.name} is incomplete: a write is under way, or broke off. Run it again, or drop it."
         for row in rows
         if row.status != "complete"
     ]
     notes += [f"The last refresh of {name} failed, so its scores are older: {error}" for name, error in errors.items()]
-    return StoredResults(rows, notes if rows else ["Nothing is stored. Add --write NAME to a method."], errors)
+    return StoredResults(rows, notes, errors)
 
 
 def show(session: Session, options: ShowOptions) -> StoredResult:
-    now = read_status(session.database, options.name)
-    summary = _summary(now.record, now.changes)
-    return StoredResult(summary, now.record.properties, now.changes, now.queries, now.browser_link)
+    """Return how one stored result was made, what has changed since, and the queries that read it."""
+    status = read_status(session.database, options.name)
+    summary = _summary(status.record, status.changes)
+    return StoredResult(summary, status.record.properties, status.changes, status.queries, status.browser_link)
 
 
 def drop(session: Session, options: DropOptions) -> writer.WriteReport:
+    """Remove a stored result from the graph, or raise a UsageError if there is none of that name."""
     try:
         session.database.read(lambda tx: find_record(tx, options.name))
     except UsageError:
         writer.drop(session.database, options.name)  # clears an empty index, or tells of scores without a record
         raise
-    return writer.drop(session.database, options.name)
+    try:
+        return writer.drop(session.database, options.name)
+    finally:  # a drop that broke off may have removed some scores
+        session.caches.invalidate_result(options.name)
 
 
 def _summary(record: Record, changes: list[str]) -> ResultRow:
-    get = record.properties.get
+    fields = record.properties
     return ResultRow(
-        record.name,
-        get("method"),
-        get("status"),
-        get("nodes"),
-        get("pairs"),
-        get("updated_at"),
-        bool(changes),
-        get("path"),
+        name=record.name,
+        method=fields.get("method"),
+        status=fields.get("status"),
+        nodes=fields.get("nodes"),
+        pairs=fields.get("pairs"),
+        updated_at=fields.get("updated_at"),
+        graph_changed=bool(changes),
+        path=fields.get("path"),
     )
+
+
+def _assignments(values: dict[str, Any]) -> list[str]:
+    return [f"{name}={cell_text(value)}" for name, value in values.items() if value not in (None, [])]

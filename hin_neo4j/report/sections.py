@@ -1,111 +1,159 @@
-"""A stored result's part of the page, from what the graph holds."""
+"""A stored result's section of the report, read from what the graph holds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from hin_neo4j.errors import counted
 from hin_neo4j.report import charts
+from hin_neo4j.report.svg import escaped
 from hin_neo4j.results.clusters import cluster_listings
 from hin_neo4j.results.nodes import table_names
 from hin_neo4j.solvers.matrices import Vector, top_indices
-from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.connection.database import Database, Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.node_set import label_values, read_nodes, read_values
 from hin_neo4j.store.nodes.numbering import locate
 from hin_neo4j.store.readback import stored
+from hin_neo4j.store.readback.status import ResultStatus, read_status
+from hin_neo4j.store.records.layout import ResultShape, ValueRole
 from hin_neo4j.store.records.record import Record
 from hin_neo4j.store.schema.live import LiveSchema
-from hin_neo4j.support.listing import Listing
+from hin_neo4j.support.listing import Listing, cell_text
 
 _CLUSTER_LEADERS = 5
 
 
-class Section:
+def result_section(database: Database, name: str, anchor: str, top: int) -> str:
+    """Return the HTML section of the result `name`: how it was made, any warnings, and its `top` best scores."""
+    status = read_status(database, name)
+    body = ""
+    if status.record.is_complete:
+        body = database.read(lambda tx: _SectionBody(tx, status.record, top).html())
+    return f'<section><h2 id="{anchor}">{escaped(name)}</h2>{_summary(status)}{_warnings(status)}{body}</section>'
+
+
+def _summary(status: ResultStatus) -> str:
+    fields = status.record.properties
+    along = f" along <code>{escaped(fields['path'])}</code>" if fields.get("path") else ""
+    iterations = f", {fields['iterations']:,} iterations" if "iterations" in fields else ""
+    link = f' <a href="{escaped(status.browser_link)}">See it in Browser</a>' if status.browser_link else ""
+    return f"<p>{escaped(fields.get('method'))}{along}{iterations}, {cell_text(fields.get('updated_at'))}.{link}</p>"
+
+
+def _warnings(status: ResultStatus) -> str:
+    warnings = list(status.record.properties.get("notes", ()))
+    warnings += [f"The graph has changed. {change}." for change in status.changes]
+    if not status.record.is_complete:
+        warnings.append("Incomplete: a write is under way, or broke off. Run it again, or drop it.")
+    return "".join(f'<p class="warning">{escaped(warning)}</p>' for warning in warnings)
+
+
+def _tables(listings: Iterable[Listing]) -> str:
+    return "".join(listing.html() for listing in listings)
+
+
+class _SectionBody:
+    """Reads a complete result's values, and lays them out as tables and charts."""
+
     def __init__(self, tx: Transaction, record: Record, top: int) -> None:
         self._tx = tx
         self._schema = LiveSchema(tx).as_recorded(record)
         self._record = record
         self._top = top
-        known = all(map(self._schema.has_label, record.kinds))
-        self._labels: list[str] = record.kinds if known else record.properties["labels"]
+        kinds_exist = all(map(self._schema.has_label, record.kinds))
+        self._labels: list[str] = record.kinds if kinds_exist else record.properties["labels"]
 
     def html(self) -> str:
-        made = self._record.properties
-        figures = [charts.convergence(made.get("history", ()))]
-        if made["command"] == "cluster":
-            return (
-                "".join(listing.html() for listing in self._clusters())
-                + f'<div class="columns">{figures[0]}<div></div></div>'
-            )
-        tables = []
+        convergence = charts.convergence(self._record.properties.get("history", ()))
+        if self._record.shape is ResultShape.CLUSTERS:
+            return f'{_tables(self._clusters())}<div class="columns">{convergence}<div></div></div>'
+        listings = []
+        histograms = ""
         for listing, scores in self._scores():
-            tables.append(listing.html())
-            figures.insert(-1, charts.histogram(scores))
-        if made["command"] == "predict":
-            tables += [listing.html() for listing in self._learnt()]
-        elif relations := stored.relations(self._tx, self._record.name, self._top):
-            columns = ("by", "rank", "value", "score")
-            tables.append(
-                Listing("Relations", columns, [[one.get(key) for key in columns] for one in relations]).html()
-            )
-        return f'<div class="columns"><div>{"".join(tables)}</div><div>{"".join(figures)}</div></div>'
+            listings.append(listing)
+            histograms += charts.histogram(scores)
+        if self._record.has_learned_paths:
+            listings += self._learned_paths()
+        elif self._record.shape is ResultShape.CO_RANKING:
+            listings += self._relations()
+        return f'<div class="columns"><div>{_tables(listings)}</div><div>{histograms}{convergence}</div></div>'
 
     def _scores(self) -> Iterator[tuple[Listing, Vector]]:
+        """Yield, for each set of stored scores, a table of the best and all the scores."""
         for location in self._record.locations:
-            if location.kind != "node_property":
-                yield self._pairs()
-            elif self._record.properties["command"] == "predict":
-                yield from [self._predicted(self._labels[0])] if location.name == self._record.name else ()
-            else:
-                labels = (one for one in self._labels if self._schema.resolved_view.real_label(one) == location.on)
-                yield from (self._nodes(label, location.name) for label in labels)
+            match self._record.role_of(location):
+                case ValueRole.PAIR_SCORE:
+                    yield self._pairs()
+                case ValueRole.PREDICTED_VALUE:
+                    yield self._predicted_values(self._labels[0])
+                case ValueRole.SCORE:
+                    for label in self._labels:
+                        if self._schema.resolved_view.real_label(label) == location.on:
+                            yield self._node_scores(label, location.key)
 
-    def _names(self, label: str, ids: Ids) -> list[str]:
-        nodes = read_nodes(self._tx, self._schema, label, ids)
-        return table_names([nodes.name(at) for at in range(len(nodes))], nodes.keys.tolist())
-
-    def _nodes(self, label: str, key: str) -> tuple[Listing, Vector]:
+    def _node_scores(self, label: str, key: str) -> tuple[Listing, Vector]:
         ids, values = label_values(self._schema, label, key)
         scores = values.astype(np.float64)
         best = top_indices(scores, self._top)
-        rows = list(zip(range(1, len(best) + 1), self._names(label, ids[best]), scores[best].tolist(), strict=True))
+        ranks = range(1, len(best) + 1)
+        rows = list(zip(ranks, self._names(label, ids[best]), scores[best].tolist(), strict=True))
         return Listing(f"{label}.{key}", ("rank", "name", "score"), rows), scores
 
-    def _predicted(self, label: str) -> tuple[Listing, Vector]:
-        name = self._record.name
-        ids, values = label_values(self._schema, label, f"{name}_confidence")
-        best = top_indices(confidences := values.astype(np.float64), self._top)
-        classes = read_values(self._tx, self._schema.resolved_view.real_label(label), ids[best], name)
+    def _predicted_values(self, label: str) -> tuple[Listing, Vector]:
+        layout = self._record.layout
+        ids, values = label_values(self._schema, label, layout.confidence)
+        confidences = values.astype(np.float64)
+        best = top_indices(confidences, self._top)
+        real_label = self._schema.resolved_view.real_label(label)
+        classes = read_values(self._tx, real_label, ids[best], layout.predicted_value)
         rows = list(zip(self._names(label, ids[best]), classes, confidences[best].tolist(), strict=True))
-        return Listing(f"{label}.{name}", ("name", "value", "confidence"), rows), confidences
-
-    def _learnt(self) -> list[Listing]:
-        made, paths = self._record.properties, stored.relations(self._tx, self._record.name, self._top)
-        baseline = "popularity" if "popularity_weight" in made else "the commonest class"
-        rows = [(f"{one['share']:.0%}", round(one["score"], 3), one["form"], one["path"]) for one in paths]
-        figures = [("these paths", round(made["test_score"], 3)), (baseline, round(made["test_baseline"], 3))]
-        return [
-            Listing("The paths that it learnt", ("share", "weight", "form", "path"), rows),
-            Listing(f"Its test, on {counted(made['test_cases'], 'unseen case')}", ("by", made["test_metric"]), figures),
-        ]
+        return Listing(f"{label}.{layout.predicted_value}", ("name", "value", "confidence"), rows), confidences
 
     def _pairs(self) -> tuple[Listing, Vector]:
         sources, targets, scores = stored.scored_pairs(self._tx, self._schema, self._record)
-        labels, best = self._labels, top_indices(scores, self._top)
-        columns = self._names(labels[0], sources[best]), self._names(labels[-1], targets[best]), scores[best].tolist()
-        return Listing("The best pairs", ("source", "target", "score"), list(zip(*columns, strict=True))), scores
+        best = top_indices(scores, self._top)
+        source_names = self._names(self._labels[0], sources[best])
+        target_names = self._names(self._labels[-1], targets[best])
+        rows = list(zip(source_names, target_names, scores[best].tolist(), strict=True))
+        return Listing("The best pairs", ("source", "target", "score"), rows), scores
+
+    def _relations(self) -> list[Listing]:
+        columns = ("by", "rank", "value", "score")
+        relations = stored.relations(self._tx, self._record.name, self._top)
+        rows = [[relation.get(column) for column in columns] for relation in relations]
+        return [Listing("Relations", columns, rows)] if rows else []
+
+    def _learned_paths(self) -> list[Listing]:
+        """Return a table of a prediction's paths, and one of its hold-out score beside the baseline's."""
+        fields = self._record.properties
+        paths = stored.relations(self._tx, self._record.name, self._top)
+        path_rows = [(f"{path['share']:.0%}", round(path["score"], 3), path["form"], path["path"]) for path in paths]
+        baseline = "popularity" if self._record.shape is ResultShape.PAIRS else "the commonest class"
+        test_rows = [("these paths", round(fields["test_score"], 3)), (baseline, round(fields["test_baseline"], 3))]
+        test_title = f"Its test, on {counted(fields['test_cases'], 'unseen case')}"
+        return [
+            Listing("The paths that it learnt", ("share", "weight", "form", "path"), path_rows),
+            Listing(test_title, ("by", fields["test_metric"]), test_rows),
+        ]
 
     def _clusters(self) -> list[Listing]:
-        name, k = self._record.name, self._record.properties["parameters"]["k"]
+        layout = self._record.layout
+        k = self._record.parameters["k"]
         sizes: list[dict[str, int]] = [{} for _ in range(k)]
         leaders = {}
         for label in self._labels:
-            ids, clusters = label_values(self._schema, label, name)
-            scored, values = label_values(self._schema, label, f"{name}_score")
-            scores = np.append(values.astype(np.float64), 0)[locate(ids, scored)]
+            ids, clusters = label_values(self._schema, label, layout.cluster)
+            scored_ids, values = label_values(self._schema, label, layout.cluster_score)
+            # A node without a score is located at -1, where it finds the appended 0.
+            scores = np.append(values.astype(np.float64), 0)[locate(ids, scored_ids)]
             for cluster in range(k):
                 members = np.flatnonzero(clusters == cluster)
                 best = members[top_indices(scores[members], min(self._top, _CLUSTER_LEADERS))]
-                sizes[cluster][label], leaders[cluster, label] = len(members), self._names(label, ids[best])
+                sizes[cluster][label] = len(members)
+                leaders[cluster, label] = self._names(label, ids[best])
         return cluster_listings(sizes, leaders)
+
+    def _names(self, label: str, ids: Ids) -> list[str]:
+        nodes = read_nodes(self._tx, self._schema, label, ids)
+        return table_names([nodes.name(position) for position in range(len(nodes))], nodes.keys.tolist())

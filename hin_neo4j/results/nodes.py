@@ -1,4 +1,4 @@
-"""A result that scores nodes."""
+"""A result that scores nodes, and the helpers that all results use to show nodes."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from hin_neo4j.results.base import Result, data_frame
 from hin_neo4j.running.metadata import RunMetadata
 from hin_neo4j.solvers.matrices import Vector, top_indices
 from hin_neo4j.store.nodes.node_set import Nodes
+from hin_neo4j.store.records.layout import Layout
 from hin_neo4j.store.write.output import NodeValues, Output
 from hin_neo4j.support.listing import Listing, shortened
 from hin_neo4j.support.rows import ADDED, as_dict
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class NodeRow:
+    """One node with its score, and its rank from 1."""
+
     label: str
     name: str
     score: float
@@ -38,14 +41,14 @@ Row = TypeVar("Row", bound=NodeRow)
 
 @dataclass(frozen=True)
 class EndRow(NodeRow):
-    """A row of a path whose two ends share nodes or a label."""
+    """A row of a path whose two ends share nodes or a label, so that it must say which end it is of."""
 
     end: str
 
 
 @dataclass(frozen=True)
-class Scored:
-    """The scores of one end."""
+class EndScores:
+    """The nodes at one end of a path, and their scores."""
 
     nodes: Nodes
     scores: Vector
@@ -53,57 +56,47 @@ class Scored:
 
     @property
     def title(self) -> str:
-        return self.nodes.label + (f" ({self.end})" if self.end else "")
+        """The label, and the end if it needs naming."""
+        return f"{self.nodes.label} ({self.end})" if self.end else self.nodes.label
 
     def top(self, count: int | None) -> list[NodeRow]:
-        order = top_indices(self.scores, count).tolist()
-        nodes, kind = self.nodes, partial(EndRow, end=self.end) if self.end else NodeRow
+        """Return the rows of the `count` best nodes, or of all for None."""
+        nodes = self.nodes
+        make_row = partial(EndRow, end=self.end) if self.end else NodeRow
         return [
-            kind(nodes.label, nodes.name(at), float(self.scores[at]), rank, key=nodes.keys[at])
-            for rank, at in enumerate(order, 1)
+            make_row(nodes.label, nodes.name(position), float(self.scores[position]), rank, key=nodes.keys[position])
+            for rank, position in enumerate(top_indices(self.scores, count).tolist(), 1)
         ]
 
 
-def table_names(names: Sequence[str], keys: Sequence[Any]) -> list[str]:
-    """Shortened, and with its key where several nodes would look the same."""
-    short = [shortened(name) for name in names]
-    nodes = Counter(name for name, _ in set(zip(short, map(str, keys), strict=True)))
-    return [
-        f"{name} ({shortened(str(key), 40)})" if nodes[name] > 1 else name
-        for name, key in zip(short, keys, strict=True)
-    ]
-
-
-def named_rows(rows: Sequence[Row]) -> list[tuple[Row, str]]:
-    return list(zip(rows, table_names([row.name for row in rows], [row.key for row in rows]), strict=True))
-
-
-def scored_ends(*ends: tuple[Nodes, Vector]) -> list[Scored]:
-    """One end or two, less the nodes without a score. Two that overlap are told apart as source and target."""
-    kept = [(nodes.take(keep), scores[keep]) for nodes, scores in ends for keep in [nodes.present & (scores > 0)]]
-    first, last = kept[0][0], kept[-1][0]
-    overlap = len(kept) == 2 and (first.label == last.label or np.isin(first.ids, last.ids).any())
-    return [Scored(*end, role if overlap else None) for end, role in zip(kept, ("source", "target"), strict=False)]
-
-
-def check_count(count: int | None) -> None:
-    if count is not None and count < 1:
-        raise UsageError(f"The count must be at least 1, not {count}.")
+Scored = EndScores  # the name that methods/rank and methods/corank still import
 
 
 class Ranking(Result):
-    """Scores of the nodes at a path's ends."""
+    """The scores of the nodes at a path's ends, as `rank` returns them."""
 
-    def __init__(self, facts: RunMetadata, ends: Sequence[Scored]) -> None:
-        super().__init__(facts)
+    def __init__(self, metadata: RunMetadata, ends: Sequence[EndScores]) -> None:
+        super().__init__(metadata)
         self._ends = ends
 
     @property
     def rows(self) -> Sequence[NodeRow]:
+        """The best nodes of each end, as many as the run's `top` option asks for."""
         return self.top(self.parameters["top"])
 
     def top(self, count: int | None = 10) -> list[NodeRow]:
-        """The best nodes of each end; all of them for None."""
+        """Return the best nodes of each end. A co-ranking adds the best relations of each mode.
+
+        Args:
+            count: How many to return of each, or None for all.
+
+        Returns:
+            Rows with `label`, `name`, `score`, `rank` and `key`: first the source end's, best first, then the
+            target end's.
+
+        Raises:
+            UsageError: If `count` is less than 1.
+        """
         check_count(count)
         return self._top(count)
 
@@ -111,45 +104,96 @@ class Ranking(Result):
         return [row for end in self._ends for row in end.top(count)]
 
     def listings(self) -> list[Listing]:
-        return [
-            Listing(
-                f"{end.title}: {len(end.nodes):,} scored",
-                ("rank", "name", "score"),
-                [(row.rank, name, row.score) for row, name in named_rows(end.top(self.parameters["top"]))],
-            )
-            for end in self._ends
-        ]
+        """Return the tables that the command prints: one for each end."""
+        listings = []
+        for end in self._ends:
+            lines = [(row.rank, name, row.score) for row, name in with_table_names(end.top(self.parameters["top"]))]
+            listings.append(Listing(f"{end.title}: {len(end.nodes):,} scored", ("rank", "name", "score"), lines))
+        return listings
 
     def to_numpy(self) -> Vector:
-        """Every score, in the order of `to_pandas`."""
+        """Return every score, in the order of the rows of `to_pandas`."""
         return np.concatenate([end.scores[top_indices(end.scores)] for end in self._ends])
 
     def to_pandas(self) -> pandas.DataFrame:
-        """Every scored node, each end's best first, with its unique `key` if it has one."""
+        """Return a table of every scored node.
+
+        Returns:
+            A row for each node, each end's best first, with its unique `key` if it has one.
+
+        Raises:
+            UsageError: If pandas is not installed.
+        """
         return data_frame([as_dict(row) for row in self.top(None)])
 
     def to_networkx(self) -> networkx.DiGraph[Any]:
-        """The scored nodes, with `label`, `name`, `key` and `score` (or `score_source` and `score_target`)."""
+        """Return the scored nodes as a graph without edges.
+
+        Returns:
+            A graph whose nodes have `label`, `name`, `key` and `score`. Where the two ends overlap, `score_source`
+            and `score_target` take the place of `score`.
+        """
         graph = new_graph()
         for end in self._ends:
-            add_nodes(graph, end.nodes, {f"score_{end.end}" if end.end else "score": end.scores})
+            add_nodes(graph, end.nodes, {Layout("score").score(end.end): end.scores})
         return graph
 
-    def _node_values(self, name: str) -> list[NodeValues]:
-        return [NodeValues(end.nodes, f"{name}_{end.end}" if end.end else name, end.scores) for end in self._ends]
+    def _node_values(self, layout: Layout) -> list[NodeValues]:
+        return [NodeValues(end.nodes, layout.score(end.end), end.scores) for end in self._ends]
 
     def _output(self, name: str) -> Output:
-        return Output(name, self._record(), self._node_values(name))
+        return Output(name, self._record(), self._node_values(Layout(name)))
+
+
+def scored_ends(*ends: tuple[Nodes, Vector]) -> list[EndScores]:
+    """Return one end or two without their unscored nodes. Two that overlap are told apart as source and target."""
+    scored = []
+    for nodes, scores in ends:
+        has_score = nodes.present & (scores > 0)
+        scored.append(EndScores(nodes.take(has_score), scores[has_score]))
+    if len(scored) == 2 and overlap(scored[0].nodes, scored[1].nodes):
+        source, target = scored
+        return [EndScores(source.nodes, source.scores, "source"), EndScores(target.nodes, target.scores, "target")]
+    return scored
+
+
+def overlap(first: Nodes, second: Nodes) -> bool:
+    """Return whether two sets share a label or a node, so that one property cannot hold the scores of both."""
+    return first.label == second.label or bool(np.isin(first.ids, second.ids).any())
+
+
+def check_count(count: int | None) -> None:
+    """Raise a UsageError unless `count` is at least 1, or None for all."""
+    if count is not None and count < 1:
+        raise UsageError(f"The count must be at least 1, not {count}.")
+
+
+def table_names(names: Sequence[str], keys: Sequence[Any]) -> list[str]:
+    """Return the names shortened for a table, each with its node's key where several nodes would look the same."""
+    short_names = [shortened(name) for name in names]
+    distinct_nodes = set(zip(short_names, map(str, keys), strict=True))
+    nodes_by_name = Counter(name for name, _ in distinct_nodes)
+    return [
+        f"{name} ({shortened(str(key), 40)})" if nodes_by_name[name] > 1 else name
+        for name, key in zip(short_names, keys, strict=True)
+    ]
+
+
+def with_table_names(rows: Sequence[Row]) -> list[tuple[Row, str]]:
+    """Return each row with the name that a table shows for it."""
+    names = table_names([row.name for row in rows], [row.key for row in rows])
+    return list(zip(rows, names, strict=True))
 
 
 def new_graph() -> networkx.DiGraph[Any]:
+    """Return an empty NetworkX graph."""
     import networkx  # it takes a moment, and few runs need it
 
     return networkx.DiGraph()
 
 
 def add_nodes(graph: networkx.DiGraph[Any], nodes: Nodes, values: dict[str, np.ndarray[Any, Any]]) -> None:
-    """Names may repeat, so a node goes by a number."""
-    for at, id in enumerate(nodes.ids.tolist()):
-        own = {name: column[at].tolist() for name, column in values.items()}
-        graph.add_node(id, label=nodes.label, name=nodes.name(at), key=nodes.keys[at], **own)
+    """Add the nodes with `label`, `name`, `key` and these attributes. Names may repeat, so a node goes by a number."""
+    for position, id in enumerate(nodes.ids.tolist()):
+        attributes = {name: column[position].tolist() for name, column in values.items()}
+        graph.add_node(id, label=nodes.label, name=nodes.name(position), key=nodes.keys[position], **attributes)

@@ -15,7 +15,7 @@ def results(module_graph, hin):
     module_graph.with_library().run("MATCH (a:Author {name: 'Cy'}) SET a.name = $name", name=MARKUP)
     hin.rank("APA").write(ODD)
     hin.similar("APA").write("SIMILAR")
-    hin.cluster(k=2).write("community")
+    hin.cluster(k=2, starts=1).write("community")
     hin.corank("APC", by="Term").write(MARKUP)
 
 
@@ -26,8 +26,9 @@ def test_a_results_link_draws_it(hin, server, module_graph, name):
     returned = {
         value.element_id for row in module_graph.run(picture.cypher) for value in row if hasattr(value, "labels")
     }
+    assert len(returned) > 1
     with chromium_page() as page:
-        assert open_link(page, shown.browser_link, server.password) == len(returned) > 1
+        assert open_link(page, shown.browser_link, server.password) == len(returned)
 
 
 def test_whys_link_draws_the_instances_and_browser_imports_our_files(hin, cli, server, tmp_path):
@@ -50,8 +51,10 @@ def test_the_report_loads_nothing_and_keeps_text_as_text(cli, tmp_path):
         page.goto((tmp_path / "report.html").as_uri())
         assert requests == [(tmp_path / "report.html").as_uri()]
         assert set(page.locator("h2").all_inner_texts()) == {"Schema", ODD, "SIMILAR", "community", MARKUP}
-        assert (page.locator("img, script").count(), page.locator("svg.schema circle").count()) == (0, 4)
+        assert page.locator("img, script").count() == 0
+        assert page.locator("svg.schema circle").count() == 4
         text = page.inner_text("body")
-    assert all(
-        words in text for words in ("Distribution of 4 scores", "Change at each iteration", "Cluster 1:", "Relations")
-    )
+    assert "Distribution of 4 scores" in text
+    assert "Change at each iteration" in text
+    assert "Cluster 1:" in text
+    assert "Relations" in text

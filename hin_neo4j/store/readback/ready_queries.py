@@ -13,176 +13,232 @@ from typing import Any
 from hin_neo4j.paths.elements import Place
 from hin_neo4j.store.connection.cypher import literal, quote
 from hin_neo4j.store.connection.database import Transaction
-from hin_neo4j.store.records.record import Location, Record
+from hin_neo4j.store.records.layout import ResultShape, ValueRole
+from hin_neo4j.store.records.record import Location, Record, read_records
 from hin_neo4j.store.schema.live import LiveSchema
 
 _PACKAGE = Path(__file__).parents[2]
 # Inside the package in a wheel; beside it in a clone.
 FOLDER = _PACKAGE / "cypher" if (_PACKAGE / "cypher" / "top.cypher").exists() else _PACKAGE.parent / "cypher"
 
-
 _PLACEHOLDER = re.compile(
-    r"(?P<label>`Author`)(?P<one> \{`name`: \$node\})?|(?P<owner>\w+\.)?`(?P<name>\w+)`|\$(?P<value>\w+)"
+    r"(?P<label>`Author`)(?P<single_node> \{`name`: \$node\})?"  # the sample's authors, or one of them
+    r"|(?P<variable>\w+\.)?`(?P<name>\w+)`"  # a property or a type
+    r"|\$(?P<parameter>\w+)"
 )
+
+Replacements = Mapping[str, str | Sequence[str]]  # a result's own names, by the names that the sample has
 
 
 @dataclass(frozen=True)
 class ReadyQuery:
+    """A Cypher query about a stored result, which runs as it stands."""
+
     name: str
     purpose: str
     cypher: str
 
     @property
     def is_picture(self) -> bool:
+        """Whether it returns nodes and relationships for Neo4j Browser to draw."""
         return self.name.startswith("draw_")
 
 
 @dataclass(frozen=True)
-class NodePattern:
-    """What takes the place of the sample's authors."""
+class _ScoredNodes:
+    """The nodes that take the place of the sample's authors in a query."""
 
     label: str
-    kind: Mapping[str, Any]  # what tells these nodes from the label's others
-    example: Mapping[str, Any]  # what tells one of them
+    kind_properties: Mapping[str, Any]  # what tells these nodes from the label's others
+    example_properties: Mapping[str, Any]  # what identifies one of them
+
+    def pattern(self, *, single_node: bool) -> str:
+        properties = {**self.kind_properties, **(self.example_properties if single_node else {})}
+        entries = ", ".join(f"{cypher_name(key)}: {cypher_value(value)}" for key, value in properties.items())
+        return cypher_name(self.label) + (f" {{{entries}}}" if entries else "")
 
 
-def fill(
-    query: str, names: Mapping[str, str | Sequence[str]], values: Mapping[str, Any], subject: NodePattern | None = None
-) -> ReadyQuery:
-    """Several properties in the place of one are shown with spaces between them."""
-    lines = (FOLDER / f"{query}.cypher").read_text(encoding="utf-8").splitlines()
-
-    def filled(match: re.Match[str]) -> str:
-        if match["label"] and subject:
-            tests = {**subject.kind, **(subject.example if match["one"] else {})}
-            entries = ", ".join(f"{cypher_name(key)}: {cypher_value(value)}" for key, value in tests.items())
-            return cypher_name(subject.label) + (f" {{{entries}}}" if entries else "")
-        if match["value"]:
-            return cypher_value(values[match["value"]])
-        name, owner = names[match["name"]], match["owner"] or ""
-        parts = [owner + cypher_name(one) for one in ([name] if isinstance(name, str) else name)]
-        return (
-            parts[0] if len(parts) == 1 else "trim(" + " + ' ' + ".join(f"coalesce({one}, '')" for one in parts) + ")"
-        )
-
-    body = "\n".join(line for line in lines if not line.startswith("//"))
-    return ReadyQuery(query, lines[0].removeprefix("// "), _PLACEHOLDER.sub(filled, body))
+def queries_for(tx: Transaction, schema: LiveSchema, record: Record) -> list[ReadyQuery]:
+    """Return the ready queries that suit a stored result, with its own names filled in."""
+    return list(_QueryFiller(tx, schema.as_recorded(record), record).queries())
 
 
 def cypher_name(name: str) -> str:
-    """Cypher's keywords are fine as labels, types and properties, so only odd characters need backticks."""
+    """Return a label, type or property as a person would type it in Cypher.
+
+    Cypher's keywords are fine in those places, so only odd characters need backticks.
+    """
     if re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
         return name
     return "".join(c if c.isprintable() or ord(c) > 0xFFFF else f"\\u{ord(c):04X}" for c in quote(name))
 
 
 def cypher_value(value: Any) -> str:
+    """Return a list, number or boolean as a Cypher literal, and anything else as a string literal."""
     if isinstance(value, list):
         return "[" + ", ".join(map(cypher_value, value)) + "]"
-    return str(value).lower() if isinstance(value, int | float) else literal(str(value))
+    if isinstance(value, int | float):
+        return str(value).lower()
+    return literal(str(value))
 
 
-def queries_for(tx: Transaction, schema: LiveSchema, record: Record) -> list[ReadyQuery]:
-    return list(_Filler(tx, schema.as_recorded(record), record).queries())
+def _property_expression(variable: str, keys: str | Sequence[str]) -> str:
+    """Return the Cypher for one name, or for several properties with spaces between them."""
+    parts = [variable + cypher_name(key) for key in ([keys] if isinstance(keys, str) else keys)]
+    if len(parts) == 1:
+        return parts[0]
+    joined = " + ' ' + ".join(f"coalesce({part}, '')" for part in parts)
+    return f"trim({joined})"
 
 
-class _Filler:
+class _QueryFiller:
+    """Chooses the queries for one stored result, and fills them in."""
+
     def __init__(self, tx: Transaction, schema: LiveSchema, record: Record) -> None:
         self._tx = tx
         self._schema = schema
         self._record = record
-        self._command = record.properties.get("command")
-        types = list(record.properties.get("graph", {}).get("relationships", ()))
-        self._values = {"top": 10, "start": "", "cluster": 0, "result": record.name, "types": types}
+        self._parameters = {
+            "top": 10,
+            "start": "",
+            "cluster": 0,
+            "k": record.parameters.get("k"),
+            "result": record.name,
+            "types": list(record.properties.get("graph", {}).get("relationships", ())),
+        }
 
     def queries(self) -> Iterator[ReadyQuery]:
-        real, locations = self._schema.resolved_view.real_label, self._record.locations
-        on_nodes = [
+        record = self._record
+        for number, (kind, location) in enumerate(self._by_kind(ValueRole.SCORE)):
+            yield from self._ranking(kind, location, first=number == 0)
+        for number, (kind, _) in enumerate(self._by_kind(ValueRole.CLUSTER)):
+            yield from self._clusters(kind, first=number == 0)
+        for kind, _ in self._by_kind(ValueRole.PREDICTED_VALUE):
+            yield from self._predicted_values(kind)
+        for location in record.locations_of(ValueRole.PAIR_SCORE):
+            if location.kind == "relationship":
+                yield from self._pairs(location)
+            else:
+                yield from self._scored_relationships(location)
+        if record.shape is ResultShape.CO_RANKING:
+            yield self._fill("relations", {})
+        if record.has_learned_paths:
+            yield self._fill("learned_paths", {})
+
+    def _by_kind(self, role: ValueRole) -> list[tuple[str, Location]]:
+        """Return each kind that the result scores with each of its locations of this role."""
+        return [
             (kind, location)
             for kind in self._record.kinds
-            for location in locations
-            if location.kind == "node_property" and location.on == real(kind)
+            for location in self._record.locations_of(role, self._schema.resolved_view.real_label(kind))
         ]
-        for number, (kind, location) in enumerate(on_nodes):
-            if self._command == "predict":
-                yield from self._predicted(kind) if location.name == self._record.name else ()
-            elif self._command != "cluster":
-                yield from self._ranking(kind, location, first=not number)
-            elif location.name == self._record.name:
-                yield from self._clusters(kind, location, first=not number)
-        for location in locations:
-            if location.kind != "node_property":
-                yield from self._pairs(location)
-        if self._command == "corank":
-            yield fill("relations", {}, self._values)
-        if self._command == "predict":
-            yield fill("learned_paths", {}, self._values)
+
+    def _ranking(self, label: str, location: Location, *, first: bool) -> Iterator[ReadyQuery]:
+        """Yield the query for the best nodes, and for the result's first location also the other ranking queries."""
+        names = {"name": self._display(label), "influence": location.name}
+        score = f"n.{quote(location.name)}"
+        nodes = self._scored_nodes(label, f"AND {score} IS NOT NULL WITH n ORDER BY {score} DESC" if first else None)
+        yield self._fill("top", names, nodes)
+        if not first:
+            return
+        for query in ("node_score", "filtered", "draw_top"):
+            yield self._fill(query, names, nodes)
+        if other := self._another_ranking(location):
+            yield self._fill("compare", names | {"dm_rank": other.name}, nodes)
+
+    def _another_ranking(self, location: Location) -> Location | None:
+        """Return other stored scores on the same label, to compare these with."""
+        for record in read_records(self._tx):
+            for other in record.locations_of(ValueRole.SCORE, location.on):
+                if other != location:
+                    return other
+        return None
+
+    def _clusters(self, label: str, *, first: bool) -> Iterator[ReadyQuery]:
+        layout = self._record.layout
+        names = {
+            "name": self._display(label),
+            "community": layout.cluster,
+            "community_score": layout.cluster_score,
+            "community_membership": layout.membership,
+        }
+        nodes = self._scored_nodes(label)
+        yield self._fill("cluster_leaders", names, nodes)
+        if first:
+            yield self._fill("cluster_sizes", names, nodes)
+            yield self._fill("draw_clusters", names, nodes)
+
+    def _predicted_values(self, label: str) -> Iterator[ReadyQuery]:
+        layout = self._record.layout
+        names = {
+            "name": self._display(label),
+            "likely_area": layout.predicted_value,
+            "likely_area_confidence": layout.confidence,
+            "influence": layout.confidence,  # the picture shows the surest nodes
+        }
+        nodes = self._scored_nodes(label)
+        for query in ("predicted", "draw_top"):
+            yield self._fill(query, names, nodes)
+
+    def _pairs(self, location: Location) -> Iterator[ReadyQuery]:
+        source, target = self._record.kinds[0], self._record.kinds[-1]
+        names = {
+            "name": self._display(source),
+            "title": self._display(target),
+            "SIMILAR": location.name,
+            "SHOULD_READ": location.name,
+        }
+        nodes = self._scored_nodes(source, f"AND EXISTS {{ (n)-[:{quote(location.name)}]->() }}")
+        # The query for recommendations is the one whose two ends have different display names.
+        is_similarity = self._record.command == "similar" and names["name"] == names["title"]
+        for query in ("similar" if is_similarity else "recommendations", "best_pairs", "draw_pairs"):
+            yield self._fill(query, names, nodes)
+
+    def _scored_relationships(self, location: Location) -> Iterator[ReadyQuery]:
+        start, end = self._record.kinds[0], self._record.kinds[-1]
+        if not self._schema.connects(start, location.on, end):
+            start, end = end, start
+        names = {
+            "name": self._display(start),
+            "title": self._display(end),
+            "WROTE": location.on,
+            "typical": location.name,
+        }
+        for query in ("scored_relationships", "draw_scored_relationships"):
+            yield self._fill(query, names)
 
     def _display(self, label: str) -> Sequence[str]:
         return self._schema.naming(label).shown or ["name"]
 
-    def _subject(self, label: str, example: str | None = None) -> NodePattern:
-        """`example` continues a MATCH of its nodes `n`, and puts first the one to show."""
-        sort, formatter, keys = (
-            self._schema.resolved_view.labels.get(label),
-            self._schema.formatter(),
-            self._display(label),
-        )
+    def _scored_nodes(self, label: str, example_clauses: str | None = None) -> _ScoredNodes:
+        """Describe the nodes of a label or kind, with an example if there are clauses that choose one.
+
+        `example_clauses` continue the WHERE of a MATCH of those nodes `n`, and put first the one to show.
+        """
+        keys = self._display(label)
         values = None
-        if example:
-            named = " AND ".join(f"n.{quote(key)} IS NOT NULL" for key in keys)
-            match = f"MATCH {formatter.place(Place(label), 'n')} WHERE {named} {example}"
-            values = self._tx.value(
-                f"{match} RETURN [key IN $keys | n[key]] LIMIT 1", formatter.parameters | {"keys": list(keys)}
-            )
-        one = dict(zip(keys, values or [""] * len(keys), strict=True))
-        return NodePattern(sort.owner, {sort.key: sort.values[0]}, one) if sort else NodePattern(label, {}, one)
+        if example_clauses:
+            formatter = self._schema.formatter()
+            has_name = " AND ".join(f"n.{quote(key)} IS NOT NULL" for key in keys)
+            match = f"MATCH {formatter.place(Place(label), 'n')} WHERE {has_name} {example_clauses}"
+            query = f"{match} RETURN [key IN $keys | n[key]] LIMIT 1"
+            values = self._tx.value(query, formatter.parameters | {"keys": list(keys)})
+        example = dict(zip(keys, values or [""] * len(keys), strict=True))
+        if kind := self._schema.resolved_view.labels.get(label):
+            return _ScoredNodes(kind.owner, {kind.key: kind.values[0]}, example)
+        return _ScoredNodes(label, {}, example)
 
-    def _ranking(self, label: str, location: Location, *, first: bool) -> Iterator[ReadyQuery]:
-        names, score = {"name": self._display(label), "influence": location.name}, f"n.{quote(location.name)}"
-        subject = self._subject(label, f"AND {score} IS NOT NULL WITH n ORDER BY {score} DESC" if first else None)
-        yield fill("top", names, self._values, subject)
-        if first:
-            yield from (fill(query, names, self._values, subject) for query in ("node_score", "filtered", "draw_top"))
-            others = (
-                other.name
-                for other in self._schema.locations
-                if other.on == location.on and other != location and self._is_score(other)
-            )
-            if other := next(others, None):
-                yield fill("compare", names | {"dm_rank": other}, self._values, subject)
+    def _fill(self, query: str, names: Replacements, nodes: _ScoredNodes | None = None) -> ReadyQuery:
+        """Return the query in the file of this name, with the sample's names and the parameters replaced."""
 
-    def _is_score(self, location: Location) -> bool:
-        result = self._schema.locations[location]
-        signs = (Location(location.kind, result + suffix, location.on) for suffix in ("_membership", "_confidence"))
-        return location.kind == "node_property" and not any(sign in self._schema.locations for sign in signs)
+        def replacement(match: re.Match[str]) -> str:
+            if match["label"] and nodes:
+                return nodes.pattern(single_node=bool(match["single_node"]))
+            if match["parameter"]:
+                return cypher_value(self._parameters[match["parameter"]])
+            return _property_expression(match["variable"] or "", names[match["name"]])
 
-    def _predicted(self, label: str) -> Iterator[ReadyQuery]:
-        name = self._record.name
-        names = {"name": self._display(label), "likely_area": name}
-        names |= dict.fromkeys(("likely_area_confidence", "influence"), f"{name}_confidence")
-        yield from (fill(query, names, self._values, self._subject(label)) for query in ("predicted", "draw_top"))
-
-    def _clusters(self, label: str, location: Location, *, first: bool) -> Iterator[ReadyQuery]:
-        names = {"name": self._display(label)}
-        names |= {f"community{suffix}": location.name + suffix for suffix in ("", "_score", "_membership")}
-        values = self._values | {"k": self._record.properties["parameters"]["k"]}
-        queries = ("cluster_leaders", "cluster_sizes", "draw_clusters") if first else ("cluster_leaders",)
-        yield from (fill(query, names, values, self._subject(label)) for query in queries)
-
-    def _pairs(self, location: Location) -> Iterator[ReadyQuery]:
-        labels = self._record.kinds
-        source, target = labels[0], labels[-1]
-        if location.kind == "relationship_property":
-            if not self._schema.connects(source, location.on, target):
-                source, target = target, source
-            names: dict[str, Sequence[str]] = {"WROTE": location.on, "typical": location.name}
-            names |= {"name": self._display(source), "title": self._display(target)}
-            yield from (fill(q, names, self._values) for q in ("scored_relationships", "draw_scored_relationships"))
-            return
-        names = {"name": self._display(source), "title": self._display(target)}
-        names |= {"SIMILAR": location.name, "SHOULD_READ": location.name}
-        subject = self._subject(source, f"AND EXISTS {{ (n)-[:{quote(location.name)}]->() }}")
-        # The query for recommendations is the one whose two ends have different display names.
-        look_up = "similar" if self._command == "similar" and names["name"] == names["title"] else "recommendations"
-        yield from (fill(query, names, self._values, subject) for query in (look_up, "best_pairs", "draw_pairs"))
+        lines = (FOLDER / f"{query}.cypher").read_text(encoding="utf-8").splitlines()
+        purpose = lines[0].removeprefix("// ")
+        body = "\n".join(line for line in lines if not line.startswith("//"))
+        return ReadyQuery(query, purpose, _PLACEHOLDER.sub(replacement, body))

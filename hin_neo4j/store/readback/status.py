@@ -1,4 +1,4 @@
-"""How a stored result stands today: what has changed since it was made, and how to read it."""
+"""The status of a stored result: what has changed in the graph since it was made, and how to read it."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,8 @@ from hin_neo4j.store.schema.live import LiveSchema
 
 @dataclass(frozen=True)
 class ResultStatus:
+    """A stored result's record, the counts that have changed since, and the queries and link that show it."""
+
     record: Record
     changes: list[str]
     queries: list[ReadyQuery]
@@ -18,23 +20,28 @@ class ResultStatus:
 
 
 def read_status(database: Database, name: str) -> ResultStatus:
+    """Return the status of the result `name`, or raise a UsageError if there is no such result."""
+
     def read(tx: Transaction) -> tuple[Record, list[str], list[ReadyQuery]]:
-        schema, record = LiveSchema(tx), find_record(tx, name)
+        schema = LiveSchema(tx)
+        record = find_record(tx, name)
         return record, changes_since(schema, record), queries_for(tx, schema, record)
 
     record, changes, queries = database.read(read)
     picture = next((query for query in queries if query.is_picture), None)
-    return ResultStatus(record, changes, queries, browser_link(database, picture.cypher) if picture else None)
+    link = browser_link(database, picture.cypher) if picture else None
+    return ResultStatus(record, changes, queries, link)
 
 
 def changes_since(schema: LiveSchema, record: Record) -> list[str]:
-    then = record.properties.get("graph")
-    if not isinstance(then, dict):
+    """Return a line for each label or type whose count differs from the one in the record."""
+    recorded = record.properties.get("graph")
+    if not isinstance(recorded, dict):
         return []
-    now = schema.sizes(then["nodes"], then["relationships"])
+    current = schema.sizes(recorded["nodes"], recorded["relationships"])
     return [
-        f"{name} {kind}: {count:,} then, {now[kind][name]:,} now"
-        for kind, counts in then.items()
+        f"{name} {entities}: {count:,} then, {current[entities][name]:,} now"
+        for entities, counts in recorded.items()
         for name, count in counts.items()
-        if now[kind][name] != count
+        if current[entities][name] != count
     ]

@@ -1,4 +1,4 @@
-"""Reading back what results have stored."""
+"""Reading back the values that results have stored."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,78 +16,96 @@ from hin_neo4j.store.records.record import Location, Record
 
 Values = NDArray[np.object_]
 
-SCORED = "r.rank IS NOT NULL AND r.score IS NOT NULL"
-_BIG_SCAN = 2 * CHUNK
+HAS_SCORE_AND_RANK = "r.rank IS NOT NULL AND r.score IS NOT NULL"
+_BIG_SCAN = 2 * CHUNK  # a type with more relationships is read in chunks
 
 
 def node_values(tx: Transaction, label: str, key: str) -> tuple[Ids, Values]:
-    """The nodes of a label that have this property, and its values."""
+    """Return the ids of the nodes of a real label that have this property, and its values."""
     return having(tx, Query(f"MATCH (n:{quote(label)})"), key, label_size(tx, label))
 
 
 def node_ids(tx: Transaction, pattern: str) -> Ids:
-    """Of the nodes `n` that fit the pattern."""
+    """Return the ids of the nodes `n` that fit a Cypher pattern."""
     return scan(tx, Query(f"MATCH {pattern}"))[0]
 
 
 def relationships(
     tx: Transaction, type: str, where: str, values: Sequence[str], labels: tuple[str, str] = ("", "")
 ) -> tuple[list[Ids], list[Values]]:
-    """The ids, start ids and end ids of those `r` between these labels; and each value, with `[]` for none."""
+    """Read the relationships `r` of a type that meet `where` and run between `labels`, where "" is any label.
+
+    Return their ids, start ids and end ids; and a column for each expression in `values`, with `[]` for null.
+    """
     count = tx.value(f"MATCH ()-[:{quote(type)}]->() RETURN count(*)")
     start, end = (f":{quote(label)}" if label else "" for label in labels)
     match = f"MATCH (a{start})-[r:{quote(type)}]->(b{end}) WHERE {where}"
-    columns = [*(f"{tx.ids.function}({one})" for one in "rab"), *(f"coalesce({value}, [])" for value in values)]
+    id_columns = [f"{tx.ids.function}({variable})" for variable in ("r", "a", "b")]
+    columns = id_columns + [f"coalesce({value}, [])" for value in values]
     if count <= _BIG_SCAN:
-        return _read(tx, f"{match} {collected(columns)}", 0, 3, len(values))
-    starts = f"MATCH (a)-[:{quote(type)}]->() WITH DISTINCT a"
-    step = max(1, CHUNK * tx.value(f"{starts} RETURN count(*)") // count)
-    return _read(tx, in_chunks(starts, match, columns), step, 3, len(values))
+        query = f"{match} {collected(columns)}"
+        starts_per_chunk = 0
+    else:
+        match_starts = f"MATCH (a)-[:{quote(type)}]->() WITH DISTINCT a"
+        query = in_chunks(match_starts, match, columns)
+        starts_per_chunk = max(1, CHUNK * tx.value(f"{match_starts} RETURN count(*)") // count)
+    return _read_columns(tx, query, starts_per_chunk, len(id_columns), len(values))
+
+
+def _read_columns(
+    tx: Transaction, query: str, step: int, id_count: int, value_count: int
+) -> tuple[list[Ids], list[Values]]:
+    """Run a query whose rows are chunks, each with lists of ids and then lists of values, and join the chunks."""
+    id_chunks: list[list[Ids]] = [[NO_IDS] for _ in range(id_count)]
+    value_chunks: list[list[Values]] = [[np.empty(0, object)] for _ in range(value_count)]
+    for row in tx.stream(query, {"step": step}):
+        for id_column, ids in zip(id_chunks, row[:id_count], strict=True):
+            id_column.append(tx.ids.encode(ids))
+        for value_column, values in zip(value_chunks, row[id_count:], strict=True):
+            value_column.append(np.fromiter(values, object, len(values)))
+    return [np.concatenate(chunks) for chunks in id_chunks], [np.concatenate(chunks) for chunks in value_chunks]
 
 
 def scored_pairs(tx: Transaction, schema: Schema, record: Record) -> tuple[Ids, Ids, NDArray[np.float64]]:
-    """The sources, targets and scores of a result that scores pairs."""
-    (location,), labels = record.locations, record.properties["labels"]
+    """Return the source ids, target ids and scores of a stored result that scores pairs."""
+    (location,) = record.locations
+    labels = record.properties["labels"]
     source, target = labels[0], labels[-1]
+    score = _score_expression(location)
     if location.kind == "relationship":
-        (_, starts, ends), (scores,) = relationships(tx, location.name, SCORED, ["r.score"], (source, target))
+        where = HAS_SCORE_AND_RANK
+        starts_at_source = True
     else:
-        score, along = f"r.{quote(location.name)}", schema.connects(source, location.on, target)
-        between = (source, target) if along else (target, source)
-        (_, starts, ends), (scores,) = relationships(tx, location.on, f"{score} IS NOT NULL", [score], between)
-        if not along:
-            starts, ends = ends, starts
-    return starts, ends, scores.astype(np.float64)
+        where = f"{score} IS NOT NULL"
+        starts_at_source = schema.connects(source, location.owner, target)
+    end_labels = (source, target) if starts_at_source else (target, source)
+    (_, starts, ends), (scores,) = relationships(tx, location.owner, where, [score], end_labels)
+    sources, targets = (starts, ends) if starts_at_source else (ends, starts)
+    return sources, targets, scores.astype(np.float64)
 
 
 def scores_from(tx: Transaction, location: Location, source: int) -> dict[int, float]:
-    """One source's stored scores, by target."""
-    pattern, score = f"-[r:{quote(location.name)}]->", "r.score"
-    if location.kind == "relationship_property":
-        pattern, score = f"-[r:{quote(location.on)}]-", f"r.{quote(location.name)}"
+    """Return the scores of one source's stored pairs, by the target's id."""
+    arrow = "->" if location.kind == "relationship" else "-"  # the user's relationships may point either way
+    score = _score_expression(location)
     id = tx.ids.function
     rows = tx.rows(
-        f"MATCH (a){pattern}(b) WHERE {id}(a) IN $ids AND {score} IS NOT NULL "
+        f"MATCH (a)-[r:{quote(location.owner)}]{arrow}(b) WHERE {id}(a) IN $ids AND {score} IS NOT NULL "
         f"RETURN {id}(b), {score} ORDER BY startNode(r) = a, r.rank",
         {"ids": tx.ids.decode(np.array([source]))},
     )
-    return dict(zip(tx.ids.encode([row[0] for row in rows]).tolist(), (row[1] for row in rows), strict=True))
+    targets = tx.ids.encode([row[0] for row in rows]).tolist()
+    return dict(zip(targets, (row[1] for row in rows), strict=True))
+
+
+def _score_expression(location: Location) -> str:
+    return "r.score" if location.kind == "relationship" else f"r.{quote(location.key)}"
 
 
 def relations(tx: Transaction, result: str, top: int) -> list[dict[str, Any]]:
-    """A co-ranking's best :HinPath nodes."""
+    """Return the properties of a result's best :HinPath nodes: a co-ranking's relations, or a prediction's paths."""
     return tx.column(
         "MATCH (:HinResult {name: $name})-[:HIN_PATH]->(p:HinPath) WHERE p.rank <= $top "
         "RETURN properties(p) ORDER BY p.mode, p.rank",
         {"name": result, "top": top},
     )
-
-
-def _read(tx: Transaction, query: str, step: int, ids: int, values: int) -> tuple[list[Ids], list[Values]]:
-    """A query's lists, joined: first those of ids, then those of values."""
-    columns: list[list[NDArray[Any]]] = [[NO_IDS if at < ids else np.empty(0, object)] for at in range(ids + values)]
-    for row in tx.stream(query, {"step": step}):
-        for at, read in enumerate(row):
-            columns[at].append(tx.ids.encode(read) if at < ids else np.fromiter(read, object, len(read)))
-    joined = [np.concatenate(column) for column in columns]
-    return joined[:ids], joined[ids:]

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hin_neo4j.paths.elements import Direction
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
@@ -15,26 +14,37 @@ from hin_neo4j.store.readback import stored
 from hin_neo4j.store.records.record import Location
 from hin_neo4j.store.write.changes import VERBS, Change
 from hin_neo4j.store.write.output import NodeValues, Output, Pairs
-from hin_neo4j.store.write.ownership import PLAIN, Ownership, StoredValues
+from hin_neo4j.store.write.ownership import NO_OTHER_PROPERTY, Ownership, StoredValues
 
 
 def differences(tx: Transaction, ownership: Ownership, output: Output) -> list[Change]:
-    """The changes that turn what the result owns into `output`, in the order in which to apply them."""
-    differ, held = _Differ(tx, ownership), ownership.scope.locations
+    """Return the changes that turn what the result owns into `output`, in the order in which to apply them."""
+    differ = _Differ(tx, ownership)
+    held = ownership.scope.locations
     locations = {*held, *output.locations}
-    changes = list(differ.relations(output.relations)) if held or output.relations else []
-    for name in sorted({location.name for location in locations if location.kind == "node_property"}):
-        changes += differ.node_property(name, [part for part in output.node_values if part.property == name])
     pairs = output.pairs
+    changes: list[Change] = []
+
+    if held or output.relations:
+        changes += differ.path_nodes(output.relations)
+    for key in sorted({location.name for location in locations if location.is_on_nodes}):
+        changes += differ.node_property(key, [part for part in output.node_values if part.property == key])
     if any(location.kind == "relationship" for location in locations):
         changes += differ.relationships(None if pairs is None or pairs.onto else pairs)
     for type in sorted({location.on for location in locations if location.kind == "relationship_property"}):
-        wanted = pairs is not None and pairs.onto is not None and pairs.onto.types == (type,)
-        changes += differ.relationship_property(type, pairs if wanted else None)
-    return sorted(filter(len, changes), key=lambda change: VERBS.index(change.verb))
+        is_wanted = pairs is not None and pairs.onto is not None and pairs.onto.types == (type,)
+        changes += differ.relationship_property(type, pairs if is_wanted else None)
+
+    with_rows = [change for change in changes if len(change)]
+    return sorted(with_rows, key=lambda change: VERBS.index(change.verb))
 
 
 class _Differ:
+    """Compares stored and wanted values, with a method for each way of storing them.
+
+    An array named `…_row` or `…_of_…` holds positions in another array, and -1 where there is no match.
+    """
+
     def __init__(self, tx: Transaction, ownership: Ownership) -> None:
         self._tx = tx
         self._ownership = ownership
@@ -42,109 +52,148 @@ class _Differ:
         self._id = tx.ids.function
 
     def node_property(self, name: str, parts: Sequence[NodeValues]) -> Iterator[Change]:
-        key, seek = quote(name), f"WHERE {self._id}(n) = $nodes[i]"
-        found = self._ownership.own(Location("node_property", name, ""))
+        """Yield the changes that leave the node property `name` with the values of `parts`, and no others."""
+        key = quote(name)
+        by_id = f"WHERE {self._id}(n) = $nodes[i]"
+        owned = self._ownership.owned(Location("node_property", name, ""))
+
         held = self._ownership.scope.locations
-        labels = "|".join(sorted(quote(one.on) for one in held if (one.kind, one.name) == ("node_property", name)))
-        stale = found.take(found.alone).without(np.concatenate([NO_IDS, *(part.nodes.ids for part in parts)]))
-        yield Change("removed", f"MATCH (n:{labels}) {seek} REMOVE n.{key}", {"nodes": stale.ids})
-        placed = NO_IDS
+        labels = sorted(quote(location.on) for location in held if location.is_on_nodes and location.name == name)
+        wanted_ids = np.concatenate([NO_IDS, *(part.nodes.ids for part in parts)])
+        stale = owned.take(owned.exclusive).without(wanted_ids)
+        yield Change("removed", f"MATCH (n:{'|'.join(labels)}) {by_id} REMOVE n.{key}", {"nodes": stale.ids})
+
+        seen = NO_IDS
         for part in parts:
-            ids, match = part.nodes.ids, f"MATCH (n:{quote(part.nodes.label)}) {seek}"
-            own, at = ~np.isin(ids, placed), locate(ids, found.ids)
-            placed = np.concatenate([placed, ids])
-            changed, created = own & (at >= 0), np.flatnonzero(own & (at < 0))
-            changed[changed] = _differ(found.values[0][at[changed]], part.values[changed])
-            # A stranger that took the id meanwhile lacks the property.
+            ids = part.nodes.ids
+            is_unseen = ~np.isin(ids, seen)  # a node with several labels gets the value of its first part
+            seen = np.concatenate([seen, ids])
+            stored_row = locate(ids, owned.ids)
+            changed = is_unseen & (stored_row >= 0)
+            changed[changed] = _unequal(owned.values[0][stored_row[changed]], part.values[changed])
+            created = np.flatnonzero(is_unseen & (stored_row < 0))
+
+            match = f"MATCH (n:{quote(part.nodes.label)}) {by_id}"
+            # Another node that has taken over the id meanwhile lacks the property.
             update = f"{match} AND n.{key} IS NOT NULL SET n.{key} = $values[i]"
             yield Change("changed", update, {"nodes": ids[changed]}, {"values": part.values[changed]})
-            create, ends = f"{match} SET n.{key} = $values[i]", [(part.nodes, created)]
-            yield Change("created", create, {"nodes": ids[created]}, {"values": part.values[created]}, ends)
+            yield Change(
+                "created",
+                f"{match} SET n.{key} = $values[i]",
+                {"nodes": ids[created]},
+                {"values": part.values[created]},
+                required_nodes=[(part.nodes, created)],
+            )
 
     def relationships(self, pairs: Pairs | None) -> Iterator[Change]:
-        type, found = quote(self._name), self._ownership.own(Location("relationship", self._name, ""))
-        own, shared = found.take(found.alone), found.take(~found.alone)
-        seek = f"MATCH ()-[r:{type}]->() WHERE {self._id}(r) = $links[i] AND {stored.SCORED} AND {PLAIN}"
+        """Yield the changes that leave one relationship of the result's type for each pair, and no others."""
+        type = quote(self._name)
+        owned = self._ownership.owned(Location("relationship", self._name, ""))
+        exclusive = owned.take(owned.exclusive)
+        shared = owned.take(~owned.exclusive)
+        match = (
+            f"MATCH ()-[r:{type}]->() WHERE {self._id}(r) = $links[i] "
+            f"AND {stored.HAS_SCORE_AND_RANK} AND {NO_OTHER_PROPERTY}"
+        )
         if pairs is None:
-            yield Change("removed", f"{seek} DELETE r", {"links": own.ids})
+            yield Change("removed", f"{match} DELETE r", {"links": exclusive.ids})
             return
-        sources, targets = pairs.sources.ids[pairs.source_index], pairs.targets.ids[pairs.target_index]
-        wanted = {"scores": pairs.scores, "ranks": pairs.ranks}
+        sources, targets = pairs.source_ids, pairs.target_ids
+        scores, ranks = pairs.scores, pairs.ranks
 
         def compare(links: StoredValues) -> tuple[Ids, NDArray[np.bool_]]:
-            """Where each wanted pair is among them, and whether it differs there."""
-            at = locate_pairs(sources, targets, links.starts, links.ends)
-            differs = at >= 0
-            columns = zip(links.values, wanted.values(), strict=True)
-            differs[differs] = np.logical_or(*(_differ(old[at[differs]], new[differs]) for old, new in columns))
-            return at, differs
+            """Return each wanted pair's row in `links`, and whether its score or rank differs there."""
+            row = locate_pairs(sources, targets, links.starts, links.ends)
+            found = row >= 0
+            old_scores, old_ranks = links.values
+            score_differs = _unequal(old_scores[row[found]], scores[found])
+            rank_differs = _unequal(old_ranks[row[found]], ranks[found])
+            differs = np.zeros(len(row), np.bool_)
+            differs[found] = score_differs | rank_differs
+            return row, differs
 
-        at, changed = compare(own)
-        created = at < 0
-        if len(shared):  # one that the user has added to is never changed, but needs no twin while it is right
-            shared_at, outdated = compare(shared)
-            created &= (shared_at < 0) | outdated
-        yield Change("removed", f"{seek} DELETE r", {"links": np.delete(own.ids, at[at >= 0])})
+        stored_row, changed = compare(exclusive)
+        created = stored_row < 0
+        if len(shared):  # one that the user has added to is never changed, but needs no duplicate while it is right
+            shared_row, outdated = compare(shared)
+            created &= (shared_row < 0) | outdated
+        yield Change("removed", f"{match} DELETE r", {"links": np.delete(exclusive.ids, stored_row[stored_row >= 0])})
         yield Change(
             "changed",
-            f"{seek} SET r.score = $scores[i], r.rank = $ranks[i]",
-            {"links": own.ids[at[changed]]},
-            {name: values[changed] for name, values in wanted.items()},
+            f"{match} SET r.score = $scores[i], r.rank = $ranks[i]",
+            {"links": exclusive.ids[stored_row[changed]]},
+            {"scores": scores[changed], "ranks": ranks[changed]},
         )
         yield Change(
             "created",
             f"MATCH (b) WHERE {self._id}(b) = $ends[i] "
             f"CREATE (a)-[:{type} {{score: $scores[i], rank: $ranks[i]}}]->(b)",
             {"ends": targets[created]},
-            {name: values[created] for name, values in wanted.items()},
-            [(pairs.sources, pairs.source_index[created]), (pairs.targets, pairs.target_index[created])],
+            {"scores": scores[created], "ranks": ranks[created]},
+            required_nodes=[(pairs.sources, pairs.source_index[created]), (pairs.targets, pairs.target_index[created])],
             starts=sources[created],
         )
 
     def relationship_property(self, type: str, pairs: Pairs | None) -> Iterator[Change]:
-        key, own = quote(self._name), self._ownership.own(Location("relationship_property", self._name, type))
-        seek = f"MATCH (a)-[r:{quote(type)}]->(b) WHERE {self._id}(r) = $links[i]"
-        if pairs is not None and pairs.onto is not None:
+        """Yield the changes that leave the pairs' scores on the user's relationships of this type, and no others."""
+        key = quote(self._name)
+        owned = self._ownership.owned(Location("relationship_property", self._name, type))
+        match = f"MATCH (a)-[r:{quote(type)}]->(b) WHERE {self._id}(r) = $links[i]"
+        stale = owned
+        if pairs is not None:
             (ids, starts, ends), _ = stored.relationships(self._tx, type, "true", [])
-            sources, targets = pairs.sources.ids[pairs.source_index], pairs.targets.ids[pairs.target_index]
-            along = (starts, ends) if pairs.onto.direction is Direction.OUT else (ends, starts)
-            at, old = locate_pairs(*along, sources, targets), locate(ids, own.ids)
-            changed, created = (at >= 0) & (old >= 0), (at >= 0) & (old < 0)
-            changed[changed] = _differ(own.values[0][old[changed]], pairs.scores[at[changed]])
-            update = f"{seek} AND r.{key} IS NOT NULL SET r.{key} = $scores[i]"
-            yield Change("changed", update, {"links": ids[changed]}, {"scores": pairs.scores[at[changed]]})
+            link_sources, link_targets = (starts, ends) if pairs.starts_at_source else (ends, starts)
+            pair_of_link = locate_pairs(link_sources, link_targets, pairs.source_ids, pairs.target_ids)
+            stored_row = locate(ids, owned.ids)
+            is_scored = pair_of_link >= 0
+            changed = is_scored & (stored_row >= 0)
+            changed[changed] = _unequal(owned.values[0][stored_row[changed]], pairs.scores[pair_of_link[changed]])
+            created = is_scored & (stored_row < 0)
+            new_pairs = pair_of_link[created]
+
+            update = f"{match} AND r.{key} IS NOT NULL SET r.{key} = $scores[i]"
+            yield Change("changed", update, {"links": ids[changed]}, {"scores": pairs.scores[pair_of_link[changed]]})
             yield Change(
                 "created",
-                f"{seek} AND {self._id}(a) = $starts[i] AND {self._id}(b) = $ends[i] SET r.{key} = $scores[i]",
+                f"{match} AND {self._id}(a) = $starts[i] AND {self._id}(b) = $ends[i] SET r.{key} = $scores[i]",
                 {"links": ids[created], "starts": starts[created], "ends": ends[created]},
-                {"scores": pairs.scores[at[created]]},
-                [
-                    (pairs.sources, pairs.source_index[at[created]]),
-                    (pairs.targets, pairs.target_index[at[created]]),
+                {"scores": pairs.scores[new_pairs]},
+                required_nodes=[
+                    (pairs.sources, pairs.source_index[new_pairs]),
+                    (pairs.targets, pairs.target_index[new_pairs]),
                 ],
             )
-            own = own.without(ids[at >= 0])
-        yield Change("removed", f"{seek} REMOVE r.{key}", {"links": own.ids})
+            stale = owned.without(ids[is_scored])
+        yield Change("removed", f"{match} REMOVE r.{key}", {"links": stale.ids})
 
-    def relations(self, wanted: Sequence[dict[str, Any]]) -> Iterator[Change]:
-        """The :HinPath nodes, each known by its mode and rank."""
-        record, name = "(:HinResult {name: $name})-[:HIN_PATH]->", {"name": self._name}
-        rows = self._tx.rows(f"MATCH {record}(p:HinPath) RETURN {self._id}(p), properties(p)", name)
-        ids, before = self._tx.ids.encode([id for id, _ in rows]), [properties for _, properties in rows]
-        places = {(one.get("mode"), one.get("rank")): number for number, one in enumerate(before)}
-        at = np.array([places.get((one["mode"], one["rank"]), -1) for one in wanted], np.int64)
+    def path_nodes(self, wanted: Sequence[dict[str, Any]]) -> Iterator[Change]:
+        """Yield the changes that leave these :HinPath nodes, each of which is known by its mode and rank."""
+        name = {"name": self._name}
+        rows = self._tx.rows(
+            f"MATCH (:HinResult {{name: $name}})-[:HIN_PATH]->(p:HinPath) RETURN {self._id}(p), properties(p)", name
+        )
+        ids = self._tx.ids.encode([id for id, _ in rows])
+        old_paths = [properties for _, properties in rows]
+        row_by_key = {(path.get("mode"), path.get("rank")): row for row, path in enumerate(old_paths)}
+        stored_row = np.array([row_by_key.get((path["mode"], path["rank"]), -1) for path in wanted], np.int64)
+        changed = np.array(
+            [row >= 0 and old_paths[row] != path for row, path in zip(stored_row, wanted, strict=True)], np.bool_
+        )
         values = np.fromiter(wanted, object, len(wanted))
-        changed = np.array([old >= 0 and before[old] != one for old, one in zip(at, wanted, strict=True)], np.bool_)
-        seek = f"MATCH (p:HinPath) WHERE {self._id}(p) = $nodes[i]"
-        yield Change("removed", f"{seek} DETACH DELETE p", {"nodes": np.delete(ids, at[at >= 0])})
-        yield Change("changed", f"{seek} SET p = $values[i]", {"nodes": ids[at[changed]]}, {"values": values[changed]})
+
+        match = f"MATCH (p:HinPath) WHERE {self._id}(p) = $nodes[i]"
+        yield Change("removed", f"{match} DETACH DELETE p", {"nodes": np.delete(ids, stored_row[stored_row >= 0])})
+        update = f"{match} SET p = $values[i]"
+        yield Change("changed", update, {"nodes": ids[stored_row[changed]]}, {"values": values[changed]})
         create = "MATCH (r:HinResult {name: $name}) CREATE (r)-[:HIN_PATH]->(p:HinPath) SET p = $values[i]"
-        yield Change("created", create, {}, {"values": values[at < 0]}, constants=name)
+        yield Change("created", create, {}, {"values": values[stored_row < 0]}, constants=name)
 
 
-def _differ(before: NDArray[np.object_], wanted: NDArray[Any]) -> NDArray[np.bool_]:
-    old = before.tolist()
-    if wanted.dtype == np.float64 and wanted.ndim == 1 and set(map(type, old)) <= {float}:  # the usual case, at once
-        return np.asarray(np.array(old) != wanted)
-    pairs = zip(old, wanted.tolist(), strict=True)
-    return np.fromiter((one != new or type(one) is not type(new) for one, new in pairs), np.bool_, len(wanted))
+def _unequal(stored_values: NDArray[np.object_], wanted: NDArray[Any]) -> NDArray[np.bool_]:
+    """Return where the stored values differ from the wanted ones, in value or in type."""
+    old_values = stored_values.tolist()
+    all_floats = wanted.dtype == np.float64 and wanted.ndim == 1 and set(map(type, old_values)) <= {float}
+    if all_floats:  # the usual case, which NumPy compares at once
+        return np.asarray(np.array(old_values) != wanted)
+    pairs = zip(old_values, wanted.tolist(), strict=True)
+    return np.fromiter((old != new or type(old) is not type(new) for old, new in pairs), np.bool_, len(wanted))

@@ -11,8 +11,8 @@ _CONSTRAINT = "hin_result_name"
 _AWAIT_SECONDS = 3600
 
 
-class Target(NamedTuple):
-    """What an index is on."""
+class IndexTarget(NamedTuple):
+    """The property that an index covers, and the label or type that it is on."""
 
     entity: str  # NODE or RELATIONSHIP
     on: str
@@ -24,81 +24,100 @@ class Target(NamedTuple):
 
     @property
     def definition(self) -> str:
+        """The Cypher that follows `CREATE INDEX … FOR`."""
         return f"{self._pattern} ON (x.{quote(self.key)})"
 
     @property
-    def entries(self) -> str:
+    def match_entries(self) -> str:
+        """A MATCH clause for everything that the index holds."""
         return f"MATCH {self._pattern} WHERE x.{quote(self.key)} IS NOT NULL"
 
 
+class _ExistingIndex(NamedTuple):
+    name: str
+    target: IndexTarget
+    is_online: bool
+
+
 def has_record_constraint(tx: Transaction) -> bool:
-    return bool(
-        tx.rows(
-            "SHOW CONSTRAINTS YIELD labelsOrTypes, properties WHERE labelsOrTypes = ['HinResult'] "
-            "AND properties = ['name'] RETURN 1"
-        )
+    """Return whether a constraint keeps the names of records unique."""
+    query = (
+        "SHOW CONSTRAINTS YIELD labelsOrTypes, properties WHERE labelsOrTypes = ['HinResult'] "
+        "AND properties = ['name'] RETURN 1"
     )
+    return bool(tx.rows(query))
 
 
 def create_record_constraint(database: Database) -> None:
+    """Create the constraint that keeps the names of records unique, unless it exists."""
     query = f"CREATE CONSTRAINT {_CONSTRAINT} IF NOT EXISTS FOR (r:HinResult) REQUIRE r.name IS UNIQUE"
     database.write(lambda tx: tx.rows(query))
 
 
 def drop_record_constraint_if_unused(database: Database) -> None:
+    """Drop the records' constraint if no record is left, so that dropping the last result leaves no trace."""
     if database.read(lambda tx: has_record_constraint(tx) and not tx.value("MATCH (r:HinResult) RETURN count(*)")):
         database.write(lambda tx: tx.rows(f"DROP CONSTRAINT {_CONSTRAINT} IF EXISTS"))
 
 
-def of_result(tx: Transaction, result: str) -> dict[str, Target]:
-    """A result's indexes are known by their names, so that none is lost to a write that broke off."""
-    return {name: target for name, target, _ in _present(tx) if name.startswith(_prefix(result))}
+def of_result(tx: Transaction, result: str) -> dict[str, IndexTarget]:
+    """Return the indexes of the result with this name, by their names.
+
+    They are known by a prefix and not through the record, so that none is lost to a write that broke off.
+    """
+    return {index.name: index.target for index in _existing(tx) if index.name.startswith(_prefix(result))}
 
 
 def are_in_place(tx: Transaction, output: Output) -> bool:
-    """Whether each score has an index that is ready, which may be the user's, and the result has no other."""
-    present, wanted = _present(tx), _wanted(output)
-    own = {target for name, target, _ in present if name.startswith(_prefix(output.name))}
-    return own <= wanted <= {target for _, target, ready in present if ready}
+    """Return whether each score has an index that is online, which may be the user's, and the result has no other."""
+    existing = _existing(tx)
+    owned = {index.target for index in existing if index.name.startswith(_prefix(output.name))}
+    online = {index.target for index in existing if index.is_online}
+    return owned <= _wanted(output) <= online
 
 
 def align(database: Database, output: Output, run: str | None) -> None:
-    """Put them in place, unless the record has passed from `run` to another writer. None is for no record."""
+    """Create the indexes that `output` needs, drop the result's others, and wait until they are online.
+
+    No index changes if the record has passed from the writer `run` to another. `run` is None if there is no record.
+    """
     wanted = _wanted(output)
 
-    def define(tx: Transaction) -> None:
+    def create_and_drop(tx: Transaction) -> None:
         if tx.value("MATCH (r:HinResult {name: $name}) RETURN r.run", {"name": output.name}) != run:
             return
-        own = of_result(tx, output.name)
-        for name in sorted(name for name, target in own.items() if target not in wanted):
+        owned = of_result(tx, output.name)
+        for name in sorted(name for name, target in owned.items() if target not in wanted):
             tx.rows(f"DROP INDEX {quote(name)} IF EXISTS")
-        for target in sorted(wanted - set(own.values())):
+        for target in sorted(wanted - set(owned.values())):
             name = _prefix(output.name) + _digest(target.definition)
             tx.rows(f"CREATE INDEX {name} IF NOT EXISTS FOR {target.definition}")
 
-    def wait(tx: Transaction) -> None:
-        for name in (name for name, target, ready in _present(tx) if target in wanted and not ready):
-            tx.rows("CALL db.awaitIndex($name, $seconds)", {"name": name, "seconds": _AWAIT_SECONDS})
+    def wait_until_online(tx: Transaction) -> None:
+        for index in _existing(tx):
+            if index.target in wanted and not index.is_online:
+                tx.rows("CALL db.awaitIndex($name, $seconds)", {"name": index.name, "seconds": _AWAIT_SECONDS})
 
-    database.write(define)
+    database.write(create_and_drop)
     if wanted:
-        database.read(wait, timeout=_AWAIT_SECONDS)
+        database.read(wait_until_online, timeout=_AWAIT_SECONDS)
 
 
-def _wanted(output: Output) -> set[Target]:
-    targets = {Target("NODE", part.nodes.label, part.property) for part in output.node_values if part.values.ndim == 1}
+def _wanted(output: Output) -> set[IndexTarget]:
+    scalars = [part for part in output.node_values if part.values.ndim == 1]  # lists get no index
+    targets = {IndexTarget("NODE", part.nodes.label, part.property) for part in scalars}
     if output.pairs is not None:
-        type, key = (output.pairs.onto.types[0], output.name) if output.pairs.onto else (output.name, "score")
-        targets.add(Target("RELATIONSHIP", type, key))
+        location = output.pairs.location(output.name)
+        targets.add(IndexTarget("RELATIONSHIP", location.owner, location.key))
     return targets
 
 
-def _present(tx: Transaction) -> list[tuple[str, Target, bool]]:
+def _existing(tx: Transaction) -> list[_ExistingIndex]:
     rows = tx.rows(
         "SHOW RANGE INDEXES YIELD name, entityType, labelsOrTypes, properties, state WHERE size(properties) = 1 "
         "RETURN name, entityType, labelsOrTypes[0], properties[0], state = 'ONLINE'"
     )
-    return [(name, Target(entity, on, key), ready) for name, entity, on, key, ready in rows]
+    return [_ExistingIndex(name, IndexTarget(entity, on, key), online) for name, entity, on, key, online in rows]
 
 
 def _prefix(result: str) -> str:

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hin_neo4j.paths.elements import Relation
+from hin_neo4j.paths.elements import Direction, Relation
 from hin_neo4j.solvers.matrices import positions_in_runs
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.node_set import Nodes
+from hin_neo4j.store.nodes.numbering import NO_IDS
 from hin_neo4j.store.records.record import Location
 
 
 @dataclass(frozen=True)
 class NodeValues:
-    """A property on nodes: a number or a class each or, from a matrix's rows, a list each."""
+    """One property to store on nodes. Each node gets a number, a class or, if `values` is a matrix, a list."""
 
     nodes: Nodes
     property: str
@@ -26,7 +27,7 @@ class NodeValues:
 
 @dataclass(frozen=True)
 class Pairs:
-    """Scores between nodes, grouped by source and best first. The indices point into the two `Nodes`."""
+    """Scores between nodes, grouped by source and best first. The indices point into `sources` and `targets`."""
 
     sources: Nodes
     targets: Nodes
@@ -39,10 +40,33 @@ class Pairs:
         return len(self.scores)
 
     @property
+    def source_ids(self) -> Ids:
+        """The node id of each pair's source."""
+        return self.sources.ids[self.source_index]
+
+    @property
+    def target_ids(self) -> Ids:
+        """The node id of each pair's target."""
+        return self.targets.ids[self.target_index]
+
+    @property
     def ranks(self) -> Ids:
+        """Each pair's rank among the pairs of its source, from 1."""
         return positions_in_runs(self.source_index) + 1
 
+    @property
+    def starts_at_source(self) -> bool:
+        """Whether the relationships that hold the scores point from source to target."""
+        return self.onto is None or self.onto.direction is Direction.OUT
+
+    def location(self, name: str) -> Location:
+        """Return where the result `name` stores these pairs."""
+        if self.onto:
+            return Location("relationship_property", name, self.onto.types[0])
+        return Location("relationship", name, self.sources.label)
+
     def take(self, selection: NDArray[np.bool_]) -> "Pairs":
+        """Return the pairs under this mask."""
         return replace(
             self,
             source_index=self.source_index[selection],
@@ -53,6 +77,8 @@ class Pairs:
 
 @dataclass(frozen=True)
 class Output:
+    """Everything that one write stores under a result's name."""
+
     name: str
     metadata: dict[str, Any] = field(default_factory=dict)  # for the record
     node_values: Sequence[NodeValues] = ()
@@ -61,42 +87,53 @@ class Output:
 
     @property
     def size(self) -> int:
+        """The number of node values, pairs and :HinPath nodes."""
         return sum(len(part.nodes) for part in self.node_values) + len(self.pairs or ()) + len(self.relations)
 
     @property
     def locations(self) -> list[Location]:
+        """Where the values go: first the node properties, then the pairs."""
         locations = [Location("node_property", part.property, part.nodes.label) for part in self.node_values]
-        if self.pairs is not None and self.pairs.onto:
-            locations.append(Location("relationship_property", self.name, self.pairs.onto.types[0]))
-        elif self.pairs is not None:
-            locations.append(Location("relationship", self.name, self.pairs.sources.label))
+        if self.pairs is not None:
+            locations.append(self.pairs.location(self.name))
         return locations
 
     @property
     def node_sets(self) -> list[Nodes]:
-        ends = [] if self.pairs is None else [self.pairs.sources, self.pairs.targets]
-        return list({id(nodes): nodes for nodes in [*(part.nodes for part in self.node_values), *ends]}.values())
+        """The sets of nodes that get values or are the ends of pairs, each object once."""
+        node_sets = [part.nodes for part in self.node_values]
+        if self.pairs is not None:
+            node_sets += [self.pairs.sources, self.pairs.targets]
+        return list({id(nodes): nodes for nodes in node_sets}.values())
 
     @property
     def described(self) -> dict[str, Any]:
-        return self.metadata | {"labels": list(dict.fromkeys(nodes.label for nodes in self.node_sets))}
+        """The record's fields that describe the run: the metadata, and the labels that were scored."""
+        labels = list(dict.fromkeys(nodes.label for nodes in self.node_sets))
+        return self.metadata | {"labels": labels}
 
     def is_finite(self) -> bool:
+        """Return whether no number is NaN or infinite."""
         arrays = [part.values for part in self.node_values if part.values.dtype != object]
-        arrays.append(np.array([r["score"] for r in self.relations]))
-        return all(np.isfinite(a).all() for a in arrays + ([] if self.pairs is None else [self.pairs.scores]))
+        arrays.append(np.array([relation["score"] for relation in self.relations]))
+        if self.pairs is not None:
+            arrays.append(self.pairs.scores)
+        return all(np.isfinite(array).all() for array in arrays)
 
-    def without_the_gone(self, tx: Transaction) -> tuple["Output", Ids]:
-        """What is left for nodes that are still themselves, and the ids of the others."""
-        there = {id(nodes): nodes.still_exist(tx) for nodes in self.node_sets}
-        gone = [nodes.ids[~there[id(nodes)]] for nodes in self.node_sets]
-        node_values = [
-            NodeValues(part.nodes.take(kept), part.property, part.values[kept])
-            for part in self.node_values
-            for kept in [there[id(part.nodes)]]
-        ]
-        if (pairs := self.pairs) is not None:
-            pairs = pairs.take(
-                there[id(pairs.sources)][pairs.source_index] & there[id(pairs.targets)][pairs.target_index]
-            )
-        return replace(self, node_values=node_values, pairs=pairs), np.concatenate([np.empty(0, np.int64), *gone])
+    def without_missing_nodes(self, tx: Transaction) -> tuple["Output", Ids]:
+        """Return the output for the nodes that still exist, and the ids of the others.
+
+        A node is also missing if its id has passed to another node since it was read.
+        """
+        exists = {id(nodes): nodes.still_exist(tx) for nodes in self.node_sets}
+        missing = [nodes.ids[~exists[id(nodes)]] for nodes in self.node_sets]
+        node_values = []
+        for part in self.node_values:
+            mask = exists[id(part.nodes)]
+            node_values.append(NodeValues(part.nodes.take(mask), part.property, part.values[mask]))
+        pairs = self.pairs
+        if pairs is not None:
+            source_exists = exists[id(pairs.sources)][pairs.source_index]
+            target_exists = exists[id(pairs.targets)][pairs.target_index]
+            pairs = pairs.take(source_exists & target_exists)
+        return replace(self, node_values=node_values, pairs=pairs), np.concatenate([NO_IDS, *missing])

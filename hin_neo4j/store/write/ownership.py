@@ -1,11 +1,11 @@
-"""What in the graph is a result's own. A write changes only that, and is refused if it would take in more.
+"""What in the graph belongs to a result. A write changes only that, and is refused if it would take over more.
 
-A value is a result's if it has one of the result's names, on the result's labels, at nodes that the result
-scored. A relationship of its type must also have a score, a rank and no other property.
+A value belongs to a result if it has one of the result's names, on the result's labels, at nodes that the result
+scored. A relationship of the result's type must also have a score, a rank and no other property.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -20,125 +20,150 @@ from hin_neo4j.store.readback import stored
 from hin_neo4j.store.records.record import Location, Record
 from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.store.write.output import Output
-from hin_neo4j.store.write.scope import NOTHING, Ends, Scope
+from hin_neo4j.store.write.scope import ANY_ENDS, EMPTY_SCOPE, EndLabels, Scope
 
-PLAIN = "size(keys(r)) = 2"  # of a relationship with a score and a rank: the user has added nothing
+# True of a relationship `r` with a score and a rank if the user has added no property to it.
+NO_OTHER_PROPERTY = "size(keys(r)) = 2"
 
 
 @dataclass(frozen=True)
 class StoredValues:
-    """Nodes or relationships with values under a holding's name. A node is its own start and end."""
+    """The nodes or relationships that have values at a location. A node is its own start and end."""
 
     ids: Ids
     starts: Ids
     ends: Ids
-    values: list[stored.Values]  # the property; or the score and the rank
-    alone: NDArray[np.bool_]  # False where someone else has a share, so that it must stay
+    values: list[stored.Values]  # one column for a property; two for a relationship's score and rank
+    exclusive: NDArray[np.bool_]  # False where the user or another result has a share, so that it must stay
 
     def __len__(self) -> int:
         return len(self.ids)
 
-    def take(self, at: Ids | NDArray[np.bool_]) -> "StoredValues":
-        return StoredValues(
-            self.ids[at], self.starts[at], self.ends[at], [one[at] for one in self.values], self.alone[at]
-        )
+    def take(self, rows: Ids | NDArray[np.bool_]) -> "StoredValues":
+        """Return the rows at these positions, or under this mask."""
+        values = [column[rows] for column in self.values]
+        return StoredValues(self.ids[rows], self.starts[rows], self.ends[rows], values, self.exclusive[rows])
 
     def without(self, ids: Ids) -> "StoredValues":
+        """Return the rows whose id is not among `ids`."""
         return self.take(~np.isin(self.ids, ids))
 
     @staticmethod
-    def join(parts: list["StoredValues"]) -> "StoredValues":
-        """What several labels lead to counts once."""
+    def union(parts: list["StoredValues"]) -> "StoredValues":
+        """Return the rows of all parts. A node or relationship that several labels lead to counts once."""
         if len(parts) == 1:
             return parts[0]
-        ids, starts, ends = (np.concatenate([NO_IDS, *(getattr(one, name) for one in parts)]) for name in _IDS)
-        values = [np.concatenate(column) for column in zip(*(one.values for one in parts), strict=True)]
-        alone = np.concatenate([np.empty(0, np.bool_), *(one.alone for one in parts)])
-        joined = StoredValues(ids, starts, ends, values or [np.empty(0, object)] * 2, alone)
-        return joined.take(np.unique(ids, return_index=True)[1])
-
-
-_IDS = ("ids", "starts", "ends")
+        ids = np.concatenate([NO_IDS, *(part.ids for part in parts)])
+        starts = np.concatenate([NO_IDS, *(part.starts for part in parts)])
+        ends = np.concatenate([NO_IDS, *(part.ends for part in parts)])
+        values = [np.concatenate(column) for column in zip(*(part.values for part in parts), strict=True)]
+        exclusive = np.concatenate([np.empty(0, np.bool_), *(part.exclusive for part in parts)])
+        joined = StoredValues(ids, starts, ends, values or [np.empty(0, object)] * 2, exclusive)
+        _, first_rows = np.unique(ids, return_index=True)
+        return joined.take(first_rows)
 
 
 class Ownership:
-    """Of one result, as one transaction sees it."""
+    """What the result `name` owns, as one transaction sees it."""
 
     def __init__(self, tx: Transaction, name: str) -> None:
         self._tx = tx
         self.name = name
-        rows = tx.rows("MATCH (r:HinResult) RETURN properties(r), elementId(r)")
-        records = [(Record.decode(properties), id) for properties, id in rows]
-        self.others = {
-            record.name: Scope.of_record(record, id) for record, id in records if record.is_known or record.name == name
-        }
-        self.scope = self.others.pop(name, NOTHING)
-        self.own = cache(self._own)
-        self._read = cache(self._read_between)
+        scopes = {}
+        for properties, element_id in tx.rows("MATCH (r:HinResult) RETURN properties(r), elementId(r)"):
+            record = Record.decode(properties)
+            if record.is_known or record.name == name:
+                scopes[record.name] = Scope.of_record(record, element_id)
+        self.scope = scopes.pop(name, EMPTY_SCOPE)
+        self.other_scopes = scopes  # by the result's name
+        # Cached on the instance, because the answers hold for this transaction alone.
+        self.owned = cache(self._owned)
+        self._read = cache(self._read_uncached)
 
-    def _own(self, location: Location) -> StoredValues:
-        """What the result has under the holding's name, whichever of its labels that is on."""
-        own = StoredValues.join(
-            [self._within(self.scope, one) for one in sorted(self.scope.locations) if _alike(one, location)]
-        )
-        for _, scope, rival in self._rivals(location):
-            both = np.isin(own.ids, self._within(scope, rival).ids)
-            # One that knows its nodes has the better claim. Between equals, neither removes the value.
-            if (self.scope.nodes is None) == (scope.nodes is None):
-                own = StoredValues(own.ids, own.starts, own.ends, own.values, own.alone & ~both)
-            elif self.scope.nodes is None:
-                own = own.take(~both)
-        return own
+    def _owned(self, location: Location) -> StoredValues:
+        """Return what the result has under the location's name, on whichever of its labels."""
+        held = [candidate for candidate in sorted(self.scope.locations) if _may_overlap(candidate, location)]
+        owned = StoredValues.union([self._in_scope(self.scope, candidate) for candidate in held])
+        knows_nodes = self.scope.nodes is not None
+        for _, other_scope, other_location in self._other_claims(location):
+            contested = np.isin(owned.ids, self._in_scope(other_scope, other_location).ids)
+            # A result that knows its nodes has the better claim. Between equals, neither removes the value.
+            if knows_nodes == (other_scope.nodes is not None):
+                owned = replace(owned, exclusive=owned.exclusive & ~contested)
+            elif not knows_nodes:
+                owned = owned.take(~contested)
+        return owned
 
-    def foreign(self, location: Location) -> int:
-        """How many values stand under one of the result's holdings, and will outlast it."""
-        own = self.own(location)
-        return len(self._under(self.scope, location).without(own.ids[own.alone]))
+    def count_foreign(self, location: Location) -> int:
+        """Return how many values at one of the result's locations are not its alone, and so will outlast it."""
+        owned = self.owned(location)
+        return len(self._on_labels(self.scope, location).without(owned.ids[owned.exclusive]))
 
-    def refusal(self, output: Output, wanted: Scope) -> str | None:
-        """Why the output, whose scope is `wanted`, may not be stored."""
-        return next(self._refusals(LiveSchema(self._tx), output, wanted), None)
+    def conflict(self, output: Output, wanted: Scope) -> str | None:
+        """Return why `output`, whose scope is `wanted`, may not be stored, or None if it may."""
+        labels = [nodes.label for nodes in output.node_sets]
+        return next(self._conflicts(output.locations, labels, wanted), None)
 
-    def _refusals(self, schema: LiveSchema, output: Output, wanted: Scope) -> Iterator[str]:
-        name, held = self.name, self.scope.locations
+    def name_conflict(self, labels: Iterable[str]) -> str | None:
+        """Return why no output that scores these real labels may be stored under the name, or None."""
+        return next(self._conflicts([], labels, EMPTY_SCOPE), None)
+
+    def _conflicts(self, locations: list[Location], labels: Iterable[str], wanted: Scope) -> Iterator[str]:
+        schema = LiveSchema(self._tx)
+        if self._name_is_a_users_type(schema):
+            yield f"{self.name} is already a relationship type of yours"
+        # The bare name counts on every label involved, even where the result stores its values otherwise.
+        bare = [Location("node_property", self.name, label) for label in labels]
+        for location in dict.fromkeys([*locations, *bare]):
+            yield from self._conflicts_with_results(location, wanted)
+            yield from self._conflicts_with_user(schema, location, wanted)
+
+    def _name_is_a_users_type(self, schema: LiveSchema) -> bool:
         # A type is listed for as long as an index names it, so its relationships must be counted.
-        if name in schema.types and schema.relationship_count(name) and all(h.kind != "relationship" for h in held):
-            yield f"{name} is already a relationship type of yours"
-        # The bare name counts on every label involved, even where the result stores it otherwise.
-        bare = [Location("node_property", name, nodes.label) for nodes in output.node_sets]
-        for location in dict.fromkeys([*output.locations, *bare]):
-            where = f"{location.on}.{location.name}"
-            for other, scope, rival in self._rivals(location):
-                if rival == location:
-                    yield f"{where} belongs to the stored result {other}"
-                elif location in wanted.locations and self._meet(location, wanted, rival, scope):
-                    theirs = f"{rival.on}.{rival.name} belongs to the stored result {other}"
-                    yield f"{theirs}, and some {location.on} nodes are {rival.on} nodes too"
-            if location not in held and self._is_in_use(schema, location):
-                yield f"{where} is already a property of yours"
-            elif location in wanted.locations and (location in held or (held and location.kind == "relationship")):
-                taken_in = self._within(wanted, location).without(self.own(location).ids)
-                if count := int(taken_in.alone.sum()):
-                    what = f"{name} relationships" if location.kind == "relationship" else f"values of {where}"
-                    yield f"This run would take over {what} that {name} did not store ({count:,})"
+        if self.name not in schema.types or not schema.relationship_count(self.name):
+            return False
+        return all(location.kind != "relationship" for location in self.scope.locations)
 
-    def _rivals(self, location: Location) -> list[tuple[str, Scope, Location]]:
-        """Other results' holdings of the same name."""
+    def _conflicts_with_results(self, location: Location, wanted: Scope) -> Iterator[str]:
+        for other_name, other_scope, other_location in self._other_claims(location):
+            taken = f"{other_location.on}.{other_location.name} belongs to the stored result {other_name}"
+            if other_location == location:
+                yield taken
+            elif location in wanted.locations and self._would_collide(location, wanted, other_location, other_scope):
+                yield f"{taken}, and some {location.on} nodes are {other_location.on} nodes too"
+
+    def _conflicts_with_user(self, schema: LiveSchema, location: Location, wanted: Scope) -> Iterator[str]:
+        held = self.scope.locations
+        where = f"{location.on}.{location.name}"
+        if location not in held and self._is_in_use(schema, location):
+            yield f"{where} is already a property of yours"
+            return
+        is_rewritten = location in held or (bool(held) and location.kind == "relationship")
+        if location in wanted.locations and is_rewritten:
+            taken_over = self._in_scope(wanted, location).without(self.owned(location).ids)
+            if count := int(taken_over.exclusive.sum()):
+                what = f"{self.name} relationships" if location.kind == "relationship" else f"values of {where}"
+                yield f"This run would take over {what} that {self.name} did not store ({count:,})"
+
+    def _other_claims(self, location: Location) -> list[tuple[str, Scope, Location]]:
+        """Return the name, scope and location of each other result that stores under the location's name."""
         return [
-            (other, scope, rival)
-            for other, scope in sorted(self.others.items())
-            for rival in sorted(scope.locations)
-            if _alike(rival, location)
+            (other_name, other_scope, other_location)
+            for other_name, other_scope in sorted(self.other_scopes.items())
+            for other_location in sorted(other_scope.locations)
+            if _may_overlap(other_location, location)
         ]
 
-    def _meet(self, location: Location, wanted: Scope, rival: Location, scope: Scope) -> bool:
-        """Whether a node with both labels would newly hold one result's value under the other's label."""
-        shared = stored.node_ids(self._tx, f"(n:{quote(location.on)}:{quote(rival.on)})")
-        shared = shared[~np.isin(shared, self.own(location).ids)]
-        theirs = np.isin(shared, self._within(scope, rival).ids) & (location not in self.scope.locations)
-        return bool((wanted.includes(shared) | theirs).any())
+    def _would_collide(self, location: Location, wanted: Scope, other_location: Location, other_scope: Scope) -> bool:
+        """Return whether a node with both labels would newly hold one result's value under the other's label."""
+        with_both_labels = stored.node_ids(self._tx, f"(n:{quote(location.on)}:{quote(other_location.on)})")
+        not_owned = with_both_labels[~np.isin(with_both_labels, self.owned(location).ids)]
+        has_other_value = np.isin(not_owned, self._in_scope(other_scope, other_location).ids)
+        is_new_location = location not in self.scope.locations
+        return bool((wanted.includes(not_owned) | (has_other_value & is_new_location)).any())
 
     def _is_in_use(self, schema: LiveSchema, location: Location) -> bool:
+        """Return whether a constraint, or a value that the result does not own, uses the location's property."""
         if location.kind == "relationship":
             return False
         if any(owners == [location.on] and location.name in keys for _, owners, keys in schema.constraints):
@@ -149,30 +174,36 @@ class Ownership:
             return False
         # A node with several labels may carry this result's old value by way of another of them.
         carriers = f"(n:{quote(location.on)} WHERE n.{quote(location.name)} IS NOT NULL)"
-        own = self.own(location).ids
-        return not len(own) or not np.isin(stored.node_ids(self._tx, carriers), own).all()
+        owned = self.owned(location).ids
+        return not len(owned) or not np.isin(stored.node_ids(self._tx, carriers), owned).all()
 
-    def _within(self, scope: Scope, location: Location) -> StoredValues:
-        found = self._under(scope, location)
+    def _in_scope(self, scope: Scope, location: Location) -> StoredValues:
+        """Return the values at the location that are on the scope's labels and at its nodes."""
+        found = self._on_labels(scope, location)
         return found.take(scope.includes(found.starts) & scope.includes(found.ends))
 
-    def _under(self, scope: Scope, location: Location) -> StoredValues:
-        return StoredValues.join([self._read(location, ends) for ends in scope.ends_of(location) or [("", "")]])
+    def _on_labels(self, scope: Scope, location: Location) -> StoredValues:
+        """Return the values at the location that are on the scope's labels, at any node."""
+        return StoredValues.union([self._read(location, ends) for ends in scope.ends_of(location) or [ANY_ENDS]])
 
-    def _read_between(self, location: Location, labels: Ends) -> StoredValues:
-        if location.kind == "node_property":
+    def _read_uncached(self, location: Location, end_labels: EndLabels) -> StoredValues:
+        if location.is_on_nodes:
             ids, values = stored.node_values(self._tx, location.on, location.name)
             return StoredValues(ids, ids, ids, [values], np.ones(len(ids), np.bool_))
+        # The last column tells whether the value is exclusive.
         if location.kind == "relationship":
-            type, where, columns = location.name, stored.SCORED, ["r.score", "r.rank", PLAIN]
+            where = stored.HAS_SCORE_AND_RANK
+            expressions = ["r.score", "r.rank", NO_OTHER_PROPERTY]
         else:
-            key = f"r.{quote(location.name)}"
-            type, where, columns = location.on, f"{key} IS NOT NULL", [key, "true"]
-        (ids, starts, ends), (*columns_read, alone) = stored.relationships(self._tx, type, where, columns, labels)
-        return StoredValues(ids, starts, ends, columns_read, alone.astype(np.bool_))
+            value = f"r.{quote(location.key)}"
+            where = f"{value} IS NOT NULL"
+            expressions = [value, "true"]
+        (ids, starts, ends), columns = stored.relationships(self._tx, location.owner, where, expressions, end_labels)
+        return StoredValues(ids, starts, ends, columns[:-1], columns[-1].astype(np.bool_))
 
 
-def _alike(one: Location, other: Location) -> bool:
-    """Whether the two can mean the same value, as they do on a node with both labels."""
-    same_type = one.on == other.on or one.kind != "relationship_property"
-    return (one.kind, one.name) == (other.kind, other.name) and same_type
+def _may_overlap(first: Location, second: Location) -> bool:
+    """Return whether two locations can mean the same value, as they do on a node with both labels."""
+    if (first.kind, first.name) != (second.kind, second.name):
+        return False
+    return first.kind != "relationship_property" or first.on == second.on  # a relationship has only one type

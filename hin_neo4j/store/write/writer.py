@@ -9,7 +9,7 @@ Indexes cannot change in a transaction that writes data, so the record is `incom
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -29,13 +29,13 @@ from hin_neo4j.store.write.changes import Change
 from hin_neo4j.store.write.diff import differences
 from hin_neo4j.store.write.output import Output
 from hin_neo4j.store.write.ownership import Ownership
-from hin_neo4j.store.write.recording import Locked
-from hin_neo4j.store.write.scope import NOTHING, Scope
+from hin_neo4j.store.write.recording import LockedRecord
+from hin_neo4j.store.write.scope import EMPTY_SCOPE, Scope
 from hin_neo4j.support import progress
 
 T = TypeVar("T")
 
-ONE_TRANSACTION = 1_000_000  # changes: about what a 1 GiB heap holds
+ONE_TRANSACTION = 1_000_000  # the most changes to try in one transaction: about what a 1 GiB heap holds
 FIRST_BATCH = 100_000
 SMALLEST_BATCH = 100
 HEARTBEAT_SECONDS = 5
@@ -46,17 +46,29 @@ _SLOWEST_ROWS_PER_SECOND = 4_000
 
 @dataclass(frozen=True)
 class WriteReport:
-    """The values and relationships that a write created, changed and removed, or with `dry_run` would."""
+    """What a write or a drop did or, with `dry_run`, would do.
+
+    Attributes:
+        name: The result's name.
+        created: The number of values and relationships that are new.
+        changed: The number that had another value before.
+        removed: The number that the result no longer has.
+        skipped: The number of nodes that got no value, because they were deleted or replaced after the run read them.
+        transactions: The number of transactions that wrote the values.
+        dry_run: Whether the differences were only counted.
+        seconds: How long it took.
+        notes: Remarks on values that were left alone, or not found.
+    """
 
     name: str
     created: int
     changed: int
     removed: int
-    skipped: int  # nodes that were gone, or no longer themselves
+    skipped: int
     transactions: int
     dry_run: bool
     seconds: float
-    notes: list[str] = field(default_factory=list)  # on what was left alone, or not found
+    notes: list[str] = field(default_factory=list)
 
 
 class _Busy(Exception):
@@ -68,6 +80,7 @@ class _TakenOver(HinError):
 
 
 def write(database: Database, output: Output, *, dry_run: bool = False) -> WriteReport:
+    """Store `output` in place of any earlier result of its name or, with `dry_run`, only count the differences."""
     check_name(output.name)
     if not output.is_finite():
         raise UsageError("Some scores are NaN or infinite, and those are never stored. Scale the weights down.")
@@ -76,75 +89,121 @@ def write(database: Database, output: Output, *, dry_run: bool = False) -> Write
 
 
 def drop(database: Database, name: str) -> WriteReport:
-    """A drop is a write of nothing, which ends by deleting the record."""
+    """Remove the result `name` and its indexes. A drop is a write of nothing, which ends by deleting the record."""
     check_name(name)
     return _Writer(database, Output(name), dropping=True).drop()
 
 
+def require_free_name(tx: Transaction, name: str, labels: Iterable[str]) -> None:
+    """Raise the UsageError with which a write would refuse `name` for a result that scores these real labels.
+
+    This is for refusing before a long solve. It finds the conflicts that do not depend on the scores, and locks
+    nothing, so the write checks again. A result that exists already costs one query, which checks only its format.
+    """
+    check_name(name)
+    if _read_known_record(tx, name):
+        return
+    ownership = Ownership(tx, name)
+    cause = ownership.name_conflict(labels)
+    # Another client may have stored this very result meanwhile, and its values would look like the user's.
+    if cause and not _read_known_record(tx, name):
+        raise _refusal(tx, ownership, cause)
+
+
+def _read_known_record(tx: Transaction, name: str) -> Record | None:
+    record = read_record(tx, name)
+    if record:
+        record.require_known_format()
+    return record
+
+
+def _refusal(tx: Transaction, ownership: Ownership, cause: str, relabelled_note: str | None = None) -> UsageError:
+    """Return the error for a write that `cause` forbids, with the most specific advice that there is."""
+    orphans_note = None if ownership.scope.locations else leftovers.note_on_orphaned_scores(tx, ownership.name)
+    advice = orphans_note or relabelled_note or "Store the result under another name."
+    return UsageError(f"{cause}, so nothing was written. {advice}")
+
+
+def _stored_size(record: Record | None) -> int:
+    return int(record.properties.get("size", 0)) if record else 0
+
+
 class _Writer:
+    """One write, dry run or drop.
+
+    A method that takes a transaction may run again: after a deadlock, or when only the answer to its commit was lost.
+    """
+
     def __init__(self, database: Database, output: Output, *, dropping: bool) -> None:
         self._database = database
         self._output = output
         self._dropping = dropping
         self._run = uuid.uuid4().hex
         self._started = time.perf_counter()
-        self._stored = output  # what is left of it for nodes that are still there
-        self._scope = NOTHING  # of that
-        self._pending: list[Change] = []
+        self._storable = output  # what is left of the output for the nodes that still exist
+        self._scope = EMPTY_SCOPE  # of `_storable`
+        self._pending: list[Change] = []  # the changes that need batches
         self._notes: list[str] = []
-        self._indexed = False
-        self._counts: Counter[str] = Counter()
-        self._gone: set[int] = set()
-        self._batch: tuple[int, list[int]] = (0, [])  # the last batch tried: rows written, and nodes gone
+        self._indexes_in_place = False
+        self._counts: Counter[str] = Counter()  # by verb
+        self._missing_nodes: set[int] = set()
+        # The outcome of the last batch that was tried. It is counted once that batch is committed.
+        self._written_in_batch = 0
+        self._missing_in_batch: list[int] = []
         self._transactions = 0
 
     def preview(self) -> WriteReport:
+        """Count the differences without changing anything."""
         _, changes = self._database.read(lambda tx: self._plan(tx, read_record(tx, self._output.name)))
         for change in changes:
             self._counts[change.verb] += len(change)
         return self._report(dry_run=True)
 
     def write(self) -> WriteReport:
+        """Replace the values, then the indexes, and then mark the record as complete."""
         with progress.step(f"Storing {self._output.name}"):
-            self._replace(self._output.size + _size(self._old_record()))
-            if not self._indexed:
+            self._replace_values(self._output.size + _stored_size(self._old_record()))
+            if not self._indexes_in_place:
                 indexes.align(self._database, self._output, self._run)
                 with suppress(_TakenOver):  # all of it was stored, and then replaced
-                    self._commit(lambda tx: self._own_record(tx).update({"status": "complete"}), 0, counted=False)
+                    self._commit(self._mark_complete, 0, counted=False)
         return self._report(dry_run=False)
 
     def drop(self) -> WriteReport:
-        with progress.step(f"Dropping {self._output.name}"):
+        """Mark the record as incomplete, and then remove the indexes, the values and the record."""
+        name = self._output.name
+        with progress.step(f"Dropping {name}"):
             if old := self._old_record():
-                self._when_free(self._retire, 0, counted=False)
-            elif left := self._database.read(lambda tx: leftovers.without_a_record(tx, self._output.name)):
-                raise UsageError(f"There is no stored result {self._output.name}, but there are scores. {left}")
-            # First, so that no index outlives its record, and the scores go quicker.
+                self._commit_when_free(self._mark_incomplete, 0, counted=False)
+            elif note := self._database.read(lambda tx: leftovers.note_on_orphaned_scores(tx, name)):
+                raise UsageError(f"There is no stored result {name}, but there are scores. {note}")
+            # The indexes go first, so that none outlives its record, and the scores go quicker.
             indexes.align(self._database, self._output, self._run if old else None)
             if old:
-                self._replace(_size(old))
+                self._replace_values(_stored_size(old))
             indexes.drop_record_constraint_if_unused(self._database)
         return self._report(dry_run=False)
 
     def _old_record(self) -> Record | None:
-        old = self._database.read(lambda tx: read_record(tx, self._output.name))
-        if old:
-            old.require_known_format()
-        return old
+        return self._database.read(lambda tx: _read_known_record(tx, self._output.name))
 
-    def _replace(self, size: int) -> None:
+    def _replace_values(self, size: int) -> None:
+        """Write the differences in one transaction or, if they are too many for that, in batches."""
         try:
-            self._when_free(partial(self._begin, most=ONE_TRANSACTION), size)
+            self._commit_when_free(partial(self._begin, max_changes=ONE_TRANSACTION), size)
         except TooLarge:
-            self._when_free(partial(self._begin, most=-1), size)
+            self._commit_when_free(partial(self._begin, max_changes=-1), size)
         if self._pending:
             self._write_in_batches()
             self._commit(self._end_batches, 0)
 
-    def _when_free(self, work: Callable[[Transaction], None], size: int, *, counted: bool = True) -> None:
+    # Transactions and locks
+
+    def _commit_when_free(self, work: Callable[[Transaction], None], size: int, *, counted: bool = True) -> None:
+        """Commit `work` once the records' constraint exists and no other writer holds the record."""
         while True:
             if not self._database.read(indexes.has_record_constraint):
-                # A refusal leaves no trace.
+                # Check before creating the constraint, so that a refusal leaves no trace.
                 self._database.read(lambda tx: self._check(tx, self._output, read_record(tx, self._output.name)))
                 indexes.create_record_constraint(self._database)
             try:
@@ -153,122 +212,153 @@ class _Writer:
                 time.sleep(0.5)
 
     def _commit(self, work: Callable[[Transaction], T], size: int, *, counted: bool = True) -> T:
-        attempt = partial(self._database.write, work, _TIMEOUT_SECONDS + size / _SLOWEST_ROWS_PER_SECOND)
+        """Run `work` in a transaction with time for `size` rows. The report includes it if it is `counted`."""
+        timeout = _TIMEOUT_SECONDS + size / _SLOWEST_ROWS_PER_SECOND
         try:
-            result = attempt()
+            result = self._database.write(work, timeout)
         except Blocked:  # a writer that hangs may have been given more time than this one
-            result = attempt()
-        self._transactions += counted
+            result = self._database.write(work, timeout)
+        if counted:
+            self._transactions += 1
         return result
 
-    def _take_record(self, tx: Transaction) -> Locked:
+    def _lock_free_record(self, tx: Transaction) -> LockedRecord:
+        """Lock the record, or raise `_Busy` if another writer has claimed it and is still alive."""
         locked = recording.lock(tx, self._output.name)
-        if locked.run != self._run and locked.silent_seconds < HEARTBEAT_SECONDS:
+        if locked.run != self._run and locked.heartbeat_age < HEARTBEAT_SECONDS:
             raise _Busy
-        if "status" not in locked.record.properties and not indexes.has_record_constraint(tx):
-            raise _Busy  # a drop of the last result took it away meanwhile
+        is_new = "status" not in locked.record.properties
+        if is_new and not indexes.has_record_constraint(tx):
+            raise _Busy  # a drop of the last result took the constraint away meanwhile
         return locked
 
-    def _retire(self, tx: Transaction) -> None:
-        locked = self._take_record(tx)
-        scope = Scope.of_record(locked.record, locked.element_id)  # an old record tells less once incomplete
-        locked.update({"status": "incomplete", "run": self._run} | scope.as_properties(locked.element_id))
-
-    def _begin(self, tx: Transaction, most: int) -> None:
-        """Write everything if it is at most `most` changes. Otherwise claim the record for batches."""
-        if self._is_dropped(tx):
-            return
-        locked = self._own_record(tx) if self._dropping else self._take_record(tx)
-        if not self._dropping:
-            if locked.run == self._run:
-                return  # this very transaction was committed, and only its answer was lost
-            recording.lock_names(tx, [self._output.name, *(location.name for location in self._output.locations)])
-        held, changes = self._plan(tx, locked.record)
-        self._counts, self._pending = Counter(), []
-        if changes and sum(map(len, changes)) > most:
-            self._pending = changes
-            size = max(self._output.size, _size(locked.record))
-            claim = {"status": "incomplete", "run": self._run, "size": size, "done": 0}
-            claim |= (held | self._scope).as_properties(locked.element_id)
-            locked.update(claim if self._dropping else self._output.described | claim)
-            return
-        for change in changes:
-            self._counts[change.verb] += change.apply(tx, np.arange(len(change)))
-        self._finish(locked)
-
-    def _plan(self, tx: Transaction, record: Record | None) -> tuple[Scope, list[Change]]:
-        """What the result holds now, and the changes to that."""
-        self._stored, gone = self._output.without_the_gone(tx)
-        self._gone = set(gone.tolist())
-        ownership = self._check(tx, self._stored, record)
-        return ownership.scope, differences(tx, ownership, self._stored)
-
-    def _check(self, tx: Transaction, output: Output, record: Record | None) -> Ownership:
-        ownership, self._scope = Ownership(tx, output.name), Scope.of_output(output)
-        if not (tx.ids.lasting or self._dropping):
-            self._scope = replace(self._scope, nodes=None)
-        moved = leftovers.relabelled(tx, ownership, _size(record))
-        if not self._dropping and (cause := ownership.refusal(output, self._scope)):
-            orphans = None if ownership.scope.locations else leftovers.without_a_record(tx, output.name)
-            advice = orphans or next(iter(moved), "Store the result under another name.")
-            raise UsageError(f"{cause}, so nothing was written. {advice}")
-        self._notes = leftovers.left_alone(ownership) + moved
-        return ownership
-
-    def _write_in_batches(self) -> None:
-        size, done = FIRST_BATCH, 0
-        with progress.step("Writing in batches", sum(map(len, self._pending))) as advance:
-            for change in self._pending:
-                start = 0
-                while start < len(change):
-                    rows = np.arange(start, min(start + size, len(change)))
-                    try:
-                        self._commit(partial(self._write_batch, change=change, rows=rows, done=done), len(rows))
-                    except TooLarge:
-                        if len(rows) <= SMALLEST_BATCH:
-                            raise
-                        size = len(rows) // 4
-                        continue
-                    self._counts[change.verb] += self._batch[0]
-                    self._gone.update(self._batch[1])
-                    start, done = start + len(rows), done + len(rows)
-                    advance(len(rows))
-
-    def _write_batch(self, tx: Transaction, change: Change, rows: Ids, done: int) -> None:
-        locked = self._own_record(tx)
-        if locked.record.properties["done"] == done:  # more, if only the commit's answer was lost
-            confirmed, gone = change.confirmed(tx, rows)
-            self._batch = change.apply(tx, confirmed), gone
-            locked.update({"done": done + len(rows)})
-
-    def _end_batches(self, tx: Transaction) -> None:
-        if not self._is_dropped(tx):
-            self._finish(self._own_record(tx))
-
-    def _is_dropped(self, tx: Transaction) -> bool:
-        """As after a commit whose answer was lost."""
-        return self._dropping and read_record(tx, self._output.name) is None
-
-    def _own_record(self, tx: Transaction) -> Locked:
+    def _lock_claimed_record(self, tx: Transaction) -> LockedRecord:
+        """Lock the record that this writer has claimed, or raise `_TakenOver`."""
         locked = recording.lock(tx, self._output.name)
         if locked.run != self._run:
             raise _TakenOver(f"Another run took over the result {self._output.name}, so this one stopped.")
         return locked
 
-    def _finish(self, locked: Locked) -> None:
+    def _is_dropped(self, tx: Transaction) -> bool:
+        """Return whether this drop is done already, as it is after a commit whose answer was lost."""
+        return self._dropping and read_record(tx, self._output.name) is None
+
+    # The first transaction
+
+    def _mark_incomplete(self, tx: Transaction) -> None:
+        locked = self._lock_free_record(tx)
+        # The scope is stored too, because a record without that field tells less once it is incomplete.
+        scope = Scope.of_record(locked.record, locked.element_id)
+        locked.update({"status": "incomplete", "run": self._run} | scope.as_properties(locked.element_id))
+
+    def _begin(self, tx: Transaction, max_changes: int) -> None:
+        """Write everything if it is at most `max_changes` changes. Otherwise claim the record for batches."""
+        if self._is_dropped(tx):
+            return
+        if self._dropping:
+            locked = self._lock_claimed_record(tx)
+        else:
+            locked = self._lock_free_record(tx)
+            if locked.run == self._run:
+                return  # this very transaction was committed, and only its answer was lost
+            recording.lock_names(tx, [self._output.name, *(location.name for location in self._output.locations)])
+        old_scope, changes = self._plan(tx, locked.record)
+        self._counts = Counter()
+        self._pending = []
+        if changes and sum(map(len, changes)) > max_changes:
+            self._pending = changes
+            self._claim_for_batches(locked, old_scope)
+            return
+        for change in changes:
+            self._counts[change.verb] += change.apply(tx, np.arange(len(change)))
+        self._finish(locked)
+
+    def _claim_for_batches(self, locked: LockedRecord, old_scope: Scope) -> None:
+        """Mark the record as incomplete and as the owner of old and new values, so that a later run finds both."""
+        size = max(self._output.size, _stored_size(locked.record))
+        claim = {"status": "incomplete", "run": self._run, "size": size, "done": 0}
+        claim |= (old_scope | self._scope).as_properties(locked.element_id)
+        locked.update(claim if self._dropping else self._output.described | claim)
+
+    def _plan(self, tx: Transaction, record: Record | None) -> tuple[Scope, list[Change]]:
+        """Return the scope of what is stored under the name, and the changes that turn that into the output."""
+        self._storable, missing = self._output.without_missing_nodes(tx)
+        self._missing_nodes = set(missing.tolist())
+        ownership = self._check(tx, self._storable, record)
+        return ownership.scope, differences(tx, ownership, self._storable)
+
+    def _check(self, tx: Transaction, output: Output, record: Record | None) -> Ownership:
+        """Return what the result owns, or refuse an output that would overwrite more. Set the scope and the notes."""
+        ownership = Ownership(tx, output.name)
+        self._scope = Scope.of_output(output)
+        if not (tx.ids.lasting or self._dropping):  # such ids would mean nothing to a later connection
+            self._scope = replace(self._scope, nodes=None)
+        relabelled_note = leftovers.note_on_relabelled_nodes(tx, ownership, _stored_size(record))
+        if not self._dropping and (cause := ownership.conflict(output, self._scope)):
+            raise _refusal(tx, ownership, cause, relabelled_note)
+        self._notes = leftovers.notes_on_foreign_values(ownership)
+        if relabelled_note:
+            self._notes.append(relabelled_note)
+        return ownership
+
+    # Batches
+
+    def _write_in_batches(self) -> None:
+        """Write the pending changes, in batches that shrink whenever the server runs short of memory."""
+        batch_size = FIRST_BATCH
+        done = 0
+        with progress.step("Writing in batches", sum(map(len, self._pending))) as advance:
+            for change in self._pending:
+                start = 0
+                while start < len(change):
+                    rows = np.arange(start, min(start + batch_size, len(change)))
+                    try:
+                        self._commit(partial(self._write_batch, change=change, rows=rows, done=done), len(rows))
+                    except TooLarge:
+                        if len(rows) <= SMALLEST_BATCH:
+                            raise
+                        batch_size = len(rows) // 4
+                        continue
+                    self._counts[change.verb] += self._written_in_batch
+                    self._missing_nodes.update(self._missing_in_batch)
+                    start += len(rows)
+                    done += len(rows)
+                    advance(len(rows))
+
+    def _write_batch(self, tx: Transaction, change: Change, rows: Ids, done: int) -> None:
+        locked = self._lock_claimed_record(tx)
+        if locked.record.properties["done"] != done:
+            return  # this batch was committed, and only its answer was lost
+        writable_rows, missing = change.rows_with_existing_nodes(tx, rows)
+        self._written_in_batch = change.apply(tx, writable_rows)
+        self._missing_in_batch = missing
+        locked.update({"done": done + len(rows)})
+
+    def _end_batches(self, tx: Transaction) -> None:
+        if not self._is_dropped(tx):
+            self._finish(self._lock_claimed_record(tx))
+
+    # The end
+
+    def _finish(self, locked: LockedRecord) -> None:
+        """Write the final record, which stays incomplete if its indexes are still to come. A drop deletes it."""
         if self._dropping:
             locked.delete()
             return
-        stored, self._indexed = self._stored, indexes.are_in_place(locked.tx, self._output)
-        counts: dict[str, Any] = {
-            "status": "complete" if self._indexed else "incomplete",
+        self._indexes_in_place = indexes.are_in_place(locked.tx, self._output)
+        stored = self._storable
+        outcome: dict[str, Any] = {
+            "status": "complete" if self._indexes_in_place else "incomplete",
             "run": self._run,
             "size": stored.size,
             "nodes": len(Numbering(part.nodes.ids for part in stored.node_values)),
             "pairs": len(stored.pairs or ()),
-            "skipped": len(self._gone),
+            "skipped": len(self._missing_nodes),
         }
-        locked.replace(stored.described | counts | self._scope.as_properties(locked.element_id))
+        locked.replace(stored.described | outcome | self._scope.as_properties(locked.element_id))
+
+    def _mark_complete(self, tx: Transaction) -> None:
+        self._lock_claimed_record(tx).update({"status": "complete"})
 
     def _report(self, *, dry_run: bool) -> WriteReport:
         return WriteReport(
@@ -276,13 +366,9 @@ class _Writer:
             created=self._counts["created"],
             changed=self._counts["changed"],
             removed=self._counts["removed"],
-            skipped=len(self._gone),
+            skipped=len(self._missing_nodes),
             transactions=self._transactions,
             dry_run=dry_run,
             seconds=time.perf_counter() - self._started,
             notes=self._notes,
         )
-
-
-def _size(record: Record | None) -> int:
-    return int(record.properties.get("size", 0)) if record else 0

@@ -7,6 +7,7 @@ import pytest
 from hin_neo4j.store.readback.ready_queries import FOLDER
 
 QUERIES = sorted(FOLDER.glob("*.cypher"))
+assert QUERIES, f"there are no queries in {FOLDER}"
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -29,8 +30,12 @@ def test_a_query_answers_without_scanning_all_nodes(module_graph, file):
 
 def test_filled_in_queries_cover_the_library_and_agree_with_the_results(module_graph, hin):
     shown = {row.name: hin.show(row.name).queries for row in hin.results().rows}
-    answers = {(name, query.name): module_graph.run(query.cypher) for name in shown for query in shown[name][::-1]}
-    assert all(answers.values())
+    answers = {}
+    for name, queries in shown.items():
+        for query in queries:
+            rows = module_graph.run(query.cypher)
+            assert rows, f"{query.name} finds nothing for {name}"
+            answers.setdefault((name, query.name), rows)  # a query comes once for each label, and the first counts
     assert {file.stem for file in QUERIES} - {query for _, query in answers} == {"results", "request", "requests"}
     best = hin.rank("APA").rows
     assert answers["influence", "top"] == [(row.name, row.score) for row in best]

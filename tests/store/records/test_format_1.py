@@ -3,9 +3,24 @@
 import pytest
 
 from hin_neo4j import UsageError
+from hin_neo4j.store.records.layout import ResultShape
+from hin_neo4j.store.records.record import read_records
 from tests.helpers.graph import ROOT
 
-NAMES = ["SHOULD_READ", "SIMILAR", "cited", "community", "fields", "influence", "typical"]
+SHAPES = {
+    "SHOULD_READ": ResultShape.PAIRS,
+    "SIMILAR": ResultShape.PAIRS,
+    "cited": ResultShape.NODE_SCORES,
+    "community": ResultShape.CLUSTERS,
+    "fields": ResultShape.CO_RANKING,
+    "influence": ResultShape.NODE_SCORES,
+    "typical": ResultShape.RELATIONSHIP_SCORES,
+}
+NAMES = list(SHAPES)
+
+
+def stored_shapes(hin):
+    return {record.name: record.shape for record in hin._session.database.read(read_records)}
 
 
 def load_fixture(graph, name):
@@ -23,13 +38,19 @@ def test_a_committed_graph_is_listed_read_explained_refreshed_and_dropped(graph,
     untouched = content(graph.with_library())
     graph.clear()
     load_fixture(graph, "format1.cypher")
-    assert [(row.name, row.status, row.graph_changed) for row in hin.results().rows] == [
-        (n, "complete", False) for n in NAMES
-    ]
+    listed = hin.results().rows
+    assert [row.name for row in listed] == NAMES
+    assert {row.status for row in listed} == {"complete"}
+    assert {row.graph_changed for row in listed} == {False}
+    assert stored_shapes(hin) == SHAPES
     assert graph.run(hin.show("influence").queries[0].cypher)[0][0] == "Ann"
     assert [hin.why(name, "Bob").notes for name in ("SIMILAR", "typical", "community")] == [[]] * 3
-    assert all(name in hin.report(output=tmp_path / "page.html").read_text() for name in NAMES)
-    assert {(row.status, row.created, row.removed) for row in hin.refresh().rows} == {("done", 0, 0)}
+    page = hin.report(output=tmp_path / "page.html").read_text()
+    assert [name for name in NAMES if f">{name}</h2>" in page] == NAMES
+    refreshed = hin.refresh().rows
+    assert [row.status for row in refreshed] == ["done"] * len(NAMES)
+    assert {row.created for row in refreshed} == {0}
+    assert {row.removed for row in refreshed} == {0}
     for name in NAMES:
         hin.drop(name)
     assert content(graph) == untouched
@@ -39,6 +60,7 @@ def test_stored_predictions_are_read_explained_refreshed_and_dropped(graph, hin,
     load_fixture(graph, "format1_predictions.cypher")
     names = ["LIKELY", "NEXT", "guess"]
     assert [row.name for row in hin.results().rows] == names
+    assert list(stored_shapes(hin).values()) == [ResultShape.PAIRS, ResultShape.PAIRS, ResultShape.PREDICTED_VALUES]
     stored = {
         name: graph.value(f"MATCH (:Customer {{name: 'c31'}})-[r:{name} {{rank: 1}}]->() RETURN r.score")
         for name in ("LIKELY", "NEXT")
@@ -51,7 +73,9 @@ def test_stored_predictions_are_read_explained_refreshed_and_dropped(graph, hin,
         assert sum(row.contribution for row in reasons.rows) == pytest.approx(stored[name])
         assert reasons.notes == []
         assert graph.run(hin.show(name).queries[0].cypher)
-        assert name in page
+        assert f">{name}</h2>" in page
+    assert page.count(">popularity<") == 2
+    assert page.count(">the commonest class<") == 1
     assert [row.status for row in hin.refresh().rows] == ["done"] * 3
     for name in names:
         hin.drop(name)

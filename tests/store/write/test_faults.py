@@ -31,7 +31,10 @@ def test_ctrl_c_exits_with_one_line(graph, cli, monkeypatch):
     graph.with_library()
     monkeypatch.setattr(writer._Writer, "_finish", lambda *_: signal.raise_signal(signal.SIGINT))
     outcome = cli("rank", "APA", "--write", "x")
-    assert (outcome.code, len(outcome.err.splitlines()), graph.scores("x"), graph.record("x")) == (130, 1, {}, None)
+    assert outcome.code == 130
+    assert len(outcome.err.splitlines()) == 1
+    assert graph.scores("x") == {}
+    assert graph.record("x") is None
 
 
 @pytest.mark.parametrize("batched", [False, True])
@@ -40,32 +43,46 @@ def test_a_connection_that_is_cut(graph, server, monkeypatch, batched, moment):
     bibliography(graph, 40)
     monkeypatch.setattr(writer, "ONE_TRANSACTION", 10 if batched else 10**6)
     monkeypatch.setattr(writer, "FIRST_BATCH", 50)
-    chance, state = random.Random(2), {"armed": False, "commits": 0}
+    rng = random.Random(2)
+    armed = False
+    commits = 0
 
-    def cut(data):
-        if moment == "anywhere":
-            return state["armed"] and proxy.cuts < 5 and chance.random() < 0.3 and chance.choice(["before", "after"])
-        state["commits"] += state["armed"] and COMMIT in data
-        return COMMIT in data and state["commits"] % 2 and "after"  # so each transaction's first commit
+    def cut_anywhere(data):
+        if armed and proxy.cuts < 5 and rng.random() < 0.3:
+            return rng.choice(["before", "after"])
+        return None
+
+    def cut_after_each_first_commit(data):
+        nonlocal commits
+        if not (armed and COMMIT in data):
+            return None
+        commits += 1
+        return "after" if commits % 2 else None  # the retry's commit gets through
+
+    cut = cut_anywhere if moment == "anywhere" else cut_after_each_first_commit
 
     with (
         CuttingProxy(server.state.bolt_port, cut) as proxy,
         hin_neo4j.connect(proxy.uri, password=server.password) as hin,
     ):
         solve(hin, 0).write(NAME)
-        state["armed"] = True
+        armed = True
         result = solve(hin, 1)
         report = result.write(NAME)
     assert proxy.cuts > 2
-    assert (graph.record(NAME)["status"], stored_content(graph)) == ("complete", content_of(result))
-    assert (report.created, report.removed) == (len(result.rows), 40)
+    assert graph.record(NAME)["status"] == "complete"
+    assert stored_content(graph) == content_of(result)
+    assert report.created == len(result.rows)
+    assert report.removed == 40
 
 
 def test_a_server_that_restarts_midway(graph, hin, server, monkeypatch):
     bibliography(graph, 40)
     monkeypatch.setattr(writer, "ONE_TRANSACTION", 10)
     monkeypatch.setattr(writer, "FIRST_BATCH", 50)
-    result, apply, calls = solve(hin, 1), changes.Change.apply, []
+    result = solve(hin, 1)
+    apply = changes.Change.apply
+    calls = []
 
     def restarting(self, tx, rows):
         calls.append(apply(self, tx, rows))
@@ -82,21 +99,24 @@ def test_a_server_that_restarts_midway(graph, hin, server, monkeypatch):
         result.write(NAME)
     finally:
         starting.join()
-    assert (graph.record(NAME)["status"], stored_content(graph)) == ("complete", content_of(result))
+    assert graph.record(NAME)["status"] == "complete"
+    assert stored_content(graph) == content_of(result)
 
 
 def test_a_deadlock(graph, hin, driver, monkeypatch):
     graph.with_library()
-    result, stream, deadlocks = hin.rank("APC"), Transaction.stream, []
+    result = hin.rank("APC")
+    stream = Transaction.stream
+    deadlocks = []
     with driver.session() as session, ThreadPoolExecutor(1) as pool:
-        rival = session.begin_transaction()
-        # With many more locks than the writer, the rival is not the one that the server gives up.
-        rival.run("UNWIND range(1, 500) AS i CREATE (:Filler)").consume()
-        rival.run("MATCH (n:Conference|Paper|Term) SET n.touched = 1").consume()
+        other_client = session.begin_transaction()
+        # With many more locks than the writer, the other client is not the one that the server gives up.
+        other_client.run("UNWIND range(1, 500) AS i CREATE (:Filler)").consume()
+        other_client.run("MATCH (n:Conference|Paper|Term) SET n.touched = 1").consume()
 
         def take_the_authors():
-            rival.run("MATCH (n:Author) SET n.touched = 1").consume()
-            rival.commit()
+            other_client.run("MATCH (n:Author) SET n.touched = 1").consume()
+            other_client.commit()
 
         def crossing(self, query, parameters=None):
             if "`Conference`" in query and " SET " in query and not deadlocks:
@@ -119,7 +139,8 @@ def test_batches_shrink_when_the_server_runs_short_of_memory(graph, hin, monkeyp
         "CREATE (h:Hub {name: 'h'}) WITH h UNWIND range(1, 330) AS i CREATE (:Node {name: toString(i)})-[:AT]->(h)"
     )
     monkeypatch.setattr(writer, "FIRST_BATCH", 10**6)
-    commit, shortages = writer._Writer._commit, []
+    commit = writer._Writer._commit
+    shortages = []
 
     def watched(self, work, size, **options):
         try:
@@ -130,16 +151,17 @@ def test_batches_shrink_when_the_server_runs_short_of_memory(graph, hin, monkeyp
 
     monkeypatch.setattr(writer._Writer, "_commit", watched)
     report = hin.similar("NHN", top=330).write("x")
-    assert (len(shortages), "memory pool" in shortages[0].lower() or "allocation" in shortages[0]) == (2, True), (
-        shortages
-    )
-    assert report.created == graph.value("MATCH ()-[r:x]->() RETURN count(r)") == 330 * 329
+    assert len(shortages) == 2, shortages
+    assert "memory pool" in shortages[0].lower() or "allocation" in shortages[0]
+    assert report.created == 330 * 329
+    assert graph.value("MATCH ()-[r:x]->() RETURN count(r)") == 330 * 329
     assert graph.record("x")["status"] == "complete"
 
 
 def test_another_client_creates_and_deletes_throughout(graph, hin):
     bibliography(graph)
-    stop, deadline = threading.Event(), time.monotonic() + 120
+    stop = threading.Event()
+    deadline = time.monotonic() + 120
 
     def churn():
         for number in range(100_000):
@@ -160,7 +182,8 @@ def test_another_client_creates_and_deletes_throughout(graph, hin):
                 result = solve(hin, job)
                 time.sleep(0.4)
                 result.write(NAME)
-                (scores, links), (solved_scores, solved_links) = stored_content(graph), content_of(result)
+                scores, links = stored_content(graph)
+                solved_scores, solved_links = content_of(result)
                 assert scores.items() <= solved_scores.items()
                 assert {link[:3] for link in links if None not in link} <= {link[:3] for link in solved_links}
                 assert len(scores) + len(links) >= 100

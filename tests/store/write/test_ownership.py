@@ -15,7 +15,7 @@ from tests.helpers.mixing import mix
 from tests.helpers.servers import NEWEST, OLDEST
 
 REVIEWERS = "(:Reviewer)-[:REVIEWED]->(:Paper)<-[:REVIEWED]-(:Reviewer)"
-AS_RELEASED = "MATCH (r:HinResult) REMOVE r.scope"
+REMOVE_SCOPES = "MATCH (r:HinResult) REMOVE r.scope"  # the first records of format 1 had none
 
 
 def with_reviewers(graph):
@@ -42,19 +42,22 @@ def test_results_and_a_users_edits_in_any_order(graph, hin, version):
     assert {"write done", "write interrupted", "add_label", "add_value"} <= outcomes.keys()
 
 
-@pytest.mark.parametrize("released", [False, True])
-def test_the_users_links_of_a_results_type_stay(graph, hin, released):
+@pytest.mark.parametrize("without_scope", [False, True])
+def test_the_users_links_of_a_results_type_stay(graph, hin, without_scope):
     graph.with_library()
     hin.similar("APA").write("LIKE")
-    if released:
-        graph.run(AS_RELEASED)
+    if without_scope:
+        graph.run(REMOVE_SCOPES)
     graph.run(
         "MATCH (a {name: 'KDD'}), (b {name: 'VLDB'}), (c {name: 'Bob'}), (d {name: 'Cy'}) "
         "CREATE (a)-[:LIKE {score: 0.9, rank: 1}]->(b), (c)-[:LIKE {score: 0.8, rank: 1, by: 'editor'}]->(d)"
     )
     graph.run("MATCH ({name: 'Bob'})-[r:LIKE]->({name: 'Ann'}) SET r.seen = true")
     before = graph.links("LIKE")
-    assert ([(row.created, row.removed) for row in hin.refresh().rows], graph.links("LIKE")) == ([(0, 0)], before)
+    (refreshed,) = hin.refresh().rows
+    assert refreshed.created == 0
+    assert refreshed.removed == 0
+    assert graph.links("LIKE") == before
     with pytest.raises(UsageError, match=r"LIKE relationships that LIKE did not store \(1\)"):
         hin.similar("CPTPC").write("LIKE")
     assert hin.drop("LIKE").notes == ["Left alone: 2 LIKE relationships that you made or added to."]
@@ -65,7 +68,8 @@ def test_scores_on_a_type_leave_its_relationships_between_other_labels(graph, hi
     graph.with_library()
     hin.similar("APTP", onto="WROTE").write("x")
     graph.run("MATCH (a {name: 'KDD'}), (b {name: 'VLDB'}) CREATE (a)-[:WROTE {x: 0.5}]->(b)")
-    assert (hin.refresh().rows[0].removed, hin.drop("x").removed) == (0, 7)
+    assert hin.refresh().rows[0].removed == 0
+    assert hin.drop("x").removed == 7
     assert graph.value("MATCH ()-[r:WROTE]->() RETURN collect(r.x)") == [0.5]
 
 
@@ -76,7 +80,8 @@ def test_a_value_that_comes_under_the_label_later_stays_the_users(graph, hin):
     graph.run("MATCH (n {name: 'KDD'}) SET n:Author")
     graph.run("MATCH (n {name: 'Ann'}) SET n.x = 9.0")  # a score stays the result's, also if it is edited
     report = result.write("x")
-    assert (report.changed, graph.scores("x")) == (1, scores_of(result) | {"KDD": 0.25})
+    assert report.changed == 1
+    assert graph.scores("x") == scores_of(result) | {"KDD": 0.25}
     assert "1 value of Author.x" in report.notes[0]
     graph.run("MATCH (n {name: 'KDD'}), (p {title: 'One'}) CREATE (n)-[:WROTE]->(p)")
     with pytest.raises(UsageError, match=r"values of Author\.x that x did not store \(1\)"):
@@ -87,7 +92,8 @@ def test_a_value_that_comes_under_the_label_later_stays_the_users(graph, hin):
 
 def test_two_results_cannot_share_a_property_through_a_second_label(graph, hin):
     with_reviewers(graph).run("MATCH (a:Author) WHERE a.name IN ['Ann', 'Bob'] SET a:Reviewer")
-    ranking, clustering = hin.rank(REVIEWERS), cluster(hin)
+    ranking = hin.rank(REVIEWERS)
+    clustering = cluster(hin)
     ranking.write("cl_score")
     with pytest.raises(UsageError, match=r"Reviewer\.cl_score belongs to the stored result cl_score"):
         clustering.write("cl")
@@ -97,17 +103,19 @@ def test_two_results_cannot_share_a_property_through_a_second_label(graph, hin):
         ranking.write("cl_score")
 
 
-@pytest.mark.parametrize("released", [False, True])
-def test_a_second_label_that_comes_later_costs_neither_result_a_score(graph, hin, released):
+@pytest.mark.parametrize("without_scope", [False, True])
+def test_a_second_label_that_comes_later_costs_neither_result_a_score(graph, hin, without_scope):
     untouched = with_reviewers(graph).snapshot()
     hin.rank(REVIEWERS).write("cl_score")
     cluster(hin).write("cl")
     graph.run("MATCH (a {name: 'Ann'}) SET a:Reviewer")
-    if released:
-        graph.run(AS_RELEASED)
+    if without_scope:
+        graph.run(REMOVE_SCOPES)
     scores = graph.scores("cl_score")
-    assert (hin.refresh().failed, graph.scores("cl_score")) == (0, scores)
-    assert (hin.drop("cl_score").removed, "Ann" in graph.scores("cl_score")) == (2, True)
+    assert hin.refresh().failed == 0
+    assert graph.scores("cl_score") == scores
+    assert hin.drop("cl_score").removed == 2
+    assert "Ann" in graph.scores("cl_score")
     hin.drop("cl")
     graph.run("MATCH (a {name: 'Ann'}) REMOVE a:Reviewer")
     assert graph.snapshot() == untouched
@@ -117,7 +125,8 @@ def test_of_two_results_with_colliding_names_at_once_one_is_refused(graph, hin, 
     graph.with_library()
     results = {"g": cluster(hin), "g_score": hin.rank("APA")}
     results["g_score"].write("other")
-    both_checked, plan = threading.Barrier(2), writer._Writer._plan
+    both_checked = threading.Barrier(2)
+    plan = writer._Writer._plan
 
     def planning(self, tx, record):
         planned = plan(self, tx, record)
@@ -127,39 +136,49 @@ def test_of_two_results_with_colliding_names_at_once_one_is_refused(graph, hin, 
 
     monkeypatch.setattr(writer._Writer, "_plan", planning)
     with ThreadPoolExecutor(2) as pool:
-        errors = [one.exception() for one in [pool.submit(result.write, name) for name, result in results.items()]]
-    assert ["belongs to the stored result" in str(error) for error in errors if error] == [True]
+        writes = [pool.submit(result.write, name) for name, result in results.items()]
+    (error,) = (write.exception() for write in writes if write.exception())
+    assert "belongs to the stored result" in str(error)
     assert graph.value("MATCH (r:HinResult) RETURN count(*)") == 2
 
 
 def test_a_result_without_its_index_is_never_complete(graph, hin, monkeypatch):
-    before, result, align = graph.with_library().snapshot(), hin.rank("APA"), indexes.align
+    _, _, indexes_before, _ = graph.with_library().snapshot()
+    result = hin.rank("APA")
+    align = indexes.align
     monkeypatch.setattr(writer, "HEARTBEAT_SECONDS", 0)
-    for interruption, work in [
-        (lambda *_: 1 / 0, lambda: result.write("x")),
-        (lambda *given: align(*given) or 1 / 0, lambda: hin.drop("x")),
-    ]:
+
+    def fail_before_aligning(*arguments):
+        raise ZeroDivisionError
+
+    def fail_after_aligning(*arguments):
+        align(*arguments)
+        raise ZeroDivisionError
+
+    for interruption, work in [(fail_before_aligning, result.write), (fail_after_aligning, hin.drop)]:
         with monkeypatch.context() as patch:
             patch.setattr(indexes, "align", interruption)
             with pytest.raises(ZeroDivisionError):
-                work()
+                work("x")
         assert graph.record("x")["status"] == "incomplete"
         result.write("x")
-        assert (graph.record("x")["status"], len(graph.snapshot()[2])) == ("complete", len(before[2]) + 2)
+        assert graph.record("x")["status"] == "complete"
+        assert len(graph.snapshot()[2]) == len(indexes_before) + 2  # the scores' and the records'
 
 
 @pytest.mark.parametrize(
-    ("method", "count", "released"), [("rank", 4, False), ("rank", 4, True), ("similar", 6, False)]
+    ("method", "count", "without_scope"), [("rank", 4, False), ("rank", 4, True), ("similar", 6, False)]
 )
-def test_a_drop_after_a_label_is_renamed_says_what_it_did_not_find(graph, hin, cli, method, count, released):
+def test_a_drop_after_a_label_is_renamed_says_what_it_did_not_find(graph, hin, cli, method, count, without_scope):
     before = graph.with_library().snapshot()
     getattr(hin, method)("APA").write("x")
     graph.run("MATCH (n:Author) SET n:Person REMOVE n:Author")
-    if released:
-        graph.run(AS_RELEASED)
+    if without_scope:
+        graph.run(REMOVE_SCOPES)
     assert cli(method, "Person-Paper-Person", "--write", "x").refused("Not found on Author")
     outcome = cli("results", "drop", "x")
-    assert (outcome.code, f"Not found on Author: {count} scores" in outcome.err) == (0, True)
+    assert outcome.code == 0
+    assert f"Not found on Author: {count} scores" in outcome.err
     run_the_advice(graph, outcome.err)
     graph.run("MATCH (n:Person) SET n:Author REMOVE n:Person")
     assert graph.snapshot() == before
@@ -170,7 +189,8 @@ def test_a_deleted_node_is_no_lost_score(graph, hin):
     hin.rank("APA").write("year")  # which papers have too
     graph.run("MATCH (a {name: 'Bob'}) DETACH DELETE a")
     report = hin.drop("year")
-    assert (report.removed, report.notes) == (3, [])
+    assert report.removed == 3
+    assert report.notes == []
 
 
 @pytest.mark.parametrize("command", ["corank APA --by Paper.area", "similar APA", "cluster --k 2 --starts 1"])
@@ -178,7 +198,8 @@ def test_scores_whose_record_was_deleted_come_with_cypher_that_removes_them(grap
     before = graph.with_library().snapshot()
     assert cli(*command.split(), "--write", "co").code == 0
     graph.run("MATCH (r:HinResult) DETACH DELETE r")
-    again, dropping = cli(*command.split(), "--write", "co"), cli("results", "drop", "co")
+    again = cli(*command.split(), "--write", "co")
+    dropping = cli("results", "drop", "co")
     assert again.refused("of yours", "leftovers")
     assert dropping.refused("no stored result co", again.err[again.err.index("These may") :])
     run_the_advice(graph, again.err)
@@ -191,9 +212,11 @@ def test_without_lasting_ids_the_labels_decide(graph, hin, monkeypatch):
     hin.rank("APA").write("x")
     graph.run("MATCH (a {name: 'Bob'})-->(p) CREATE (b:Author)-[:WROTE]->(p) SET b = properties(a) DETACH DELETE a")
     graph.run("MATCH (r:HinResult) WITH r, properties(r) AS kept DELETE r CREATE (copy:HinResult) SET copy = kept")
-    assert (hin.drop("x").removed, graph.snapshot()[2:]) == (4, before[2:])
+    assert hin.drop("x").removed == 4
+    assert graph.snapshot()[2:] == before[2:]
     monkeypatch.setattr(hin._session.database, "ids", ElementIds())
     result = hin.similar("APA")
     result.write("y")
     monkeypatch.setattr(hin._session.database, "ids", ElementIds())
-    assert (graph.links("y"), hin.drop("y").removed) == (links_of(result), 6)
+    assert graph.links("y") == links_of(result)
+    assert hin.drop("y").removed == 6

@@ -14,12 +14,12 @@ from hin_neo4j.store.write import changes, writer
 from tests.helpers.graph import bibliography, in_cypher, links_of, scores_of, ticked
 from tests.helpers.killing import JOBS, NAME, content_of, solve, stored_content
 
-KINDS = {
+SHAPES = {
     "nodes": lambda hin: hin.rank("APC"),
     "relationships": lambda hin: hin.similar("APA"),
     "onto": lambda hin: hin.similar("APTP", onto="WROTE"),
     "relations": lambda hin: hin.corank("APA", by="Conference"),
-    "clusters": lambda hin: hin.cluster(k=2),
+    "clusters": lambda hin: hin.cluster(k=2, starts=1),
 }
 
 
@@ -37,14 +37,16 @@ def test_the_users_names_are_refused_and_nothing_changes(graph, hin):
     graph.with_library().run("CREATE CONSTRAINT FOR (a:Author) REQUIRE a.orcid IS UNIQUE")
     graph.run("MATCH (a:Author {name: 'Loner'}) SET a.rare = 1, a.x_score = 2")
     before = graph.snapshot()
-    for kind, name in [
-        *(("nodes", name) for name in ("name", "rare", "orcid", "CITES")),
-        *(("relationships", name) for name in ("WROTE", "name")),
-        ("onto", "share"),
-        ("clusters", "x"),
+    for kind, names in [
+        ("nodes", ["name", "rare", "orcid", "CITES"]),
+        ("relationships", ["WROTE", "name"]),
+        ("onto", ["share"]),
+        ("clusters", ["x"]),
     ]:
-        with pytest.raises(UsageError, match="of yours, so nothing was written"):
-            KINDS[kind](hin).write(name)
+        result = SHAPES[kind](hin)
+        for name in names:
+            with pytest.raises(UsageError, match="of yours, so nothing was written"):
+                result.write(name)
     assert graph.snapshot() == before
 
 
@@ -60,10 +62,8 @@ def test_the_same_name_on_another_label_is_left_alone(graph, hin):
 def test_another_results_names_are_refused(graph, hin):
     graph.with_library()
     hin.rank("Paper-[:CITES]->Paper").write("cited")
-    assert (set(graph.scores("cited_source")), set(graph.scores("cited_target"))) == (
-        {"Two", "Three", "Four"},
-        {"One", "Three"},
-    )
+    assert set(graph.scores("cited_source")) == {"Two", "Three", "Four"}
+    assert set(graph.scores("cited_target")) == {"One", "Three"}
     with pytest.raises(UsageError, match="belongs to the stored result cited"):
         hin.rank("PAP").write("cited_source")
 
@@ -74,22 +74,23 @@ def test_ends_that_share_a_node_get_a_property_each(graph, hin):
         "(:Actor {name: 'b'})-[:IN]->(m)"
     )
     hin.rank("Actor-[:IN]->Movie<-[:MADE]-Director").write("x")
-    assert (graph.scores("x_source"), graph.scores("x_target")) == (pytest.approx({"a": 0.5, "b": 0.5}), {"a": 1})
+    assert graph.scores("x_source") == pytest.approx({"a": 0.5, "b": 0.5})
+    assert graph.scores("x_target") == {"a": 1}
 
 
-@pytest.mark.parametrize(
-    "batched",
-    [False, True],
-)
+@pytest.mark.parametrize("batched", [False, True])
 def test_each_kind_replaces_the_last_and_a_drop_leaves_no_trace(graph, hin, request, batched):
     if batched:
         request.getfixturevalue("in_batches")
     before = graph.with_library().snapshot()
-    for kind, make in KINDS.items():
+    for kind, make in SHAPES.items():
         result = make(hin)
         report = result.write("x")
-        assert (report.transactions > 1, graph.record("x")["status"]) == (batched, "complete")
-        assert counts((result if batched else make(hin)).write("x", dry_run=batched)) == (0, 0, 0) != counts(report)
+        assert (report.transactions > 1) == batched
+        assert graph.record("x")["status"] == "complete"
+        assert counts(report) != (0, 0, 0)
+        repeated = result.write("x", dry_run=True) if batched else make(hin).write("x")
+        assert counts(repeated) == (0, 0, 0)
         assert graph.links("x") == (links_of(result) if kind == "relationships" else [])
         assert bool(graph.scores("x")) == (kind in ("nodes", "relations", "clusters"))
         assert graph.value("MATCH ()-[r:WROTE]->() RETURN count(r.x)") == (7 if kind == "onto" else 0)
@@ -103,13 +104,15 @@ def test_a_rerun_writes_only_the_differences(graph, hin, monkeypatch):
     hin.rank("APC").write("x")
     narrower = hin.rank('APA|P.area="DM"')
     untouched = graph.snapshot()
-    assert (counts(narrower.write("x", dry_run=True)), graph.snapshot()) == ((0, 3, 3), untouched)
+    assert counts(narrower.write("x", dry_run=True)) == (0, 3, 3)
+    assert graph.snapshot() == untouched
     assert counts(narrower.write("x")) == (0, 3, 3)
     assert graph.scores("x") == scores_of(narrower)
     monkeypatch.setattr(stored, "_BIG_SCAN", 1)
     assert counts(hin.similar("APA", top=3).write("y")) == (6, 0, 0)
-    assert counts(hin.similar("APA", top=1).write("y")) == (0, 0, 2)
-    assert graph.links("y") == links_of(hin.similar("APA", top=1))
+    shorter = hin.similar("APA", top=1)
+    assert counts(shorter.write("y")) == (0, 0, 2)
+    assert graph.links("y") == links_of(shorter)
 
 
 def test_a_relationship_that_the_user_adds_to_a_results_type_stays(graph, hin):
@@ -124,7 +127,8 @@ def test_a_relationship_that_the_user_adds_to_a_results_type_stays(graph, hin):
 def test_a_failure_inside_one_transaction_leaves_the_old_result(graph, hin, monkeypatch):
     graph.with_library()
     hin.rank("APC").write("x")
-    before, result = graph.snapshot(), hin.similar("APA")
+    before = graph.snapshot()
+    result = hin.similar("APA")
     monkeypatch.setattr(writer._Writer, "_finish", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         result.write("x")
@@ -138,7 +142,8 @@ def test_broken_batches_are_marked_and_a_drop_mends_them(graph, hin, cli, in_bat
         patch.setattr(writer._Writer, "_finish", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             hin.similar("APA").write("x")
-    assert (graph.record("x")["status"], len(graph.links("x"))) == ("incomplete", 6)
+    assert graph.record("x")["status"] == "incomplete"
+    assert len(graph.links("x")) == 6
     assert "x is incomplete" in cli("results").err
     assert cli("results", "show", "x").code == 0
     monkeypatch.setattr(writer, "HEARTBEAT_SECONDS", 0.2)
@@ -166,13 +171,12 @@ def replace_by_a_stranger(graph, name, properties):
     ("keyed", "stranger"), [(True, {"name": "Stranger"}), (False, {"name": "Stranger"}), (False, {"name": "Bob"})]
 )
 def test_no_score_lands_on_a_stranger(graph, hin, monkeypatch, keyed, stranger):
-    monkeypatch.setattr(
-        "hin_neo4j.store.nodes.properties._FEW", 3
-    )  # so that authors are scanned, and conferences sought
+    # So that authors are scanned, and conferences are looked up by id.
+    monkeypatch.setattr("hin_neo4j.store.nodes.properties._FEW", 3)
     graph.with_library()
     if keyed:
         graph.run("CREATE CONSTRAINT FOR (a:Author) REQUIRE a.name IS UNIQUE")
-    results = {kind: KINDS[kind](hin) for kind in ("nodes", "relationships", "onto")}
+    results = {kind: SHAPES[kind](hin) for kind in ("nodes", "relationships", "onto")}
     id = replace_by_a_stranger(graph, "Bob", stranger)
     graph.run("MATCH (a:Author {name: 'Ann'}) SET a.visits = 1")  # a new property makes nobody a stranger
     assert [result.write(f"by_{kind}").skipped for kind, result in results.items()] == [1, 1, 1]
@@ -184,14 +188,16 @@ def test_no_score_lands_on_a_stranger(graph, hin, monkeypatch, keyed, stranger):
 
 def test_a_node_that_changes_hands_between_batches_is_skipped(graph, hin, in_batches, monkeypatch):
     graph.with_library()
-    result, write_in_batches = hin.rank("APA"), writer._Writer._write_in_batches
+    result = hin.rank("APA")
+    write_in_batches = writer._Writer._write_in_batches
 
     def after_a_swap(self):
         graph.run("MATCH (a:Author {name: 'Bob'}) SET a.name = 'Stranger'")
         write_in_batches(self)
 
     monkeypatch.setattr(writer._Writer, "_write_in_batches", after_a_swap)
-    assert (result.write("x").skipped, set(graph.scores("x"))) == (1, {"Ann", "Cy", "Di"})
+    assert result.write("x").skipped == 1
+    assert set(graph.scores("x")) == {"Ann", "Cy", "Di"}
 
 
 @pytest.mark.parametrize("batched", [False, True])
@@ -204,12 +210,15 @@ def test_writers_of_one_name_never_mix(graph, hin, request, batched):
         list(pool.map(lambda result: result.write(NAME), results))
     record = graph.record(NAME)
     (winner,) = (r for r in results if (r.path, r.method) == (record["path"], record["method"]))
-    assert (record["status"], stored_content(graph)) == ("complete", content_of(winner))
+    assert record["status"] == "complete"
+    assert stored_content(graph) == content_of(winner)
 
 
 def test_a_writer_that_was_taken_over_stops(graph, hin, in_batches, monkeypatch):
     bibliography(graph, 40)
-    slow, other, batches = solve(hin, 1), solve(hin, 0), writer._Writer._write_in_batches
+    slow = solve(hin, 1)
+    other = solve(hin, 0)
+    batches = writer._Writer._write_in_batches
 
     def stalled(self):
         monkeypatch.setattr(writer._Writer, "_write_in_batches", batches)
@@ -220,27 +229,36 @@ def test_a_writer_that_was_taken_over_stops(graph, hin, in_batches, monkeypatch)
     monkeypatch.setattr(writer._Writer, "_write_in_batches", stalled)
     with pytest.raises(hin_neo4j.HinError, match="took over"):
         slow.write(NAME)
-    assert (graph.record(NAME)["status"], stored_content(graph)) == ("complete", content_of(other))
+    assert graph.record(NAME)["status"] == "complete"
+    assert stored_content(graph) == content_of(other)
 
 
 def test_results_say_how_they_were_made_and_what_changed(graph, hin, cli):
     graph.with_library()
     written = cli("rank", "APA", "--alpha", "0.5", "--write", "x")
-    assert ("ORDER BY n.x DESC" in written.err, "/browser/?" in written.err) == (True, True)
-    assert [
-        (row["name"], row["nodes"], row["graph_changed"]) for row in cli("results", "--format", "json").json["rows"]
-    ] == [("x", 4, False)]
+    assert "ORDER BY n.x DESC" in written.err
+    assert "/browser/?" in written.err
+    (listed,) = cli("results", "--format", "json").json["rows"]
+    assert listed["name"] == "x"
+    assert listed["nodes"] == 4
+    assert listed["graph_changed"] is False
     graph.run("CREATE (:Paper {title: 'Five'})")
     shown = cli("results", "show", "x", "--format", "json").json
-    assert (shown["parameters"]["alpha"], shown["changes"]) == (0.5, ["Paper nodes: 4 then, 5 now"])
+    assert shown["parameters"]["alpha"] == 0.5
+    assert shown["changes"] == ["Paper nodes: 4 then, 5 now"]
+    assert not {"reads", "scope", "run"} & shown.keys()
 
 
 def test_what_is_stored_is_no_input_unless_named(graph, hin):
     graph.with_library()
-    schema, walk, rmss = hin.schema(), hin.recommend("APTP").rows, hin.similar("Author").rows
+    schema = hin.schema()
+    walk = hin.recommend("APTP").rows
+    rmss = hin.similar("Author").rows
     hin.similar("APA").write("LIKE")
     hin.corank("APA", by="Conference").write("fields")
-    assert (hin.schema(), hin.recommend("APTP").rows, hin.similar("Author").rows) == (schema, walk, rmss)
+    assert hin.schema() == schema
+    assert hin.recommend("APTP").rows == walk
+    assert hin.similar("Author").rows == rmss
     with pytest.raises(UsageError, match="No relationship joins"):
         hin.rank("AA")
     assert hin.rank("Author-[:LIKE]->Author", weight="LIKE.score").rows[0].name == "Ann"
@@ -291,12 +309,21 @@ def test_names_and_values_stay_text(graph, hin, server, monkeypatch):
     before = graph.snapshot()
     value = '"' + ODD.replace("\\", "\\\\").replace('"', '\\"') + '"'
     path = f"(n:{ticked(label)} WHERE n.{ticked(key)} = {value})-[:{ticked(type)}]->(:Hub)"
-    weight, back = f"{ticked(type)}.{ticked(key)}", f"{ticked(label)}-Hub-{ticked(label)}"
-    for result in (hin.rank(path, weight=weight), hin.similar(back), hin.similar(path, onto=type), hin.cluster(k=2)):
+    weight = f"{ticked(type)}.{ticked(key)}"
+    back = f"{ticked(label)}-Hub-{ticked(label)}"
+    for result in (
+        hin.rank(path, weight=weight),
+        hin.similar(back),
+        hin.similar(path, onto=type),
+        hin.cluster(k=2, starts=1),
+    ):
         assert result.write(name).created
-        assert all(graph.run(query.cypher) for query in hin.show(name).queries)
+        shown = hin.show(name)
+        assert len(shown.queries) >= 2
+        assert [query.name for query in shown.queries if not graph.run(query.cypher)] == []
         assert hin.why(name, f"{ODD}1").score > 0
-        assert server.password not in str(graph.record(name)) + hin.show(name).browser_link
+        assert server.password not in str(graph.record(name))
+        assert server.password not in shown.browser_link
     assert hin.refresh().rows[0].status == "done"
     hin.drop(name)
     assert graph.snapshot() == before
