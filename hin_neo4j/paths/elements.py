@@ -123,6 +123,39 @@ def leaves(condition: Condition | None) -> Iterator[Comparison | HasLabel | Neig
         yield condition
 
 
+class LabelUnion(str):
+    """Stands for the nodes with any of several labels, as `Email|Phone` does in Cypher. Build one with `any_label`.
+
+    It is a string, so that it serves wherever a label does: as a place's label, a dictionary's key or a title.
+    """
+
+    members: tuple[str, ...]
+
+    def __new__(cls, members: tuple[str, ...]) -> LabelUnion:
+        union = super().__new__(cls, "|".join(members))
+        union.members = members
+        return union
+
+    def __getnewargs__(self) -> tuple[tuple[str, ...]]:  # type: ignore[override]
+        return (self.members,)  # for `copy` and `pickle`
+
+
+def member_labels(label: str) -> tuple[str, ...]:
+    """Return the labels of a union, or a single label by itself."""
+    return label.members if isinstance(label, LabelUnion) else (label,)
+
+
+def any_label(labels: Iterable[str]) -> str:
+    """Return the union of one or more labels. That of a single label is the label itself."""
+    members = tuple(sorted({member for label in labels for member in member_labels(label)}))
+    return members[0] if len(members) == 1 else LabelUnion(members)
+
+
+def has_label(label: str) -> Condition:
+    """Return the condition that a node has this label, or one of this union's."""
+    return joined("OR", map(HasLabel, member_labels(label)))
+
+
 @dataclass(frozen=True)
 class Place:
     """Describes the nodes allowed at one position of a path: a label, and perhaps a condition."""
