@@ -96,6 +96,7 @@ def connect(
     ignore: str | Sequence[str] = (),
     kind: str | Sequence[str] = (),
     display: str | Sequence[str] = (),
+    where: str | Sequence[str] = (),
 ) -> Hin:
     """Connect to a Neo4j database, by a URI or through your own driver.
 
@@ -113,6 +114,7 @@ def connect(
         ignore: Labels and types that count as absent, for every command. By default HIN_IGNORE.
         kind: Each Label.property or TYPE.property whose values serve as labels or types. By default HIN_KIND.
         display: What names a label's nodes, as "Person.firstName,lastName". By default HIN_DISPLAY.
+        where: Conditions such as "*.deleted IS NULL". What fails one, or one in HIN_WHERE, counts as absent.
 
     Returns:
         The connection.
@@ -126,5 +128,5 @@ def connect(
 
     if not isinstance(uri, str | None):
         driver, uri = uri, None
-    view = ViewOptions(ignore=ignore, kind=kind, display=display).view
+    view = ViewOptions(ignore=ignore, kind=kind, display=display, where=where).view
     return Hin(open_session(uri, username, password, database, env_file, driver, transaction_timeout, view))

@@ -54,6 +54,16 @@ def _nearest(word: str, names: Sequence[str], most: int) -> list[str]:
     return [name for name in names if word in name][:most]
 
 
+def is_near_miss(word: str, name: str) -> bool:
+    """Return whether two names differ only by case, by one letter, or by one swap of neighbouring letters."""
+    shorter, longer = sorted((word.casefold(), name.casefold()), key=len)
+    same = next((index for index, letter in enumerate(shorter) if letter != longer[index]), len(shorter))
+    rest, other = shorter[same:], longer[same:]
+    if len(rest) != len(other):
+        return rest == other[1:]
+    return rest[1:] == other[1:] or rest == other[1::-1] + other[2:]
+
+
 def listing(items: Iterable[object], most: int = 5) -> str:
     """Return the first `most` items joined by commas, and a count of the rest: `a, b and 3 more`."""
     texts = [str(item) for item in items]

@@ -45,7 +45,7 @@ class Job:
         """Return the job that made a stored result, with its paths meaning what they meant then."""
         record.require_known_format()
         job = Job.from_mapping({"command": record.properties.get("command"), **record.parameters, "write": record.name})
-        schema = schema.through(job.options.view)
+        schema = schema.through(replace(job.options.view, is_replay=True))
         patterns = record.properties.get("patterns", ())
         paths = [
             typed if _still_means(typed, pattern, schema) else pattern
@@ -61,7 +61,8 @@ class Job:
 
     def solve(self, session: Session) -> Result:
         """Run the method, and return its result unstored."""
-        session = replace(session, view=View() if self.is_recorded else session.view, result_name=self.storing.write)
+        view = View() if self.is_recorded else session.view
+        session = replace(session, view=view, is_replay=self.is_recorded, result_name=self.storing.write)
         result: Result = METHODS[self.command].run(session, self.options)
         return result
 

@@ -41,26 +41,33 @@ def bind(names: NameResolver, slots: list[Slot], trailing: Expression | None) ->
             written += [(slot, condition) for condition in slot.written.conditions]
     conditions: dict[Slot, list[Condition]] = defaultdict(list)
     for enclosing, expression in written:
-        for part in _conjuncts(expression):
+        for part in written_conjuncts(expression):
             for slot in binder.targets(part, enclosing):
                 conditions[slot].append(binder.condition(part, slot.owner))
     return {slot: all_of(conditions[slot]) for slot in slots}
 
 
-def _conjuncts(expression: Expression) -> Iterator[Expression]:
+def written_conjuncts(expression: Expression) -> Iterator[Expression]:
+    """Yield the parts of a written condition that must all hold."""
     if isinstance(expression, Logic) and expression.operator == "AND":
         for term in expression.terms:
-            yield from _conjuncts(term)
+            yield from written_conjuncts(term)
     else:
         yield expression
 
 
-def _subjects(expression: Expression) -> Iterator[Name | None]:
+def subjects(expression: Expression) -> Iterator[Name | None]:
+    """Yield what each test in a written condition is about."""
     if isinstance(expression, Logic):
         for term in expression.terms:
-            yield from _subjects(term)
+            yield from subjects(term)
     else:
         yield expression.subject
+
+
+def tests_a_mark(test: PropertyTest) -> bool:
+    """Return whether this is how people test a mark such as `deleted`, which may rightly be on nothing yet."""
+    return test.operator == "IS NULL" or isinstance(test.value, bool)
 
 
 class _Binder:
@@ -81,7 +88,7 @@ class _Binder:
 
         Hops are read one by one, so a condition cannot relate two different places.
         """
-        first, *others = _subjects(expression)
+        first, *others = subjects(expression)
         targets = self._slots_named(first, enclosing)
         for subject in others:
             if subject and self._slots_named(subject, enclosing) != targets:
@@ -93,6 +100,8 @@ class _Binder:
         """Return the slots that a variable, a label, a type or a label's letters refer to."""
         if subject is None:
             return [enclosing] if enclosing else []
+        if subject.is_star:
+            raise self._names.error(subject.position, "* stands for everything in --where alone. Name a label here.")
         if subject.text in self._variables:
             return [self._variables[subject.text]]
         labels = self._schema.labels_for(subject.text)
@@ -127,6 +136,8 @@ class _Binder:
     def condition(self, expression: Expression, owner: Place | Relation) -> Condition:
         """Return what a written expression means for this place or relation."""
         match expression:
+            case Logic("NOT", (LabelTest(_, label),)) if isinstance(owner, Place) and self._is_absent_mark(label):
+                return Not(HasLabel(label.text))
             case Logic("NOT", (term,)):
                 return Not(self.condition(term, owner))
             case Logic(operator, terms):
@@ -137,8 +148,13 @@ class _Binder:
             position = expression.subject.position if expression.subject else 0
             raise self._names.error(position, "Only a node has labels and neighbours.")
         if isinstance(expression, LabelTest):
-            return HasLabel(self._one_label(expression.label))
+            label = expression.label
+            is_purged = self._schema.is_replay and self._is_absent_mark(label)
+            return HasLabel(label.text if is_purged else self._one_label(label))
         return self._exists(expression, owner)
+
+    def _is_absent_mark(self, label: Name) -> bool:
+        return not self._schema.labels_for(label.text) and self._schema.accept_absent(label.text, is_label=True)
 
     def _test(self, test: PropertyTest, owner: Place | Relation) -> Condition:
         position = test.span[0]
@@ -155,6 +171,9 @@ class _Binder:
             neighbours = list(self._neighbour_tests(test, owner, key))
         if len(neighbours) == 1:
             return neighbours[0]
+        may_be_absent = not neighbours and (tests_a_mark(test) or self._schema.is_replay)
+        if may_be_absent and self._schema.accept_absent(key, is_label=False):
+            return Comparison(key, test.operator, test.value, test.conversion)
         if not neighbours or test.subject is None:
             raise self._names.error(test.attribute.position, self._schema.unknown_property(owner, key))
         subject = format_name(test.subject.text)

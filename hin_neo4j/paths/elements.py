@@ -11,7 +11,24 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Literal
 
-Scalar = str | int | float | bool | datetime.date | datetime.datetime
+
+@dataclass(frozen=True)
+class Now:
+    """Stands for the time of the run, as in `datetime() - duration("P90D")`. A refresh moves it on."""
+
+    function: str  # date, datetime, localdatetime or timestamp
+    sign: Literal["+", "-"] = "+"
+    duration: str | None = None  # in ISO 8601
+
+    @property
+    def example(self) -> datetime.date | int:
+        """A value of the type that the function returns."""
+        moment = datetime.datetime(2000, 1, 1)
+        examples = {"date": moment.date(), "localdatetime": moment, "datetime": moment.replace(tzinfo=datetime.UTC)}
+        return examples.get(self.function, 0)
+
+
+Scalar = str | int | float | bool | datetime.date | datetime.datetime | Now
 Value = Scalar | tuple[Scalar, ...] | None
 
 HAS = "HAS"  # the operator of `value IN x.list`
@@ -56,6 +73,7 @@ class Neighbour:
 
     relation: Relation
     place: Place
+    in_view: bool = True  # False within `--where`, whose conditions test the graph as it really is
 
 
 @dataclass(frozen=True)

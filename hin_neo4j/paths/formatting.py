@@ -15,6 +15,7 @@ from hin_neo4j.paths.elements import (
     Junction,
     Neighbour,
     Not,
+    Now,
     Place,
     Relation,
     Value,
@@ -44,6 +45,9 @@ def format_value(value: Value) -> str:
     """Return a value as a literal of the path language."""
     if isinstance(value, tuple):
         return "[" + ", ".join(map(format_value, value)) + "]"
+    if isinstance(value, Now):
+        shift = f' {value.sign} duration("{value.duration}")' if value.duration else ""
+        return f"{value.function}(){shift}"
     if isinstance(value, datetime.datetime):
         function = "datetime" if value.tzinfo else "localdatetime"
         return f'{function}("{value.isoformat()}")'

@@ -77,6 +77,15 @@ class Schema(ABC):
         """Return the labels sorted into kinds, roles and base labels. By default, every label is a kind."""
         return Kinds((frozenset([label]) for label in self.labels), dict.fromkeys(self.labels, 1))
 
+    def accept_absent(self, name: str, *, is_label: bool) -> bool:
+        """Return whether a condition may test for a mark, such as `deleted`, that nothing has."""
+        return False
+
+    @property
+    def is_replay(self) -> bool:
+        """Whether the conditions come from a record. Their names were right once, so none is a misspelling."""
+        return False
+
     def has_label(self, name: str) -> bool:
         return name in self.labels
 

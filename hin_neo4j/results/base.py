@@ -117,6 +117,7 @@ class Result(CommandOutput):
             name: getattr(metadata, name)
             for name in ("command", "method", "path", "patterns", "parameters", "timings", "notes", "graph")
         }
+        record["now"] = metadata.now
         record["reads"] = metadata.reads.to_json() | {"results": metadata.results_read}
         convergence = (
             asdict(metadata.convergence) if metadata.convergence else dict.fromkeys(Convergence.__annotations__)

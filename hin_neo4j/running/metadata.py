@@ -1,5 +1,6 @@
 """How a run was made. Its result shows this, and its record keeps it."""
 
+import datetime
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,5 +25,6 @@ class RunMetadata:
     graph: dict[str, dict[str, int]]  # the sizes of the labels and types that it followed
     reads: Dependencies
     results_read: list[str]  # the stored results among those
+    now: datetime.datetime | None  # what its conditions took for the present, if they asked
     database: Database = field(repr=False)
     caches: OpenCaches = field(repr=False)  # which storing the result must invalidate

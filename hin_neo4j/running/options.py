@@ -47,6 +47,10 @@ class ViewOptions(Options):
     display: Annotated[
         str | Sequence[str], Option("What names a label's nodes, as Person.firstName,lastName. Also HIN_DISPLAY.")
     ] = ()
+    where: Annotated[
+        str | Sequence[str],
+        Option("A condition such as '*.deleted IS NULL'. What fails it counts as absent. Also HIN_WHERE."),
+    ] = ()
 
     @property
     def view(self) -> View:
@@ -54,7 +58,7 @@ class ViewOptions(Options):
         return View.of(vars(self))
 
     def within(self, view: View) -> Self:
-        return replace(self, **vars(view + self.view)) if view != View() else self
+        return replace(self, **(view + self.view).as_options()) if view != View() else self
 
 
 @dataclass(frozen=True, kw_only=True)

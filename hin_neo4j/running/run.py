@@ -1,5 +1,7 @@
 """One run of a method: its reading transaction, its timings, and the metadata that its result carries."""
 
+import datetime
+import shlex
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -39,6 +41,7 @@ class Run:
         self._graph: dict[str, dict[str, int]] = {}
         self._reads = Dependencies()
         self._results_read: list[str] = []
+        self._now: datetime.datetime | None = None
 
     def read(self, work: Callable[[GraphReader], T], *, every_weight_used: bool = True) -> T:
         """Return `work(reader)`, run in one read-only transaction, and record what it read.
@@ -55,8 +58,17 @@ class Run:
             self._record(reader)
             return answer, reader.log.bytes
 
-        with self._timed("read"):
-            answer, bytes_read = self._session.source.read(attempt, self.budget, self.options.view)
+        view = self.options.view
+        if self._session.is_replay:
+            view = replace(view, is_replay=True)
+        try:
+            with self._timed("read"):
+                answer, bytes_read = self._session.source.read(attempt, self.budget, view)
+        except PathError as error:
+            if not view.where or "--where" in str(error):
+                raise
+            conditions = " ".join(f"--where {shlex.quote(text)}" for text in view.where)
+            raise PathError(f"{error}\nThat is within {conditions}.") from error
         self.budget = replace(self.budget, held=bytes_read)
         return answer
 
@@ -69,9 +81,10 @@ class Run:
 
     def _record(self, reader: GraphReader) -> None:
         log, schema = reader.log, reader.schema
-        self.notes += [note for note in dict.fromkeys(log.notes) if note not in self.notes]
+        self.notes += [note for note in dict.fromkeys([*log.notes, *schema.take_notes()]) if note not in self.notes]
         self._graph = schema.counts(log.hops)
         self._reads = log.dependencies(schema.resolved_view)
+        self._now = schema.resolved_view.now if self._reads.uses_now else None
         self._results_read = sorted({name for at, name in schema.locations.items() if self._reads.includes(at)})
 
     def weights(self, reader: GraphReader) -> list[Weight]:
@@ -145,6 +158,7 @@ class Run:
             graph=self._graph,
             reads=self._reads,
             results_read=self._results_read,
+            now=self._now,
             database=self._session.database,
             caches=self._session.caches,
         )

@@ -1,5 +1,6 @@
 """What the commands of one connection share."""
 
+import datetime
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -25,11 +26,13 @@ class Session:
     cached_source: GraphSource | None = None  # that of a list of jobs, or of `in_memory`
     default_budget: Budget | None = None  # set while a command runs
     result_name: str | None = None  # set for a run whose result is going to be stored
+    is_replay: bool = False  # whether the run's options come from a record
+    now: datetime.datetime | None = None  # the time of the run that `why` explains
 
     @property
     def source(self) -> GraphSource:
         """Where runs read from."""
-        return self.cached_source or GraphSource(self.database)
+        return self.cached_source or GraphSource(self.database, self.now)
 
     @contextmanager
     def for_command(self, *, uses_cache: bool) -> Iterator["Session"]:

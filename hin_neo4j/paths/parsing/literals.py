@@ -3,12 +3,19 @@
 import datetime
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from hin_neo4j.paths.elements import Scalar
+from hin_neo4j.paths.elements import Now, Scalar, Value
 
 _ESCAPES = {"n": "\n", "r": "\r", "t": "\t", "b": "\b", "f": "\f", "\\": "\\", '"': '"', "'": "'"}
 _CONVERSIONS = {"tofloat": "toFloat", "tointeger": "toInteger", "date": "date"}
+_DATE_UNITS = {"years": "Y", "months": "M", "weeks": "W", "days": "D"}
+_TIME_UNITS = {"hours": "H", "minutes": "M", "seconds": "S"}
+_AMOUNT = r"[0-9]{1,9}(?:\.[0-9]{1,9})?"
+_ISO_DURATION = re.compile(
+    f"P(?=.)(?:{_AMOUNT}Y)?(?:{_AMOUNT}M)?(?:{_AMOUNT}W)?(?:{_AMOUNT}D)?"
+    f"(?:T(?=.)(?:{_AMOUNT}H)?(?:{_AMOUNT}M)?(?:{_AMOUNT}S)?)?"
+)
 _MAX_DIGITS = 20  # checked before `int`, which refuses very long text with a message of its own
 
 
@@ -55,6 +62,25 @@ def read_temporal(kind: str, text: str) -> Scalar:
     return moment if moment.tzinfo else moment.replace(tzinfo=datetime.UTC)
 
 
+def read_duration(written: str | Mapping[str, Value]) -> str:
+    """Return the ISO 8601 form of what stands inside `duration(…)`: text such as "P30D", or a map of units."""
+    if isinstance(written, str):
+        if not _ISO_DURATION.fullmatch(written.upper()):
+            raise ValueError(f'{written!r} is not a duration. Write it like "P30D" or "PT12H", or as {{days: 30}}.')
+        return written.upper()
+    for unit, amount in written.items():
+        if unit not in _DATE_UNITS | _TIME_UNITS:
+            raise ValueError(f"A duration has no {unit}. Its units are {', '.join(_DATE_UNITS | _TIME_UNITS)}.")
+        if type(amount) not in (int, float) or not re.fullmatch(_AMOUNT, str(amount)):
+            raise ValueError(f"A duration's {unit} must be a number from 0 to 999,999,999.")
+
+    def amounts(units: dict[str, str]) -> str:
+        return "".join(f"{written[unit]}{letter}" for unit, letter in units.items() if unit in written)
+
+    time = amounts(_TIME_UNITS)
+    return f"P{amounts(_DATE_UNITS)}" + (f"T{time}" if time else "")
+
+
 def read_lengths(token: str, limit: int) -> tuple[int, int] | None:
     """Return the fewest and the most steps of `*2`, `*..3` or `*0..2`, or None for exactly one step."""
     low, dots, high = (part.strip() for part in token[1:].partition(".."))
@@ -76,7 +102,8 @@ def read_conversion(token: str, values: Sequence[object]) -> str:
         raise ValueError("A property can be converted by toFloat, toInteger or date.")
     is_date = conversion == "date"
     comparable = (datetime.date,) if is_date else (int, float)
-    if any(type(value) not in comparable for value in values):
+    examples = [value.example if isinstance(value, Now) else value for value in values]
+    if any(type(value) not in comparable for value in examples):
         example = "a date, such as 2020-12-31" if is_date else "a number"
         raise ValueError(f"Compare {conversion}(…) with {example}, without quotes.")
     return conversion

@@ -10,9 +10,16 @@ from typing import Literal, TypeVar, cast
 from lark import Lark, Token, Transformer, UnexpectedInput, UnexpectedToken, v_args
 
 from hin_neo4j.errors import PathError
-from hin_neo4j.paths.elements import HAS, Direction, Scalar, Value, compared_values
+from hin_neo4j.paths.elements import HAS, Direction, Now, Scalar, Value, compared_values
 from hin_neo4j.paths.model import MAX_HOPS, Pruning
-from hin_neo4j.paths.parsing.literals import read_conversion, read_lengths, read_number, read_string, read_temporal
+from hin_neo4j.paths.parsing.literals import (
+    read_conversion,
+    read_duration,
+    read_lengths,
+    read_number,
+    read_string,
+    read_temporal,
+)
 from hin_neo4j.paths.parsing.syntax import (
     Chain,
     Exists,
@@ -74,25 +81,34 @@ class _Literal:
 
 def parse(text: str) -> ParsedPath:
     """Return the syntax tree of a path's text. Raise `PathError` if it is malformed or passes a limit."""
-    if len(text) > MAX_CHARACTERS:
-        raise PathError(f"The path has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}.")
     if not text.strip():
         raise PathError("The path is empty. Give one such as APA or Author-Paper-Author.")
+    chain, condition = cast(tuple[Chain, Expression | None], _parse(text, "start"))
+    return ParsedPath(text, chain, condition)
+
+
+def parse_condition(text: str) -> Expression:
+    """Return the syntax tree of a condition that stands by itself. Raise `PathError` if it is malformed."""
+    return cast(Expression, _parse(text, "where"))
+
+
+def _parse(text: str, rule: str) -> object:
+    if len(text) > MAX_CHARACTERS:
+        raise PathError(f"The path has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}.")
     if unreadable := re.search("[\0\ud800-\udfff]", text):
         raise error_at(text, unreadable.start(), "The path holds a character that is not valid text.")
     try:
-        chain, condition = cast(tuple[Chain, Expression | None], _parser().parse(text))
+        return _parser(rule).parse(text)
     except _InvalidSyntax as error:
         raise error_at(text, error.position, error.message) from error
     except UnexpectedInput as error:
         raise _syntax_error(text, error) from error
-    return ParsedPath(text, chain, condition)
 
 
 @cache
-def _parser() -> Lark:
+def _parser(rule: str) -> Lark:
     grammar = files("hin_neo4j.paths.parsing").joinpath("grammar.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", transformer=_TreeBuilder())
+    return Lark(grammar, parser="lalr", start=rule, transformer=_TreeBuilder())
 
 
 def _syntax_error(text: str, error: UnexpectedInput) -> PathError:
@@ -185,6 +201,9 @@ class _TreeBuilder(Transformer[Token, object]):
 
     def start(self, chain: Chain, condition: Expression | None) -> tuple[Chain, Expression | None]:
         return chain, condition
+
+    def where(self, condition: Expression) -> Expression:
+        return condition
 
     def chain(self, *parts: Chain | NodeSyntax | LinkSyntax | None) -> Chain:
         layers: list[tuple[Member, ...]] = []
@@ -328,6 +347,8 @@ class _TreeBuilder(Transformer[Token, object]):
 
     def list(self, bracket: Token, *parts: _Literal | Token | None) -> _Literal:
         values = tuple(cast(Scalar, part.value) for part in parts if isinstance(part, _Literal))
+        if any(isinstance(value, Now) for value in values):
+            raise _InvalidSyntax(_start(bracket), "A list holds fixed values. Compare with the time by =, < or >.")
         if len(values) > MAX_LIST:
             raise _InvalidSyntax(_start(bracket), f"This list has {len(values):,} values; the limit is {MAX_LIST:,}.")
         return _Literal(values, _start(bracket), _start(cast(Token, parts[-1])) + 1)
@@ -347,6 +368,25 @@ class _TreeBuilder(Transformer[Token, object]):
             raise _InvalidSyntax(_start(token), str(error)) from error
         last = call[-1] if call else token
         return _Literal(value, _start(token), _start(last) + len(last))
+
+    def now(
+        self, function: Token, sign: Token | None, duration: Token | Logic | None, closing: Token | None
+    ) -> _Literal:
+        now = Now(function.lower().partition("(")[0].strip())
+        if sign is None or duration is None or closing is None:
+            return _Literal(now, _start(function), _start(function) + len(function))
+        written: str | dict[str, Value]
+        if isinstance(duration, Token):
+            written = read_string(str(duration))
+        else:
+            entries = cast(tuple[PropertyTest, ...], duration.terms)
+            written = {cast(Name, entry.attribute).text: entry.value for entry in entries}
+        iso = _read_literal(sign, lambda: read_duration(written))
+        shifted = replace(now, sign="+" if sign.type == "PLUS" else "-", duration=iso)
+        return _Literal(shifted, _start(function), _start(closing) + 1)
+
+    def star(self, token: Token) -> Name:
+        return Name("*", _start(token))
 
     def name(self, token: Token) -> Name:
         if token.type == "QUOTED_NAME":

@@ -20,6 +20,11 @@ class Name:
     position: int
     quoted: bool = False
 
+    @property
+    def is_star(self) -> bool:
+        """Whether this is the `*` that stands for every node and relationship in `--where`."""
+        return self.text == "*" and not self.quoted
+
 
 @dataclass(frozen=True)
 class PropertyTest:

@@ -5,7 +5,7 @@ The cache's invalidation, a record's `reads` and the order of a refresh all foll
 
 from dataclasses import dataclass, field
 
-from hin_neo4j.paths.elements import ANY, Comparison, Condition, HasLabel, Neighbour, Place, Relation, leaves
+from hin_neo4j.paths.elements import ANY, Comparison, Condition, HasLabel, Neighbour, Now, Place, Relation, leaves
 from hin_neo4j.paths.model import Hop
 from hin_neo4j.store.records.dependencies import Dependencies
 from hin_neo4j.store.schema.resolved_view import ResolvedView
@@ -46,7 +46,8 @@ class ReadLog:
             names.add_place(Place(label))
             names.properties.add((view.real_label(label), key))
         names.properties.update((view.real_type(type), key) for type, key in self.relationship_properties)
-        return Dependencies(frozenset(names.labels - {ANY}), frozenset(names.types), frozenset(names.properties))
+        labels = frozenset(names.labels - {ANY})
+        return Dependencies(labels, frozenset(names.types), frozenset(names.properties), names.uses_now)
 
 
 class _NameCollector:
@@ -55,6 +56,7 @@ class _NameCollector:
         self.labels: set[str] = set()
         self.types: set[str] = set()
         self.properties: set[tuple[str, str]] = set()
+        self.uses_now = False
 
     def add_place(self, place: Place) -> None:
         real = self._view.place(place)
@@ -71,6 +73,12 @@ class _NameCollector:
         for test in leaves(condition):
             if isinstance(test, Comparison):
                 self.properties.update((owner, test.property) for owner in owners)
+                self.uses_now |= isinstance(test.value, Now)
+            elif isinstance(test, Neighbour) and not test.in_view:
+                self.types.update(test.relation.types)
+                self.labels.add(test.place.label)
+                self._add_condition(test.relation.where, test.relation.types, on_nodes=False)
+                self._add_condition(test.place.where, (test.place.label,), on_nodes=True)
             elif isinstance(test, Neighbour):
                 self.add_relation(test.relation)
                 self.add_place(test.place)

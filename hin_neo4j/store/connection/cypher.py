@@ -1,13 +1,20 @@
 """Build Cypher safely: names are quoted, values are parameters, and rows come back as lists of bounded length."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from hin_neo4j.paths.elements import Value
+from hin_neo4j.paths.elements import Now, Value
 from hin_neo4j.paths.formatting import PatternFormatter
 
 CHUNK = 200_000  # the most rows in one list: `collect` lives on the server's heap
+
+# Cypher's `date` fails on a day that does not exist, where the other conversions can give null.
+_VALID_DAY = (
+    "([0-9]{4}-((0[13578]|1[02])-(0[1-9]|[12][0-9]|3[01])|(0[469]|11)-(0[1-9]|[12][0-9]|30)|02-(0[1-9]|1[0-9]|2[0-8]))"
+    "|([0-9]{2}(0[48]|[2468][048]|[13579][26])|([02468][048]|[13579][26])00)-02-29)([T ].*)?"
+)
 
 
 def quote(name: str) -> str:
@@ -38,8 +45,9 @@ class Query:
 class CypherFormatter(PatternFormatter):
     """Writes the patterns of one query as Cypher, and gathers their values as parameters."""
 
-    def __init__(self) -> None:
+    def __init__(self, now: datetime.datetime | None = None) -> None:
         super().__init__()
+        self._now = now or datetime.datetime.now(datetime.UTC)
         self.parameters: dict[str, Any] = {}
         self._variable_count = 0
 
@@ -48,9 +56,23 @@ class CypherFormatter(PatternFormatter):
 
     def value(self, value: Value) -> str:
         """Add the value as a parameter, and return its placeholder."""
+        if isinstance(value, Now):
+            return self._moment(value)
         key = f"v{len(self.parameters)}"
         self.parameters[key] = list(value) if isinstance(value, tuple) else value
         return f"${key}"
+
+    def converted(self, subject: str, conversion: str | None) -> str:
+        if conversion == "date":
+            return f"CASE WHEN toStringOrNull({subject}) =~ '{_VALID_DAY}' THEN date(left(toString({subject}), 10)) END"
+        return f"{conversion}OrNull({subject})" if conversion else subject
+
+    def _moment(self, now: Now) -> str:
+        """The run's own time is a parameter, so that all its queries agree. The server knows the calendar."""
+        shift = f" {now.sign} duration({self.value(now.duration)})" if now.duration else ""
+        if now.function == "timestamp":
+            return f"({self.value(self._now)}{shift}).epochMillis"
+        return f"({now.function}({self.value(self._now)}){shift})"
 
     def variable(self, name: str) -> str:
         """Return a new variable. The user's name for it is ignored, so it cannot clash with the query's own."""

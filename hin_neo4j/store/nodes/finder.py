@@ -204,11 +204,16 @@ class NodeFinder:
         """Name a few neighbours, to tell a node from its namesakes where no property does."""
         schema = self._schema
         tx = schema.tx
+        formatter = schema.formatter()
+        where = schema.resolved_view.filter.on_relationships(())
+        kept = f"({formatter.condition(where, 'r')}) AND " if where else ""
         ids = tx.ids.encode(
             tx.column(
-                f"MATCH (n)-[r]-(m) WHERE {tx.ids.function}(n) IN $ids AND NOT type(r) IN $stored "
+                f"MATCH (n)-[r]-{formatter.any_node('m')} WHERE {kept}"
+                f"{tx.ids.function}(n) IN $ids AND NOT type(r) IN $stored "
                 f"RETURN DISTINCT {tx.ids.function}(m) LIMIT {_NEIGHBOURS_SHOWN}",
-                {"ids": tx.ids.decode(np.array([node.id])), "stored": sorted(schema.stored_types)},
+                formatter.parameters
+                | {"ids": tx.ids.decode(np.array([node.id])), "stored": sorted(schema.stored_types)},
             )
         )
         names = []

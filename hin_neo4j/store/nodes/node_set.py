@@ -100,7 +100,7 @@ def label_values(schema: LiveSchema, label: str, key: str) -> tuple[Ids, NDArray
     """Return the ids of a label's nodes that have this property, and their values."""
     formatter = schema.formatter()
     match = formatter.query(f"MATCH {formatter.place(Place(label), 'n')}")
-    return having(schema.tx, match, key, schema.node_count(label))
+    return having(schema.tx, match, key, schema.node_bound(label))
 
 
 def read_values(tx: Transaction, label: str, ids: Ids, key: str) -> list[Any]:

@@ -99,9 +99,12 @@ class CachedReader(GraphReader):
         return logged
 
     def _read_logged(self, read: Callable[[], T]) -> LoggedValue[T]:
+        self.notes += self.schema.take_notes()
         outer_log, self.log = self.log, ReadLog()
         try:
-            return LoggedValue(read(), self.log)
+            value = read()
+            self.notes += self.schema.take_notes()
+            return LoggedValue(value, self.log)
         finally:
             self.log = outer_log
 

@@ -60,13 +60,15 @@ class HopQueries:
 
     def step(self, hop: Hop) -> int:
         """Return how many source nodes fill a chunk, on average."""
-        nodes = self._schema.node_count(hop.source.label)
+        nodes = self._schema.node_bound(hop.source.label)
         return max(1, min(CHUNK, CHUNK * nodes // max(self._schema.hop_bound(hop), 1)))
 
     def _anchor_cost(self, place: Place, size: int) -> tuple[bool, float]:
         """Rank an end to start from. A condition may use an index, and low degrees bound a chunk of whole nodes."""
-        degree = size / max(self._schema.node_count(place.label), 1)
-        return not (place.where and degree <= _SMALL_DEGREE), degree
+        degree = size / max(self._schema.node_bound(place.label), 1)
+        view = self._schema.resolved_view
+        is_narrowed = place.where or any(clause.label == view.real_label(place.label) for clause in view.filter.clauses)
+        return not (is_narrowed and degree <= _SMALL_DEGREE), degree
 
     def _target_pattern(self, formatter: ViewFormatter, hop: Hop, variable: str) -> str:
         """Format the hop's target. Checking a label costs a third of the time, and the counts often settle it."""

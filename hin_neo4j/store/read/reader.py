@@ -21,11 +21,12 @@ from hin_neo4j.store.nodes.matcher import Matcher
 from hin_neo4j.store.nodes.node_set import Nodes, label_values, read_nodes, read_values
 from hin_neo4j.store.nodes.numbering import NO_IDS, Numbering
 from hin_neo4j.store.nodes.properties import scan
+from hin_neo4j.store.read.conditions.value_types import check_value_types
+from hin_neo4j.store.read.conditions.where import check_where_on_nodes, check_where_on_relationships
 from hin_neo4j.store.read.empty_path import require_instance
 from hin_neo4j.store.read.hop_queries import HopQueries
 from hin_neo4j.store.read.network import Edges, Network
 from hin_neo4j.store.read.time_estimate import TimeEstimate
-from hin_neo4j.store.read.value_types import check_value_types
 from hin_neo4j.store.read.variable_length import sum_of_powers
 from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.store.schema.view import View
@@ -116,7 +117,7 @@ class GraphReader:
         nodes: dict[str, int] = defaultdict(int)
         for hop, size in relationships.items():
             for label in (hop.source.label, hop.target.label):
-                nodes[label] = min(nodes[label] + size, self.schema.node_count(label))
+                nodes[label] = min(nodes[label] + size, self.schema.node_bound(label))
         return relationships, nodes
 
     def require_room(self, hops: Sequence[Hop]) -> None:
@@ -177,11 +178,15 @@ class GraphReader:
             return
         query = self.queries.whole(hop, keys)
         description = f"Reading {'|'.join(hop.relation.types)}"
-        with progress.step(description, self.schema.hop_bound(hop), "A condition would narrow it.") as advance:
+        unread = self.schema.hop_bound(hop)
+        with progress.step(description, unread, "A condition would narrow it.") as advance:
             for edges, values in self.queries.chunks(hop, query):
                 advance(len(edges))
                 self.log.bytes += BYTES_PER_RELATIONSHIP * len(edges)
+                unread -= len(edges)
                 yield edges, values
+        if unread > 0:  # only then can --where have dropped a relationship by mistake
+            self.notes += check_where_on_relationships(self.schema, hop.relation)
 
     def _read_whole(self, hop: Hop) -> Edges:
         return self.edges_with(hop)[0]
@@ -195,6 +200,8 @@ class GraphReader:
     def _check_value_types(self, owner: Place | Relation) -> None:
         if owner not in self._value_type_notes:
             self._value_type_notes[owner] = check_value_types(self.schema, owner)
+            if isinstance(owner, Place) and self.schema.resolved_view.filter:
+                self._value_type_notes[owner] += check_where_on_nodes(self.schema, owner.label)
         # Each time, since a cached step must hold its notes even if an earlier step met the same condition.
         self.notes += [note for note in self._value_type_notes[owner] if note not in self.notes]
 
@@ -226,11 +233,12 @@ class GraphReader:
         return reached
 
     def _is_quicker_whole(self, hop: Hop, new_sources: int) -> bool:
-        most_sought = max(_SEEK_SHARE * self.schema.node_count(hop.source.label), _ALWAYS_SOUGHT)
+        most_sought = max(_SEEK_SHARE * self.schema.node_bound(hop.source.label), _ALWAYS_SOUGHT)
         return hop.forward() in self._whole or bool(hop.relation.lengths) or new_sources > most_sought
 
     def _seek(self, hop: Hop, sources: Ids) -> Iterator[Edges]:
         self.check(hop)
+        self.notes += check_where_on_relationships(self.schema, hop.relation)
         for batch in batches(len(sources), self.queries.step(hop)):
             for edges, _ in self.queries.chunks(hop, self.queries.from_nodes(hop, sources[batch])):
                 yield edges

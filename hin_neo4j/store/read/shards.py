@@ -78,7 +78,7 @@ def _fill_shards(
     count = 0
     moderate = True
     # A product with a shard gives a value for every node, so a smaller one would spend its time on those.
-    size = max(LEAST_SHARD, *(reader.schema.node_count(label) // 2 for label in labels))
+    size = max(LEAST_SHARD, *(reader.schema.node_bound(label) // 2 for label in labels))
     for edges in _rebatch(pieces, size):
         for label, ids in zip(labels, (edges.sources, edges.targets), strict=True):
             seen[label] = Numbering([seen[label], ids]).ids

@@ -1,9 +1,11 @@
 """Where a run reads from: the server, a cache that a list of jobs shares, or the cache of `in_memory`."""
 
+import datetime
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from hin_neo4j.errors import HinError
@@ -25,14 +27,15 @@ _ATTEMPTS = 5
 class GraphSource:
     """Reads from the server, and caches nothing."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, now: datetime.datetime | None = None) -> None:
         self._database = database
+        self.now = now or datetime.datetime.now(datetime.UTC)  # for the conditions of all runs that read from here
 
     def read(self, work: Callable[[GraphReader], T], budget: Budget, view: View) -> T:
         """Return `work(reader)`, run in one read-only transaction. It may be started several times."""
 
         def attempt(tx: Transaction) -> tuple[T, int]:
-            reader = self._reader(tx, budget, view)
+            reader = self._reader(tx, budget, replace(view, now=self.now))
             answer = work(reader)
             self._after_read(reader)
             return answer, reader.log.bytes
@@ -60,6 +63,7 @@ class _CachingSource(GraphSource):
 
     def reload(self) -> None:
         """Empty the cache. A run that is under way goes on with the old one, so it never sees a mix."""
+        self.now = datetime.datetime.now(datetime.UTC)
         self.cache = self._caches.new()
 
     def read(self, work: Callable[[GraphReader], T], budget: Budget, view: View) -> T:
@@ -120,7 +124,7 @@ class InMemorySource(_CachingSource):
     def read(self, work: Callable[[GraphReader], T], budget: Budget, view: View) -> T:
         if self.cache.is_usable:
             with suppress(_CacheMiss, Outdated):
-                return work(self._reader(_Offline(self._database.ids), budget, view))
+                return work(self._reader(_Offline(self._database.ids), budget, replace(view, now=self.now)))
         with self._reading:
             try:
                 return super().read(work, budget, view)

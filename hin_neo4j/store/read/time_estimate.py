@@ -26,6 +26,8 @@ class TimeEstimate:
 
     def warn_if_long(self, schema: LiveSchema, hops: Iterable[Hop]) -> None:
         """Warn if these hops make a long run. One with a condition is left out, since only reading shows its size."""
+        if schema.resolved_view.filter:
+            return
         plain = {hop.forward() for hop in hops if not (hop.source.where or hop.relation.where or hop.target.where)}
         seconds = sum(map(schema.hop_bound, plain)) * (_READING + self.solving / thread_count())
         self.told = self.told or progress.warn_if_long("By the graph's size, this may", seconds, self.shorter)

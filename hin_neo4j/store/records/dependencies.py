@@ -16,6 +16,7 @@ class Dependencies:
     labels: frozenset[str] = frozenset()
     types: frozenset[str] = frozenset()
     properties: frozenset[tuple[str, str]] = frozenset()  # each as its label or type, and its key
+    uses_now: bool = False  # whether a condition compares with the time of the run
     whole_graph: bool = False  # for an answer about the schema, which any write may change
 
     @staticmethod

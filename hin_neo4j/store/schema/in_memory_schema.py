@@ -18,9 +18,10 @@ class InMemorySchema:
     def __init__(self, tx: Transaction, formatter: ViewFormatter) -> None:
         id = tx.ids.function
         with progress.step("Reading the graph's shape"):
-            query = f"MATCH (n) RETURN {formatter.labels_of('n')}, collect({id}(n))"
+            query = f"MATCH {formatter.any_node('n')} RETURN {formatter.labels_of('n')}, collect({id}(n))"
             groups = tx.rows(query, formatter.parameters)
-            query = f"MATCH (a)-[r]->(b) RETURN {formatter.type_of('r')}, collect({id}(a)), collect({id}(b))"
+            pattern = formatter.any_relationship("a", "r", "b")
+            query = f"MATCH {pattern} RETURN {formatter.type_of('r')}, collect({id}(a)), collect({id}(b))"
             links = {type: list(map(tx.ids.encode, ends)) for type, *ends in tx.stream(query, formatter.parameters)}
         ids = tx.ids.encode([node for _, members in groups for node in members])
         group_of = np.repeat(np.arange(len(groups)), [len(members) for _, members in groups])

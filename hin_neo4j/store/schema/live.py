@@ -1,11 +1,13 @@
 """Reads a database's schema through a view. Every command asks it, so that none handles labels or names itself."""
 
+import shlex
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
-from hin_neo4j.errors import UsageError
+from hin_neo4j.errors import UsageError, is_near_miss
 from hin_neo4j.paths.elements import (
     ANY,
     Comparison,
@@ -18,7 +20,7 @@ from hin_neo4j.paths.elements import (
     Value,
     joined,
 )
-from hin_neo4j.paths.formatting import format_name
+from hin_neo4j.paths.formatting import PatternFormatter, format_name
 from hin_neo4j.paths.kinds import Kinds
 from hin_neo4j.paths.model import Hop
 from hin_neo4j.paths.schema import Schema, initials
@@ -34,6 +36,8 @@ from hin_neo4j.store.schema.scan import LinkCount, SchemaScan
 from hin_neo4j.store.schema.sizes import Sizes
 from hin_neo4j.store.schema.types_between import types_between
 from hin_neo4j.store.schema.view import View
+from hin_neo4j.store.schema.where.filter import Filter
+from hin_neo4j.store.schema.where.resolve import resolve_filter
 
 
 class LiveSchema(Sizes, Schema):
@@ -44,6 +48,7 @@ class LiveSchema(Sizes, Schema):
 
     def __init__(self, tx: Transaction, view: View | None = None, *, sampling: bool = False) -> None:
         self.view = view or View()
+        self._notes: list[str] = []
         labels, types, keys = tx.rows(
             "RETURN COLLECT { CALL db.labels() YIELD label RETURN label }, "
             "COLLECT { CALL db.relationshipTypes() YIELD relationshipType RETURN relationshipType }, "
@@ -52,7 +57,15 @@ class LiveSchema(Sizes, Schema):
         self._all_labels: list[str] = labels
         self._real_types = sorted(set(types) - OWN_TYPES)
         self._property_keys = set(keys)
-        super().__init__(tx, ResolvedView(tx, self.view, set(labels) - OWN_LABELS, self._real_types))
+        self._unfiltered: LiveSchema | None = None
+        where = Filter()
+        if self.view.where:
+            self._unfiltered = LiveSchema(tx, View(now=self.view.now, is_replay=self.view.is_replay))
+            where = resolve_filter(self.view.where, self.unfiltered, self._property_keys)
+            self._notes += self.unfiltered.take_notes()
+        super().__init__(tx, ResolvedView(tx, self.view, set(labels) - OWN_LABELS, self._real_types, where))
+        self.resolved_view.notes += self.take_notes()
+        self._require_something_left()
         property_kinds = set(self.resolved_view.labels)
         # Some of these may have no node.
         self._label_names = sorted({*labels, *property_kinds} - OWN_LABELS - self.resolved_view.ignored)
@@ -63,6 +76,11 @@ class LiveSchema(Sizes, Schema):
         self._first_node_labels: dict[str, list[str]] = {}
         self._namings: dict[str, Naming] = {}
 
+    @property
+    def unfiltered(self) -> "LiveSchema":
+        """The schema of the graph as it really is, if `--where` narrows this one, and otherwise this one."""
+        return self._unfiltered or self
+
     def through(self, view: View) -> "LiveSchema":
         """Return the same database's schema through another view."""
         return self if view == self.view else LiveSchema(self.tx, view)
@@ -70,9 +88,46 @@ class LiveSchema(Sizes, Schema):
     def as_recorded(self, record: Record) -> "LiveSchema":
         """Return the schema through a stored result's view, or through none if that no longer fits the graph."""
         try:
-            return self.through(View.of(record.parameters))
+            return self.through(replace(View.of(record.parameters), now=record.properties.get("now"), is_replay=True))
         except UsageError:
             return self.through(View())
+
+    # Conditions
+
+    def take_notes(self) -> list[str]:
+        """Return the notes that resolving conditions has given since the last call."""
+        notes, self._notes = self._notes, []
+        return notes
+
+    @property
+    def is_replay(self) -> bool:
+        return self.view.is_replay
+
+    def accept_absent(self, name: str, *, is_label: bool) -> bool:
+        known = self._all_labels if is_label else self._property_keys
+        if not self.is_replay and name not in known and any(is_near_miss(name, real) for real in known):
+            return False
+        what = "label" if is_label else "property"
+        self._notes.append(f"A condition tests the {what} {format_name(name)}, which nothing that it is about has.")
+        return True
+
+    def _require_something_left(self) -> None:
+        """Raise for a clause of `--where` that nothing passes, or that only shared nodes pass."""
+        real = self.unfiltered
+        for clause in self.resolved_view.filter.clauses:
+            if clause.label:
+                owners: list[Place | Relation] = [Place(clause.label)]
+            elif clause.type:
+                owners = [Relation((clause.type,), Direction.OUT)]
+            elif clause.identifying_test:
+                owners = [Place(ANY)]
+                if self._real_types:
+                    owners.append(Relation(tuple(self._real_types), Direction.OUT))
+            else:
+                continue
+            if not any(real.any(owner, clause.condition) for owner in owners):
+                written = PatternFormatter().condition(clause.condition, clause.label or clause.type or "*")
+                raise UsageError(f"--where leaves nothing: nothing meets the condition {written:.500}.")
 
     # What stored results own
 
@@ -106,25 +161,41 @@ class LiveSchema(Sizes, Schema):
         return self._with_nodes(self._label_names)
 
     def has_label(self, name: str) -> bool:
-        return name in self._label_names and self.node_count(name) > 0
+        return name in self._label_names and self._has_nodes(name)
+
+    def _has_nodes(self, label: str) -> bool:
+        if not self.node_bound(label):
+            return False
+        return not self.resolved_view.filter or bool(self._first_labels(label))
 
     def labels_with_initial(self, initial: str) -> Sequence[str]:
         return self._with_nodes([label for label in self._label_names if initial in initials(label)])
 
     def _with_nodes(self, labels: Sequence[str]) -> list[str]:
         self.count_store.fetch(nodes(label) for label in labels if label not in self.resolved_view.labels)
-        return [label for label in labels if self.node_count(label)]
+        return [label for label in labels if self._has_nodes(label)]
 
     @cached_property
     def kinds(self) -> Kinds:
         label_sets = [labels for labels in self.scan.label_sets if not labels & OWN_LABELS]
+        self._kept_nodes |= self.scan.label_sizes
         sizes = {label: self.node_count(label) for labels in label_sets for label in labels}
         ignored = self.resolved_view.ignored & sizes.keys()
         declared = self.resolved_view.labels.keys() - ignored
         return Kinds(label_sets, sizes, ignored=ignored, declared=declared, has_key=self.unique_keys)
 
     def unknown_label(self, word: str) -> str:
-        return _ignored_message(word) if word in self.resolved_view.ignored else super().unknown_label(word)
+        if word in self.resolved_view.ignored:
+            return _ignored_message(word)
+        if self.resolved_view.filter and (self.unfiltered.has_label(word) or not self.labels):
+            clauses = self.resolved_view.filter.clauses
+            at_fault = [one for one in clauses if (test := one.on_nodes(word)) and not self._any_real(word, test)]
+            texts = " and ".join(dict.fromkeys(shlex.quote(clause.text) for clause in at_fault or clauses))
+            return f"--where {texts} leaves no {format_name(word) + ' ' if word else ''}node."
+        return super().unknown_label(word)
+
+    def _any_real(self, label: str, condition: Condition) -> bool:
+        return self.unfiltered.any(Place(label), condition)
 
     # Types, and what they join
 
@@ -168,10 +239,18 @@ class LiveSchema(Sizes, Schema):
         has_kind_end = real_ends != (source, target)
         to_scan = sorted(type for type in found if has_kind_end or len(self.types_within(type)) > 1)
         found.difference_update(to_scan)
+        if view.filter:
+            found = {type for type in found if self._joins_in_view(source, type, target)}
         for link in self.scan.links(to_scan):
             if source in link.start and target in link.end:
                 found.update([link.type, view.real_type(link.type)])
         return found
+
+    def _joins_in_view(self, source: str, type: str, target: str) -> bool:
+        formatter = self.formatter()
+        relation = formatter.relation(Relation((type,), Direction.OUT))
+        pattern = formatter.place(Place(source)) + relation + formatter.place(Place(target))
+        return bool(self.tx.rows(f"MATCH {pattern} RETURN 1 LIMIT 1", formatter.parameters))
 
     def links(self) -> list[LinkCount]:
         """Return the counts of all relationships that the view offers, by type and by the labels at their ends."""

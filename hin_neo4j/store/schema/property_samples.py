@@ -1,4 +1,4 @@
-"""PropertySamples the properties of the first few nodes of a label, or relationships of a type."""
+"""Samples the properties of the first few nodes of a label, or relationships of a type."""
 
 from dataclasses import dataclass
 
@@ -61,10 +61,12 @@ class PropertySamples:
         """
         formatter = ViewFormatter(self._view)
         first_few = f"WITH name, collect(x)[..{_SAMPLE_SIZE}] AS some UNWIND some AS x"
-        of_nodes = f"MATCH (x) UNWIND {formatter.labels_of('x')} AS name {first_few} {_STATISTICS}"
+        of_nodes = (
+            f"MATCH {formatter.any_node('x')} UNWIND {formatter.labels_of('x')} AS name {first_few} {_STATISTICS}"
+        )
         of_relationships = (
-            f"MATCH ()-[x]->() WHERE size(keys(x)) > 0 WITH x, {formatter.type_of('x')} AS name "
-            f"{first_few} {_STATISTICS}"
+            f"MATCH {formatter.any_relationship('', 'x', '')} WHERE size(keys(x)) > 0 "
+            f"WITH x, {formatter.type_of('x')} AS name {first_few} {_STATISTICS}"
         )
         self._cache.update({label: {} for label in labels})
         self._cache.update({(type,): {} for type in types})

@@ -1,14 +1,17 @@
-"""Resolves a `View` against other database: which real labels, types and conditions its names stand for."""
+"""Resolves a `View` against a database: which real labels, types and conditions its names stand for."""
 
-from collections.abc import Collection, Iterable, Iterator
+import datetime
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Any
 
 from hin_neo4j.errors import UsageError, counted, did_you_mean
 from hin_neo4j.paths.elements import (
+    ANY,
     Comparison,
     Condition,
+    Direction,
     HasLabel,
     Not,
     Place,
@@ -18,10 +21,11 @@ from hin_neo4j.paths.elements import (
 )
 from hin_neo4j.paths.formatting import format_name, unquoted
 from hin_neo4j.paths.references import dotted, longest_known_owner
-from hin_neo4j.store.connection.cypher import quote
+from hin_neo4j.store.connection.cypher import CypherFormatter, quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.schema.count_store import CountStore, nodes, relationships
 from hin_neo4j.store.schema.view import View
+from hin_neo4j.store.schema.where.filter import Filter
 from hin_neo4j.support import progress
 
 MAX_KINDS = 1000
@@ -46,13 +50,18 @@ class PropertyKind:
 class ResolvedView:
     """Translates the view's labels and types to real ones.
 
-    `labels` and `types` hold the property kinds by name, `ignored` the names to leave out, and `displays` each
-    label's `--display` properties.
+    `labels` and `types` hold the property kinds by name, `ignored` the names to leave out, `displays` each
+    label's `--display` properties, and `filter` the conditions of `--where`.
     """
 
-    def __init__(self, tx: Transaction, view: View, labels: Collection[str], types: Collection[str]) -> None:
+    def __init__(
+        self, tx: Transaction, view: View, labels: Collection[str], types: Collection[str], filter: Filter
+    ) -> None:
         """Resolve a view against the real `labels` and `types`. Each `--kind` scans its label or type."""
         self._tx = tx
+        self.filter = filter
+        self.now = view.now or datetime.datetime.now(datetime.UTC)
+        self._count_store = CountStore(tx)
         self.notes: list[str] = []
         self.labels: dict[str, PropertyKind] = {}
         self.types: dict[str, PropertyKind] = {}
@@ -89,22 +98,31 @@ class ResolvedView:
     def _add_kinds(self, owner: str, key: str, real: Collection[str], *, on_nodes: bool) -> None:
         kinds = self.labels if on_nodes else self.types
         noun = "node" if on_nodes else "relationship"
-        pattern = f"(x:{quote(owner)})" if on_nodes else f"()-[x:{quote(owner)}]->()"
+        formatter = CypherFormatter(self.now)
+        if on_nodes:
+            pattern = formatter.place(Place(owner, self.filter.on_nodes(owner)), "x")
+        else:
+            start, end = (formatter.place(place) for place in self.ends_of([owner]))
+            relation = Relation((owner,), Direction.OUT, self.filter.on_relationships([owner]))
+            pattern = start + formatter.relation(relation, "x") + end
+        parameters = formatter.parameters
         value = f"x.{quote(key)}"
         subject = f"{format_name(owner)}.{format_name(key)}"
         # Grouping a property that has millions of values would fill the server's heap, so they are tried first.
         with progress.step(f"Reading the values of {subject}"):
-            distinct = self._tx.rows(f"MATCH {pattern} RETURN DISTINCT {value} LIMIT {MAX_KINDS + 2}")
+            distinct = self._tx.rows(f"MATCH {pattern} RETURN DISTINCT {value} LIMIT {MAX_KINDS + 2}", parameters)
             if len(distinct) > MAX_KINDS + 1:  # null may be among them
                 raise UsageError(
                     f"--kind {subject} has more than {MAX_KINDS:,} values. It takes a property that has a few."
                 )
             rows = self._tx.rows(
                 f"MATCH {pattern} RETURN toStringOrNull({value}) AS text, "
-                f"collect(DISTINCT {value}), count(*) ORDER BY text"
+                f"collect(DISTINCT {value}), count(*) ORDER BY text",
+                parameters,
             )
         if not any(text for text, _, _ in rows):
-            known = self._tx.column(f"MATCH {pattern} WITH x LIMIT 200 UNWIND keys(x) AS key RETURN DISTINCT key")
+            query = f"MATCH {pattern} WITH x LIMIT 200 UNWIND keys(x) AS key RETURN DISTINCT key"
+            known = self._tx.column(query, parameters)
             advice = "It holds lists, or empty text." if key in known else did_you_mean(key, known, "properties")
             raise UsageError(f"--kind {subject}: no {noun} has a single value there. {advice}")
         for text, values, count in rows:
@@ -117,8 +135,7 @@ class ResolvedView:
 
     def _is_in_use(self, name: str) -> bool:
         """Return whether anything has this label or type. An index keeps one listed after its last use."""
-        counts = CountStore(self._tx)
-        return bool(counts[nodes(name)] or counts[relationships(name)])
+        return bool(self._count_store[nodes(name)] or self._count_store[relationships(name)])
 
     def _resolve_displays(self, texts: Iterable[str], labels: Collection[str]) -> dict[str, tuple[str, ...]]:
         """Read texts such as `Person.first,last,Club.name`, where a bare property belongs to the label before it."""
@@ -142,12 +159,37 @@ class ResolvedView:
         return self.types[type].owner if type in self.types else type
 
     def place(self, place: Place) -> Place:
-        """Return the same nodes as a place with their real label."""
-        return Place(self.real_label(place.label), all_of([self._restriction(place.label, self.labels), place.where]))
+        """Return the nodes that the view keeps at a place, as a place with their real label."""
+        real = self.real_label(place.label)
+        return Place(
+            real, all_of([self._restriction(place.label, self.labels), self.filter.on_nodes(real), place.where])
+        )
+
+    def ends_of(self, real_types: Sequence[str]) -> tuple[Place, Place]:
+        """Return the real places at the start and the end of these types' relationships, as `--where` limits them.
+
+        An end gets a label that a clause names if all the relationships have it there, so that an index can serve.
+        """
+        labels = [clause.label for clause in self.filter.clauses if clause.label]
+        counts = self._count_store
+
+        def place(pattern: Callable[[str, str], str]) -> Place:
+            shared = (
+                label
+                for label in labels
+                if real_types
+                and all(counts[pattern(type, label)] == counts[relationships(type)] for type in real_types)
+            )
+            label = next(shared, ANY)
+            return Place(label, self.filter.on_nodes(label))
+
+        return place(relationships), place(lambda type, label: relationships(type, None, label))
 
     def relation(self, relation: Relation) -> Relation:
-        """Return the same relationships as a relation with their real types."""
+        """Return the relationships that the view keeps, as a relation with their real types."""
         real = tuple(sorted({self.real_type(type) for type in relation.types}))
+        if self.filter:
+            relation = replace(relation, where=all_of([self.filter.on_relationships(real), relation.where]))
         tests = [self._restriction(type, self.types) for type in relation.types]
         if not any(tests):
             return relation
@@ -168,8 +210,8 @@ class ResolvedView:
         return joined("AND", filter(None, [HasLabel(self.real_type(type)), self._restriction(type, self.types)]))
 
     def is_whole_label(self, label: str) -> bool:
-        """Return whether this is a real label with all its nodes, so that the count store applies to it."""
-        return self.place(Place(label)) == Place(label)
+        """Return whether this is a real label, none of whose kinds is ignored. `--where` may still narrow it."""
+        return self._restriction(label, self.labels) is None
 
 
 def _split_items(texts: Iterable[str], names: Collection[str]) -> Iterator[str]:

@@ -46,9 +46,11 @@ class SchemaScan:
         self._view = resolved_view
         self._counts = counts
         self._labels = labels  # the real ones
-        self._sampling = sampling
+        # The count store, which confirms a sample, knows nothing of --where.
+        self._sampling = sampling and not resolved_view.filter
         self._links: dict[str, list[LinkCount]] = {}
         self.sampled = False
+        self.label_sizes: dict[str, int] = {}  # within the view, once the nodes have been scanned
 
     @cached_property
     def label_sets(self) -> list[Labels]:
@@ -61,12 +63,15 @@ class SchemaScan:
     def _scan_label_sets(self) -> list[Labels]:
         formatter = ViewFormatter(self._view)
         with progress.step("Counting labels"):
-            rows = self._tx.rows(f"MATCH (n) RETURN {formatter.labels_of('n')}, count(*)", formatter.parameters)
+            query = f"MATCH {formatter.any_node('n')} RETURN {formatter.labels_of('n')}, count(*)"
+            rows = self._tx.rows(query, formatter.parameters)
         # The scan gives each label's size too, which saves asking the count store.
         sizes = Counter[str]()
         for labels, count in rows:
             sizes.update(dict.fromkeys(labels, count))
-        self._counts.known |= {nodes(label): sizes[label] for label in self._labels}
+        self.label_sizes = {label: sizes[label] for label in self._labels}
+        if not self._view.filter:
+            self._counts.known |= {nodes(label): size for label, size in self.label_sizes.items()}
         return list({frozenset(labels) for labels, _ in rows})
 
     def _sample_label_sets(self, total: int) -> list[Labels]:
@@ -100,6 +105,9 @@ class SchemaScan:
         uncached = [type for type in types if type not in self._links]
         if len(uncached) > FEW_TYPES and self.is_small:
             self._cache_links(uncached, map(LinkCount._make, self.in_memory.links()))
+        elif uncached and self._view.filter:
+            with progress.step("Counting relationships"):
+                self._cache_links(uncached, self._count(uncached))
         elif uncached:
             self._read_by_type(uncached)
         return [link for type in types for link in self._links[type]]
@@ -131,10 +139,13 @@ class SchemaScan:
     def _count(self, types: Sequence[str], limit: int | None = None) -> list[LinkCount]:
         formatter = ViewFormatter(self._view)
         # Among many types, one pass over all relationships is planned and run faster than a union of scans.
-        named = f":{'|'.join(map(quote, types))}" if len(types) <= FEW_TYPES else " WHERE type(r) IN $types"
+        if len(types) <= FEW_TYPES:
+            pattern = formatter.any_relationship("a", "r", "b", types)
+        else:
+            pattern = f"{formatter.any_relationship('a', 'r', 'b')} WHERE type(r) IN $types"
         limited = f"WITH a, r, b LIMIT {limit}" if limit else ""
         query = (
-            f"MATCH (a)-[r{named}]->(b) {limited} "
+            f"MATCH {pattern} {limited} "
             f"WITH {formatter.labels_of('a')} AS a, {formatter.type_of('r')} AS type, {formatter.labels_of('b')} AS b, "
             "count(*) AS count RETURN type, collect(a), collect(b), collect(count)"
         )

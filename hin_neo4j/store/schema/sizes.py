@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from hin_neo4j.paths.elements import ANY, Direction
+from hin_neo4j.paths.elements import ANY, Direction, Place
 from hin_neo4j.paths.model import Hop
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.schema.count_store import CountStore, nodes, relationships
@@ -17,13 +17,25 @@ class Sizes:
         self.tx = tx
         self.resolved_view = resolved_view
         self.count_store = CountStore(tx)
+        self._kept_nodes: dict[str, int] = {}  # by label, under --where
 
     def formatter(self) -> ViewFormatter:
         """Return a new formatter, for one query through this view."""
         return ViewFormatter(self.resolved_view)
 
     def node_count(self, label: str) -> int:
-        """Return the number of nodes of a label or a property kind."""
+        """Return the number of nodes of a label or a property kind. Under `--where`, that takes a count."""
+        if label in self.resolved_view.labels or self.resolved_view.filter.on_nodes(label) is None:
+            return self.node_bound(label)
+        if label not in self._kept_nodes:
+            formatter = self.formatter()
+            place = Place(label, self.resolved_view.filter.on_nodes(label))
+            query = f"MATCH {formatter.real_place(place)} RETURN count(*)"
+            self._kept_nodes[label] = self.tx.value(query, formatter.parameters)
+        return self._kept_nodes[label]
+
+    def node_bound(self, label: str) -> int:
+        """Return the number of nodes of a label or a property kind, at no cost, and so whatever `--where` says."""
         if kind := self.resolved_view.labels.get(label):
             return kind.count
         return self.count_store[nodes(label)]
@@ -63,7 +75,9 @@ class Sizes:
         return int(self.tx.value(f"MATCH {pattern} RETURN count(*)", formatter.parameters))
 
     def implies_target_label(self, hop: Hop) -> bool:
-        """Return whether every relationship of the hop's types arrives at its target's label."""
+        """Return whether every relationship of the hop's types arrives at a node of its target's label in the view."""
+        if self.resolved_view.filter.on_nodes(self.resolved_view.real_label(hop.target.label)):
+            return False
         arrives = {Direction.OUT: self._all_end_at, Direction.IN: self._all_start_at}
         ways = [hop.relation.direction] if hop.relation.direction in arrives else arrives
         types = map(self.resolved_view.real_type, hop.relation.types)

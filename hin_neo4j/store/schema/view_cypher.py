@@ -1,23 +1,18 @@
 """Formats the view's labels, types and conditions as Cypher on the real ones."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from hin_neo4j.paths.elements import Condition, Direction, HasLabel, Place, Relation
+from hin_neo4j.paths.elements import ANY, Condition, Direction, HasLabel, Neighbour, Place, Relation
 from hin_neo4j.store.connection.cypher import CypherFormatter, quote
 from hin_neo4j.store.schema.resolved_view import PropertyKind, ResolvedView
-
-# Cypher's `date` fails on a day that does not exist, where the other conversions can give null.
-_VALID_DAY = (
-    "([0-9]{4}-((0[13578]|1[02])-(0[1-9]|[12][0-9]|3[01])|(0[469]|11)-(0[1-9]|[12][0-9]|30)|02-(0[1-9]|1[0-9]|2[0-8]))"
-    "|([0-9]{2}(0[48]|[2468][048]|[13579][26])|([02468][048]|[13579][26])00)-02-29)([T ].*)?"
-)
 
 
 class ViewFormatter(CypherFormatter):
     """Formats the patterns of one query through a view, and collects the query's parameters."""
 
     def __init__(self, resolved_view: ResolvedView) -> None:
-        super().__init__()
+        super().__init__(resolved_view.now)
         self._view = resolved_view
 
     def place(self, place: Place, variable: str = "") -> str:
@@ -31,20 +26,44 @@ class ViewFormatter(CypherFormatter):
         return f"{one_step}{{{fewest},{most}}}"  # a quantified relationship, which may have a condition
 
     def condition(self, condition: Condition, variable: str) -> str:
+        if isinstance(condition, Neighbour) and not condition.in_view:
+            return self._without_view().condition(condition, variable)
         if isinstance(condition, HasLabel) and (kind := self._view.labels.get(condition.label)):
             return f"({variable}:{quote(kind.owner)} AND {self.condition(kind.test, variable)})"
         return super().condition(condition, variable)
-
-    def converted(self, subject: str, conversion: str | None) -> str:
-        if conversion == "date":
-            return f"CASE WHEN toStringOrNull({subject}) =~ '{_VALID_DAY}' THEN date(left(toString({subject}), 10)) END"
-        return f"{conversion}OrNull({subject})" if conversion else subject
 
     def every(self, owner: Place | Relation) -> str:
         """Return the pattern that binds `x` to every node of the label, or relationship of the types."""
         if isinstance(owner, Place):
             return self.place(Place(owner.label), "x")
-        return f"(){self.relation(Relation(owner.types, Direction.OUT), 'x')}()"
+        start, end = self._ends([self._view.real_type(type) for type in owner.types], "", "")
+        return start + self.relation(Relation(owner.types, Direction.OUT), "x") + end
+
+    def real_place(self, place: Place, variable: str = "") -> str:
+        """Return the pattern of a place with a real label, with no condition but its own."""
+        return super().place(place, variable)
+
+    def any_node(self, variable: str) -> str:
+        """Return the pattern of every node that `--where` keeps, whatever its labels."""
+        return self.real_place(Place(ANY, self._view.filter.on_nodes(ANY)), variable)
+
+    def any_relationship(self, start: str, variable: str, end: str, real_types: Sequence[str] = ()) -> str:
+        """Return the pattern of every relationship that `--where` keeps, of these real types or of all."""
+        first, last = self._ends(real_types, start, end)
+        specifier = ":" + "|".join(map(quote, real_types)) if real_types else ""
+        where = self._view.filter.on_relationships(real_types)
+        return f"{first}-[{self._element('r', specifier, where, variable)}]->{last}"
+
+    def _ends(self, real_types: Sequence[str], start: str, end: str) -> tuple[str, str]:
+        first, last = self._view.ends_of(real_types)
+        return self.real_place(first, start), self.real_place(last, end)
+
+    def _without_view(self) -> CypherFormatter:
+        """Return a formatter for the real graph, which adds to the same query."""
+        plain = CypherFormatter(self._view.now)
+        plain.parameters = self.parameters
+        plain.variable = self.variable  # type: ignore[method-assign]
+        return plain
 
     def labels_of(self, node: str) -> str:
         """Return the expression for a node's labels, with its property kinds among them."""

@@ -9,7 +9,7 @@ from collections import defaultdict
 from typing import Any
 
 from hin_neo4j.errors import PathError, counted
-from hin_neo4j.paths.elements import HAS, Comparison, Neighbour, Place, Relation, Scalar, compared_values, leaves
+from hin_neo4j.paths.elements import HAS, Comparison, Neighbour, Now, Place, Relation, Scalar, compared_values, leaves
 from hin_neo4j.paths.formatting import format_name, format_value
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.schema.live import LiveSchema
@@ -95,6 +95,8 @@ def _subject(owner: Place | Relation, key: str) -> tuple[str, str]:
 
 
 def _describe_type(value: Scalar) -> str:
+    if isinstance(value, Now):
+        value = value.example
     if isinstance(value, datetime.datetime):
         return "a datetime" if value.tzinfo else "a local datetime"
     kinds = {bool: "true or false", int: "a number", float: "a number", str: "text", datetime.date: "a date"}

@@ -1,0 +1,1 @@
+"""`--where`: the conditions that decide which nodes and relationships the view keeps."""
