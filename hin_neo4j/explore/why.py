@@ -106,7 +106,7 @@ def _trace_and_name(session: Session, options: WhyOptions) -> tuple[_TracedScore
     bookmark = database.bookmark()
     traced = _trace(session, options, to_name=())
     to_name = traced.nodes()
-    view = traced.run.options.view
+    view = replace(traced.run.options.view, is_replay=True)  # its conditions have been checked
     names = database.read(lambda tx: read_names(LiveSchema(tx, view), to_name))
     if database.bookmark() == bookmark:
         return traced, names
@@ -125,7 +125,8 @@ def _trace(session: Session, options: WhyOptions, to_name: Collection[NodeRef]) 
     for _ in range(_MAX_ATTEMPTS):
         record, job = session.database.read(lambda tx: _find_job(tx, options, session.view))
         run_options = replace(job.options, max_memory=options.max_memory).within(View(display=options.view.display))
-        run = WhyRun(session, job.command, run_options, record if job.is_recorded else None, to_name)
+        run_session = replace(session, is_replay=job.is_recorded, now=record.properties.get("now"))
+        run = WhyRun(run_session, job.command, run_options, record if job.is_recorded else None, to_name)
         query = WhyQuery(record, options.node, options.other, options.top, options.end)
         try:
             breakdown = BREAKDOWNS[job.command](run, job.options, query)
@@ -141,7 +142,7 @@ def _find_job(tx: Transaction, options: WhyOptions, usual_view: View) -> tuple[R
     record = read_record(tx, options.name)
     if record is None:
         return _job_for_path(tx, options)
-    for option in ("measure", "weight", "ignore", "kind"):
+    for option in ("measure", "weight", "ignore", "kind", "where"):
         value = getattr(options, option)
         if value and value != getattr(usual_view, option, None):
             raise UsageError(f"--{option} goes with a path. {record.name} is explained as it was made.")

@@ -21,13 +21,12 @@ from hin_neo4j.store.nodes.matcher import Matcher
 from hin_neo4j.store.nodes.node_set import Nodes, label_values, read_nodes, read_values
 from hin_neo4j.store.nodes.numbering import NO_IDS, Numbering
 from hin_neo4j.store.nodes.properties import scan
-from hin_neo4j.store.read.conditions.value_types import check_value_types
-from hin_neo4j.store.read.conditions.where import check_where_on_nodes, check_where_on_relationships
 from hin_neo4j.store.read.empty_path import require_instance
 from hin_neo4j.store.read.hop_queries import HopQueries
 from hin_neo4j.store.read.network import Edges, Network
 from hin_neo4j.store.read.time_estimate import TimeEstimate
 from hin_neo4j.store.read.variable_length import sum_of_powers
+from hin_neo4j.store.schema.checks.value_types import check_value_types
 from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.store.schema.view import View
 from hin_neo4j.support import progress
@@ -186,7 +185,7 @@ class GraphReader:
                 unread -= len(edges)
                 yield edges, values
         if unread > 0:  # only then can --where have dropped a relationship by mistake
-            self.notes += check_where_on_relationships(self.schema, hop.relation)
+            self.notes += self.schema.check_where(hop.relation)
 
     def _read_whole(self, hop: Hop) -> Edges:
         return self.edges_with(hop)[0]
@@ -200,8 +199,8 @@ class GraphReader:
     def _check_value_types(self, owner: Place | Relation) -> None:
         if owner not in self._value_type_notes:
             self._value_type_notes[owner] = check_value_types(self.schema, owner)
-            if isinstance(owner, Place) and self.schema.resolved_view.filter:
-                self._value_type_notes[owner] += check_where_on_nodes(self.schema, owner.label)
+            if isinstance(owner, Place):
+                self._value_type_notes[owner] += self.schema.check_where(owner)
         # Each time, since a cached step must hold its notes even if an earlier step met the same condition.
         self.notes += [note for note in self._value_type_notes[owner] if note not in self.notes]
 
@@ -238,7 +237,7 @@ class GraphReader:
 
     def _seek(self, hop: Hop, sources: Ids) -> Iterator[Edges]:
         self.check(hop)
-        self.notes += check_where_on_relationships(self.schema, hop.relation)
+        self.notes += self.schema.check_where(hop.relation)
         for batch in batches(len(sources), self.queries.step(hop)):
             for edges, _ in self.queries.chunks(hop, self.queries.from_nodes(hop, sources[batch])):
                 yield edges

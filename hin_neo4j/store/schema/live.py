@@ -28,6 +28,7 @@ from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.records.layout import OWN_LABELS, OWN_TYPES
 from hin_neo4j.store.records.record import Location, Record, read_records
+from hin_neo4j.store.schema.checks.where import check_where
 from hin_neo4j.store.schema.count_store import nodes
 from hin_neo4j.store.schema.naming import Naming, best_name, stable_name_property
 from hin_neo4j.store.schema.property_samples import PropertySamples
@@ -49,6 +50,7 @@ class LiveSchema(Sizes, Schema):
     def __init__(self, tx: Transaction, view: View | None = None, *, sampling: bool = False) -> None:
         self.view = view or View()
         self._notes: list[str] = []
+        self._where_notes: dict[Place | Relation, list[str]] = {}
         labels, types, keys = tx.rows(
             "RETURN COLLECT { CALL db.labels() YIELD label RETURN label }, "
             "COLLECT { CALL db.relationshipTypes() YIELD relationshipType RETURN relationshipType }, "
@@ -111,6 +113,18 @@ class LiveSchema(Sizes, Schema):
         self._notes.append(f"A condition tests the {what} {format_name(name)}, which nothing that it is about has.")
         return True
 
+    def check_where(self, owner: Place | Relation) -> list[str]:
+        """Raise `PathError` if `--where` drops some of a label or type only for their values' type. Return notes."""
+        if not self.resolved_view.filter:
+            return []
+        if isinstance(owner, Place):
+            key: Place | Relation = Place(owner.label)
+        else:
+            key = Relation(owner.types, Direction.OUT)
+        if key not in self._where_notes:
+            self._where_notes[key] = check_where(self.unfiltered, self.resolved_view, key)
+        return self._where_notes[key]
+
     def _require_something_left(self) -> None:
         """Raise for a clause of `--where` that nothing passes, or that only shared nodes pass."""
         real = self.unfiltered
@@ -166,7 +180,10 @@ class LiveSchema(Sizes, Schema):
     def _has_nodes(self, label: str) -> bool:
         if not self.node_bound(label):
             return False
-        return not self.resolved_view.filter or bool(self._first_labels(label))
+        if self.resolved_view.filter and not self._first_labels(label):
+            self.check_where(Place(label))
+            return False
+        return True
 
     def labels_with_initial(self, initial: str) -> Sequence[str]:
         return self._with_nodes([label for label in self._label_names if initial in initials(label)])
@@ -250,7 +267,11 @@ class LiveSchema(Sizes, Schema):
         formatter = self.formatter()
         relation = formatter.relation(Relation((type,), Direction.OUT))
         pattern = formatter.place(Place(source)) + relation + formatter.place(Place(target))
-        return bool(self.tx.rows(f"MATCH {pattern} RETURN 1 LIMIT 1", formatter.parameters))
+        if self.tx.rows(f"MATCH {pattern} RETURN 1 LIMIT 1", formatter.parameters):
+            return True
+        for owner in (Place(source), Relation((type,), Direction.OUT), Place(target)):
+            self.check_where(owner)
+        return False
 
     def links(self) -> list[LinkCount]:
         """Return the counts of all relationships that the view offers, by type and by the labels at their ends."""
@@ -307,12 +328,6 @@ class LiveSchema(Sizes, Schema):
         if key not in self._property_keys:
             return False
         return key in self.samples.of(owner) or self.any(owner, Comparison(key, "IS NOT NULL"))
-
-    def any(self, owner: Place | Relation, condition: Condition) -> bool:
-        """Return whether any node of the label, or relationship of the types, meets the condition."""
-        formatter = self.formatter()
-        query = f"MATCH {formatter.every(owner)} WHERE {formatter.condition(condition, 'x')} RETURN 1 LIMIT 1"
-        return bool(self.tx.rows(query, formatter.parameters))
 
     def properties(self, owner: Place | Relation) -> Sequence[str]:
         return sorted(self.samples.of(owner))

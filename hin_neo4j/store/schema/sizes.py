@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from hin_neo4j.paths.elements import ANY, Direction, Place
+from hin_neo4j.paths.elements import ANY, Condition, Direction, Place, Relation
 from hin_neo4j.paths.model import Hop
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.schema.count_store import CountStore, nodes, relationships
@@ -22,6 +22,12 @@ class Sizes:
     def formatter(self) -> ViewFormatter:
         """Return a new formatter, for one query through this view."""
         return ViewFormatter(self.resolved_view)
+
+    def any(self, owner: Place | Relation, condition: Condition) -> bool:
+        """Return whether any node of the label, or relationship of the types, meets the condition."""
+        formatter = self.formatter()
+        query = f"MATCH {formatter.every(owner)} WHERE {formatter.condition(condition, 'x')} RETURN 1 LIMIT 1"
+        return bool(self.tx.rows(query, formatter.parameters))
 
     def node_count(self, label: str) -> int:
         """Return the number of nodes of a label or a property kind. Under `--where`, that takes a count."""

@@ -12,7 +12,7 @@ from hin_neo4j.errors import PathError, counted
 from hin_neo4j.paths.elements import HAS, Comparison, Neighbour, Now, Place, Relation, Scalar, compared_values, leaves
 from hin_neo4j.paths.formatting import format_name, format_value
 from hin_neo4j.store.connection.cypher import quote
-from hin_neo4j.store.schema.live import LiveSchema
+from hin_neo4j.store.schema.sizes import Sizes
 
 _NUMBER = re.compile(r"\s*-?[0-9]+(\.[0-9]+)?\s*")
 _VALUES_SEEN = 200
@@ -26,15 +26,19 @@ _CYPHER_TYPES = {
 }
 
 
-def check_value_types(schema: LiveSchema, owner: Place | Relation) -> list[str]:
-    """Raise `PathError` for a comparison that would drop rows. Return notes on those that may mislead."""
+def check_value_types(schema: Sizes, owner: Place | Relation, *, show_values: bool = True) -> list[str]:
+    """Raise `PathError` for a comparison that would drop rows. Return notes on those that may mislead.
+
+    Without `show_values`, no message quotes a stored value.
+    """
     notes = []
     compared: dict[str, dict[str, str]] = defaultdict(dict)  # property -> a type in words -> that type in Cypher
     for leaf in leaves(owner.where):
         if isinstance(leaf, Neighbour):
-            notes += check_value_types(schema, leaf.relation) + check_value_types(schema, leaf.place)
+            notes += check_value_types(schema, leaf.relation, show_values=show_values)
+            notes += check_value_types(schema, leaf.place, show_values=show_values)
         elif isinstance(leaf, Comparison) and leaf.conversion:
-            notes += _failed_conversion_notes(schema, owner, leaf)
+            notes += _failed_conversion_notes(schema, owner, leaf, show_values)
         elif isinstance(leaf, Comparison) and leaf.value is not None:
             notes += _text_order_notes(schema, owner, leaf)
             for kind in set(map(_describe_type, compared_values(leaf.value))):
@@ -45,11 +49,11 @@ def check_value_types(schema: LiveSchema, owner: Place | Relation) -> list[str]:
     for key, kinds in compared.items():
         of_another_type = f"NOT x.{quote(key)} IS :: {' | '.join(kinds.values())}"
         if others := _find_offenders(schema, owner, key, of_another_type):
-            raise _mismatch_error(owner, key, sorted(kinds), *others)
+            raise _mismatch_error(owner, key, sorted(kinds), *others, show_values)
     return notes
 
 
-def _find_offenders(schema: LiveSchema, owner: Place | Relation, key: str, test: str) -> tuple[Any, int] | None:
+def _find_offenders(schema: Sizes, owner: Place | Relation, key: str, test: str) -> tuple[Any, int] | None:
     """Return one value of the property that meets this test and the number of them, or None."""
     formatter = schema.formatter()
     value = f"x.{quote(key)}"
@@ -60,16 +64,17 @@ def _find_offenders(schema: LiveSchema, owner: Place | Relation, key: str, test:
     return found[0][0], schema.tx.value(f"{match} RETURN count(*)", formatter.parameters)
 
 
-def _failed_conversion_notes(schema: LiveSchema, owner: Place | Relation, test: Comparison) -> list[str]:
+def _failed_conversion_notes(schema: Sizes, owner: Place | Relation, test: Comparison, show_value: bool) -> list[str]:
     converted = schema.formatter().converted(f"x.{quote(test.property)}", test.conversion)
     if not (failed := _find_offenders(schema, owner, test.property, f"{converted} IS NULL")):
         return []
     subject, noun = _subject(owner, test.property)
     example, count = failed
-    return [f"{test.conversion}({subject}) has no value on {counted(count, noun)}, as for {example!r:.40}."]
+    shown = f", as for {example!r:.40}" if show_value else ""
+    return [f"{test.conversion}({subject}) has no value on {counted(count, noun)}{shown}."]
 
 
-def _text_order_notes(schema: LiveSchema, owner: Place | Relation, test: Comparison) -> list[str]:
+def _text_order_notes(schema: Sizes, owner: Place | Relation, test: Comparison) -> list[str]:
     """Return a note if the test orders text that is mostly numbers."""
     if test.operator not in ("<", "<=", ">", ">="):
         return []
@@ -103,11 +108,14 @@ def _describe_type(value: Scalar) -> str:
     return kinds.get(type(value), f"a {type(value).__name__.lower()}")
 
 
-def _mismatch_error(owner: Place | Relation, key: str, kinds: list[str], stored: Any, count: int) -> PathError:
+def _mismatch_error(
+    owner: Place | Relation, key: str, kinds: list[str], stored: Any, count: int, show_value: bool
+) -> PathError:
     subject, noun = _subject(owner, key)
     example = stored.to_native() if hasattr(stored, "to_native") else stored
     kind = _describe_type(example)
     shown = format_value(example)[:60] if kind in _CYPHER_TYPES else f"{example!r:.60}"
+    found = f"{kind}: {shown}" if show_value else kind
     advice = f"Test a list with `value IN {subject}`" if kind == "a list" else "Write the value as it is stored"
     if kind == "text" and "a number" in kinds and _NUMBER.fullmatch(example):
         advice = f"Convert it with toFloat({subject})"
@@ -115,6 +123,6 @@ def _mismatch_error(owner: Place | Relation, key: str, kinds: list[str], stored:
         advice = f"Convert it with date({subject})"
     return PathError(
         f"The condition compares {subject} with {' or '.join(kinds)}, but on {counted(count, noun)} it is "
-        f"of another kind, such as {kind}: {shown}. Cypher would drop those in silence. {advice}, "
+        f"of another kind, such as {found}. Cypher would drop those in silence. {advice}, "
         "or name both kinds with OR."
     )

@@ -6,24 +6,34 @@ from hin_neo4j.errors import PathError
 from hin_neo4j.paths.elements import ANY, Comparison, Direction, Place, Relation, compared_values
 from hin_neo4j.paths.formatting import PatternFormatter, format_name
 from hin_neo4j.store.connection.cypher import quote
-from hin_neo4j.store.read.conditions.value_types import check_value_types
-from hin_neo4j.store.schema.live import LiveSchema
+from hin_neo4j.store.schema.checks.value_types import check_value_types
+from hin_neo4j.store.schema.resolved_view import ResolvedView
+from hin_neo4j.store.schema.sizes import Sizes
 
 # The lowest value of each type. A range from there selects that type, and an index can answer it.
 _LOWEST = {"text": "", "a number": float("-inf"), "true or false": False}
 
 
-def check_where_on_nodes(schema: LiveSchema, label: str) -> list[str]:
-    """Raise `PathError` if a clause would drop some of a label's nodes for their values' type. Return notes."""
-    real_label = schema.resolved_view.real_label(label)
+def check_where(real: Sizes, view: ResolvedView, owner: Place | Relation) -> list[str]:
+    """Raise `PathError` if a clause would drop some of a label or type for their values' type. Return notes.
+
+    `real` sees the graph without the view. So no message quotes a stored value, which may be another tenant's.
+    """
+    return (
+        _check_nodes(real, view, owner.label) if isinstance(owner, Place) else _check_relationships(real, view, owner)
+    )
+
+
+def _check_nodes(real: Sizes, view: ResolvedView, label: str) -> list[str]:
+    real_label = view.real_label(label)
     notes = []
-    for clause in schema.resolved_view.filter.clauses_about(real_label):
+    for clause in view.filter.clauses_about(real_label):
         test = clause.identifying_test
         if test and not clause.is_star:
-            _require_one_type(schema, real_label, test)
+            _require_one_type(real, real_label, test)
             continue
-        notes += check_value_types(schema.unfiltered, Place(real_label, clause.condition))
-        if test and real_label != ANY and _is_partly_shared(schema.unfiltered, real_label, test):
+        notes += check_value_types(real, Place(real_label, clause.condition), show_values=False)
+        if test and real_label != ANY and _is_partly_shared(real, real_label, test):
             name = format_name(real_label)
             strict = shlex.quote(PatternFormatter().condition(test, name))
             notes.append(
@@ -33,18 +43,17 @@ def check_where_on_nodes(schema: LiveSchema, label: str) -> list[str]:
     return notes
 
 
-def check_where_on_relationships(schema: LiveSchema, relation: Relation) -> list[str]:
-    """Do the same for a relation's types."""
-    types = tuple(sorted(set(map(schema.resolved_view.real_type, relation.types))))
+def _check_relationships(real: Sizes, view: ResolvedView, relation: Relation) -> list[str]:
+    types = tuple(sorted(set(map(view.real_type, relation.types))))
     notes = []
-    for clause in schema.resolved_view.filter.clauses:
+    for clause in view.filter.clauses:
         if clause.is_star or clause.type in types:
             checked = Relation((clause.type,) if clause.type else types, Direction.OUT, clause.condition)
-            notes += check_value_types(schema.unfiltered, checked)
+            notes += check_value_types(real, checked, show_values=False)
     return notes
 
 
-def _require_one_type(schema: LiveSchema, label: str, test: Comparison) -> None:
+def _require_one_type(schema: Sizes, label: str, test: Comparison) -> None:
     """Look for values of the other types by ranges, so that with an index no other tenant's node is read."""
     compared = {"text" if isinstance(value, str) else "a number" for value in compared_values(test.value)}
     others = {kind: lowest for kind, lowest in _LOWEST.items() if kind not in compared}
@@ -62,5 +71,5 @@ def _require_one_type(schema: LiveSchema, label: str, test: Comparison) -> None:
             )
 
 
-def _is_partly_shared(schema: LiveSchema, label: str, test: Comparison) -> bool:
+def _is_partly_shared(schema: Sizes, label: str, test: Comparison) -> bool:
     return all(schema.any(Place(label), Comparison(test.property, null)) for null in ("IS NULL", "IS NOT NULL"))
