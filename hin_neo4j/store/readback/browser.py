@@ -1,14 +1,15 @@
 """Links that open Neo4j Browser with a query in its editor."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from urllib.parse import quote, urlsplit
 
 import numpy as np
 
 from hin_neo4j.errors import HinError
 from hin_neo4j.store.connection.database import Database
-from hin_neo4j.store.readback.ready_queries import cypher_name, cypher_value
+from hin_neo4j.store.readback.printed_cypher import WhereFormatter, cypher_name, cypher_value
+from hin_neo4j.store.schema.resolved_view import ResolvedView
 
 _HOSTED_BROWSER = "https://browser.neo4j.io/"
 _DEFAULT_HTTP_PORT = 7474
@@ -28,17 +29,40 @@ def browser_link(database: Database, cypher: str) -> str:
     return f"{_browser_url(database)}?{encoded}"
 
 
-def drawing_query(database: Database, pairs: Iterable[tuple[int, int]], types: Iterable[str], longest: int) -> str:
-    """Return a query that draws what joins each pair of nodes, in at most `longest` relationships of these types."""
+def drawing_query(
+    database: Database,
+    pairs: Iterable[tuple[int, int]],
+    types: Iterable[str],
+    longest: int,
+    view: ResolvedView | None = None,
+) -> str:
+    """Return a query that draws what joins each pair of nodes, in at most `longest` relationships of these types.
+
+    It draws no node or relationship that fails the `--where` of `view`.
+    """
     distinct_pairs = [database.ids.decode(np.array(pair)) for pair in dict.fromkeys(pairs)]
     id = database.ids.function
-    any_type = "|".join(map(cypher_name, sorted(types)))
+    real_types = sorted(types)
+    any_type = "|".join(map(cypher_name, real_types))
+    within_view = _path_within(view, real_types) if view else ""
     return (
         f"UNWIND {cypher_value(distinct_pairs)} AS pair\n"
         f"MATCH (a) WHERE {id}(a) = pair[0] MATCH (b) WHERE {id}(b) = pair[1] AND b <> a\n"
-        f"CALL (a, b) {{ MATCH p = allShortestPaths((a)-[:{any_type}*..{longest}]-(b)) RETURN p LIMIT 3 }}\n"
+        f"CALL (a, b) {{ MATCH p = allShortestPaths((a)-[:{any_type}*..{longest}]-(b)){within_view} "
+        "RETURN p LIMIT 3 }\n"
         "RETURN p"
     )
+
+
+def _path_within(view: ResolvedView, real_types: Sequence[str]) -> str:
+    """Return a WHERE clause that keeps the path `p` to the view, or "" if the view has no conditions."""
+    where = WhereFormatter(view)
+    tests = []
+    if on_node := where.on_node("n"):
+        tests.append(f"all(n IN nodes(p) WHERE {on_node})")
+    if on_relationship := where.on_relationship("r", real_types):
+        tests.append(f"all(r IN relationships(p) WHERE {on_relationship})")
+    return f" WHERE {' AND '.join(tests)}" if tests else ""
 
 
 def _browser_url(database: Database) -> str:

@@ -2,6 +2,7 @@
 
 A label, type or property cannot be a parameter without a scan, so each query is written for the demo's
 sample, with those names in backticks. Filling in replaces them, and puts values in for the parameters.
+For a result that was made with `--where`, it also adds those conditions to the patterns.
 """
 
 import re
@@ -11,18 +12,23 @@ from pathlib import Path
 from typing import Any
 
 from hin_neo4j.paths.elements import Place
-from hin_neo4j.store.connection.cypher import literal, quote
+from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.store.readback.printed_cypher import WhereFormatter, cypher_name, cypher_value
 from hin_neo4j.store.records.layout import ResultShape, ValueRole
 from hin_neo4j.store.records.record import Location, Record, read_records
 from hin_neo4j.store.schema.live import LiveSchema
+from hin_neo4j.store.schema.view import View
 
 _PACKAGE = Path(__file__).parents[2]
 # Inside the package in a wheel; beside it in a clone.
 FOLDER = _PACKAGE / "cypher" if (_PACKAGE / "cypher" / "top.cypher").exists() else _PACKAGE.parent / "cypher"
 
 _PLACEHOLDER = re.compile(
-    r"(?P<label>`Author`)(?P<single_node> \{`name`: \$node\})?"  # the sample's authors, or one of them
+    # The sample's authors, or one of them. The pattern may go on with a WHERE of its own.
+    r"\((?P<author>\w*):`Author`(?P<single_node> \{`name`: \$node\})?(?P<own_where> WHERE )?"
+    r"|(?:(?<=MATCH \()|(?<=\]-\()|(?<=\]->\())(?P<node>\w+)(?=\))"  # a node of any label
+    r"|(?<=-\[)(?P<relationship>r)(?::`(?P<type>\w+)`)?(?=\])"  # a relationship, with or without a type
     r"|(?P<variable>\w+\.)?`(?P<name>\w+)`"  # a property or a type
     r"|\$(?P<parameter>\w+)"
 )
@@ -60,26 +66,12 @@ class _ScoredNodes:
 
 def queries_for(tx: Transaction, schema: LiveSchema, record: Record) -> list[ReadyQuery]:
     """Return the ready queries that suit a stored result, with its own names filled in."""
-    return list(_QueryFiller(tx, schema.as_recorded(record), record).queries())
-
-
-def cypher_name(name: str) -> str:
-    """Return a label, type or property as a person would type it in Cypher.
-
-    Cypher's keywords are fine in those places, so only odd characters need backticks.
-    """
-    if re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
-        return name
-    return "".join(c if c.isprintable() or ord(c) > 0xFFFF else f"\\u{ord(c):04X}" for c in quote(name))
-
-
-def cypher_value(value: Any) -> str:
-    """Return a list, number or boolean as a Cypher literal, and anything else as a string literal."""
-    if isinstance(value, list):
-        return "[" + ", ".join(map(cypher_value, value)) + "]"
-    if isinstance(value, int | float):
-        return str(value).lower()
-    return literal(str(value))
+    recorded_schema = schema.as_recorded(record)
+    queries = list(_QueryFiller(tx, recorded_schema, record).queries())
+    if recorded_schema.view.where != View.of(record.parameters).where:
+        # The conditions no longer fit the graph, and without them a picture could show what they left out.
+        return [query for query in queries if not query.is_picture]
+    return queries
 
 
 def _property_expression(variable: str, keys: str | Sequence[str]) -> str:
@@ -148,7 +140,10 @@ class _QueryFiller:
 
     def _another_ranking(self, location: Location) -> Location | None:
         """Return other stored scores on the same label, to compare these with."""
+        conditions = set(View.of(self._record.parameters).where)
         for record in read_records(self._tx):
+            if not conditions <= set(View.of(record.parameters).where):
+                continue  # it may be another tenant's
             for other in record.locations_of(ValueRole.SCORE, location.on):
                 if other != location:
                     return other
@@ -230,10 +225,18 @@ class _QueryFiller:
 
     def _fill(self, query: str, names: Replacements, nodes: _ScoredNodes | None = None) -> ReadyQuery:
         """Return the query in the file of this name, with the sample's names and the parameters replaced."""
+        where = WhereFormatter(self._schema.resolved_view)
+        tested_variables: set[str] = set()
 
         def replacement(match: re.Match[str]) -> str:
-            if match["label"] and nodes:
-                return nodes.pattern(single_node=bool(match["single_node"]))
+            if match["author"] is not None:
+                assert nodes is not None
+                tested_variables.add(match["author"])
+                return _scored_node_pattern(match, nodes, where)
+            if variable := match["node"]:
+                return variable if variable in tested_variables else _with_where(variable, where.on_node(variable))
+            if match["relationship"]:
+                return self._relationship_pattern(str(names[match["type"]]) if match["type"] else None, where)
             if match["parameter"]:
                 return cypher_value(self._parameters[match["parameter"]])
             return _property_expression(match["variable"] or "", names[match["name"]])
@@ -242,3 +245,26 @@ class _QueryFiller:
         purpose = lines[0].removeprefix("// ")
         body = "\n".join(line for line in lines if not line.startswith("//"))
         return ReadyQuery(query, purpose, _PLACEHOLDER.sub(replacement, body))
+
+    def _relationship_pattern(self, type: str | None, where: WhereFormatter) -> str:
+        """Return what stands between the brackets for a relationship `r` of this type, or of any."""
+        if type is None:
+            return _with_where("r", where.on_relationship("r"))
+        pattern = f"r:{cypher_name(type)}"
+        if self._record.shape is ResultShape.PAIRS:
+            return pattern  # the result's own relationships, which the conditions are not about
+        return _with_where(pattern, where.on_relationship("r", [type]))
+
+
+def _scored_node_pattern(match: re.Match[str], nodes: _ScoredNodes, where: WhereFormatter) -> str:
+    """Return the opening of the node pattern that takes the place of the sample's authors."""
+    label = nodes.pattern(single_node=bool(match["single_node"]))
+    variable = match["author"] or "source"
+    test = where.on_node(variable, nodes.label)
+    if test is None:
+        return f"({match['author']}:{label}{match['own_where'] or ''}"
+    return f"({variable}:{label} WHERE " + (f"({test}) AND " if match["own_where"] else test)
+
+
+def _with_where(pattern: str, test: str | None) -> str:
+    return f"{pattern} WHERE {test}" if test else pattern

@@ -12,7 +12,7 @@ from hin_neo4j.errors import counted, listing
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.store.connection.cypher import CHUNK, quote
 from hin_neo4j.store.connection.database import Transaction
-from hin_neo4j.store.readback.ready_queries import cypher_name
+from hin_neo4j.store.readback.printed_cypher import cypher_name
 from hin_neo4j.store.readback.stored import HAS_SCORE_AND_RANK
 from hin_neo4j.store.records.layout import Layout
 from hin_neo4j.store.records.record import Location
