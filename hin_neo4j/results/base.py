@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +23,8 @@ from hin_neo4j.support.rows import as_dict
 if TYPE_CHECKING:
     import pandas
 
-_HISTORY_KEPT = 1000
+_MAX_RECORDED_HISTORY = 1000  # iterations
+_RECORDED_FIELDS = ("command", "method", "path", "patterns", "parameters", "timings", "notes", "graph", "now")
 
 
 class CommandOutput(ABC):
@@ -113,20 +114,16 @@ class Result(CommandOutput):
     def _record(self) -> dict[str, Any]:
         """Return the run's metadata as the record keeps it."""
         metadata = self._metadata
-        record = {
-            name: getattr(metadata, name)
-            for name in ("command", "method", "path", "patterns", "parameters", "timings", "notes", "graph")
-        }
-        record["now"] = metadata.now
+        record = {name: getattr(metadata, name) for name in _RECORDED_FIELDS}
         record["reads"] = metadata.reads.to_json() | {"results": metadata.results_read}
-        convergence = (
-            asdict(metadata.convergence) if metadata.convergence else dict.fromkeys(Convergence.__annotations__)
-        )
-        convergence["history"] = list(convergence["history"] or ())[:_HISTORY_KEPT] or None
-        return record | convergence
+        return record | _convergence_fields(metadata.convergence)
 
     def to_dict(self) -> dict[str, Any]:
-        convergence = self.convergence and {k: v for k, v in asdict(self.convergence).items() if k != "history"}
+        """Return what `--format json` prints: how the result was made, and its rows."""
+        convergence = None
+        if self.convergence:
+            convergence = asdict(self.convergence)
+            del convergence["history"]
         return {
             "command": self._metadata.command,
             "method": self.method,
@@ -140,27 +137,41 @@ class Result(CommandOutput):
         }
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self.method}{f' along {self.path}' if self.path else ''}>"
+        return f"<{self._title()}>"
+
+    def _title(self) -> str:
+        along = f" along {self.path}" if self.path else ""
+        return f"{type(self).__name__}: {self.method}{along}"
 
     def _repr_html_(self) -> str:
-        paragraphs = (f"<p>{escape(text)}</p>" for text in (repr(self)[1:-1], *self.notes))
+        paragraphs = (f"<p>{escape(text)}</p>" for text in (self._title(), *self.notes))
         return "".join(paragraphs) + super()._repr_html_()
 
 
+def _convergence_fields(convergence: Convergence | None) -> dict[str, Any]:
+    """Return the record's fields on convergence. They are None, and so not stored, if the method does not iterate."""
+    if convergence is None:
+        return dict.fromkeys(field.name for field in fields(Convergence))
+    history = list(convergence.history)[:_MAX_RECORDED_HISTORY]
+    return asdict(convergence) | {"history": history or None}
+
+
 def _on_real_labels(output: Output) -> Output:
-    """A kind is no label in the graph. The record keeps the kinds, for those who read the scores back."""
-    real = {id(nodes): replace(nodes, label=nodes.real_label) for nodes in output.node_sets}
-    kinds = list(dict.fromkeys(nodes.label for nodes in output.node_sets))
-    differ = any(nodes.label != nodes.real_label for nodes in output.node_sets)
+    """Return the output with each kind replaced by the label that its nodes have in the graph.
+
+    The record keeps the kinds, for those who read the scores back.
+    """
+    # By identity, so that a node set that the output uses twice stays one object.
+    relabelled = {id(nodes): replace(nodes, label=nodes.real_label) for nodes in output.node_sets}
+    node_values = [replace(part, nodes=relabelled[id(part.nodes)]) for part in output.node_values]
     pairs = output.pairs
     if pairs is not None:
-        pairs = replace(pairs, sources=real[id(pairs.sources)], targets=real[id(pairs.targets)])
-    return replace(
-        output,
-        metadata=output.metadata | {"kinds": kinds if differ else None},
-        node_values=[replace(part, nodes=real[id(part.nodes)]) for part in output.node_values],
-        pairs=pairs,
-    )
+        pairs = replace(pairs, sources=relabelled[id(pairs.sources)], targets=relabelled[id(pairs.targets)])
+
+    kinds = None
+    if any(nodes.label != nodes.real_label for nodes in output.node_sets):
+        kinds = list(dict.fromkeys(nodes.label for nodes in output.node_sets))
+    return replace(output, metadata=output.metadata | {"kinds": kinds}, node_values=node_values, pairs=pairs)
 
 
 def data_frame(data: Any) -> pandas.DataFrame:

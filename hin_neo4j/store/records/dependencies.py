@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from hin_neo4j.store.records.layout import Layout
 from hin_neo4j.store.records.record import Location
 
-MAX_RELATION_MODES = 6
-
 
 @dataclass(frozen=True)
 class Dependencies:
@@ -22,10 +20,7 @@ class Dependencies:
     @staticmethod
     def of_result(name: str) -> "Dependencies":
         """Return all that storing or dropping the result `name` may change, whatever its shape is or was."""
-        layout = Layout(name)
-        keys = [layout.score(end) for end in (None, "source", "target")]
-        keys += [layout.cluster_score, layout.membership, layout.confidence]
-        keys += [layout.relation_score(mode) for mode in range(1, MAX_RELATION_MODES + 1)]
+        keys = Layout(name).possible_properties()
         return Dependencies(types=frozenset({name}), properties=frozenset(("", key) for key in keys))
 
     @staticmethod

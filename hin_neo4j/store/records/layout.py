@@ -1,7 +1,8 @@
 """Where each shape of result is stored. No other module spells out the name of a stored property.
 
 To add a shape, add it to `ResultShape`, say in `result_shape` which records have it, and list its node properties
-in `Layout.node_property_role`. A role is optional: a record has the ones that its locations list.
+in `Layout.node_property_role` and `Layout.possible_properties`.
+A role is optional: a record has the ones that its locations list.
 """
 
 from collections.abc import Collection
@@ -14,6 +15,7 @@ from hin_neo4j.errors import UsageError
 OWN_LABELS = frozenset({"HinResult", "HinPath", "HinRequest", "HinSample"})
 OWN_TYPES = frozenset({"HIN_PATH"})
 MAX_NAME = 200
+MAX_RELATION_MODES = 6  # of a co-ranking: how often --by may be given
 PAIR_SCORE_PROPERTY = "score"  # on the relationships that a result creates
 
 LocationKind = Literal["node_property", "relationship", "relationship_property"]
@@ -99,6 +101,13 @@ class Layout:
     def confidence(self) -> str:
         """The property of the confidence in a predicted value."""
         return f"{self.name}_confidence"
+
+    def possible_properties(self) -> set[str]:
+        """Return every property that a result of this name may set on the user's data, whatever its shape."""
+        scores = {self.score(end) for end in (None, "source", "target")}
+        relation_scores = {self.relation_score(mode) for mode in range(1, MAX_RELATION_MODES + 1)}
+        clusters = {self.cluster, self.cluster_score, self.membership}
+        return scores | relation_scores | clusters | {self.predicted_value, self.confidence}
 
     def node_property_role(self, shape: ResultShape, key: str) -> ValueRole | None:
         """Return what the node property `key` holds in a result of this shape, or None if the shape has no such."""

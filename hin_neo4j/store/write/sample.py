@@ -12,20 +12,24 @@ _SYNTHETIC = "coalesce(n.synthetic = true, false)"
 
 
 def read_marker(tx: Transaction) -> dict[str, Any] | None:
+    """Return the properties of the `:HinSample` node, or None if the database holds no sample."""
     marker: dict[str, Any] | None = tx.value("MATCH (s:HinSample) RETURN properties(s) LIMIT 1")
     return marker
 
 
 def mark(database: Database, properties: dict[str, Any]) -> None:
+    """Set these properties on the `:HinSample` node, creating it if there is none."""
     database.write(lambda tx: tx.rows("MERGE (s:HinSample) SET s += $properties", {"properties": properties}))
 
 
 def holds_other_data(tx: Transaction) -> bool:
+    """Return whether the database has a node that is neither the sample's nor one of this package's own."""
     ours = f"n:{'|'.join(sorted(OWN_LABELS))}" + (f" OR {_SYNTHETIC}" if read_marker(tx) else "")
     return bool(tx.rows(f"MATCH (n) WHERE NOT ({ours}) RETURN 1 LIMIT 1"))
 
 
 def constraint_names(tx: Transaction) -> list[str]:
+    """Return the names of all the database's constraints."""
     return tx.column("SHOW CONSTRAINTS YIELD name")
 
 
