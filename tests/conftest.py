@@ -38,6 +38,13 @@ def pytest_addoption(parser):
     parser.addoption("--neo4j", choices=VERSIONS, default=NEWEST, help="the version of Neo4j to test against")
 
 
+def pytest_configure():
+    """Have idle threads of OpenMP and OpenBLAS sleep, since spinning takes a core from the other worker or a server."""
+    # The workers inherit these, and so have them before they load either library.
+    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")  # spin for 2**16 cycles
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Mark the tests that need a server, and order the files so that parallel workers end together."""
