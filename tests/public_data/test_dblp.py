@@ -2,12 +2,18 @@
 
 import re
 import shlex
+from math import sqrt
+from statistics import fmean
 
 import pytest
 
 from tests.helpers.graph import ROOT, load_example
 
 FALOUTSOS = "Christos Faloutsos"
+# The links that `predict` hides follow its seed and the order of the ids, which each load deals anew. So one run's
+# recall@3 varies, and the test takes the mean of several. These are its mean and standard deviation over 32 seeds.
+MEASURED_RECALL = {"these paths": (0.488, 0.033), "popularity": (0.346, 0.022)}
+SEEDS = 6
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -23,6 +29,7 @@ def test_counts(loaded, module_graph):
 
 
 def spellings(end, area):
+    """Return the path from Author through Paper to `end` in letters, in labels and as a Cypher pattern."""
     where = f' WHERE p.area = "{area}"' if area else ""
     last = "<-[:WROTE]-(:Author)" if end == "Author" else "-[:PUBLISHED_IN]->(:Conference)"
     return [
@@ -90,8 +97,8 @@ def test_literal_puts_han_eighth(hin):
 def test_similarity_from_one_source_and_from_all(hin, path, source, measure, expected):
     for sources in (source, ()):
         table = hin.similar(path, measure=measure, from_=sources, top=len(expected)).to_pandas()
-        own = table[table.source == source]
-        assert list(zip(own.target, own.score.round(5), strict=True)) == list(expected.items())
+        matches = table[table.source == source]
+        assert list(zip(matches.target, matches.score.round(5), strict=True)) == list(expected.items())
 
 
 def test_rmss_finds_the_four_areas(hin):
@@ -100,7 +107,8 @@ def test_rmss_finds_the_four_areas(hin):
 
 def test_heproji_finds_the_four_areas(hin):
     papers, conferences = hin.evaluate_cluster(k=4, truth=["Paper.area", "Conference.area"], alone=True).rows
-    assert (papers.accuracy >= 0.85, conferences.accuracy >= 0.9) == (True, True)
+    assert papers.accuracy >= 0.85
+    assert conferences.accuracy >= 0.9
 
 
 def test_a_closed_group_does_not_lead_a_co_ranking(hin):
@@ -115,12 +123,9 @@ def test_the_flows_of_the_areas(hin):
     assert flows == {"DB": 0.4182, "DM": 0.2217, "IR": 0.1847, "AI": 0.1754}
 
 
-def test_relative_rmss_finds_peers(hin):
-    assert [row.target for row in hin.similar("Conference", from_="KDD", relative=True, top=3).rows] == [
-        "SDM",
-        "ICDM",
-        "PKDD",
-    ]
+def test_relative_rmss_finds_the_conferences_of_the_same_field(hin):
+    result = hin.similar("Conference", from_="KDD", relative=True, top=3)
+    assert [row.target for row in result.rows] == ["SDM", "ICDM", "PKDD"]
 
 
 def test_four_conferences_explain_a_similarity(hin):
@@ -128,17 +133,40 @@ def test_four_conferences_explain_a_similarity(hin):
     assert groups == [("KDD", 0.291), ("ICDE", 0.217), ("VLDB", 0.197), ("SIGMOD Conference", 0.186)]
 
 
+def readme_examples():
+    """Return the arguments and the output lines of each command on the README's first screen, by its first word."""
+    (session,) = re.findall(r"```shell-session\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    examples = {}
+    for example in session.split("$ hin ")[1:]:
+        command, *lines = example.splitlines()
+        arguments = shlex.split(command, comments=True)
+        examples[arguments[0]] = arguments, lines
+    return examples
+
+
 def test_the_readmes_first_screen_is_real_output(cli):
-    (shown,) = re.findall(r"```shell-session\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
-    *exact, (learning, _, best, *_, ours, popularity) = map(str.splitlines, shown.split("$ hin ")[1:])
-    for command, *lines in exact:
-        printed = cli(*shlex.split(command, comments=True)).out.splitlines()
-        assert [line for line in printed if line in lines] == lines != [], command
-    # The links that `predict` hides follow the order of the ids, which each load deals anew.
-    printed = cli(*shlex.split(learning.replace("--top 2", "--top 4"), comments=True)).out
-    assert best.split()[-2] in printed
-    for line in (ours, popularity):
-        name, recall = line.rsplit(maxsplit=1)
-        assert float(re.search(rf"^{name} +([0-9.]+)$", printed, re.MULTILINE)[1]) == pytest.approx(
-            float(recall), abs=0.12
-        )
+    examples = readme_examples()
+    del examples["predict"]
+    assert examples
+    for arguments, shown in examples.values():
+        assert shown, arguments
+        printed = cli(*arguments).out.splitlines()
+        assert [line for line in printed if line in shown] == shown, arguments
+
+
+def recall_of(name, lines):
+    (line,) = (line for line in lines if re.fullmatch(rf"{name} +[0-9.]+", line))
+    return float(line.split()[-1])
+
+
+def test_the_readmes_prediction_is_real_output(cli):
+    arguments, shown = readme_examples()["predict"]
+    best_target = shown[1].split()[-2]
+    arguments[arguments.index("--top") + 1] = "4"  # the first few are close, and may change places
+    outputs = [cli(*arguments, "--seed", seed).out.splitlines() for seed in range(SEEDS)]
+    for lines in outputs:
+        assert best_target in " ".join(lines)
+    for name, (mean, deviation) in MEASURED_RECALL.items():
+        recalls = [recall_of(name, lines) for lines in outputs]
+        assert fmean(recalls) == pytest.approx(mean, abs=3.5 * deviation / sqrt(SEEDS)), name
+        assert recall_of(name, shown) == pytest.approx(mean, abs=2.5 * deviation), name  # the README shows one run
