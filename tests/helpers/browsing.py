@@ -11,6 +11,7 @@ _LOOPBACK_ONLY = "--host-resolver-rules=MAP * ~NOTFOUND , EXCLUDE 127.0.0.1 , EX
 
 @contextmanager
 def chromium_page(width=1200, height=800):
+    """Yield a Playwright page in a new headless browser."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=CHROMIUM, args=["--disable-background-networking", _LOOPBACK_ONLY]
@@ -22,7 +23,7 @@ def chromium_page(width=1200, height=800):
 
 
 def open_link(page, link, password):
-    """Follow a link as a person would, and give the number of nodes that it draws."""
+    """Follow a link as a person would, and return the number of nodes that it draws."""
     page.goto(link)
     page.fill("[data-testid=password]", password)
     page.click("[data-testid=connect]")
@@ -33,6 +34,7 @@ def open_link(page, link, password):
 
 
 def drop_file(page, file):
+    """Drop a file on Neo4j Browser, as a person would to import it."""
     transfer = page.evaluate_handle(
         "([name, bytes]) => { const t = new DataTransfer(); "
         "t.items.add(new File([new Uint8Array(bytes)], name)); return t }",

@@ -22,6 +22,7 @@ FOREACH (author IN [at IN range(0, 3) WHERE at <> n | authors[at]] | CREATE (aut
 
 
 def with_example(graph, method):
+    """Add the data that the method's example needs, and return the graph."""
     graph.with_library()
     if method == "predict":
         graph.run(CIRCLES)
@@ -29,11 +30,12 @@ def with_example(graph, method):
 
 
 def solved(hin, method, **options):
+    """Return the result of the method's example, with these options changed."""
     return Job.from_mapping({"command": method} | EXAMPLES.get(method, {}) | options).solve(hin._session)
 
 
 def arguments(method):
-    """For the command line."""
+    """Return the method's example as the words of a command line."""
     values = EXAMPLES[method]
     positional = [values[name] for name in ("path", "paths", "guides", "subject") if name in values]
     named = (word for key, value in values.items() if value not in positional for word in (f"--{key}", value))

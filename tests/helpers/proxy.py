@@ -13,10 +13,11 @@ COMMIT = b"\x00\x02\xb0\x12\x00\x00"  # Bolt's message, as it is framed
 
 
 def self_signed(folder):
-    """A server's TLS context for 127.0.0.1, and the file of its certificate."""
+    """Return a server's TLS context for 127.0.0.1, and the file of its self-signed certificate."""
     if not shutil.which("openssl"):
         pytest.skip("making a certificate needs openssl")
-    certificate, key = folder / "certificate.pem", folder / "key.pem"
+    certificate = folder / "certificate.pem"
+    key = folder / "key.pem"
     command = "openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
     subprocess.run([*command.split(), "-out", certificate, "-keyout", key], check=True, capture_output=True)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
@@ -25,10 +26,15 @@ def self_signed(folder):
 
 
 class CuttingProxy:
-    """`cut(data)` sees what the client sends, and says "before" or "after" to cut around its delivery."""
+    """Forwards connections to the server's port, and cuts them when asked.
+
+    `cut(data)` sees what the client sends, and returns "before" or "after" to cut around its delivery.
+    """
 
     def __init__(self, server_port, cut, tls=None):
-        self._server_port, self._cut, self._tls = server_port, cut, tls
+        self._server_port = server_port
+        self._cut = cut
+        self._tls = tls
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         self.uri = f"bolt://127.0.0.1:{self.port}"
@@ -49,7 +55,8 @@ class CuttingProxy:
                     client = self._tls.wrap_socket(client, server_side=True) if self._tls else client
                 except OSError:
                     continue
-                server, doomed = socket.create_connection(("127.0.0.1", self._server_port)), threading.Event()
+                server = socket.create_connection(("127.0.0.1", self._server_port))
+                doomed = threading.Event()
                 for direction in (self._to_server, self._to_client):
                     threading.Thread(target=direction, args=(client, server, doomed), daemon=True).start()
 
@@ -65,7 +72,7 @@ class CuttingProxy:
         _close(client, server)
 
     def _to_client(self, client, server, doomed):
-        """Once doomed, the server's next answer shows that it has done the work, and is lost."""
+        """Forward the server's answers. After a cut, the next one shows that the work is done, and is lost."""
         with suppress(OSError):
             while (data := server.recv(1 << 16)) and not doomed.is_set():
                 client.sendall(data)
@@ -73,7 +80,7 @@ class CuttingProxy:
 
 
 def _close(*sockets):
-    for one in sockets:
+    for connection in sockets:
         with suppress(OSError):
-            one.shutdown(socket.SHUT_RDWR)
-        one.close()
+            connection.shutdown(socket.SHUT_RDWR)
+        connection.close()

@@ -15,26 +15,26 @@ CALLS = [*((method, {}) for method in METHODS), ("similar", {"path": "Author", "
 
 
 def plain_graph(graph, seed):
-    chance = random.Random(seed)
+    """Create a random bibliography with one label a node and one type a relation."""
+    rng = random.Random(seed)
     sizes = dict(zip(LABELS, (12, 20, 3, 6), strict=True))
     for label, size in sizes.items():
         graph.run(f"CREATE CONSTRAINT `{label}` FOR (n:{label}) REQUIRE n.id IS UNIQUE")
         graph.run(f"UNWIND range(1, $size) AS i CREATE (:{label} {{id: '{label}' + i}})", size=size)
     for type, label, most in zip(TYPES, ("Author", "Conference", "Term"), (3, 1, 2), strict=True):
-        pairs = [
-            [f"Paper{paper}", f"{label}{other}", chance.uniform(1, 2)]
-            for paper in range(1, 21)
+        pairs = []
+        for paper in range(1, 21):
             # Authors keep to circles, so that `predict` has something to learn.
-            for among in [range(1 + paper % 3, 13, 3) if label == "Author" else range(1, sizes[label] + 1)]
-            for other in chance.sample(among, chance.randint(1, most))
-        ]
+            candidates = range(1 + paper % 3, 13, 3) if label == "Author" else range(1, sizes[label] + 1)
+            for other in rng.sample(candidates, rng.randint(1, most)):
+                pairs.append([f"Paper{paper}", f"{label}{other}", rng.uniform(1, 2)])
         arrow = "<-[:WROTE {share: pair[2]}]-" if type == "WROTE" else f"-[:{type}]->"
         graph.run(
             f"UNWIND $pairs AS pair MATCH (p {{id: pair[0]}}), (o {{id: pair[1]}}) CREATE (p){arrow}(o)", pairs=pairs
         )
 
 
-# Each changes the graph further, and gives what its user would add to the view. Ids, and so ties, stay.
+# Each changes the graph further, and returns what its user would add to the view. Ids, and so ties, stay.
 
 
 def with_roles(graph):
@@ -73,36 +73,50 @@ def with_kinds_in_properties(graph):
     return {"kind": ["Entity.type", "REL.predicate"]}
 
 
-def scores(result):
+def split_table(result):
+    """Return a result's rows without their scores and keys, and its scores as a matrix."""
     table = result.to_pandas().drop(columns=["key", "source_key", "target_key"], errors="ignore")
     numbers = table.select_dtypes("float").fillna(-1)  # only a relation has a flow
-    return table.drop(columns=numbers.columns).to_dict("records"), pytest.approx(numbers.to_numpy(), abs=1e-9)
+    return table.drop(columns=numbers.columns).to_dict("records"), numbers.to_numpy()
+
+
+def solve_all(hin):
+    return [solved(hin, method, **options) for method, options in CALLS]
 
 
 def test_every_method_gives_the_plain_graphs_scores(graph, hin, driver, version):
     seed = VERSIONS.index(version)
     plain_graph(graph, seed)
-    expected, view = [scores(solved(hin, method, **options)) for method, options in CALLS], {}
-    assert solved(hin, "predict").paths
-    first = [with_roles, with_derived_relationships, without_constraints, with_a_base_label]
-    for remodel in [*random.Random(seed).sample(first, len(first)), with_kinds_in_properties]:
+    plain_results = solve_all(hin)
+    assert plain_results[CALLS.index(("predict", {}))].paths
+    expected = [split_table(result) for result in plain_results]
+
+    in_any_order = [with_roles, with_derived_relationships, without_constraints, with_a_base_label]
+    view = {}
+    for remodel in [*random.Random(seed).sample(in_any_order, len(in_any_order)), with_kinds_in_properties]:
         view |= remodel(graph)
         with hin_neo4j.connect(driver, **view) as viewing:
-            results = [solved(viewing, method, **options) for method, options in CALLS]
-        for call, result, (rows, numbers) in zip(CALLS, results, expected, strict=True):
-            found = scores(result)
-            assert (found[0], found[1].expected) == (rows, numbers), (remodel.__name__, call)
+            results = solve_all(viewing)
+        for call, result, (plain_rows, plain_scores) in zip(CALLS, results, expected, strict=True):
+            rows, scores = split_table(result)
+            assert rows, (remodel.__name__, call)
+            assert rows == plain_rows, (remodel.__name__, call)
+            assert scores == pytest.approx(plain_scores, abs=1e-9), (remodel.__name__, call)
 
     # The records keep the view, so a connection without one refreshes and explains them.
     with hin_neo4j.connect(driver, **view) as viewing:
         for method in METHODS:
             solved(viewing, method).write(method)
-    assert [(row.error, row.created, row.changed, row.removed) for row in hin.refresh().rows] == [
-        (None, 0, 0, 0)
-    ] * len(METHODS)
-    for method, result in zip(METHODS, results, strict=False):
+    by_method = dict(zip(METHODS, results, strict=False))
+    refreshed = hin.refresh().rows
+    assert [row.error for row in refreshed] == [None] * len(METHODS)
+    assert [row.created + row.changed + row.removed for row in refreshed] == [0] * len(METHODS)
+    for method, result in by_method.items():
         first = result.rows[0]
         assert hin.why(method, getattr(first, "source", None) or first.name).notes == []
-        assert all(graph.run(query.cypher) for query in hin.show(method).queries)
+        ready_queries = hin.show(method).queries
+        assert ready_queries
+        for query in ready_queries:
+            assert graph.run(query.cypher), query.name
     ranked = graph.run("MATCH (n:Entity) WHERE n.rank IS NOT NULL RETURN n.id, n.rank")
-    assert dict(ranked) == {row.name: row.score for row in results[0].top(None)}
+    assert dict(ranked) == {row.name: row.score for row in by_method["rank"].top(None)}

@@ -24,6 +24,7 @@ def shop(module_graph):
 
 
 def listed(result, source=None):
+    """Return the recommended products in order, for one customer or for all."""
     return [row.target for row in result.rows if source in (None, row.source)]
 
 
@@ -32,7 +33,8 @@ def test_what_was_bought_through_an_order_is_known(hin):
     assert [(row.target, round(row.score, 4)) for row in result.rows] == [("Figs", 0.0438), ("Salt", 0.0134)]
     assert "Customer-Order-Product counts as known" in result.notes[0]
     everyone = hin.recommend(GUIDE, weight="CONTAINS.amount")
-    assert [set(listed(everyone, name)) for name in ("Ana", "Ben")] == [{"Figs", "Salt"}, {"Oats", "Salt"}]
+    assert set(listed(everyone, "Ana")) == {"Figs", "Salt"}
+    assert set(listed(everyone, "Ben")) == {"Oats", "Salt"}
     assert "Tea" in listed(hin.recommend(GUIDE, from_="Ana", include_known=True))
 
 
@@ -41,7 +43,9 @@ def test_a_guide_that_ends_at_its_first_item_bars_only_direct_links(hin):
 
 
 def test_known_replaces_both_rules(hin):
-    assert "Salt" not in listed(hin.recommend(GUIDE, from_="Vi"))
+    by_default = listed(hin.recommend(GUIDE, from_="Vi"))
+    assert by_default
+    assert "Salt" not in by_default
     assert listed(hin.recommend(GUIDE, from_="Vi", known="Customer-Order-Product"))[0] == "Salt"
     assert len(hin.recommend(GUIDE, from_="Ana", known="Customer-[:VIEWED]->Product").rows) == 5
 
@@ -57,13 +61,15 @@ def test_known_replaces_both_rules(hin):
 )
 def test_only_filters_before_the_top_is_cut_and_changes_no_score(hin, method, path, options):
     ask = getattr(hin, method)
-    everything, best = ask(path, top=99, **options).rows, {}
+    everything = ask(path, top=99, **options).rows
     unwanted = everything[0].target
+    best = {}
     for row in everything:
         if row.target != unwanted:
             best.setdefault(row.source, (row.target, pytest.approx(row.score)))
     filtered = ask(path, top=1, only=f'Product.name <> "{unwanted}"', **options)
-    assert {row.source: (row.target, row.score) for row in filtered.rows} == best != {}
+    assert best
+    assert {row.source: (row.target, row.score) for row in filtered.rows} == best
 
 
 def test_a_condition_that_does_not_filter_names_only(hin):
@@ -75,7 +81,8 @@ def test_a_condition_that_does_not_filter_names_only(hin):
 def test_fill_adds_the_most_popular_that_are_allowed_and_marks_them(hin, cli, module_graph):
     result = hin.recommend(GUIDE, top=3, fill=True, only="Product.inStock=true")
     rows = {name: [(row.target, row.filled) for row in result.rows if row.source == name] for name in ("Newt", "Ana")}
-    assert rows == {"Newt": [("Tea", True), ("Jam", True), ("Oats", True)], "Ana": [("Salt", False)]}
+    assert rows["Newt"] == [("Tea", True), ("Jam", True), ("Oats", True)]
+    assert rows["Ana"] == [("Salt", False)]
     result.write("NEXT")
     assert ("Newt", "Tea", 0, 1) in module_graph.links("NEXT")
     assert cli("why", "NEXT", "Newt").refused("--fill")
@@ -87,7 +94,9 @@ def test_from_weight_mixes_the_nodes_own_answers(hin):
         rows = hin.recommend("Customer-Order-Product", restart=0, trans=0, include_known=True, **query).rows
         return {row.target: row.score for row in rows}
 
-    ana, cleo = scores(from_="Ana"), scores(from_="Cleo")
+    ana = scores(from_="Ana")
+    cleo = scores(from_="Cleo")
+    assert ana != cleo
     mixed = {name: 0.75 * ana.get(name, 0) + 0.25 * cleo.get(name, 0) for name in ana | cleo}
     assert scores(from_=["Ana", "Cleo"], from_weight=[3, 1]) == pytest.approx(mixed)
 
@@ -108,12 +117,15 @@ def test_mistake(cli, options, words):
 
 
 def test_an_approximate_list_is_stored_refreshed_and_explained(hin):
-    exact, pushed = hin.recommend(GUIDE), hin.recommend(GUIDE, approximate=True)
-    bound = pushed.details["approximation"]["error_bound"]
-    assert (listed(pushed, "Ana"), 0 < bound < 0.01) == (listed(exact, "Ana"), True)
-    assert pushed.to_numpy() == pytest.approx(exact.to_numpy(), abs=bound)
-    pushed.write("SOON")
+    exact = hin.recommend(GUIDE)
+    approximate = hin.recommend(GUIDE, approximate=True)
+    bound = approximate.details["approximation"]["error_bound"]
+    assert 0 < bound < 0.01
+    assert listed(approximate, "Ana") == listed(exact, "Ana")
+    assert approximate.to_numpy() == pytest.approx(exact.to_numpy(), abs=bound)
+    approximate.write("SOON")
     assert hin.refresh("SOON").rows[0].changed == 0
-    reasons = hin.why("SOON", "Ana")
-    assert (reasons.score, "changed" in str(reasons.notes)) == (pytest.approx(exact.rows[0].score), False)
+    explanation = hin.why("SOON", "Ana")
+    assert explanation.score == pytest.approx(exact.rows[0].score)
+    assert "changed" not in str(explanation.notes)
     hin.drop("SOON")

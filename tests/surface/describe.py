@@ -1,6 +1,6 @@
-"""What programs can rely on, as flat facts. A later release may add facts, and must keep each one.
+"""Lists what programs can rely on, as flat facts. A later release may add facts, and must keep each one.
 
-python -m tests.surface.describe    # at the end of a round: add today's facts to the fixture
+python -m tests.surface.describe    # after a release: add its facts to the fixture
 """
 
 import contextlib
@@ -9,6 +9,7 @@ import importlib
 import inspect
 import io
 import json
+import os
 import re
 import tempfile
 import tomllib
@@ -69,7 +70,7 @@ FILES = {
 
 
 def declared():
-    """The facts that need no server."""
+    """Return the facts that need no server: extras, commands, options, Python names and ready queries."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     facts = {f"extra {name}": True for name in project["optional-dependencies"]}
     facts |= dict(_command_line(build_app(listing=False), "hin"))
@@ -86,6 +87,7 @@ def declared():
 
 
 def _command_line(app, name):
+    """Yield the facts of a command and of those beneath it."""
     yield f"command {name}", True
     if app.default_command:
         for argument in app.assemble_argument_collection():
@@ -101,6 +103,7 @@ def _command_line(app, name):
 
 
 def _python(name, thing):
+    """Yield the facts of a Python object: its bases, its public members and its parameters."""
     yield f"python {name}", True
     if inspect.isclass(thing):
         for base in thing.__mro__[1:]:
@@ -121,7 +124,7 @@ def _python(name, thing):
 
 
 def answered(hin, graph):
-    """The facts of what commands answer. The environment must name the server."""
+    """Return the fields and columns that commands answer with. The environment must name the server."""
     facts = {}
     graph.with_library()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
@@ -158,6 +161,7 @@ def _printed(line):
 
 
 def _fields(value, path=""):
+    """Yield the path of every field in a JSON value."""
     if isinstance(value, dict):
         for key, inner in value.items():
             yield f"{path}.{key}"
@@ -168,25 +172,30 @@ def _fields(value, path=""):
 
 
 def released():
+    """Return the facts that releases have promised."""
     return json.loads(FIXTURE.read_text())
 
 
 def broken(then, now):
+    """Return the old and the new value of each fact that has changed or gone."""
     return {fact: (value, now.get(fact, "gone")) for fact, value in then.items() if now.get(fact) != value}
 
 
-if __name__ == "__main__":
-    import os
-
+def main():
+    """Add the current facts to the fixture, and change none that it has."""
     from benchmarks.harness import bench
 
     with bench() as running:
         os.environ.update(running.environment)
-        today = {"declared": declared(), "answered": answered(running.hin, running.graph)}
-    kept = released() if FIXTURE.exists() else {}
-    merged = {part: facts | kept.get(part, {}) for part, facts in today.items()}
-    parts = (
-        f'"{part}": {{\n' + ",\n".join(f"{json.dumps(k)}: {json.dumps(facts[k])}" for k in sorted(facts)) + "\n}"
-        for part, facts in merged.items()
-    )
-    FIXTURE.write_text("{" + ",\n".join(parts) + "}\n")
+        current = {"declared": declared(), "answered": answered(running.hin, running.graph)}
+    promised = released() if FIXTURE.exists() else {}
+    sections = []
+    for section, current_facts in current.items():
+        facts = current_facts | promised.get(section, {})
+        lines = [f"{json.dumps(fact)}: {json.dumps(facts[fact])}" for fact in sorted(facts)]
+        sections.append(f'"{section}": {{\n' + ",\n".join(lines) + "\n}")
+    FIXTURE.write_text("{" + ",\n".join(sections) + "}\n")
+
+
+if __name__ == "__main__":
+    main()
