@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from hin_neo4j.cli import terminal
+from hin_neo4j.cli import advice, terminal
 from hin_neo4j.errors import counted
 from hin_neo4j.running.options import Options
 from hin_neo4j.support.declared import Option
@@ -38,7 +38,10 @@ def print_answer(answer: "CommandOutput", output: OutputOptions, write_report: "
         terminal.say(_describe_write(write_report))
     if output.format == "json":
         stored = {"write": asdict(write_report)} if write_report else {}
-        print_json(answer.to_dict() | stored)
+        content = answer.to_dict() | stored
+        if "notes" in content:
+            content["notes"] = [advice.fit(note) for note in content["notes"]]
+        print_json(content)
     elif output.format == "csv":
         print_csv(answer.csv_rows(output.all_columns))
     else:
@@ -51,7 +54,7 @@ def print_answer(answer: "CommandOutput", output: OutputOptions, write_report: "
 def print_notes(notes: Iterable[str]) -> None:
     """Print each note to standard error."""
     for note in notes:
-        terminal.say(f"note: {note}")
+        terminal.say(f"note: {advice.fit(note)}")
 
 
 def print_json(content: Any) -> None:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, get_args, get_origin
 
 from cyclopts import Group, Parameter
 
+from hin_neo4j.cli import advice
 from hin_neo4j.running.options import Options
 from hin_neo4j.support.declared import DeclaredField, declared_fields, union_members
 
@@ -28,7 +29,9 @@ def with_options(function: CliFunction, *options_classes: type[Options]) -> CliF
 
     def invoke(*args: Any, **kwargs: Any) -> int | None:
         arguments = signature.bind(*args, **kwargs).arguments
-        return function(*(_instantiate(options_class, arguments) for options_class in options_classes))
+        instances = [_instantiate(options_class, arguments) for options_class in options_classes]
+        with advice.fitted_to(*options_classes):
+            return function(*instances)
 
     invoke.__signature__ = signature  # type: ignore[attr-defined]
     invoke.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
