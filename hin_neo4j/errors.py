@@ -1,5 +1,7 @@
 """The package's exceptions, and helpers for their messages. A message names the cause and, if it can, the next step."""
 
+import inspect
+import warnings
 from collections.abc import Iterable, Sequence
 from difflib import SequenceMatcher, get_close_matches
 
@@ -25,6 +27,16 @@ class PathError(UsageError):
 
 class ConvergenceWarning(UserWarning):
     """A warning that a solver reached its iteration limit before its tolerance."""
+
+
+def warn_caller(warning: Warning) -> None:
+    """Issue a warning that points at the line which called into this package, however deep the call has gone."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame = frame.f_back
+        level += 1
+    warnings.warn(warning, stacklevel=level)
 
 
 def did_you_mean(word: str, known: Iterable[str], what: str, most: int = 3) -> str:

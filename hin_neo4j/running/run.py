@@ -3,13 +3,12 @@
 import datetime
 import shlex
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
-from hin_neo4j.errors import ConvergenceWarning, PathError, UsageError, counted
+from hin_neo4j.errors import ConvergenceWarning, PathError, UsageError, counted, warn_caller
 from hin_neo4j.paths.elements import Weight
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.paths.references import resolve_weights
@@ -23,9 +22,6 @@ from hin_neo4j.store.records.dependencies import Dependencies
 from hin_neo4j.support import progress
 
 T = TypeVar("T")
-
-# From `metadata`, past the method and the command, to the user's own line.
-_CALLER = 6
 
 
 class Run:
@@ -145,7 +141,7 @@ class Run:
                 f"{convergence.change:.2g}, above the tolerance of {convergence.tolerance:.2g}. Raise --max-iterations."
             )
             self.notes.append(note)
-            warnings.warn(note, ConvergenceWarning, stacklevel=_CALLER)
+            warn_caller(ConvergenceWarning(note))
         return RunMetadata(
             command=self._command,
             method=method,
