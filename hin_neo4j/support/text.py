@@ -46,8 +46,9 @@ def read_text(file: Path) -> str:
         raise UsageError(f"Cannot read {file}: {error.strerror}.") from error
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        # The cause is dropped: it holds the whole content, and an env file has a password.
-        raise UsageError(f"{file}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+        # The error itself holds the whole content, and an env file has a password.
+        cause = UnicodeError(f"{error.reason} at byte {error.start}")
+        raise UsageError(f"{file}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from cause
     return re.sub(r"\r\n?", "\n", text).rstrip("\x1a")  # some Windows tools end a file with Ctrl-Z
 
 
