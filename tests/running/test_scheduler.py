@@ -56,6 +56,24 @@ def test_a_scheduler_named_by_its_address_is_used_but_not_recorded(hin, cli, cli
     assert "scheduler" not in answer["parameters"]
 
 
+@pytest.mark.parametrize("method", ["similar", "rank"])  # one sends blocks of work, the other shards
+def test_a_refresh_solves_on_the_workers_of_its_scheduler(hin, cli, module_graph, client, method):
+    def tasks_so_far():
+        return client.cluster.scheduler.n_tasks
+
+    name = f"by_{method}"
+    getattr(hin, method)("APA").write(name)
+    before = tasks_so_far()
+    assert cli("refresh", name).code == 0
+    assert tasks_so_far() == before
+    (job,) = cli("refresh", name, "--scheduler", client.scheduler.address, "--format", "json").json["rows"]
+    assert tasks_so_far() > before
+    assert job["status"] == "done"
+    assert job["created"] == 0
+    assert job["removed"] == 0
+    assert client.scheduler.address not in str(module_graph.record(name))
+
+
 def test_pushing_and_bounds_give_the_local_answer_on_workers(hin, client, monkeypatch):
     monkeypatch.setattr(product, "_BOUNDED_SOURCES", 1)
     monkeypatch.setattr(product, "_BOUNDED_TARGETS", 1)
