@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from hin_neo4j.paths.elements import Now, Value
+from hin_neo4j.paths.elements import Now, Value, member_labels
 from hin_neo4j.paths.formatting import PatternFormatter
 
 CHUNK = 200_000  # the most rows in one list: `collect` lives on the server's heap
@@ -18,7 +18,12 @@ _VALID_DAY = (
 
 
 def quote(name: str) -> str:
-    r"""Return a label, type or property in backticks. A backslash is escaped too: `\u0060` would close the name."""
+    """Return a label, type or property in backticks, and a union of labels as Cypher's expression for it."""
+    return "|".join(map(_in_backticks, member_labels(name)))
+
+
+def _in_backticks(name: str) -> str:
+    r"""A backslash is escaped too: `\u0060` would close the name."""
     return "`" + name.replace("\\", "\\u005C").replace("`", "``") + "`"
 
 
