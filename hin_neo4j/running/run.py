@@ -19,6 +19,7 @@ from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.iteration import Convergence
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.records.dependencies import Dependencies
+from hin_neo4j.store.write.writer import require_free_name
 from hin_neo4j.support import progress
 
 T = TypeVar("T")
@@ -51,6 +52,7 @@ class Run:
             answer = work(reader)
             if every_weight_used:
                 self._require_weights_followed(reader)
+            self._require_free_name(reader)
             self._record(reader)
             return answer, reader.log.bytes
 
@@ -74,6 +76,12 @@ class Run:
             weights = resolve_weights([text], self.options.default_weight, reader.schema)
             if followed.isdisjoint(weights):
                 raise UsageError(f"--weight names {weights[0].type}, which this run does not follow. Leave it out.")
+
+    def _require_free_name(self, reader: GraphReader) -> None:
+        """Refuse now, and not after solving, the name under which the result is going to be stored."""
+        if (name := self._session.result_name) is not None:
+            labels = {reader.schema.resolved_view.real_label(label) for label in reader.log.scored_labels}
+            require_free_name(reader.tx, name, sorted(labels))
 
     def _record(self, reader: GraphReader) -> None:
         log, schema = reader.log, reader.schema
