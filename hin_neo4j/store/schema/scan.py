@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+from hin_neo4j.paths.elements import Place
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.schema.count_store import CountStore, nodes, relationships
@@ -62,17 +63,28 @@ class SchemaScan:
 
     def _scan_label_sets(self) -> list[Labels]:
         formatter = ViewFormatter(self._view)
+        if self._can_seek(self._labels):
+            places = (Place(label, self._view.filter.on_nodes(label)) for label in self._labels)
+            patterns = [formatter.real_place(place, "n") for place in places]
+        else:
+            patterns = [formatter.any_node("n")]
+        returned = f"RETURN {formatter.labels_of('n')} AS labels, count(*) AS count"
         with progress.step("Counting labels"):
-            query = f"MATCH {formatter.any_node('n')} RETURN {formatter.labels_of('n')}, count(*)"
-            rows = self._tx.rows(query, formatter.parameters)
+            query = " UNION ALL ".join(f"MATCH {pattern} {returned}" for pattern in patterns)
+            # A set of labels comes once for each label that was sought, each time with its whole count.
+            set_sizes = {frozenset(labels): count for labels, count in self._tx.rows(query, formatter.parameters)}
         # The scan gives each label's size too, which saves asking the count store.
         sizes = Counter[str]()
-        for labels, count in rows:
+        for labels, count in set_sizes.items():
             sizes.update(dict.fromkeys(labels, count))
         self.label_sizes = {label: sizes[label] for label in self._labels}
         if not self._view.filter:
             self._counts.known |= {nodes(label): size for label, size in self.label_sizes.items()}
-        return list({frozenset(labels) for labels, _ in rows})
+        return list(set_sizes)
+
+    def _can_seek(self, names: Collection[str]) -> bool:
+        """Return whether to ask for these labels or types one by one, so that indexes can answer for `--where`."""
+        return 0 < len(names) <= FEW_TYPES and any(clause.label for clause in self._view.filter.clauses)
 
     def _sample_label_sets(self, total: int) -> list[Labels]:
         formatter = ViewFormatter(self._view)
@@ -107,7 +119,8 @@ class SchemaScan:
             self._cache_links(uncached, map(LinkCount._make, self.in_memory.links()))
         elif uncached and self._view.filter:
             with progress.step("Counting relationships"):
-                self._cache_links(uncached, self._count(uncached))
+                for group in [[type] for type in uncached] if self._can_seek(uncached) else [uncached]:
+                    self._cache_links(group, self._count(group))
         elif uncached:
             self._read_by_type(uncached)
         return [link for type in types for link in self._links[type]]

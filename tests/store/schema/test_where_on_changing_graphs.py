@@ -21,12 +21,15 @@ def test_the_strict_form_seeks_its_tenant_by_the_index(graph, hin, queries):
     graph.run("CALL db.awaitIndexes()")
     graph.run("CALL db.prepareForReplanning()")
     queries.clear()
-    assert hin.rank(PEERS, weight="BOUGHT.w", where=['Customer.tenant = "a"', 'Product.tenant = "a"']).rows
+    strict = ['Customer.tenant = "a"', 'Product.tenant = "a"']
+    assert hin.rank(PEERS, weight="BOUGHT.w", where=strict).rows
+    assert hin.cluster(k=2, starts=1, where=strict).rows
+    assert hin.schema(where=strict).rows
 
     def most_rows(step):
         return max([step.get("rows", 0), *map(most_rows, step.get("children", ()))])
 
-    for text, parameters in queries:
+    for text, parameters in dict(queries).items():
         if not text.startswith("SHOW"):
             profile = graph.driver.execute_query(f"PROFILE {text}", parameters).summary.profile
             assert most_rows(profile) <= 1000, text  # the largest sample
