@@ -77,7 +77,8 @@ def test_the_tensor_counts_instances_whose_values_agree(seed, modes):
     with mock.patch.object(tensor_module, "_BLOCK_ENTRIES", random.choice([3, 1000])):
         tensor = count_instances(steps, Budget.of(None))
     keys = list(zip(tensor.sources, tensor.targets, *tensor.relations, strict=True))
-    assert (dict(zip(keys, tensor.counts, strict=True)), len(keys)) == (expected, len(expected))
+    assert dict(zip(keys, tensor.counts, strict=True)) == expected
+    assert len(keys) == len(expected)
 
 
 def test_memory_follows_entries_not_fibres():
@@ -91,7 +92,8 @@ def test_a_wide_stage_on_the_way_is_never_held():
     many, hub, ones = np.arange(100_000), np.zeros(100_000, int), np.ones(100_000)
     steps = [TensorStep(many, hub, ones), TensorStep(hub, many, ones), TensorStep(many, many % 2, ones)]
     tensor = count_instances(steps, Budget(1 << 27))
-    assert (len(tensor.counts), set(tensor.counts)) == (200_000, {50_000})
+    assert len(tensor.counts) == 200_000
+    assert set(tensor.counts) == {50_000}
 
 
 def test_a_tensor_that_cannot_fit_is_refused_with_its_estimate():

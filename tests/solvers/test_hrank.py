@@ -39,7 +39,8 @@ def test_any_path_equals_the_dense_solution_on_its_subgraph(seed, length, alpha)
     np.testing.assert_allclose(result.source[kept[0]], x, atol=1e-11)
     np.testing.assert_allclose(result.target[kept[-1]], y, atol=1e-11)
     assert np.flatnonzero(result.source).tolist() == kept[0]
-    assert (result.source.sum(), result.target.sum()) == pytest.approx((1, 1))
+    assert result.source.sum() == pytest.approx(1)
+    assert result.target.sum() == pytest.approx(1)
 
 
 @given(seeds, st.integers(1, 2), st.booleans())
@@ -121,7 +122,8 @@ def test_the_scale_of_weights_does_not_matter(scale):
 def test_the_iteration_limit_is_reported():
     hops = random_path(np.random.default_rng(1), 2, largest=30)
     convergence = hrank(hops, max_iterations=1).convergence
-    assert (convergence.converged, convergence.iterations) == (False, 1)
+    assert not convergence.converged
+    assert convergence.iterations == 1
     assert convergence.change > convergence.tolerance
 
 

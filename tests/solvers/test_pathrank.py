@@ -1,7 +1,7 @@
 import networkx
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from hin_neo4j import UsageError
@@ -82,6 +82,7 @@ def test_mass_does_not_swing_between_a_guides_two_ends():
 @given(seeds, st.sampled_from([0, 1e-320]))
 def test_a_walk_that_never_restarts_settles_on_the_degrees(seed, restart):
     graph = films(seed)[2]
+    assume(graph.any())
     found = as_dense(pathrank(graph, [], np.eye(15), restart=restart, path=0, tolerance=1e-13, max_iterations=10_000))
     for source in np.flatnonzero(graph.any(axis=1)):
         within = np.isin(np.arange(15), list(networkx.node_connected_component(networkx.Graph(graph), source)))

@@ -38,19 +38,24 @@ def test_scores_lie_below_the_exact_ones_by_no_more_than_the_bound(seed, weights
         assert lacking.min() > -1e-9
         assert lacking.sum(axis=1).max() <= found.error + 1e-9
         errors.append(found.error)
-    assert errors[0] > 1e-3 > errors[2]
+    assert errors[0] > 1e-3
+    assert errors[2] < 1e-3
 
 
 def test_a_short_list_gets_a_lower_epsilon_and_the_comparison_sees_a_poor_one():
     exact, rows = exact_scorer(0), np.arange(USERS)
     rough, refined = (Push(exact, epsilons).top(5) for epsilons in ([0.05], [0.05, 1e-9]))
     assert kept_of_exact(rough, exact, rows, 5)[1] < 0.5
-    assert kept_of_exact(refined, exact, rows, 5) == pytest.approx((1, 1))
+    targets_kept, score_kept = kept_of_exact(refined, exact, rows, 5)
+    assert targets_kept == pytest.approx(1)
+    assert score_kept == pytest.approx(1)
 
 
 def test_only_and_among_narrow_the_lists():
     push = Push(exact_scorer(1), [1e-9])
     everything, only = as_dense(push.top(ITEMS)), np.random.default_rng(0).random((USERS, ITEMS)) < 0.2
+    assert (everything * only).any()
+    assert (everything * only[0]).any()
     np.testing.assert_allclose(as_dense(push.top(ITEMS, only=only)), everything * only)
     np.testing.assert_allclose(as_dense(push.among(only[0]).top(ITEMS)), everything * only[0])
 

@@ -156,7 +156,9 @@ def test_huge_and_tiny_weights_in_one_hop(seed):
 )
 def test_the_scale_of_weights_does_not_matter(measure, size):
     hops = mirrored(random_path(np.random.default_rng(3), 2, weighted=False, density=0.8))
-    np.testing.assert_allclose(as_dense(measure([hop * size for hop in hops])), as_dense(measure(hops)), rtol=1e-12)
+    expected = as_dense(measure(hops))
+    assert expected.any()
+    np.testing.assert_allclose(as_dense(measure([hop * size for hop in hops])), expected, rtol=1e-12)
 
 
 def test_a_count_is_right_where_only_its_parts_overflow_and_refused_where_it_does():
@@ -169,8 +171,10 @@ def test_a_hub_that_joins_everything():
     count = 100_000  # 10^10 pairs
     at = csr_array((np.ones(count), (np.arange(count), np.zeros(count, int))))
     found = pathsim([at, at.T]).top(2, itself=np.arange(count), budget=Budget(100 << 20))
-    assert (found.targets[:6].tolist(), found.targets[-2:].tolist()) == ([1, 2, 0, 2, 0, 1], [0, 1])
-    assert (len(found.scores), set(found.scores)) == (2 * count, {1})
+    assert found.targets[:6].tolist() == [1, 2, 0, 2, 0, 1]
+    assert found.targets[-2:].tolist() == [0, 1]
+    assert len(found.scores) == 2 * count
+    assert set(found.scores) == {1}
 
 
 def test_too_many_pairs_are_refused_beforehand():
