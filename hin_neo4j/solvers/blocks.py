@@ -17,14 +17,16 @@ Answer = TypeVar("Answer")
 
 
 class Runner(Protocol):
+    """Runs one function over many items, on threads or on other machines."""
+
     def __call__(
         self, function: Callable[[Shared, Item], Answer], shared: Shared, items: Sequence[Item]
     ) -> Iterator[Answer]:
-        """`function(shared, item)` for each item, in order."""
+        """Yield `function(shared, item)` for each item, in order."""
 
 
 def thread_count() -> int:
-    """HIN_THREADS, or else the cores that this process may use."""
+    """Return the number of threads to use: HIN_THREADS, or else the cores that this process may use."""
     given = os.environ.get("HIN_THREADS")
     if not given:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -34,6 +36,7 @@ def thread_count() -> int:
 
 
 def on_threads(function: Callable[[Shared, Item], Answer], shared: Shared, items: Sequence[Item]) -> Iterator[Answer]:
+    """Yield `function(shared, item)` for each item, in order, computed on a pool of threads."""
     if len(items) == 1:  # starting a thread would cost a small job more than its work
         yield function(shared, items[0])
         return
@@ -45,10 +48,12 @@ def on_threads(function: Callable[[Shared, Item], Answer], shared: Shared, items
 
 
 def batches(count: int, size: int) -> Iterator[slice]:
+    """Return slices of at most `size` positions that together cover `range(count)`."""
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
 def split(rows: Indices, costs: Vector, most: float) -> list[Indices]:
-    """Runs of rows that each cost about `most`, and hold at least one row."""
-    ends = np.cumsum(costs) // max(most, 1)
-    return [part for part in np.split(rows, np.flatnonzero(np.diff(ends)) + 1) if len(part)]
+    """Split the rows into consecutive blocks that each cost about `most`, and hold at least one row."""
+    block_numbers = np.cumsum(costs) // max(most, 1)
+    block_starts = np.flatnonzero(np.diff(block_numbers)) + 1
+    return [block for block in np.split(rows, block_starts) if len(block)]

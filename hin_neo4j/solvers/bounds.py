@@ -9,6 +9,7 @@ Only the groups whose bound reaches the source's list are opened, and only their
 scored. Bounds err upwards and the scores are summed afresh, so the lists are exact.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +25,10 @@ _SIZES_TO_A_DOUBLING = 3
 
 @dataclass(frozen=True)
 class BoundedTargets:
-    """Arrays by target are in the groups' order, and padded to whole groups."""
+    """Holds a product's last factor by groups of targets, with what is needed to bound each group's scores.
+
+    Arrays by target are in the groups' order, and padded to whole groups.
+    """
 
     order: Indices  # each one's column in the factor
     entries: csr_array  # the factor, with a row for each target
@@ -38,30 +42,39 @@ class BoundedTargets:
 
     @staticmethod
     def of(factor: csr_array, u: Vector, v: Vector) -> "BoundedTargets":
+        """Group the targets of this last factor, whose divisors have the terms `u` and `v`."""
         from hin_neo4j.solvers.kernels.bounds import GROUP, LEAST_WEIGHT
 
         hubs = np.argsort(-np.diff(factor.indptr), kind="stable")[:_HUBS]
         hub_numbers = np.full(factor.shape[0], -1, np.int32)
         hub_numbers[hubs] = np.arange(len(hubs))
+
         scored = np.flatnonzero(u + v > 0)
         order = scored[_alike_together(factor[hubs][:, scored].toarray(), (u + v)[scored])]
-        entries, groups = factor.T.tocsr()[order], -(-len(order) // GROUP)
+        entries = factor.T.tocsr()[order]
+
+        # The last group is filled up with targets that have no entries.
+        groups = math.ceil(len(order) / GROUP)
         padding = (0, groups * GROUP - len(order))
-        order, starts = np.pad(order, padding, mode="edge"), np.pad(entries.indptr, padding, mode="edge")
-        entries = csr_array((entries.data, entries.indices, starts), shape=(len(order), factor.shape[0]))
+        order = np.pad(order, padding, mode="edge")
+        row_starts = np.pad(entries.indptr, padding, mode="edge")
+        entries = csr_array((entries.data, entries.indices, row_starts), shape=(len(order), factor.shape[0]))
+
         unit = float(factor.data.max()) or 1.0
         weights = np.maximum(entries.data / unit, LEAST_WEIGHT).astype(np.float32)
         group, member = np.divmod(per_entry(entries, np.arange(len(order), dtype=np.int32)), GROUP)
         hub = hub_numbers[entries.indices]
-        at_hub, hub_weights = hub >= 0, np.zeros((groups, len(hubs), GROUP), np.float32)
+        at_hub = hub >= 0
+
+        hub_weights = np.zeros((groups, len(hubs), GROUP), np.float32)
         hub_weights[group[at_hub], hub[at_hub], member[at_hub]] = weights[at_hub]
+        peaks = np.ascontiguousarray(hub_weights.max(axis=2).T)
         coordinates = entries.indices[~at_hub], (member * groups + group)[~at_hub]
         others = csr_array((weights[~at_hub], coordinates), shape=entries.shape[::-1])
-        peaks = np.ascontiguousarray(hub_weights.max(axis=2).T)
         return BoundedTargets(order, entries, u[order], v[order], unit, hub_numbers, hub_weights, peaks, others)
 
     def top(self, left: csr_array, a: Vector, b: Vector, k: int) -> tuple[NDArray[np.float64], Indices]:
-        """What `top_of_product` gives."""
+        """Return the same scores and targets as `top_of_product`, for these rows of the leading factors."""
         from hin_neo4j.solvers.kernels import raw, writable
         from hin_neo4j.solvers.kernels.bounds import top_within_bounds
 
@@ -71,8 +84,10 @@ class BoundedTargets:
 
 
 def _alike_together(hub_weights: NDArray[np.float64], sizes: Vector) -> Indices:
-    """An order of the targets: by their size, roughly, and then by their heaviest hubs."""
+    """Return an order of the targets: by their size, roughly, and then by their heaviest hubs."""
     heaviest = np.argsort(-hub_weights, axis=0, kind="stable")[:_SORTING_HUBS]
     weights = np.take_along_axis(hub_weights, heaviest, axis=0)
     first, *further = np.where(weights > 0, heaviest, len(hub_weights))
-    return np.lexsort([np.floor(np.log2(sizes) * _SIZES_TO_A_DOUBLING), first, weights[0], *further, sizes][::-1])
+    size_classes = np.floor(np.log2(sizes) * _SIZES_TO_A_DOUBLING)
+    keys = [size_classes, first, weights[0], *further, sizes]
+    return np.lexsort(keys[::-1])  # lexsort takes its main key last

@@ -36,8 +36,9 @@ def bpcrw(hops: Sequence[Any], *, alpha: float = 0.5) -> ProductScorer:
         array([0.5 , 0.25, 0.25])
 
     References:
-        Lao and Cohen, as stated by Zhou, Huang, Sun and Sun, "Recurrent Meta-Structure for Robust Similarity Measure
-            in Heterogeneous Information Networks".
+        Lao and Cohen (2010), "Relational Retrieval Using a Combination of Path-Constrained Random Walks", as stated
+            by Zhou, Huang, Sun and Sun, "Recurrent Meta-Structure for Robust Similarity Measure in Heterogeneous
+            Information Networks".
     """
     return ProductScorer.plain(biased(as_hops(hops), alpha))
 

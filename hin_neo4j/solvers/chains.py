@@ -17,7 +17,7 @@ _SAFE_EXPONENT = 300  # a product within 2^±300 can still be squared and summed
 
 
 def row_bounds(factors: Sequence[csr_array]) -> Vector:
-    """For each row of the product, the most entries that it can have."""
+    """Return, for each row of the product, the most entries that it can have."""
     bound = np.ones(factors[-1].shape[1])
     for factor in reversed(factors):
         bound = np.minimum(reduce_rows(np.add, factor, bound[factor.indices]), factors[-1].shape[1])
@@ -25,21 +25,22 @@ def row_bounds(factors: Sequence[csr_array]) -> Vector:
 
 
 def widest_rows(factors: Sequence[csr_array]) -> Vector:
-    """For each row, the most entries that it can have at any stage of the product."""
+    """Return, for each row, the most entries that it can have at any stage of the product."""
     return reduce(np.maximum, (row_bounds(factors[:end]) for end in range(1, len(factors) + 1)))
 
 
 def shortened(factors: Sequence[csr_array], least: int) -> list[csr_array]:
-    """The same product in fewer factors, as far as merging neighbours keeps them small."""
+    """Return the same product in fewer factors, but at least `least`, by merging neighbours while they stay small."""
     chain = list(factors)
 
     def growth(at: int) -> float:
         return float(row_bounds(chain[at : at + 2]).sum() / max(chain[at].nnz + chain[at + 1].nnz, 1))
 
-    limit = _GROWTH * sum(factor.nnz for factor in chain)
+    max_entries = _GROWTH * sum(factor.nnz for factor in chain)
     while len(chain) > least:
-        lowest, at = min((growth(at), at) for at in range(len(chain) - 1))
-        if lowest > _GROWTH or lowest * (chain[at].nnz + chain[at + 1].nnz) > limit:
+        least_growth, at = min((growth(at), at) for at in range(len(chain) - 1))
+        merged_entries = least_growth * (chain[at].nnz + chain[at + 1].nnz)
+        if least_growth > _GROWTH or merged_entries > max_entries:
             break
         chain[at : at + 2] = [chain[at] @ chain[at + 1]]
         chain[at].sort_indices()
@@ -47,11 +48,12 @@ def shortened(factors: Sequence[csr_array], least: int) -> list[csr_array]:
 
 
 def rows_of(factors: Sequence[csr_array], rows: Indices) -> csr_array:
+    """Return these rows of the product."""
     return reduce(matmul, factors[1:], take_rows(factors[0], rows))
 
 
 def blocks_of(factors: Sequence[csr_array]) -> Iterator[csr_array]:
-    """The whole product, a few rows at a time."""
+    """Yield the whole product, a few rows at a time."""
     if len(factors) == 1 or not factors[0].shape[0]:
         yield reduce(matmul, factors)
     else:
@@ -60,23 +62,34 @@ def blocks_of(factors: Sequence[csr_array]) -> Iterator[csr_array]:
 
 
 def row_norms_squared(factors: Sequence[csr_array]) -> Vector:
+    """Return the squared Euclidean norm of each row of the product."""
     return np.concatenate([reduce_rows(np.add, block, block.data**2) for block in blocks_of(factors)])
 
 
 def balanced(factors: Sequence[csr_array]) -> tuple[list[csr_array], NDArray[np.int64]]:
-    """Factors of moderate size, and exponents e: the product's row x is 2^e[x] times that of the new ones.
+    """Return factors with moderate weights, and exponents e: the product's row x is 2^e[x] times that of the new ones.
 
     Scaling by powers of two loses no digit, and keeps huge and tiny weights from overflowing on the way.
     """
-    extremes = (np.frexp([factor.data.min(initial=1), factor.data.max(initial=1)])[1] for factor in factors)
-    if sum(np.abs(pair).max() for pair in extremes) < _SAFE_EXPONENT and all(f.data.all() for f in factors):
+    in_range = sum(_largest_exponent(factor) for factor in factors) < _SAFE_EXPONENT
+    if in_range and all(factor.data.all() for factor in factors):
         return list(factors), np.zeros(factors[0].shape[0], np.int64)
-    exponents, scaled = np.zeros(factors[-1].shape[1]), []
+
+    # From the last factor to the first, each row hands its largest exponent on to the entries that lead to it.
+    exponents = np.zeros(factors[-1].shape[1])
+    scaled = []
     for factor in reversed(factors):
-        fractions, own = np.frexp(factor.data)
-        sizes = np.where(fractions > 0, own + exponents[factor.indices], -np.inf)
-        exponents = np.where(np.diff(factor.indptr) > 0, reduce_rows(np.maximum, factor, sizes), -np.inf)
+        fractions, own_exponents = np.frexp(factor.data)
+        entry_exponents = np.where(fractions > 0, own_exponents + exponents[factor.indices], -np.inf)
+        has_entries = np.diff(factor.indptr) > 0
+        exponents = np.where(has_entries, reduce_rows(np.maximum, factor, entry_exponents), -np.inf)
         with np.errstate(invalid="ignore"):  # a dead end has the exponent -inf, and its entries become 0
-            shifts = np.fmax(sizes - per_entry(factor, exponents), -9999)
+            shifts = np.fmax(entry_exponents - per_entry(factor, exponents), -9999)
         scaled.append(with_data(factor, np.ldexp(fractions, shifts.astype(np.int32))))
     return scaled[::-1], np.nan_to_num(exponents, neginf=0).astype(np.int64)
+
+
+def _largest_exponent(factor: csr_array) -> int:
+    """Return how far the factor's weights lie from 1 at most, in powers of two."""
+    _, exponents = np.frexp([factor.data.min(initial=1), factor.data.max(initial=1)])
+    return int(np.abs(exponents).max())

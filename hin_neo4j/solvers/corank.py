@@ -34,80 +34,102 @@ _PART_ENTRIES = 1_000_000
 
 @dataclass(frozen=True)
 class CoRank:
-    """A vector for each space. An index that has no entry scores 0, and the others sum to 1."""
+    """Holds a vector of scores for each space. An index that has no entry scores 0, and the others sum to 1."""
 
     scores: list[Vector]
     convergence: Convergence
 
 
 class TransitionTensors:
-    """The tensor's entries, with their probabilities along the first mode of each space."""
+    """Holds a tensor's entries, with their probabilities along the first mode of each space.
+
+    Indices that have no entry are left out: `present` marks the others, and `modes` numbers them from 0.
+
+    Args:
+        modes: For each mode, the index of each entry.
+        counts: The value of each entry.
+        spaces: The space of each mode, numbered from 0.
+        objects: The modes that hold objects. The others hold relations.
+    """
 
     def __init__(self, modes: Sequence[Any], counts: Any, spaces: Sequence[int], objects: Sequence[int] = ()) -> None:
-        """`objects` are the modes that hold objects. The others hold relations."""
-        indices, values = [np.asarray(mode, np.int64) for mode in modes], np.asarray(counts, np.float64)
+        indices = [np.asarray(mode, np.int64) for mode in modes]
+        values = np.asarray(counts, np.float64)
         if len(indices) < 3 or any(mode.shape != values.shape or mode.min(initial=0) < 0 for mode in indices):
             raise UsageError("A tensor needs three modes or more, each with an index of 0 or more for every count.")
         if not (np.isfinite(values).all() and values.min(initial=0) >= 0 and values.any()):
             raise UsageError("A tensor's counts must be finite and 0 or more, and one must be above 0.")
         if not values.all():
-            indices, values = [mode[values > 0] for mode in indices], values[values > 0]
+            indices = [mode[values > 0] for mode in indices]
+            values = values[values > 0]
+
         self.spaces, self.objects = list(spaces), list(objects)
         self.present = []
         for space in range(max(spaces) + 1):
-            own = [mode for mode, one in zip(indices, spaces, strict=True) if one == space]
-            self.present.append(np.bincount(np.concatenate(own)) > 0)
+            in_space = [mode for mode, its_space in zip(indices, spaces, strict=True) if its_space == space]
+            self.present.append(np.bincount(np.concatenate(in_space)) > 0)
         numbers = [(np.cumsum(present) - 1).astype(np.uint32) for present in self.present]
         self.modes = [numbers[space][mode] for mode, space in zip(indices, spaces, strict=True)]
         self.probabilities = [self._normalised(values, self.spaces.index(space)) for space in range(len(numbers))]
 
     def _normalised(self, values: Vector, along: int) -> Vector:
-        fibres, examples = number_rows([mode for number, mode in enumerate(self.modes) if number != along])
-        largest = np.zeros(len(examples))
+        """Return each entry's share of its fibre along this mode."""
+        fibres, first_entries = number_rows([mode for number, mode in enumerate(self.modes) if number != along])
+        # Dividing by a fibre's largest entry first keeps its sum within a float's range.
+        largest = np.zeros(len(first_entries))
         np.maximum.at(largest, fibres, values)
         scaled = values / largest[fibres]
         return scaled / np.bincount(fibres, scaled)[fibres]
 
     def others(self, space: int) -> list[int]:
+        """Return the modes whose scores flow into this space: all but its first."""
         return [mode for mode in range(len(self.modes)) if mode != self.spaces.index(space)]
 
     def has_closed_group(self) -> bool:
-        """Whether some objects, and not all, pass their whole score to each other. For two object modes."""
+        """Return whether some objects, and not all, pass their whole score to each other. It needs two object modes."""
         from scipy.sparse.csgraph import connected_components
 
         sizes = [int(present.sum()) for present in self.present]
         relations = [mode for mode in range(len(self.modes)) if mode not in self.objects]
-        fibres_each = math.prod(sizes[self.spaces[mode]] for mode in relations)
+        fibres_per_object = math.prod(sizes[self.spaces[mode]] for mode in relations)
         first, second = self.objects
-        ways = [(second, first)] + [(first, second)] * (self.spaces[first] != self.spaces[second])
-        if all(fibres_each > np.bincount(self.modes[giver]).max() for giver, _ in ways):
-            return False
-        # The graph of who gives to whom. Each space has one more node, through which empty fibres give to all.
+        directions = [(second, first)]  # in which score flows, from one mode to another
+        if self.spaces[first] != self.spaces[second]:
+            directions.append((first, second))
+        if all(fibres_per_object > np.bincount(self.modes[sender]).max() for sender, _ in directions):
+            return False  # every object has an empty fibre, and so passes score to all
+
+        # The graph of who passes score to whom. Each space has one more node, through which empty fibres reach all.
         offsets = np.cumsum([0, *(size + 1 for size in sizes)])
-        links: list[tuple[Any, Any]] = []
-        for giver, taker in ways:
-            giving, taking = self.spaces[giver], self.spaces[taker]
-            fibres = number_rows([self.modes[mode] for mode in (giver, *relations)])[1]
-            leaking = np.flatnonzero(np.bincount(self.modes[giver][fibres], minlength=sizes[giving]) < fibres_each)
-            takers, to_all = offsets[taking] + np.arange(sizes[taking]), offsets[taking] + sizes[taking]
-            links += [
-                (offsets[giving] + self.modes[giver], offsets[taking] + self.modes[taker]),
-                (offsets[giving] + leaking, np.full(len(leaking), to_all)),
-                (np.full(len(takers), to_all), takers),
+        nodes = [offsets[space] + np.arange(size) for space, size in enumerate(sizes)]
+        edges: list[tuple[Any, Any]] = []
+        for sender, receiver in directions:
+            from_space, to_space = self.spaces[sender], self.spaces[receiver]
+            senders, receivers = nodes[from_space], nodes[to_space]
+            to_all = offsets[to_space] + sizes[to_space]
+            _, first_entries = number_rows([self.modes[mode] for mode in (sender, *relations)])
+            filled_fibres = np.bincount(self.modes[sender][first_entries], minlength=len(senders))
+            with_empty_fibre = senders[filled_fibres < fibres_per_object]
+            edges += [
+                (senders[self.modes[sender]], receivers[self.modes[receiver]]),
+                (with_empty_fibre, np.full(len(with_empty_fibre), to_all)),
+                (np.full(len(receivers), to_all), receivers),
             ]
-        starts, ends = (np.concatenate(side) for side in zip(*links, strict=True))
+        starts, ends = (np.concatenate(side) for side in zip(*edges, strict=True))
         graph = csr_array((np.ones(len(starts), np.float32), (starts, ends)), shape=(offsets[-1],) * 2)
-        groups = connected_components(graph, connection="strong")[1]
-        spaces = {self.spaces[mode] for mode in self.objects}
-        return len(np.unique(np.concatenate([groups[offsets[s] : offsets[s] + sizes[s]] for s in spaces]))) > 1
+
+        _, components = connected_components(graph, connection="strong")
+        object_nodes = np.concatenate([nodes[self.spaces[mode]] for mode in self.objects])
+        return len(np.unique(components[object_nodes])) > 1
 
     def flows(self, space: int, scores: Sequence[Vector]) -> Vector:
-        """What each entry brings to the space, before any restart. `scores` are as `solve` gives them."""
+        """Return what each entry brings to the space, before any restart. `scores` are as `solve` gives them."""
         compact = [vector[present] for vector, present in zip(scores, self.present, strict=True)]
         factors = (compact[self.spaces[mode]][self.modes[mode]] for mode in self.others(space))
         return reduce(np.multiply, factors, self.probabilities[space])
 
     def next_scores(self, space: int, scores: Sequence[Vector], restart: float = 0.0) -> Vector:
+        """Return one space's scores after an update from the current scores of all spaces."""
         entries, size = len(self.probabilities[space]), len(scores[space])
         # Each part fills a vector of its own. Their length does not follow the threads, or the last digits would.
         parts = list(batches(entries, max(_PART_ENTRIES, 8 * size)))
@@ -119,25 +141,29 @@ class TransitionTensors:
         return flow + missing / size if missing >= 0 else flow / (1 - missing)
 
     def _flow(self, space: int, scores: Sequence[Vector], part: slice) -> Vector:
-        """What these entries bring to the space."""
+        """Return what these entries bring to each index of the space."""
         from hin_neo4j.solvers.kernels.tensors import contract
 
         first, second, *further = ((self.modes[mode][part], scores[self.spaces[mode]]) for mode in self.others(space))
         values = self.probabilities[space][part]
         for indices, vector in further:
             values = values * vector[indices]
-        return contract(values, self.modes[self.spaces.index(space)][part], len(scores[space]), *first, *second)
+        receivers = self.modes[self.spaces.index(space)][part]
+        return contract(values, receivers, len(scores[space]), *first, *second)
 
     def step(self, scores: list[Vector], restart: float = 0.0) -> tuple[list[Vector], float]:
+        """Update the spaces in turn, each from the newest scores, and return the scores and their L1 change."""
         updated = list(scores)
         for space in range(len(scores)):
             updated[space] = self.next_scores(space, updated, restart)
         return updated, sum(map(distance, scores, updated))
 
     def uniform(self) -> list[Vector]:
+        """Return the uniform scores from which the iteration starts."""
         return [np.full(size, 1 / size) for size in map(np.count_nonzero, self.present)]
 
     def solve(self, tolerance: float = TOLERANCE, max_iterations: int = MAX_ITERATIONS, restart: float = 0.0) -> CoRank:
+        """Iterate from uniform scores until the L1 change of all spaces together is below the tolerance."""
         if not 0 <= restart < 1:
             raise UsageError(f"The restart must be at least 0 and below 1, not {restart}.")
         scores, convergence = iterate(partial(self.step, restart=restart), self.uniform(), tolerance, max_iterations)

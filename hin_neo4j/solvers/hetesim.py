@@ -36,7 +36,8 @@ def hetesim(hops: Sequence[Any]) -> ProductScorer:
         array([0.5774, 0.4082, 0.4082])
 
     References:
-        Shi, Kong, Yu, Xie and Wu, on HeteSim.
+        Shi, Kong, Huang, Yu and Wu (2014), "HeteSim: A General Framework for Relevance Measure in Heterogeneous
+            Networks".
     """
     left, middle, right = meeting_walks(as_hops(hops))
     # A cosine ignores a row's size, so the exponents that balancing takes out are not needed.

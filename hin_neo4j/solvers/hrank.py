@@ -23,7 +23,7 @@ from hin_neo4j.solvers.shards import Move, Sharded
 
 @dataclass(frozen=True)
 class Inflow:
-    """How an end gets its scores: `follow` times what the path brings, plus `restart`."""
+    """Says how an end gets its scores: `follow` times what the path brings, plus `restart`."""
 
     follow: float
     restart: Vector
@@ -31,7 +31,7 @@ class Inflow:
 
 @dataclass(frozen=True)
 class HRank:
-    """The scores of the path's two ends: 0 for a node outside the ranked subgraph."""
+    """Holds the scores of the path's two ends. A node outside the ranked subgraph has 0."""
 
     source: Vector
     target: Vector
@@ -52,13 +52,13 @@ def hrank(
 ) -> HRank:
     """Rank the nodes that lie on an instance of the path, by HRank-SY or HRank-AS.
 
-    With M the product of the row-normalised hops, M' that of the reversed path, and e even over an end:
+    With M the product of the row-normalised hops, M' that of the reversed path, and e uniform over an end:
 
         symmetric path     x = α x M + (1 - α) e
         any other path     y = α x M + (1 - α) e,   x = α y M' + (1 - α) e
         one way            x = α x M + (1 - α + α d) e,   where d is the mass on nodes that the path does not leave
 
-    Where nodes are named, e is even over those alone. An end that has none of them never restarts, and the other
+    Where nodes are named, e is uniform over those alone. An end that has none of them never restarts, and the other
     makes up for it: y = x M and x = α² y M' + (1 - α²) e, which is personalised PageRank with each end scaled to 1.
 
     M is never formed: a vector passes through the hops one at a time. Iteration stops when the L1 change
@@ -170,7 +170,7 @@ def _uniform(nodes: Mask) -> Vector:
 
 
 def _walk_along(hops: Sequence[Sharded], kept: Sequence[Mask], masks: Sequence[Mask] | None) -> Move:
-    """x M, one hop at a time: from the kept sources to the kept targets."""
+    """Return the function x ↦ x M, which goes one hop at a time from the kept sources to the kept targets."""
     passing = masks or kept
     walks = [hop.walk(passing[place], kept[place + 1]) for place, hop in enumerate(hops)]
 
@@ -196,11 +196,19 @@ def _fixed_point(update: Move, start: Vector, limits: tuple[float, int]) -> tupl
     return iterate(step, start, *limits)
 
 
-def _one_way(move: Move, sources: Mask, targets: Mask, even: Vector, alpha: float, limits: tuple[float, int]) -> HRank:
-    def restart(x: Vector) -> Vector:
-        return (1 - alpha + alpha * float(x[~sources].sum())) * even
+def _one_way(
+    move: Move, sources: Mask, targets: Mask, teleport: Vector, alpha: float, limits: tuple[float, int]
+) -> HRank:
+    """Solve PageRank along the path. The mass on nodes that it does not leave restarts."""
 
-    x, convergence = _fixed_point(lambda x: alpha * scatter(move(x[sources]), targets) + restart(x), even, limits)
+    def restart(x: Vector) -> Vector:
+        dangling = float(x[~sources].sum())
+        return (1 - alpha + alpha * dangling) * teleport
+
+    def update(x: Vector) -> Vector:
+        return alpha * scatter(move(x[sources]), targets) + restart(x)
+
+    x, convergence = _fixed_point(update, teleport, limits)
     inflow = Inflow(alpha, restart(x))
     return HRank(x, x, convergence, (inflow, inflow))
 
@@ -208,14 +216,14 @@ def _one_way(move: Move, sources: Mask, targets: Mask, even: Vector, alpha: floa
 def _with_momentum(
     update: Move, start: Vector, alpha: float, tolerance: float, max_iterations: int
 ) -> tuple[Vector, Convergence]:
-    """The same fixed point in a quarter of the steps, for a path that goes out and straight back."""
-    stride, momentum = momentum_constants(alpha)
+    """Reach the same fixed point in a quarter of the steps, for a path that goes out and straight back."""
+    step_size, momentum = momentum_constants(alpha)
 
     def step(state: tuple[Vector, Vector, Vector]) -> tuple[tuple[Vector, Vector, Vector], float]:
         x, velocity, _ = state
         updated = update(x)
         change = updated - x
-        velocity = momentum * velocity + stride * change
+        velocity = momentum * velocity + step_size * change
         return (x + velocity, velocity, updated), float(np.abs(change).sum())
 
     (_, _, scores), convergence = iterate(step, (start, np.zeros_like(start), start), tolerance, max_iterations)
@@ -223,7 +231,7 @@ def _with_momentum(
 
 
 def kept_nodes(hops: Sequence[Linear], masks: Sequence[Mask] | None) -> list[Mask]:
-    """The nodes of each place that take part."""
+    """Return the nodes of each place that take part: those on an instance of the path, or all if there are masks."""
     kept = on_instances(hops) if masks is None else [np.ones(len(mask), np.bool_) for mask in masks]
     if not kept[0].any():
         raise PathError("The path has no instance.")

@@ -27,7 +27,7 @@ _NEGLIGIBLE_RESTART = 1e-9
 
 @dataclass(frozen=True)
 class Guide:
-    """A meta-path that PathRank's walker may follow in one move.
+    """Describes a meta-path that PathRank's walker may follow in one move.
 
     Args:
         factors: The matrices whose product is the move, as `guide_factors` returns them.
@@ -42,7 +42,7 @@ class Guide:
     weight: float = 1.0
 
     def moving(self) -> Vector:
-        """For each of its sources, the share of its mass that reaches the guide's end."""
+        """Return, for each of its sources, the share of its mass that reaches the guide's end."""
         share = np.ones(len(self.targets))
         for factor in reversed(self.factors):
             share = factor @ share
@@ -73,7 +73,8 @@ def guide_factors(
     """
     factors = {(place, place + 1): normalise_rows(hop) for place, hop in enumerate(as_hops(hops))}
     for start, end, keep in sorted(prunings, key=lambda part: part[1] - part[0]):
-        scorer = ProductScorer.plain([factors.pop(span) for span in sorted(factors) if start <= span[0] < end])
+        within = [span for span in sorted(factors) if start <= span[0] < end]
+        scorer = ProductScorer.plain([factors.pop(span) for span in within])
         best = scorer.top(keep, budget=budget)
         factors[start, end] = normalise_rows(csr_array((best.scores, (best.sources, best.targets)), shape=scorer.shape))
     return dict(sorted(factors.items()))
@@ -84,9 +85,9 @@ def _count_entries(factors: Sequence[csr_array]) -> int:
 
 
 class PathRank(DenseScorer):
-    """Its sources are the queries, and its targets the nodes that were named as such."""
+    """Scores nodes for queries by PathRank, as `pathrank` describes. Its sources are the queries."""
 
-    shorter = "--approximate is many times quicker. Or name sources with --from, or spread the work with --scheduler."
+    shorter = "--approximate is many times quicker. --from names fewer sources. --scheduler spreads the work."
 
     def __init__(
         self,
@@ -118,13 +119,15 @@ class PathRank(DenseScorer):
         np.maximum(self.returning, 0, out=self.returning)
 
     def asking(self, queries: csr_array, barred: csr_array | None) -> "PathRank":
-        """For other queries on the same graph and guides."""
+        """Return a scorer for other queries on the same graph and guides."""
         asked = copy(self)
-        asked.queries, asked.barred, asked.shape = normalise_rows(queries), barred, (queries.shape[0], self.shape[1])
+        asked.queries = normalise_rows(queries)
+        asked.barred = barred
+        asked.shape = queries.shape[0], self.shape[1]
         return asked
 
     def ranks(self, rows: Indices) -> tuple[Block, Convergence | None]:
-        """r for each of these queries, as columns."""
+        """Return r for each of these queries, as columns, and how the iteration converged if there was one."""
         from hin_neo4j.solvers.kernels import raw
         from hin_neo4j.solvers.kernels.walks import multiply, rescale, sweep
 
@@ -135,11 +138,14 @@ class PathRank(DenseScorer):
             ranks += self._arriving @ ranks
             for guide, factors in zip(self.guides, self._transposed_guides, strict=True):
                 ranks[guide.targets] += reduce(lambda block, factor: factor @ block, factors, ranks[guide.sources])
-        previous, inflow, arriving = ranks.copy(), np.empty_like(ranks), raw(self._arriving)
+        previous = ranks.copy()
+        inflow = np.empty_like(ranks)  # from restarts and guides
+        arriving = raw(self._arriving)
 
         def return_to_query() -> None:
+            returned = np.einsum("n,nq->q", self.returning, ranks)
             inflow.fill(0)
-            inflow[query.col, query.row] = query.data * np.einsum("n,nq->q", self.returning, ranks)[query.row]
+            inflow[query.col, query.row] = query.data * returned[query.row]
 
         def follow_guides() -> None:
             for guide, factors in zip(self.guides, self._transposed_guides, strict=True):
@@ -159,7 +165,8 @@ class PathRank(DenseScorer):
             return_to_query()
             follow_guides()
             return inflow, None
-        return ranks, iterate(step, None, *self._limits)[1]
+        _, convergence = iterate(step, None, *self._limits)
+        return ranks, convergence
 
     def dense_rows(self, rows: Indices) -> tuple[Block, Convergence | None]:
         ranks, convergence = self.ranks(rows)
@@ -186,7 +193,7 @@ def pathrank(
 
         r = w_trans Pᵀ r + w_path Σ_g w_g P_gᵀ r + w_restart t
 
-    P walks the whole graph, P_g is a guide's product of normalised hops, and t is even over the query's nodes.
+    P walks the whole graph, P_g is a guide's product of normalised hops, and t is uniform over the query's nodes.
     Mass that cannot move goes back to t, so r sums to 1. The three weights are scaled to sum to 1. With
     w_path alone, r is one pass along the guides: PCRW.
 
@@ -225,17 +232,18 @@ def pathrank(
     adjacency, teleport = as_matrix(graph, "The graph"), as_matrix(queries, "The queries")
     if {*adjacency.shape} != {teleport.shape[1]} or not np.diff(teleport.indptr).all():
         raise UsageError("The graph must be square, and each query must name at least one of its nodes.")
-    total, guide_total = restart + trans + path, sum(guide.weight for guide in guides)
+    total = restart + trans + path
+    guide_total = sum(guide.weight for guide in guides)
     if path and not guide_total > 0:
         raise UsageError("A path weight above 0 needs a guide whose weight is above 0.")
     walk = normalise_rows(adjacency) if trans else csr_array(adjacency.shape)
     shares = [(guide, path / total * (guide.weight / guide_total)) for guide in guides if path and guide.weight]
     return PathRank(
-        with_data(walk, walk.data * (trans / total)),
-        [Guide(guide.factors, guide.sources, guide.targets, share) for guide, share in shares],
-        normalise_rows(teleport),
-        np.arange(adjacency.shape[0]) if targets is None else targets,
-        None if barred is None else as_matrix(barred),
-        (tolerance, max_iterations),
+        walk=with_data(walk, walk.data * (trans / total)),
+        guides=[Guide(guide.factors, guide.sources, guide.targets, share) for guide, share in shares],
+        queries=normalise_rows(teleport),
+        targets=np.arange(adjacency.shape[0]) if targets is None else targets,
+        barred=None if barred is None else as_matrix(barred),
+        limits=(tolerance, max_iterations),
         one_pass=not (restart or trans),
     )

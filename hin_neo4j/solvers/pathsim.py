@@ -38,7 +38,8 @@ def pathsim(hops: Sequence[Any]) -> ProductScorer:
         array([0.667])
 
     References:
-        Sun, Han, Yan, Yu and Wu, on PathSim.
+        Sun, Han, Yan, Yu and Wu (2011), "PathSim: Meta Path-Based Top-K Similarity Search in Heterogeneous
+            Information Networks".
     """
     matrices = as_hops(hops)
     _require_symmetric(matrices)

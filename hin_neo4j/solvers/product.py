@@ -25,22 +25,28 @@ _BLOCKS = 64  # enough to keep the threads even, and the progress bar moving
 
 
 class ProductScorer(Scorer):
-    """score(x, y) = (F1 F2 … Fn)[x, y] / (a[x] u[y] + b[x] v[y]). The product is never held."""
+    """Scores a pair by an entry of a product of sparse factors, which is never formed.
+
+        score(x, y) = (F1 F2 … Fn)[x, y] / (a[x] u[y] + b[x] v[y])
+
+    `a` and `b` have a value for each source, and `u` and `v` for each target. This divisor covers PathSim's sum,
+    HeteSim's product of norms, and the constant 1. A pair whose divisor is 0 has no score.
+    """
 
     def __init__(self, factors: Sequence[csr_array], a: Vector, u: Vector, b: Vector, v: Vector) -> None:
         self.factors = list(factors) if len(factors) > 1 else [diagonal(np.ones(len(a))), *factors]
         self.shape = len(a), len(u)
         self._a, self._u, self._b, self._v = a, u, b, v
-        self._exponents = np.zeros(len(a), np.int64)
+        self._exponents = np.zeros(len(a), np.int64)  # each source's scores are multiplied by 2 to this power
         self._through_hubs = np.zeros(len(a), np.bool_)
         self._bounded: BoundedTargets | None = None
 
     @classmethod
     def plain(cls, factors: Sequence[csr_array]) -> "ProductScorer":
-        """The product's own entries."""
+        """Return a scorer for the product's own entries."""
         moderate, exponents = balanced(factors)
         sources, targets = factors[0].shape[0], factors[-1].shape[1]
-        scorer = cls(moderate, np.ones(sources), np.ones(targets), np.zeros(sources), np.zeros(targets))
+        scorer = cls(moderate, a=np.ones(sources), u=np.ones(targets), b=np.zeros(sources), v=np.zeros(targets))
         scorer._exponents = exponents
         return scorer
 
@@ -50,36 +56,43 @@ class ProductScorer(Scorer):
         return narrowed
 
     def most_pairs(self, rows: Indices, k: int) -> float:
-        return len(rows) * k if k <= 100 else float(np.minimum(self._reach[rows], k).sum())
+        if k <= 100:  # a closer bound is not worth a pass over the factors
+            return len(rows) * k
+        return float(np.minimum(self._reach[rows], k).sum())
 
     def blocks(self, rows: Indices, k: int, budget: Budget) -> list[Indices]:
         if len(rows) == 1:  # nothing to split, and sizing it would take longer than solving it
             return [rows]
-        costs = widest_rows(self.factors[:-1])[rows] + k
-        room = budget.room / (4 * thread_count() * _BYTES_PER_ENTRY)
+        entries = widest_rows(self.factors[:-1])[rows] + k
+        entries_that_fit = budget.room / (4 * thread_count() * _BYTES_PER_ENTRY)
         # Each block sets up arrays as long as the targets, so a very small one would waste its time.
-        most = min(BLOCK_ENTRIES, room, max(costs.sum() / _BLOCKS, self.shape[1] / 10))
-        return split(rows, np.maximum(costs, self._reach[rows] * (most / _BLOCK_TERMS)), most)
+        preferred_size = max(entries.sum() / _BLOCKS, self.shape[1] / 10)
+        block_size = min(BLOCK_ENTRIES, entries_that_fit, preferred_size)
+        # A block is full when either its memory or its time is used up.
+        work = self._reach[rows] * (block_size / _BLOCK_TERMS)
+        return split(rows, np.maximum(entries, work), block_size)
 
     def solve(self, rows: Indices, k: int, only: csr_array | None) -> TopPairs:
         from hin_neo4j.solvers.kernels import Array, raw, writable
         from hin_neo4j.solvers.kernels.top import top_of_product
 
-        def in_full(left: csr_array, rows: Indices) -> tuple[Array, Array]:
-            terms = self._a[rows], self._b[rows], writable(self._u), writable(self._v)
-            return top_of_product(raw(left), raw(self.factors[-1]), *terms, raw(only), k)
+        def without_bounds(left: csr_array, rows: Indices) -> tuple[Array, Array]:
+            divisor_terms = self._a[rows], self._b[rows], writable(self._u), writable(self._v)
+            return top_of_product(raw(left), raw(self.factors[-1]), *divisor_terms, raw(only), k)
 
         left = rows_of(self.factors[:-1], rows)
         if self._bounded is None:
-            return TopPairs.from_padded(rows, *in_full(left, rows))
-        scores, targets = np.empty((len(rows), k)), np.empty((len(rows), k), np.int64)
+            return TopPairs.from_padded(rows, *without_bounds(left, rows))
+
+        scores = np.empty((len(rows), k))
+        targets = np.empty((len(rows), k), np.int64)
         wide = self._through_hubs[rows]
         scores[wide], targets[wide] = self._bounded.top(left[wide], self._a[rows[wide]], self._b[rows[wide]], k)
-        scores[~wide], targets[~wide] = in_full(left[~wide], rows[~wide])
+        scores[~wide], targets[~wide] = without_bounds(left[~wide], rows[~wide])
         return TopPairs.from_padded(rows, scores, targets)
 
     def _bound_targets(self, rows: Indices, k: int) -> None:
-        """Where that pays for these sources."""
+        """Prepare bounds on the targets' scores, if enough of these sources go through hubs to repay the work."""
         if np.count_nonzero(self._u + self._v) >= _BOUNDED_TARGETS * k:
             self._through_hubs = self._reach > _HUB_SHARE * self.shape[1]
         if np.count_nonzero(self._through_hubs[rows]) >= _BOUNDED_SOURCES:
@@ -87,7 +100,7 @@ class ProductScorer(Scorer):
 
     @cached_property
     def _reach(self) -> Vector:
-        """For each source, the most targets that it can reach."""
+        """Return, for each source, the most targets that it can reach."""
         return row_bounds(self.factors)
 
     def search(self, rows: Indices, search: TopSearch, budget: Budget, runner: Runner) -> TopPairs:
@@ -100,25 +113,36 @@ class ProductScorer(Scorer):
         return replace(pairs, scores=scores).take(scores > 0)
 
     def _search_distinct(self, rows: Indices, search: TopSearch, budget: Budget, runner: Runner) -> TopPairs:
-        """Identical sources are solved once. Of identical targets, only the first k can ever be listed."""
+        """Search a smaller product, in which identical sources are solved once and surplus targets are left out."""
         from hin_neo4j.solvers.kernels import raw
         from hin_neo4j.solvers.kernels.top import first_identical
 
         factors = shortened(self.factors, 2)
-        models, targets = rows, np.arange(self.shape[1])
         if search.only is None:
-            models = rows[first_identical(raw(factors[0][rows]), self._a[rows], self._b[rows])]
-            by_target = factors[-1].T.tocsr()
-            twins = first_identical(raw(by_target), self._u, self._v)
-            order = np.argsort(twins, kind="stable")
-            targets = np.sort(order[positions_in_runs(twins[order]) < search.k])
-            factors[-1] = by_target[targets].T.tocsr()
-            del by_target
+            representatives = rows[first_identical(raw(factors[0][rows]), self._a[rows], self._b[rows])]
+            targets, factors[-1] = self._listable_targets(factors[-1], search.k)
+        else:  # identical nodes may differ in the pairs that count
+            representatives, targets = rows, np.arange(self.shape[1])
         reduced = ProductScorer(factors, self._a, self._u[targets], self._b, self._v[targets])
-        distinct = np.unique(models)
+        distinct = np.unique(representatives)
         if search.only is None:
             reduced._bound_targets(distinct, search.k)
         found = Scorer.search(reduced, distinct, replace(search, scorer=reduced), budget, runner)
-        counts = np.bincount(found.sources, minlength=self.shape[0])
-        copies = gather_ranges((np.cumsum(counts) - counts)[models], counts[models])
-        return TopPairs(np.repeat(rows, counts[models]), targets[found.targets[copies]], found.scores[copies])
+
+        # Each source gets a copy of its representative's list.
+        lengths = np.bincount(found.sources, minlength=self.shape[0])
+        starts = np.cumsum(lengths) - lengths
+        copies = gather_ranges(starts[representatives], lengths[representatives])
+        sources = np.repeat(rows, lengths[representatives])
+        return TopPairs(sources, targets[found.targets[copies]], found.scores[copies])
+
+    def _listable_targets(self, last_factor: csr_array, k: int) -> tuple[Indices, csr_array]:
+        """Return the targets that can be listed, and their columns. Of identical ones, those are the first k."""
+        from hin_neo4j.solvers.kernels import raw
+        from hin_neo4j.solvers.kernels.top import first_identical
+
+        by_target = last_factor.T.tocsr()
+        representatives = first_identical(raw(by_target), self._u, self._v)
+        order = np.argsort(representatives, kind="stable")
+        targets = np.sort(order[positions_in_runs(representatives[order]) < k])
+        return targets, by_target[targets].T.tocsr()

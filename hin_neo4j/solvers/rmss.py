@@ -33,7 +33,9 @@ Block = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Part:
+class RmssPart:
+    """Holds one term of RMSS's sum: the weight and the factors of M for one branch of the tree."""
+
     branch: Branch
     weight: float  # 0 for a part that was dropped, because its matrix is diagonal
     outward: list[csr_array]  # the factors from the sources to the pivot
@@ -42,14 +44,17 @@ class Part:
 
 
 class Rmss(DenseScorer):
+    """Scores pairs of one label by RMSS, as `rmss` describes."""
+
     def __init__(
-        self, parts: list[Part], decay: float, limits: tuple[float, int], sizes: Vector, relative: bool
+        self, parts: list[RmssPart], decay: float, limits: tuple[float, int], sizes: Vector, relative: bool
     ) -> None:
         self.sizes = sizes  # each node's relationships, by their weights
         self.divisors = sizes if relative else np.ones_like(sizes)  # of each target's scores
         self.parts = parts
         self.shape = (parts[0].outward[0].shape[0],) * 2
-        self.bytes_per_source = 48 * max(max(f.shape) for part in parts for f in (*part.outward, *part.recurrence)) + 1
+        widest = max(max(factor.shape) for part in parts for factor in (*part.outward, *part.recurrence))
+        self.bytes_per_source = 48 * widest + 1
         self._decay = decay
         self._limits = limits
         self._transposed_parts = [
@@ -59,10 +64,11 @@ class Rmss(DenseScorer):
         ]
 
     def sums(self, rows: Indices) -> tuple[Block, Convergence | None]:
-        """Rows of U."""
+        """Return these rows of U, and how the slowest part's series converged."""
         start = np.zeros((self.shape[0], len(rows)))
         start[rows, np.arange(len(rows))] = 1
-        total, runs = np.zeros_like(start), []
+        total = np.zeros_like(start)
+        runs = []
         for weight, outward, recurrence, inward in self._transposed_parts:
             series, convergence = self._series(_apply_factors(outward, start), recurrence)
             total += weight * _apply_factors(inward, series)
@@ -71,19 +77,20 @@ class Rmss(DenseScorer):
 
     def dense_rows(self, rows: Indices) -> tuple[Block, Convergence | None]:
         sums, convergence = self.sums(rows)
-        return ratio(sums, sums[np.arange(len(rows)), rows, None] * self.divisors), convergence
+        self_sums = sums[np.arange(len(rows)), rows, None]  # U[x, x]
+        return ratio(sums, self_sums * self.divisors), convergence
 
     def _series(self, first: Block, recurrence: Sequence[csr_array]) -> tuple[Block, Convergence]:
-        """Σ (λ S)^i first, which is the fixed point of total = first + λ S total."""
+        """Return Σ (λ S)^i first, for the recurrence S. It is the fixed point of total = first + λ S total."""
         from hin_neo4j.solvers.kernels.walks import accelerate
 
         total = first / (1 - self._decay)
         velocity = np.zeros_like(first)
-        stride, momentum = momentum_constants(self._decay)
+        step_size, momentum = momentum_constants(self._decay)
 
         def step(_: None) -> tuple[None, float]:
             moved = _apply_factors(recurrence, total)
-            return None, accelerate(total, velocity, first, self._decay, moved, stride, momentum)
+            return None, accelerate(total, velocity, first, self._decay, moved, step_size, momentum)
 
         _, convergence = iterate(step, None, *self._limits)
         return np.maximum(total, 0), convergence
@@ -163,14 +170,14 @@ def rmss(
             weight = _sum_of_entries(outward, inward, recurrence, decay)
         else:
             weight = float(np.prod([_share_of_children(last_hops, step) for step in steps]))
-        parts.append(Part(branch, weight, outward, recurrence, inward))
+        parts.append(RmssPart(branch, weight, outward, recurrence, inward))
     with np.errstate(over="ignore"):
         sizes = np.sum([hop.sum(axis=1) for branch, hop in last_hops.items() if len(branch) == 1], axis=0)
     return Rmss(parts, decay, (tolerance, max_iterations), sizes, relative)
 
 
 def _recurrence(hop: csr_array) -> list[csr_array]:
-    """n(W Wᵀ) = n(W C) n(Wᵀ), where C holds W's column sums."""
+    """Return the two factors of n(W Wᵀ) = n(W C) n(Wᵀ), where C holds W's column sums."""
     column_sums = with_data(hop, hop.data / hop.data.max(initial=1e-300)).sum(axis=0)
     onward = normalise_rows(hop)
     weighted = with_data(onward, np.maximum(onward.data * column_sums[hop.indices], 5e-324))
@@ -178,26 +185,26 @@ def _recurrence(hop: csr_array) -> list[csr_array]:
 
 
 def _is_diagonal(to_pivot: Sequence[csr_array], to_child: csr_array) -> bool:
-    """Whether no two sources are joined, through pivots and their children."""
+    """Return whether a part's matrix is diagonal: no two sources are joined through pivots and their children."""
     from scipy.sparse.csgraph import connected_components
 
     kept = [*on_instances(to_pivot), np.ones(to_child.shape[1], np.bool_)]
     kept[-2] = np.ones_like(kept[-2])  # a pivot that no source reaches may still join two others
     hops = [submatrix(hop, kept[place], kept[place + 1]) for place, hop in enumerate([*to_pivot, to_child])]
     sizes = [int(mask.sum()) for mask in kept]
-    layers: list[list[Any]] = [[None] * len(sizes) for _ in sizes]
+    blocks: list[list[Any]] = [[None] * len(sizes) for _ in sizes]
     for place, size in enumerate(sizes):
-        layers[place][place] = csr_array((size, size))
+        blocks[place][place] = csr_array((size, size))
     for place, hop in enumerate(hops):
-        layers[place][place + 1] = hop
-    components = connected_components(block_array(layers, format="csr"), directed=False)[1]
+        blocks[place][place + 1] = hop
+    _, components = connected_components(block_array(blocks, format="csr"), directed=False)
     return len(np.unique(components[: sizes[0]])) == sizes[0]
 
 
 def _sum_of_entries(
     outward: Sequence[csr_array], inward: Sequence[csr_array], recurrence: Sequence[csr_array], decay: float
 ) -> float:
-    """1ᵀ M 1, the global weight."""
+    """Return 1ᵀ M 1, which is a part's global weight."""
     leaving, returning = np.ones(outward[0].shape[0]), np.ones(outward[0].shape[0])
     for hop in outward:
         leaving = leaving @ hop
@@ -210,12 +217,14 @@ def _sum_of_entries(
         change = tail * decay * (term - last)
         return (term, tail * decay, total + float((leaving * change).sum())), float(np.abs(change).max(initial=0))
 
-    first = returning, 1 / (1 - decay), float((leaving * returning).sum()) / (1 - decay)
-    return iterate(step, first, 1e-13, 100_000)[0][2]
+    first_total = float((leaving * returning).sum()) / (1 - decay)
+    start = returning, 1 / (1 - decay), first_total
+    (_, _, total), _ = iterate(step, start, tolerance=1e-13, max_iterations=100_000)
+    return total
 
 
 def _share_of_children(last_hops: Mapping[Branch, csr_array], branch: Branch) -> float:
-    """The local weight: over the parent's nodes that have children, the mean share of them on this branch."""
+    """Return the local weight: over the parent's nodes that have children, the mean share of them on this branch."""
     siblings = {other: hop for other, hop in last_hops.items() if other[:-1] == branch[:-1]}
     largest = np.max([reduce_rows(np.maximum, hop, hop.data) for hop in siblings.values()], axis=0)
     degrees = {other: reduce_rows(np.add, hop, hop.data / per_entry(hop, largest)) for other, hop in siblings.items()}

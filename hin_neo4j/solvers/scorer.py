@@ -23,7 +23,7 @@ _DENSE_BLOCK = 32  # sources: wide enough for vector instructions, and narrow en
 
 @dataclass(frozen=True)
 class TopPairs:
-    """Parallel arrays, grouped by source, each source's best first. No score is 0."""
+    """Holds scored pairs as parallel arrays, grouped by source, each source's best first. No score is 0."""
 
     sources: Indices
     targets: Indices
@@ -32,32 +32,38 @@ class TopPairs:
     error: float = 0.0  # for a method that approximates: the most that any source's scores lack together
 
     def take(self, selection: Mask | Indices) -> "TopPairs":
+        """Return only the selected pairs."""
         return replace(
             self, sources=self.sources[selection], targets=self.targets[selection], scores=self.scores[selection]
         )
 
     @staticmethod
     def from_padded(rows: Indices, scores: NDArray[Any], targets: NDArray[Any]) -> "TopPairs":
+        """Return the pairs in a kernel's output, which has a row for each source and is padded with zeros."""
         found = scores > 0
         return TopPairs(np.repeat(rows, found.sum(axis=1)), targets[found], scores[found])
 
     @staticmethod
     def join(parts: Sequence["TopPairs"]) -> "TopPairs":
+        """Return the pairs of all parts in order, with the slowest convergence and the largest error."""
         parts = [TopPairs(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)), *parts]
-        sources, targets, scores = (
-            np.concatenate([getattr(part, name) for part in parts]) for name in ("sources", "targets", "scores")
+        return TopPairs(
+            sources=np.concatenate([part.sources for part in parts]),
+            targets=np.concatenate([part.targets for part in parts]),
+            scores=np.concatenate([part.scores for part in parts]),
+            convergence=slowest([part.convergence for part in parts]),
+            error=max(part.error for part in parts),
         )
-        convergence = slowest([part.convergence for part in parts])
-        return TopPairs(sources, targets, scores, convergence, max(part.error for part in parts))
 
 
 def slowest(runs: Sequence[Convergence | None]) -> Convergence | None:
+    """Return the run that was furthest from converging, or None if none of them iterated."""
     return max(filter(None, runs), key=lambda run: (not run.converged, run.iterations, run.change), default=None)
 
 
 @dataclass(frozen=True)
 class TopSearch:
-    """What every block needs. It is sent to each worker once."""
+    """Holds what every block of a search needs. It is sent to each worker once."""
 
     scorer: "Scorer"
     k: int
@@ -65,26 +71,34 @@ class TopSearch:
 
 
 def solve_block(search: TopSearch, rows: Indices) -> TopPairs:
+    """Return the best targets of one block of sources. This is the function that a `Runner` runs."""
     return search.scorer.solve(rows, search.k, None if search.only is None else search.only[rows])
 
 
 class Scorer(ABC):
+    """Finds each source's best targets under one measure, without holding all scores.
+
+    Callers use `top`. A measure supplies `blocks`, which divides the sources, and `solve`, which scores one block.
+    """
+
     shape: tuple[int, int]
-    shorter = "Name sources with --from, narrow the path with a condition, or spread the work with --scheduler."
+    # The advice for a long run. Each flag has its own sentence, which is left out for a command that lacks it.
+    shorter = "A condition would narrow the path. --from names fewer sources. --scheduler spreads the work."
 
     @abstractmethod
     def solve(self, rows: Indices, k: int, only: csr_array | None) -> TopPairs:
-        """The k best targets of each of these sources."""
+        """Return the k best targets of each of these sources. `only` has a row of allowed targets for each."""
 
     @abstractmethod
     def blocks(self, rows: Indices, k: int, budget: Budget) -> list[Indices]:
-        """The rows, in blocks that each thread can solve within the budget."""
+        """Split the sources into blocks that each thread can solve within the budget."""
 
     @abstractmethod
     def among(self, targets: Mask) -> "Scorer":
-        """The same scores, with 0 for all other targets."""
+        """Return a scorer with the same scores for these targets, and 0 for all others."""
 
     def most_pairs(self, rows: Indices, k: int) -> float:
+        """Return an upper bound on the number of pairs that these sources can list."""
         return len(rows) * k
 
     def top(
@@ -117,14 +131,16 @@ class Scorer(ABC):
         rows = np.arange(self.shape[0]) if sources is None else np.asarray(sources, np.int64)
         if k < 1 or (len(rows) and not 0 <= rows.min() <= rows.max() < self.shape[0]):
             raise UsageError(f"k must be at least 1, and sources must lie between 0 and {self.shape[0] - 1}.")
-        rows = rows[np.sort(np.unique(rows, return_index=True)[1])]
+        _, first_occurrences = np.unique(rows, return_index=True)
+        rows = rows[np.sort(first_occurrences)]
         budget = budget or Budget.of(None)
         spare = 0 if itself is None else 1  # the source itself may be among its best, and is dropped afterwards
         wanted = min(k + spare, self.shape[1])
         if only is not None:
             only = as_matrix(only)
             counts = np.diff(only.indptr)
-            rows, wanted = rows[counts[rows] > 0], min(wanted, int(counts.max(initial=0)))
+            rows = rows[counts[rows] > 0]
+            wanted = min(wanted, int(counts.max(initial=0)))
         if not (wanted and len(rows)):
             return TopPairs.join([])
         most = self.most_pairs(rows, wanted) if only is None else only.nnz
@@ -137,7 +153,9 @@ class Scorer(ABC):
         return pairs.take(positions_in_runs(pairs.sources) < k)
 
     def search(self, rows: Indices, search: TopSearch, budget: Budget, runner: Runner) -> TopPairs:
-        blocks, parts = self.blocks(rows, search.k, budget), []
+        """Solve the sources block by block, report the progress, and return the pairs of all blocks."""
+        blocks = self.blocks(rows, search.k, budget)
+        parts = []
         with progress.step("Scoring", len(rows), self.shorter) as advance:
             for block, part in zip(blocks, runner(solve_block, search, blocks), strict=True):
                 parts.append(part)
@@ -146,7 +164,7 @@ class Scorer(ABC):
 
 
 class DenseScorer(Scorer):
-    """For methods whose rows are dense."""
+    """Finds the best targets for a measure that computes a source's whole row of scores at once."""
 
     bytes_per_source: int
     _allowed: Mask | None = None
@@ -158,7 +176,7 @@ class DenseScorer(Scorer):
 
     @abstractmethod
     def dense_rows(self, rows: Indices) -> tuple[NDArray[np.float64], Convergence | None]:
-        """Every score of these sources, a row each."""
+        """Return every score of these sources, a row each, and how the iteration converged if there was one."""
 
     def solve(self, rows: Indices, k: int, only: csr_array | None) -> TopPairs:
         from hin_neo4j.solvers.kernels.top import top_of_dense
@@ -174,8 +192,9 @@ class DenseScorer(Scorer):
         return replace(TopPairs.from_padded(rows, *best), convergence=convergence)
 
     def blocks(self, rows: Indices, k: int, budget: Budget) -> list[Indices]:
-        budget.require(2 * thread_count() * self.bytes_per_source, "One source on each thread")
+        bytes_on_all_threads = 2 * thread_count() * self.bytes_per_source
+        budget.require(bytes_on_all_threads, "One source on each thread")
         # A block iterates until its slowest source is done. So its size must not follow the number of
         # threads, or the last digits of the scores would.
-        size = min(_DENSE_BLOCK, max(len(rows) // 2, 1), budget.room // (2 * thread_count() * self.bytes_per_source))
+        size = min(_DENSE_BLOCK, max(len(rows) // 2, 1), budget.room // bytes_on_all_threads)
         return [rows[part] for part in batches(len(rows), size)]

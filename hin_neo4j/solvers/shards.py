@@ -30,13 +30,13 @@ _MODERATE = 1e100  # weights from its inverse up to it can be summed and divided
 
 @dataclass(frozen=True)
 class Shard:
-    """Some of a matrix's entries, in a matrix of its shape."""
+    """Holds some of a matrix's entries, in a matrix of the same shape."""
 
     matrix: csr_array | coo_array  # the latter only of ones
 
     @staticmethod
     def of_counts(counts: csr_array) -> "Shard":
-        """An entry for each thing counted."""
+        """Return a shard of ones, in which each entry is repeated as often as it was counted."""
         times = counts.data.astype(np.int32)
         rows = per_entry(counts, np.arange(counts.shape[0], dtype=counts.indices.dtype)).repeat(times)
         return _of_ones((rows, counts.indices.repeat(times)), counts.shape)
@@ -46,56 +46,60 @@ class Shard:
         return self.matrix.T
 
     def facing(self, flipped: bool) -> Any:
+        """Return the matrix, or its transpose if `flipped`."""
         return self._transposed if flipped else self.matrix
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Pickling would spell out each 1, and copy the transpose."""
+        """Pickle only the coordinates or the matrix. The default would spell out each 1, and copy the transpose."""
         matrix = self.matrix
         return (_of_ones, (matrix.coords, matrix.shape)) if isinstance(matrix, coo_array) else (Shard, (matrix,))
 
     def __sizeof__(self) -> int:
-        """Dask goes by this when it decides what to move to disk."""
+        """Return the bytes held, by which Dask decides what to move to disk."""
         return self.matrix.nnz * (8 if isinstance(self.matrix, coo_array) else 16)
 
 
 def _of_ones(coordinates: tuple[Any, Any], shape: tuple[int, int]) -> Shard:
-    """All entries share one stored 1."""
+    """Return a shard whose entries all share one stored 1."""
     return Shard(coo_array((np.broadcast_to(1.0, len(coordinates[0])), coordinates), shape))
 
 
 class ShardGroup:
-    """Where one matrix's shards lie. This one is in the process."""
+    """Holds one matrix's shards in this process. A subclass holds them on Dask's workers."""
 
     def __init__(self, shards: Iterable[Any] = ()) -> None:
         self._shards = list(shards)
 
     def add(self, shard: Any) -> None:
+        """Add a shard, or the raw entries from which `change` will make one."""
         self._shards.append(shard)
 
     def change(self, function: Callable[..., Any], *arguments: Any) -> None:
-        """Replace each by `function(shard, *arguments)`. One at a time, so that memory never holds them all twice."""
+        """Replace each shard by `function(shard, *arguments)`, one at a time, so that memory never holds all twice."""
         for at in range(len(self._shards)):
             self._shards[at] = function(self._shards[at], *arguments)
 
     def fold(self, join: Join[T], function: Callable[..., T], *arguments: Any) -> T:
-        """`function(shard, *arguments)` of all, joined into one. `join` may change the first of its two."""
+        """Map `function(shard, *arguments)` over the shards, and reduce by `join`, which may change its first input."""
         return joined(join, (function(shard, *arguments) for shard in self._shards))
 
 
 class ShardStore:
-    """Where a run keeps its hops."""
+    """Decides where a run keeps the shards of its hops. This one keeps them in the process."""
 
     def new(self) -> ShardGroup:
+        """Return an empty group for one matrix's shards."""
         return ShardGroup()
 
     def require(self, budget: Budget, for_nodes: int, for_shards: int) -> None:
-        """Raises unless there is room for so many bytes."""
+        """Raise `UsageError` unless there is room for so many bytes of nodes and of shards."""
         nodes_fit = for_nodes <= budget.room
         advice = " --scheduler would leave its relationships to Dask's workers." if nodes_fit else ""
         budget.require(for_nodes + for_shards, "This graph", advice)
 
 
 def joined(join: Join[T], parts: Iterator[T]) -> T:
+    """Reduce the parts to one by `join`, holding no more than the total and one part at a time."""
     total = next(parts)
     with np.errstate(over="ignore"):  # huge weights: a sum that is only held against 0 may be infinite
         for part in parts:
@@ -105,11 +109,14 @@ def joined(join: Join[T], parts: Iterator[T]) -> T:
 
 
 def is_moderate(weights: NDArray[Any]) -> bool:
+    """Return whether the weights can be summed and divided by without leaving a float's range."""
     return bool(weights.min(initial=1, where=weights > 0) > 1 / _MODERATE and weights.max(initial=1) < _MODERATE)
 
 
 @dataclass(frozen=True)
 class Sharded:
+    """Acts as a sparse matrix that is the sum of a group's shards."""
+
     group: ShardGroup  # with at least one shard
     shape: tuple[int, int]
     nnz: int
@@ -120,10 +127,12 @@ class Sharded:
 
     @staticmethod
     def of(matrix: csr_array) -> "Sharded":
+        """Return the matrix as a single shard in this process."""
         return Sharded(ShardGroup([Shard(matrix)]), matrix.shape, matrix.nnz, is_moderate(matrix.data))
 
     @property
     def T(self) -> "Sharded":
+        """Return the transpose, which shares the shards."""
         return replace(self, shape=self.shape[::-1], flipped=not self.flipped)
 
     def __matmul__(self, vector: Vector | Mask) -> Vector:
@@ -133,10 +142,14 @@ class Sharded:
         return self.group.fold(iadd, _times, not self.flipped, vector)
 
     def whole(self) -> csr_array:
+        """Return the sum of the shards as one matrix."""
         return self.group.fold(iadd, _as_csr, self.flipped)
 
     def walk(self, rows: Mask, columns: Mask) -> Move:
-        """x ↦ x n(X), for X the matrix within these rows and columns. It spoils x, and other columns hold no result."""
+        """Return the function x ↦ x n(X), for X the matrix within these rows and columns.
+
+        The function may overwrite x. Its result means nothing outside these columns.
+        """
         if self.moderate:
             share = ratio(rows, self @ columns)
             return lambda scores: np.multiply(scores, share, out=scores) @ self

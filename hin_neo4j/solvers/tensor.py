@@ -20,7 +20,7 @@ _BLOCK_ENTRIES = 4_000_000
 
 @dataclass(frozen=True)
 class TensorStep:
-    """Weighted links from one place to the next, each with a value for some modes.
+    """Holds the weighted links from one place to the next, each with a value for some modes.
 
     The first step that has a mode binds its value, and later ones must match it. A split on nodes is a
     step from each node to itself.
@@ -34,36 +34,44 @@ class TensorStep:
 
 @dataclass(frozen=True)
 class Tensor:
+    """Holds a sparse tensor as parallel arrays: each entry's source, target, relations and count."""
+
     sources: Indices
     targets: Indices
     relations: list[Indices]  # an array for each mode
     counts: Vector
 
     def take(self, kept: Mask) -> "Tensor":
+        """Return a tensor with only the marked entries."""
         return Tensor(
             self.sources[kept], self.targets[kept], [mode[kept] for mode in self.relations], self.counts[kept]
         )
 
     @staticmethod
     def join(parts: Sequence["Tensor"]) -> "Tensor":
-        sources, targets, counts = (
-            np.concatenate([getattr(one, name) for one in parts]) for name in ("sources", "targets", "counts")
+        """Return a tensor with the entries of all parts, in order."""
+        modes = zip(*(part.relations for part in parts), strict=True)
+        return Tensor(
+            sources=np.concatenate([part.sources for part in parts]),
+            targets=np.concatenate([part.targets for part in parts]),
+            relations=[np.concatenate(mode) for mode in modes],
+            counts=np.concatenate([part.counts for part in parts]),
         )
-        relations = [np.concatenate(mode) for mode in zip(*(one.relations for one in parts), strict=True)]
-        return Tensor(sources, targets, relations, counts)
 
     @staticmethod
     def of_slices(slices: Sequence["Tensor"]) -> "Tensor":
-        """One relation for each of several paths."""
+        """Stack the counts of several paths into one tensor, in which each path is a relation."""
         return Tensor.join([replace(one, relations=[np.full(len(one.counts), at)]) for at, one in enumerate(slices)])
 
 
 @dataclass(frozen=True)
 class _Walkers:
-    """A walker is a source with the values that it has bound. An entry is a walker standing on a node."""
+    """Holds the walks so far. A walker is a source with the values that it has bound, and stands on some nodes."""
 
+    # For each walker:
     origins: Indices
-    bound: Mapping[int, Indices]
+    bound: Mapping[int, Indices]  # by mode
+    # For each node on which a walker stands:
     walkers: Indices
     nodes: Indices
     counts: Vector
@@ -72,25 +80,41 @@ class _Walkers:
     def starting_at(origins: Indices) -> "_Walkers":
         return _Walkers(origins, {}, np.arange(len(origins)), origins, np.ones(len(origins)))
 
+    def binding(self, values: Mapping[int, Indices]) -> "_Walkers":
+        """Split each walker into one for each combination of these new values, which run parallel to `nodes`."""
+        walkers, first_rows = number_rows([self.walkers, *values.values()])
+        parents = self.walkers[first_rows]
+        bound = {mode: column[parents] for mode, column in self.bound.items()}
+        bound |= {mode: column[first_rows] for mode, column in values.items()}
+        return _Walkers(self.origins[parents], bound, walkers, self.nodes, self.counts)
+
     def tensor(self) -> Tensor:
         relations = [self.bound[mode][self.walkers] for mode in sorted(self.bound)]
         return Tensor(self.origins[self.walkers], self.nodes, relations, self.counts)
 
 
 def count_instances(steps: Sequence[TensorStep], budget: Budget) -> Tensor:
-    """Memory follows the entries. They are estimated first, and on the way there walkers go in blocks."""
-    steps = [step for plain, run in groupby(steps, lambda step: not step.values) for step in _merged(list(run), plain)]
-    origins, block = np.unique(steps[0].sources), min(_BLOCK_ENTRIES, budget.room / BYTES_PER_ENTRY / 4)
+    """Return the tensor that sums the weights of the path's instances, by source, target and bound values.
+
+    Memory follows the tensor's entries, since the walks on the way there are made in blocks. If the entries might
+    not fit, their number is first estimated from a sample of the sources.
+
+    Raises:
+        UsageError: If the entries exceed the budget, or the weights multiply to more than a float holds.
+    """
+    steps = _shortened_steps(steps)
+    origins = np.unique(steps[0].sources)
+    block_size = min(_BLOCK_ENTRIES, budget.room / BYTES_PER_ENTRY / 4)
 
     def require(entries: float) -> None:
         budget.require(BYTES_PER_ENTRY * entries, f"A tensor of about {entries:,.0f} entries")
 
     if BYTES_PER_ENTRY * _count_walks(steps) > budget.room:
         sample = np.sort(np.random.default_rng(0).permutation(origins)[:_SAMPLED_SOURCES])
-        found = sum(len(part.counts) for part in _walk(_Walkers.starting_at(sample), steps, block))
+        found = sum(len(part.counts) for part in _walk(_Walkers.starting_at(sample), steps, block_size))
         require(found * len(origins) / len(sample))
     parts: list[Tensor] = []
-    for part in _walk(_Walkers.starting_at(origins), steps, block):
+    for part in _walk(_Walkers.starting_at(origins), steps, block_size):
         parts.append(part)
         require(sum(len(one.counts) for one in parts))
     tensor = Tensor.join(parts)
@@ -99,19 +123,27 @@ def count_instances(steps: Sequence[TensorStep], budget: Budget) -> Tensor:
     return tensor
 
 
-def _merged(run: list[TensorStep], plain: bool) -> list[TensorStep]:
-    """Steps without values, multiplied out where that keeps them small: APTPC never holds its APTP."""
-    if not plain or len(run) < 2:
-        return run
+def _shortened_steps(steps: Sequence[TensorStep]) -> list[TensorStep]:
+    """Return the steps with each run that has no values multiplied out, where that keeps it small."""
+    result = []
+    for has_values, group in groupby(steps, lambda step: bool(step.values)):
+        run = list(group)
+        result += run if has_values or len(run) == 1 else _multiplied(run)
+    return result
+
+
+def _multiplied(run: Sequence[TensorStep]) -> list[TensorStep]:
     nodes = np.unique(np.concatenate([end for step in run for end in (step.sources, step.targets)]))
-    ends = ((np.searchsorted(nodes, step.sources), np.searchsorted(nodes, step.targets)) for step in run)
-    matrices = [csr_array((s.weights, at), shape=(len(nodes),) * 2) for s, at in zip(run, ends, strict=True)]
-    entries = (matrix.tocoo() for matrix in shortened(matrices, 1))
-    return [TensorStep(nodes[one.row], nodes[one.col], one.data) for one in entries]
+    matrices = []
+    for step in run:
+        coordinates = np.searchsorted(nodes, step.sources), np.searchsorted(nodes, step.targets)
+        matrices.append(csr_array((step.weights, coordinates), shape=(len(nodes), len(nodes))))
+    products = (matrix.tocoo() for matrix in shortened(matrices, 1))
+    return [TensorStep(nodes[product.row], nodes[product.col], product.data) for product in products]
 
 
 def _count_walks(steps: Sequence[TensorStep]) -> float:
-    """A bound on the entries: the walks, whether or not their values agree."""
+    """Return the number of walks, whether or not their values agree, which is a bound on the tensor's entries."""
     nodes = np.unique(steps[-1].targets)
     walks = np.ones(len(nodes))
     for step in reversed(steps):
@@ -122,25 +154,42 @@ def _count_walks(steps: Sequence[TensorStep]) -> float:
     return float(walks.sum())
 
 
-def _walk(state: _Walkers, steps: Sequence[TensorStep], block: float) -> Iterator[Tensor]:
+def _walk(state: _Walkers, steps: Sequence[TensorStep], block_size: float) -> Iterator[Tensor]:
+    """Take the remaining steps depth first, and yield the tensor's entries block by block."""
     if not steps:
         yield state.tensor()
         return
-    step, bound = steps[0], state.bound
-    matched, fresh = ([mode for mode in step.values if (mode in bound) == known] for known in (True, False))
-    sides = [(state.nodes, step.sources), *((bound[mode][state.walkers], step.values[mode]) for mode in matched)]
-    junctions, examples = number_rows([np.concatenate(pair) for pair in sides])
-    arrivals, links = number_rows([step.targets, *(step.values[mode] for mode in fresh)])
-    here, rows = len(state.nodes), np.arange(len(state.origins))
-    standing = csr_array((state.counts, (state.walkers, junctions[:here])), shape=(len(rows), len(examples)))
-    onward = csr_array((step.weights, (junctions[here:], arrivals)), shape=(len(examples), len(links)))
-    for part in split(rows, row_bounds([standing, onward]), block) or [rows]:
-        product = (standing[part] @ onward).tocoo()
-        walkers, taken = part[product.row], links[product.col]
-        moved = _Walkers(state.origins, bound, walkers, step.targets[taken], product.data)
-        if fresh:
-            renumbered, first = number_rows([walkers, *(step.values[mode][taken] for mode in fresh)])
-            values = {mode: old[walkers[first]] for mode, old in bound.items()}
-            values |= {mode: step.values[mode][taken[first]] for mode in fresh}
-            moved = replace(moved, origins=state.origins[walkers[first]], bound=values, walkers=renumbered)
-        yield from _walk(moved, steps[1:], block)
+    for moved in _take_step(state, steps[0], block_size):
+        yield from _walk(moved, steps[1:], block_size)
+
+
+def _take_step(state: _Walkers, step: TensorStep, block_size: float) -> Iterator[_Walkers]:
+    """Join the walkers with the step's links, as a sparse product, and yield the moved walkers block by block."""
+    walker_keys, link_keys, key_count = _join_keys(state, step)
+    new_modes = [mode for mode in step.values if mode not in state.bound]
+    # Links with the same target and the same new values have the same outcome, so their weights add up.
+    outcomes, first_links = number_rows([step.targets, *(step.values[mode] for mode in new_modes)])
+
+    rows = np.arange(len(state.origins))
+    to_keys = csr_array((state.counts, (state.walkers, walker_keys)), shape=(len(rows), key_count))
+    to_outcomes = csr_array((step.weights, (link_keys, outcomes)), shape=(key_count, len(first_links)))
+    for block in split(rows, row_bounds([to_keys, to_outcomes]), block_size) or [rows]:
+        product = (to_keys[block] @ to_outcomes).tocoo()
+        walkers, links = block[product.row], first_links[product.col]
+        moved = _Walkers(state.origins, state.bound, walkers, step.targets[links], product.data)
+        if new_modes:
+            moved = moved.binding({mode: step.values[mode][links] for mode in new_modes})
+        yield moved
+
+
+def _join_keys(state: _Walkers, step: TensorStep) -> tuple[Indices, Indices, int]:
+    """Return a key for each standing walker and for each link, and the number of distinct keys.
+
+    A walker may take a link if their keys are equal: if they agree in the node, and in the values already bound.
+    """
+    columns = [np.concatenate([state.nodes, step.sources])]
+    for mode, values in step.values.items():
+        if mode in state.bound:
+            columns.append(np.concatenate([state.bound[mode][state.walkers], values]))
+    keys, first_rows = number_rows(columns)
+    return keys[: len(state.nodes)], keys[len(state.nodes) :], len(first_rows)

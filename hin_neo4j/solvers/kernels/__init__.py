@@ -18,6 +18,7 @@ Sparse = tuple[Array, Array, Array]  # a CSR matrix's row starts, columns and va
 
 
 def kernel(function: Function) -> Function:
+    """Compile a function with Numba on its first call, without the GIL, and cache the code on disk if possible."""
     jit = partial(numba.njit, function, nogil=True, error_model="numpy")
     try:
         return cast(Function, jit(cache=True))
@@ -26,9 +27,9 @@ def kernel(function: Function) -> Function:
 
 
 def raw(matrix: csr_array | None) -> Sparse:
-    """Always the same types, or a kernel would compile again. Unsigned indices spare a check for negatives.
+    """Return a CSR matrix's three arrays as a kernel takes them. None gives a matrix without rows.
 
-    None gives a matrix without rows.
+    The types are always the same, or a kernel would compile again. Unsigned indices spare a check for negatives.
     """
     if matrix is None:
         return np.zeros(1, np.uint64), np.empty(0, np.uint32), np.empty(0)
@@ -37,5 +38,8 @@ def raw(matrix: csr_array | None) -> Sparse:
 
 
 def writable(array: Array) -> Array:
-    """Arrays that came over a network may be read-only, which Numba counts as another type."""
+    """Return the array, or a copy if it is read-only or not contiguous, which Numba would count as another type.
+
+    Arrays that came over a network may be read-only.
+    """
     return array if array.flags.writeable and array.flags.c_contiguous else np.array(array, order="C")

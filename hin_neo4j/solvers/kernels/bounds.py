@@ -1,4 +1,4 @@
-"""The kernel of `solvers.bounds`."""
+"""The search for each source's best targets within bounds, as `solvers.bounds` describes it."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ Hubs = tuple[Array, Array, Array]  # their numbers, weights and peaks
 
 @kernel
 def _group_sums(sums: Array, peaks: Array, shares: Array, highest: Array) -> None:
-    """Into `highest`, the most that a member of each group can sum to."""
+    """Write into `highest` the most that a member of each group can sum to."""
     groups = len(highest)
     bits, highest_bits = sums.view(np.int32), highest.view(np.int32)  # they order alike, and know no NaN, so vectorise
     for group in range(groups):
@@ -32,6 +32,7 @@ def _group_sums(sums: Array, peaks: Array, shares: Array, highest: Array) -> Non
 
 @kernel
 def _member_sums(sums: Array, hub_weights: Array, shares: Array, group: int, members: Array) -> None:
+    """Write into `members` the single-precision sum of each member of one group, with its hubs."""
     for member in range(GROUP):
         members[member] = sums[np.uint64(member * len(hub_weights) + group)]
     for hub in range(len(shares)):
@@ -57,21 +58,34 @@ def _least_of_groups(values: Array) -> Array:
 def top_within_bounds(
     left: Sparse, a: Array, b: Array, targets: Targets, hubs: Hubs, others: Sparse, unit: float, k: int
 ) -> tuple[Array, Array]:
+    """Return the same scores and targets as `top_of_product`, scoring only the targets that their bounds allow.
+
+    `targets`, `hubs`, `others` and `unit` are the fields of a `BoundedTargets`.
+    """
     starts, middles, weights = left
     entries, columns, u, v = targets
     hub_numbers, hub_weights, peaks = hubs
-    groups, least_u, least_v = len(hub_weights), _least_of_groups(u), _least_of_groups(v)
+    groups = len(hub_weights)
+    least_u, least_v = _least_of_groups(u), _least_of_groups(v)
     scores, found = np.zeros((len(a), k)), np.zeros((len(a), k), np.int64)
-    source, shares = np.zeros(len(hub_numbers)), np.zeros(len(peaks), np.float32)
-    sums, highest, members = np.zeros(len(u), np.float32), np.empty(groups, np.float32), np.empty(GROUP, np.float32)
-    bounds, best_bounds, promising = np.empty(groups), np.empty(k), np.empty(k, np.int64)
+    source = np.zeros(len(hub_numbers))  # the current row of `left`, dense
+    shares = np.zeros(len(peaks), np.float32)  # its weight on each hub, as a share of its largest
+    sums = np.zeros(len(u), np.float32)  # for each target, without the hubs
+    highest = np.empty(groups, np.float32)
+    members = np.empty(GROUP, np.float32)
+    bounds = np.empty(groups)
+    best_bounds, promising = np.empty(k), np.empty(k, np.int64)  # a heap of groups
     for row in range(len(a)):
-        first, last, a_x, b_x = starts[row], starts[row + 1], a[row], b[row]
+        first, last = starts[row], starts[row + 1]
+        a_x, b_x = a[row], b[row]
         largest = weights[first:last].max() if first < last else 0.0
         if not largest:
             continue
+
+        # Sum the rows that are no hubs, and bound each group.
         for entry in range(first, last):
-            middle, share = middles[entry], np.float32(max(weights[entry] / largest, LEAST_WEIGHT))
+            middle = middles[entry]
+            share = np.float32(max(weights[entry] / largest, LEAST_WEIGHT))
             source[middle] = weights[entry]
             if hub_numbers[middle] >= 0:
                 shares[hub_numbers[middle]] = share
@@ -81,6 +95,7 @@ def top_within_bounds(
         scale = largest * unit * _ROUNDING ** float(last - first + 2)
         for group in range(groups):
             bounds[group] = scale * highest[group] / (a_x * least_u[group] + b_x * least_v[group])
+
         # The k most promising groups come first. They raise the floor, which then shuts out nearly all others.
         count, floor = 0, 0.0
         for group in range(groups):
@@ -92,7 +107,7 @@ def top_within_bounds(
             group = promising[count + turn] if turn < 0 else turn
             if not bounds[group] > floor:
                 continue
-            bounds[group] = 0
+            bounds[group] = 0  # so that a promising group is not opened twice
             _member_sums(sums, hub_weights, shares, group, members)
             for target in range(group * GROUP, (group + 1) * GROUP):
                 divisor = a_x * u[target] + b_x * v[target]

@@ -10,9 +10,9 @@ _TOUCHED, _WAITING = 1, 2
 
 @kernel
 def _drain(steps: Sparse, epsilon: float, mass: Array, marks: Array, touched: Array, count: int, queue: Array) -> int:
-    """Push until no residual is above its threshold. `mass` has the residuals and the visits, as two columns.
+    """Push until no residual is above its threshold, and return the new number of touched states.
 
-    Gives the new number of touched states.
+    `mass` has the residuals and the visits, as two columns. `queue` is a ring buffer of the states that wait.
     """
     starts, ends, weights = steps
     head, tail = 0, 0
@@ -22,9 +22,12 @@ def _drain(steps: Sparse, epsilon: float, mass: Array, marks: Array, touched: Ar
             queue[tail], marks[state] = state, _WAITING
             tail += 1
     while head != tail:
-        state, head = queue[head], head + 1 if head + 1 < len(queue) else 0
-        amount, marks[state] = mass[state, 0], _TOUCHED
-        mass[state, 0], mass[state, 1] = 0.0, mass[state, 1] + amount
+        state = queue[head]
+        head = head + 1 if head + 1 < len(queue) else 0
+        marks[state] = _TOUCHED
+        amount = mass[state, 0]
+        mass[state, 0] = 0.0
+        mass[state, 1] += amount
         for entry in range(starts[state], starts[state + 1]):
             other = ends[entry]
             mass[other, 0] += amount * weights[entry]
@@ -48,12 +51,15 @@ def top_by_pushing(
     doubt: float,
     k: int,
 ) -> tuple[Array, Array, Array]:
-    """Each query's best visits and their targets, padded with zeros; and its visits in all.
+    """Return each query's k highest visits and their targets, padded with zeros, and its total visits.
 
     The first states are the graph's nodes, and `columns` gives each its place among the targets, or -1.
     If `only` has rows, they list the targets that count.
     """
-    rows, states, nodes, starts = len(queries[0]) - 1, len(steps[0]) - 1, len(columns), steps[0]
+    starts = steps[0]
+    rows = len(queries[0]) - 1
+    states = len(starts) - 1
+    nodes = len(columns)
     scores, targets, totals = np.zeros((rows, k)), np.zeros((rows, k), np.int64), np.zeros(rows)
     mass, marks = np.zeros((states, 2)), np.zeros(states, np.uint8)
     touched, queue = np.empty(states, np.uint32), np.empty(states + 1, np.uint32)
@@ -63,15 +69,19 @@ def top_by_pushing(
         count, size = 0, 0
         for entry in range(queries[0][row], queries[0][row + 1]):
             state = queries[1][entry]
-            mass[state, 0], marks[state], touched[count] = queries[2][entry], _TOUCHED, state
+            mass[state, 0] = queries[2][entry]
+            touched[count], marks[state] = state, _TOUCHED
             count += 1
         wanted = only[1][only[0][row] : only[0][row + 1]] if narrowed else only[1][:0]
         unwanted = barred[1][barred[0][row] : barred[0][row + 1]]
         listed[wanted] = 1
         listed[unwanted] = -1
+
         for epsilon in epsilons:
             count = _drain(steps, epsilon, mass, marks, touched, count, queue)
-            size, floor, totals[row], best, threshold = 0, 0.0, 0.0, 0.0, 0.0
+            size, floor = 0, 0.0
+            totals[row] = 0.0
+            best, threshold = 0.0, 0.0  # the leader's visits, and the residual below which it does not push
             for state in touched[:count]:
                 if state < nodes:
                     visits = mass[state, 0] + mass[state, 1]
@@ -80,9 +90,11 @@ def top_by_pushing(
                         size, floor = offer(scores[row], targets[row], size, visits, np.int64(columns[state]))
                         if visits > best:
                             best, threshold = visits, epsilon * (starts[state + 1] - starts[state])
-            if size >= (min(k, len(wanted)) if narrowed else k) and best > doubt * threshold:
+            is_full = size >= (min(k, len(wanted)) if narrowed else k)
+            if is_full and best > doubt * threshold:
                 break
         sort_heap(scores[row], targets[row], size)
+
         for state in touched[:count]:
             mass[state, 0], mass[state, 1], marks[state] = 0.0, 0.0, 0
         listed[wanted] = 0

@@ -15,6 +15,7 @@ _JUST_BELOW = 1 - 1e-11
 
 @kernel
 def _is_worse(score: float, target: int, other_score: float, other_target: int) -> bool:
+    """Return whether the first entry ranks below the second. The scores' last 12 bits are rounded away."""
     key = (np.float64(score).view(np.int64) + 2048) >> 12
     other_key = (np.float64(other_score).view(np.int64) + 2048) >> 12
     return bool(key < other_key or (key == other_key and target > other_target))
@@ -22,7 +23,7 @@ def _is_worse(score: float, target: int, other_score: float, other_target: int) 
 
 @kernel
 def _sink(scores: Array, targets: Array, size: int, score: float, target: int) -> None:
-    """Put an entry in place of the root."""
+    """Put an entry in place of the root, and sift it down to where it belongs."""
     at = 0
     while 2 * at + 1 < size:
         child = 2 * at + 1
@@ -37,7 +38,10 @@ def _sink(scores: Array, targets: Array, size: int, score: float, target: int) -
 
 @kernel
 def offer(scores: Array, targets: Array, size: int, score: float, target: Any) -> tuple[int, float]:
-    """Gives the heap's new size, and the floor below which no score need be offered."""
+    """Add an entry to the heap if it has room, or else in place of the worst if it is better.
+
+    Return the heap's new size, and the floor below which no score need be offered.
+    """
     if size < len(scores):
         at = size
         while at and _is_worse(score, target, scores[(at - 1) // 2], targets[(at - 1) // 2]):
@@ -52,7 +56,7 @@ def offer(scores: Array, targets: Array, size: int, score: float, target: Any) -
 
 @kernel
 def sort_heap(scores: Array, targets: Array, size: int) -> None:
-    """From a heap to best first."""
+    """Sort the heap's entries in place, best first."""
     for last in range(size - 1, 0, -1):
         score, target = scores[last], targets[last]
         scores[last], targets[last] = scores[0], targets[0]
@@ -61,7 +65,7 @@ def sort_heap(scores: Array, targets: Array, size: int) -> None:
 
 @kernel
 def top_of_dense(block: Array, k: int) -> tuple[Array, Array]:
-    """Each row's best scores and their targets, padded with zeros."""
+    """Return each row's k best scores and their targets, padded with zeros."""
     scores, targets = np.zeros((len(block), k)), np.zeros((len(block), k), np.int64)
     for row in range(len(block)):
         size, floor = 0, 0.0
@@ -76,8 +80,11 @@ def top_of_dense(block: Array, k: int) -> tuple[Array, Array]:
 def top_of_product(
     left: Sparse, right: Sparse, a: Array, b: Array, u: Array, v: Array, only: Sparse, k: int
 ) -> tuple[Array, Array]:
-    """Like `top_of_dense`, for (left @ right)[x, y] / (a[x] u[y] + b[x] v[y]), one row at a time.
+    """Return each row's k best scores and their targets, padded with zeros, without forming the product.
 
+        score(x, y) = (left @ right)[x, y] / (a[x] u[y] + b[x] v[y])
+
+    Each row is summed in a dense accumulator, as in Gustavson's algorithm.
     If `only` has rows, they list the targets that count.
     """
     starts, middles, weights = left
@@ -90,25 +97,29 @@ def top_of_product(
         for entry in range(starts[row], starts[row + 1]):
             work += np.int64(right_starts[middles[entry] + 1] - right_starts[middles[entry]])
         # With much to add, sweeping every target afterwards beats noting which ones were touched.
-        sweep, count = 8 * work > len(u), 0
+        sweep = 8 * work > len(u)
+        count = 0
         for entry in range(starts[row], starts[row + 1]):
-            weight, first, last = weights[entry], right_starts[middles[entry]], right_starts[middles[entry] + 1]
+            weight = weights[entry]
+            first, last = right_starts[middles[entry]], right_starts[middles[entry] + 1]
             if not sweep:
                 for at in range(first, last):
                     touched[count] = ends[at]
-                    count += sums[ends[at]] == 0
+                    count += sums[ends[at]] == 0  # it stays noted only if it is new, which needs no branch
             for at in range(first, last):
                 sums[ends[at]] += weight * right_weights[at]
+
         candidates = everyone if sweep else touched[:count]
         if len(only[0]) > 1:
             candidates = only[1][only[0][row] : only[0][row + 1]]
-        size, floor, a_x, b_x = 0, 0.0, a[row], b[row]
+        size, floor = 0, 0.0
+        a_x, b_x = a[row], b[row]
         for target in candidates:
             divisor = a_x * u[target] + b_x * v[target]
             if sums[target] > floor * divisor and divisor > 0:
                 size, floor = offer(scores[row], targets[row], size, sums[target] / divisor, np.int64(target))
             sums[target] = 0
-        if len(only[0]) > 1:
+        if len(only[0]) > 1:  # the loop above has cleared only the candidates
             sums[everyone if sweep else touched[:count]] = 0
         sort_heap(scores[row], targets[row], size)
     return scores, targets
@@ -116,7 +127,10 @@ def top_of_product(
 
 @kernel
 def first_identical(matrix: Sparse, first: Array, second: Array) -> Array:
-    """For each row, the first row with the same entries and the same two values beside it."""
+    """Return, for each row, the first row with the same entries and the same values in `first` and `second`.
+
+    Rows are looked up in a hash table with linear probing, and compared in full.
+    """
     starts, columns, values = matrix
     rows, bits = len(first), values.view(np.uint64)
     slots, found = np.full(2 * rows + 1, -1), np.arange(rows)

@@ -7,6 +7,7 @@ from hin_neo4j.solvers.kernels import Array, Sparse, kernel
 
 @kernel
 def add_product(matrix: Sparse, block: Array, result: Array) -> None:
+    """Add `matrix @ block` to `result`, in place."""
     starts, columns, values = matrix
     for row in range(len(result)):
         for at in range(starts[row], starts[row + 1]):
@@ -17,7 +18,7 @@ def add_product(matrix: Sparse, block: Array, result: Array) -> None:
 
 @kernel
 def multiply(matrix: Sparse, block: Array) -> Array:
-    """matrix @ block. SciPy's is the same, but lacks this machine's vector instructions."""
+    """Return `matrix @ block`. SciPy's is the same, but is not compiled for this machine's vector instructions."""
     result = np.zeros((len(matrix[0]) - 1, block.shape[1]))
     add_product(matrix, block, result)
     return result
@@ -25,7 +26,7 @@ def multiply(matrix: Sparse, block: Array) -> Array:
 
 @kernel
 def multiply_transposed(matrix: Sparse, block: Array, width: int) -> Array:
-    """matrixᵀ @ block, for a matrix of this width."""
+    """Return `matrix.T @ block`, for a matrix with `width` columns."""
     starts, columns, values = matrix
     result = np.zeros((width, block.shape[1]))
     for row in range(len(block)):
@@ -38,7 +39,7 @@ def multiply_transposed(matrix: Sparse, block: Array, width: int) -> Array:
 
 @kernel
 def sweep(matrix: Sparse, block: Array, inflow: Array, rows: Array) -> Array:
-    """A Gauss-Seidel pass of block = matrix @ block + inflow over these rows, in place. Gives their column sums."""
+    """Make a Gauss-Seidel pass of block = matrix @ block + inflow over these rows, and return their column sums."""
     starts, columns, values = matrix
     width = block.shape[1]
     arriving, sums = np.empty(width), np.zeros(width)
@@ -57,7 +58,7 @@ def sweep(matrix: Sparse, block: Array, inflow: Array, rows: Array) -> Array:
 
 @kernel
 def rescale(block: Array, factors: Array, previous: Array) -> float:
-    """Scale each column, and copy the block to `previous`. Gives the largest L1 change of a column."""
+    """Scale each column in place, copy the block to `previous`, and return the largest L1 change of a column."""
     changes = np.zeros(block.shape[1])
     for row in range(len(block)):
         for source in range(block.shape[1]):
@@ -69,14 +70,14 @@ def rescale(block: Array, factors: Array, previous: Array) -> float:
 
 @kernel
 def accelerate(
-    block: Array, velocity: Array, inflow: Array, decay: float, moved: Array, stride: float, momentum: float
+    block: Array, velocity: Array, inflow: Array, decay: float, moved: Array, step_size: float, momentum: float
 ) -> float:
-    """A step towards block = inflow + decay * moved, in place. Gives the largest L1 gap of a column."""
+    """Take a heavy-ball step towards block = inflow + decay * moved, and return the largest L1 gap of a column."""
     gaps = np.zeros(block.shape[1])
     for row in range(len(block)):
         for source in range(block.shape[1]):
             gap = inflow[row, source] + decay * moved[row, source] - block[row, source]
-            velocity[row, source] = momentum * velocity[row, source] + stride * gap
+            velocity[row, source] = momentum * velocity[row, source] + step_size * gap
             block[row, source] += velocity[row, source]
             gaps[source] += abs(gap)
     return float(gaps.max())
@@ -84,9 +85,10 @@ def accelerate(
 
 @kernel
 def simple_paths(hops: Sparse, offsets: Array, identities: Array, sources: Array, targets: int) -> Array:
-    """For each source and target, the summed weight of the instances that repeat no node.
+    """Return, for each source and target, the summed weight of the instances that repeat no node.
 
-    `hops` are stacked, and place p's nodes begin at offsets[p], in its rows and in `identities`.
+    The search is depth first. `hops` are stacked, and place p's nodes begin at offsets[p], in its rows and in
+    `identities`.
     """
     starts, columns, values = hops
     length = len(offsets) - 1
