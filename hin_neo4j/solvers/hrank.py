@@ -20,6 +20,8 @@ from hin_neo4j.solvers.matrices import (
 )
 from hin_neo4j.solvers.shards import Move, Sharded
 
+Weights = Vector | Mask  # one for each node; a mask weighs its nodes alike
+
 
 @dataclass(frozen=True)
 class Inflow:
@@ -44,7 +46,7 @@ def hrank(
     *,
     symmetric: bool = False,
     one_way: bool = False,
-    named: tuple[Mask, Mask] | None = None,
+    named: tuple[Weights, Weights] | None = None,
     masks: Sequence[Mask] | None = None,
     alpha: float = 0.85,
     tolerance: float = TOLERANCE,
@@ -58,7 +60,7 @@ def hrank(
         any other path     y = α x M + (1 - α) e,   x = α y M' + (1 - α) e
         one way            x = α x M + (1 - α + α d) e,   where d is the mass on nodes that the path does not leave
 
-    Where nodes are named, e is uniform over those alone. An end that has none of them never restarts, and the other
+    Where nodes are named, e follows their weights. An end that has none of them never restarts, and the other
     makes up for it: y = x M and x = α² y M' + (1 - α²) e, which is personalised PageRank with each end scaled to 1.
 
     M is never formed: a vector passes through the hops one at a time. Iteration stops when the L1 change
@@ -68,7 +70,8 @@ def hrank(
         hops: A matrix of non-negative weights for each hop, in order.
         symmetric: Whether the path equals its reverse.
         one_way: Whether never to walk the path backwards. Both ends then share one list.
-        named: Masks of the sources and of the targets at which the walk restarts. By default, all.
+        named: How much the walk restarts at each source and at each target, as weights or as masks. Each end's are
+            scaled to sum to 1. By default it restarts evenly at all.
         masks: A mask for each place, to follow Definition 4.3 to the letter: normalise, then mask, and restart over
             every node. The walk then loses the mass that a mask stops.
         alpha: The chance α of following the path, at least 0 and below 1.
@@ -79,8 +82,8 @@ def hrank(
         The scores of both ends, and how the iteration converged. Without `masks`, each end sums to 1.
 
     Raises:
-        UsageError: If `alpha` is out of range, the options conflict, no named node ends an instance, a matrix holds
-            a negative or non-finite weight, or the shapes do not fit together.
+        UsageError: If `alpha` is out of range, the options conflict, no named node ends an instance, a weight is
+            negative or not finite, or the shapes do not fit together.
         PathError: If the path has no instance.
 
     Example:
@@ -102,13 +105,13 @@ def hrank(
     kept = kept_nodes(matrices, masks)
     forward = _walk_along(matrices, kept, masks)
     limits = tolerance, max_iterations
-    restarts = _restart_nodes(kept, named, symmetric, one_way)
+    restarts = _restart_weights(kept, named, symmetric, one_way)
     if one_way:
-        return _one_way(forward, kept[0], kept[-1], _uniform(restarts[0]), alpha, limits)
+        return _one_way(forward, kept[0], kept[-1], _shares(restarts[0]), alpha, limits)
 
     inflows = _inflows(restarts, alpha)
     to_targets = _with_restart(forward, inflows[1], kept[-1])
-    start = _uniform(restarts[0][kept[0]])
+    start = _shares(restarts[0][kept[0]])
     if symmetric:
         if len(matrices) == 2 and masks is None and named is None:
             x, convergence = _with_momentum(to_targets, start, alpha, *limits)
@@ -118,30 +121,34 @@ def hrank(
     else:
         backward = _walk_along([hop.T for hop in matrices[::-1]], kept[::-1], masks[::-1] if masks else None)
         to_sources = _with_restart(backward, inflows[0], kept[0])
-        target_start = _uniform(restarts[1][kept[-1]])
+        target_start = _shares(restarts[1][kept[-1]])
         if not start.any():
             start = to_sources(target_start)
         (x, y), convergence = _alternate(to_targets, to_sources, (start, target_start), limits)
     return HRank(scatter(x, kept[0]), scatter(y, kept[-1]), convergence, inflows)
 
 
-def _restart_nodes(kept: Sequence[Mask], named: tuple[Mask, Mask] | None, symmetric: bool, one_way: bool) -> list[Mask]:
-    """Return where the walk restarts: a mask for each end, or one mask if the ends share their scores."""
-    ends = [kept[0] | kept[-1]] * 2 if one_way else [kept[0], kept[-1]]
+def _restart_weights(
+    kept: Sequence[Mask], named: tuple[Weights, Weights] | None, symmetric: bool, one_way: bool
+) -> list[Weights]:
+    """Return how much the walk restarts at each node: for each end, or once if the ends share their scores."""
+    ends: list[Weights] = [kept[0] | kept[-1]] * 2 if one_way else [kept[0], kept[-1]]
     if named is not None:
-        ends = [end & named_nodes for end, named_nodes in zip(ends, named, strict=True)]
+        if not all(np.isfinite(weights).all() and weights.min(initial=0) >= 0 for weights in named):
+            raise UsageError("The weights of named nodes must be finite and 0 or more.")
+        ends = [end * weights for end, weights in zip(ends, named, strict=True)]
     if not any(end.any() for end in ends):
         raise UsageError("None of the named nodes is at an end of an instance of the path.")
-    return [ends[0] | ends[1]] if symmetric or one_way else ends
+    return [np.maximum(ends[0], ends[1])] if symmetric or one_way else ends
 
 
-def _inflows(restarts: Sequence[Mask], alpha: float) -> tuple[Inflow, Inflow]:
+def _inflows(restarts: Sequence[Weights], alpha: float) -> tuple[Inflow, Inflow]:
     """Return the inflows of the source and the target. If one end never restarts, the other makes up for it."""
     follow = alpha if all(nodes.any() for nodes in restarts) else alpha**2
     inflows = []
     for nodes in restarts:
         if nodes.any():
-            inflows.append(Inflow(follow, (1 - follow) * _uniform(nodes)))
+            inflows.append(Inflow(follow, (1 - follow) * _shares(nodes)))
         else:
             inflows.append(Inflow(1.0, np.zeros(len(nodes))))
     return inflows[0], inflows[-1]
@@ -165,8 +172,10 @@ def _sharded(hop: Any, name: str) -> Sharded:
     return hop if isinstance(hop, Sharded) else Sharded.of(as_matrix(hop, name))
 
 
-def _uniform(nodes: Mask) -> Vector:
-    return nodes / max(int(nodes.sum()), 1)
+def _shares(weights: Weights) -> Vector:
+    """Return the weights scaled to sum to 1, or zeros if all are 0."""
+    scaled = weights / (weights.max(initial=0) or 1.0)  # so that the sum of huge weights stays finite
+    return scaled / (scaled.sum() or 1.0)
 
 
 def _walk_along(hops: Sequence[Sharded], kept: Sequence[Mask], masks: Sequence[Mask] | None) -> Move:

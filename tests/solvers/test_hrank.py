@@ -179,3 +179,21 @@ def test_named_nodes_give_personalised_pagerank_over_both_ends(seed, counts):
 def test_what_a_named_node_cannot_reach_scores_nothing():
     wrote, named = np.array([[1.0, 0], [1, 0], [0, 1]]), np.array([True, False, False])
     assert hrank(mirrored([wrote]), symmetric=True, named=(named, named)).source == pytest.approx([0.575, 0.425, 0])
+
+
+@given(seeds, st.booleans(), st.sampled_from([1, 1e308]))
+def test_weighted_restarts_equal_networkx_personalisation(seed, one_way, scale):
+    random = np.random.default_rng(seed)
+    hops = mirrored([random_hop(random, 6, 7)])
+    kept, cut = subgraph(hops)
+    weights = random.random(6)
+    expected = pagerank(product([normalised(hop) for hop in cut]), weights[kept[0]])
+    named = weights * scale, weights * scale
+    result = hrank(hops, symmetric=not one_way, one_way=one_way, named=named, tolerance=1e-14)
+    np.testing.assert_allclose(result.source[kept[0]], expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("weight", [-1, np.nan, np.inf])
+def test_a_bad_restart_weight_is_refused(weight):
+    with pytest.raises(UsageError, match="weights of named nodes"):
+        hrank([np.ones((2, 2))], named=(np.array([1.0, weight]), np.ones(2)))
