@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from hin_neo4j.errors import PathError, UsageError, did_you_mean
 from hin_neo4j.methods import METHODS
+from hin_neo4j.paths.parsing.parser import parse
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.paths.schema import Schema
 from hin_neo4j.results.base import Result
@@ -95,8 +96,8 @@ def _rename_path(arguments: dict[str, Any], options_class: type[MethodOptions]) 
 
 
 def _still_means(typed: str, pattern: str, schema: Schema) -> bool:
-    """A new label or type can make letters ambiguous."""
+    """A new label or type can make letters ambiguous. A `()` goes on meaning any label, a new one too."""
     try:
-        return str(resolve(typed, schema)) == pattern
+        return str(resolve(typed, schema)) == pattern or parse(typed).has_unlabelled_node
     except PathError:
         return False

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.paths.elements import member_labels
 from hin_neo4j.results.base import Result
 from hin_neo4j.running.options import ReadingOptions
 from hin_neo4j.running.session import Session
@@ -69,7 +70,7 @@ def node_scores(reader: GraphReader, judged: JudgedResult, label: str) -> tuple[
     layout = Layout(judged.name)
     preferred = [layout.score(), layout.score("target"), layout.score("source"), layout.relation_score(1)]
     holder = reader.schema.resolved_view.real_label(label) if isinstance(judged, Record) else label
-    held = {location.name for location in judged.locations if location.on == holder}
+    held = {location.name for location in judged.locations if location.on in (holder, *member_labels(holder))}
     key = next(name for name in preferred if name in held)
     if isinstance(judged, Record):
         ids, values = label_values(reader.schema, label, key)

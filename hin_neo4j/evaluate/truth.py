@@ -14,7 +14,7 @@ from hin_neo4j.load.columns import Column, settle_types
 from hin_neo4j.load.readings import canonical_key
 from hin_neo4j.load.tables.formats import open_table
 from hin_neo4j.load.tables.table import Table, TableSettings, clean, plain
-from hin_neo4j.paths.elements import Place
+from hin_neo4j.paths.elements import LabelUnion, Place, member_labels
 from hin_neo4j.paths.references import dotted, resolve_property
 from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.store.connection.ids import Ids
@@ -72,10 +72,23 @@ def read_truths(reader: GraphReader, options: TruthOptions, labels: Sequence[str
             truth = Truth(label, ids, values.tolist(), _means_order(key))
         else:
             raise UsageError(f"--truth {text} is neither a file nor Label.property.")
-        if truth.label not in labels:
+        if not any(truth.label in (label, *member_labels(label)) for label in labels):
             raise UsageError(f"--truth is about {truth.label}, but the result has only {listing(labels)}.")
         truths.append(truth)
-    return truths
+    unions = [label for label in labels if isinstance(label, LabelUnion)]
+    joint_truths = [
+        _joint_truth(union, parts)
+        for union in unions
+        if (parts := [truth for truth in truths if truth.label in union.members])
+    ]
+    return [*(truth for truth in truths if truth.label in labels), *joint_truths]
+
+
+def _joint_truth(union: str, parts: Sequence[Truth]) -> Truth:
+    """Return the truths about some of a place's labels as one. A node with two of them counts once."""
+    ids, first = np.unique(np.concatenate([part.ids for part in parts]), return_index=True)
+    values = [value for part in parts for value in part.values]
+    return Truth(union, ids, [values[position] for position in first], parts[0].is_order)
 
 
 def _means_order(name: str) -> bool:

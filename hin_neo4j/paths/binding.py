@@ -4,7 +4,21 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from hin_neo4j.paths.elements import Comparison, Condition, HasLabel, Neighbour, Not, Place, Relation, all_of, joined
+from hin_neo4j.paths.elements import (
+    Comparison,
+    Condition,
+    HasLabel,
+    LabelUnion,
+    Neighbour,
+    Not,
+    Place,
+    Relation,
+    all_of,
+    any_label,
+    has_label,
+    joined,
+    member_labels,
+)
 from hin_neo4j.paths.formatting import PatternFormatter, format_name
 from hin_neo4j.paths.names import NameResolver, ambiguity_error
 from hin_neo4j.paths.parsing.syntax import (
@@ -28,8 +42,8 @@ class Slot:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Return a node's label, or a relationship's types."""
-        return (self.owner.label,) if isinstance(self.owner, Place) else self.owner.types
+        """Return a node's labels, or a relationship's types."""
+        return member_labels(self.owner.label) if isinstance(self.owner, Place) else self.owner.types
 
 
 def bind(names: NameResolver, slots: list[Slot], trailing: Expression | None) -> dict[Slot, Condition | None]:
@@ -43,7 +57,7 @@ def bind(names: NameResolver, slots: list[Slot], trailing: Expression | None) ->
     for enclosing, expression in written:
         for part in written_conjuncts(expression):
             for slot in binder.targets(part, enclosing):
-                conditions[slot].append(binder.condition(part, slot.owner))
+                conditions[slot].append(binder.condition_on(slot, part))
     return {slot: all_of(conditions[slot]) for slot in slots}
 
 
@@ -107,12 +121,13 @@ class _Binder:
         labels = self._schema.labels_for(subject.text)
         slots = [slot for slot in self._slots if subject.text in slot.names]
         if not slots:
-            slots = [slot for slot in self._slots if isinstance(slot.owner, Place) and slot.owner.label in labels]
+            slots = [slot for slot in self._slots if isinstance(slot.owner, Place) and {*slot.names} & {*labels}]
         if not slots:
             raise self._names.error(subject.position, self._not_on_path(subject, labels))
         if enclosing in slots:
             return [enclosing]
-        meant = sorted({slot.owner.label for slot in slots if isinstance(slot.owner, Place)})
+        on_path = {name for slot in slots if isinstance(slot.owner, Place) for name in slot.names}
+        meant = sorted(on_path.intersection(labels))
         if len(meant) > 1:
             span = (subject.position, subject.position + len(subject.text))
             choices = [self._text_with(span, format_name(label)) for label in meant]
@@ -124,7 +139,7 @@ class _Binder:
         return self._names.text[:start] + replacement + self._names.text[end:]
 
     def _not_on_path(self, subject: Name, labels: list[str]) -> str:
-        on_path = list(dict.fromkeys(slot.names[0] for slot in self._slots if isinstance(slot.owner, Place)))
+        on_path = dict.fromkeys(name for slot in self._slots if isinstance(slot.owner, Place) for name in slot.names)
         known = ", ".join([*map(format_name, on_path), *self._variables])
         message = f"{format_name(subject.text)} is not on the path, which has {known}."
         for label in on_path:
@@ -133,8 +148,29 @@ class _Binder:
                 return f"{message} Did you mean {format_name(label)}.{format_name(subject.text)}?"
         return message
 
+    def condition_on(self, slot: Slot, expression: Expression) -> Condition:
+        """Return what a written expression means for a slot.
+
+        At a place with several labels, `Email.verified = true` is about the emails, and the other nodes pass.
+        """
+        condition = self.condition(expression, slot.owner)
+        members = [self._member_named(subject, slot.owner) for subject in subjects(expression)]
+        if None in members:
+            return condition
+        return joined("OR", [Not(has_label(any_label(filter(None, members)))), condition])
+
+    def _member_named(self, subject: Name | None, owner: Place | Relation) -> str | None:
+        """Return the one label of a place with several that a test is about, or None if it is about all."""
+        is_union = isinstance(owner, Place) and isinstance(owner.label, LabelUnion)
+        if not is_union or subject is None or subject.text in self._variables:
+            return None
+        assert isinstance(owner, Place)
+        return next(label for label in self._schema.labels_for(subject.text) if label in member_labels(owner.label))
+
     def condition(self, expression: Expression, owner: Place | Relation) -> Condition:
         """Return what a written expression means for this place or relation."""
+        if not isinstance(expression, Logic) and (member := self._member_named(expression.subject, owner)):
+            return joined("AND", [HasLabel(member), self.condition(expression, Place(member))])
         match expression:
             case Logic("NOT", (LabelTest(_, label),)) if isinstance(owner, Place) and self._is_absent_mark(label):
                 return Not(HasLabel(label.text))
@@ -150,7 +186,7 @@ class _Binder:
         if isinstance(expression, LabelTest):
             label = expression.label
             is_purged = self._schema.is_replay and self._is_absent_mark(label)
-            return HasLabel(label.text if is_purged else self._one_label(label))
+            return HasLabel(label.text if is_purged else self._names.one_label(label))
         return self._exists(expression, owner)
 
     def _is_absent_mark(self, label: Name) -> bool:
@@ -193,8 +229,8 @@ class _Binder:
                     yield Neighbour(relation, Place(label, self._name_test(label, test)))
 
     def _exists(self, exists: Exists, owner: Place) -> Condition:
-        label = self._one_label(exists.node.label)
-        relations = self._names.relations(owner.label, exists.link, label, in_pattern=not exists.node.bare)
+        label = self._neighbour_label(exists, owner)
+        relations = self._names.relations(owner.label, exists.link, label, [exists.node])
         if not relations:
             raise self._names.no_relation_error(owner.label, exists.link, label, exists.link.position)
         if len(relations) > 1:
@@ -205,14 +241,18 @@ class _Binder:
         where = bind(self._names, [link, node], None)
         return Neighbour(replace(relations[0], where=where[link]), Place(label, where[node]))
 
-    def _one_label(self, name: Name) -> str:
-        labels = self._names.labels(name)
-        if len(labels) > 1:
-            choices = " or ".join(map(format_name, labels))
-            raise self._names.error(name.position, f"{name.text} may be {choices}. Write the label out.")
-        return labels[0]
+    def _neighbour_label(self, exists: Exists, owner: Place) -> str:
+        node = exists.node
+        if not node.takes_several_labels:
+            return self._names.one_label(node.label)
+        labels = self._names.node_labels(node)
+        fitting = [label for label in labels if self._names.relations(owner.label, exists.link, label, [node])]
+        return any_label(fitting or labels)
 
     def _name_test(self, label: str, test: PropertyTest) -> Condition:
+        if isinstance(label, LabelUnion):  # each label may be named by another property
+            tests = (joined("AND", [HasLabel(member), self._name_test(member, test)]) for member in label.members)
+            return joined("OR", tests)
         if condition := self._schema.name_test(label, test.operator, test.value):
             return condition
         name = format_name(label)

@@ -176,7 +176,7 @@ def has_label(label: str) -> Condition:
 
 @dataclass(frozen=True)
 class Place:
-    """Describes the nodes allowed at one position of a path: a label, and perhaps a condition."""
+    """Describes the nodes allowed at one position of a path: a label or a `LabelUnion`, and perhaps a condition."""
 
     label: str
     where: Condition | None = None

@@ -13,6 +13,7 @@ from hin_neo4j.paths.elements import (
     Direction,
     HasLabel,
     Junction,
+    LabelUnion,
     Neighbour,
     Not,
     Now,
@@ -28,6 +29,8 @@ _KEYWORDS = frozenset(
 
 def format_name(name: str) -> str:
     """Return a label, type or property as a path writes it: in backticks where it needs them."""
+    if isinstance(name, LabelUnion):
+        return "|".join(map(format_name, name.members))
     if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name) and name.lower() not in _KEYWORDS:
         return name
     return "`" + name.replace("`", "``") + "`"

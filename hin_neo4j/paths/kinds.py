@@ -11,6 +11,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import combinations
 
 from hin_neo4j.errors import UsageError, listing
+from hin_neo4j.paths.elements import LabelUnion, member_labels
 
 _ROLE_NOTES_SHOWN = 5
 _GENERIC = frozenset({"Base", "Entity", "Node", "Resource", "Thing"})
@@ -115,11 +116,12 @@ class Kinds:
 
     def holds(self, outer: str, inner: str) -> bool:
         """Return whether every node of the label `inner` has the label `outer` too."""
-        return self._sets_with[inner] <= self._sets_with[outer]
+        return self._sets_with_any(member_labels(inner)) <= self._sets_with_any(member_labels(outer))
 
     def sharing(self, label: str) -> list[str]:
         """Return the kinds that have a node of this label."""
-        return [kind for kind in self.labels if not self._sets_with[kind].isdisjoint(self._sets_with[label])]
+        sets_with_label = self._sets_with_any(member_labels(label))
+        return [kind for kind in self.labels if not self._sets_with[kind].isdisjoint(sets_with_label)]
 
     def beside(self, label: str) -> list[str]:
         """Return the label, and the kinds that have none of its nodes."""
@@ -148,10 +150,14 @@ class Kinds:
 
     def overlaps(self, labels: Collection[str]) -> list[tuple[str, str]]:
         """Return the pairs of these labels that share a node, each with its smaller label first."""
-        chosen = set(labels)
+        sizes = {label: sum(self._sizes.get(member, 0) for member in member_labels(label)) for label in labels}
+        chosen_by_set = defaultdict(list)
+        for label in sizes:
+            for index in self._sets_with_any(member_labels(label)):
+                chosen_by_set[index].append(label)
         pairs: set[tuple[str, str]] = set()
-        for label_set in self._label_sets:
-            smallest_first = sorted(label_set & chosen, key=lambda label: (self._sizes[label], label))
+        for chosen in chosen_by_set.values():
+            smallest_first = sorted(chosen, key=lambda label: (sizes[label], label))
             pairs.update(combinations(smallest_first, 2))
         return sorted(pairs)
 
@@ -160,6 +166,9 @@ class Kinds:
         overlaps = self.overlaps(labels)
         if not overlaps:
             return None
+        pairs = listing((" and ".join(sorted(pair)) for pair in overlaps), 3)
+        if any(isinstance(label, LabelUnion) for pair in overlaps for label in pair):
+            return f"{pairs} share nodes, which would count twice. Write the same labels at each of those places."
         choices = []
         for side in (0, 1):  # drop the smaller label of each pair, or the larger
             dropped: list[str] = []
@@ -171,7 +180,6 @@ class Kinds:
             else:
                 remaining = sorted(set(labels) - set(dropped))
                 choices.append("--labels " + shlex.quote(",".join(remaining)))
-        pairs = listing((" and ".join(sorted(pair)) for pair in overlaps), 3)
         lines = "".join(f"\n  {choice}" for choice in choices)
         return f"{pairs} share nodes, which would count twice. Choose one:{lines}"
 

@@ -1,10 +1,12 @@
 """Resolves the pieces of a path: which labels a word may mean, and which relations a link may mean."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 from hin_neo4j.errors import PathError
-from hin_neo4j.paths.elements import Direction, Place, Relation
+from hin_neo4j.paths.elements import ANY, Direction, LabelUnion, Place, Relation, any_label, member_labels
 from hin_neo4j.paths.formatting import format_name
 from hin_neo4j.paths.model import MAX_HOPS, Hop
 from hin_neo4j.paths.parsing.syntax import LinkSyntax, Name, NodeSyntax, error_at
@@ -35,6 +37,41 @@ class NameResolver:
         if not labels:
             raise self.error(name.position, self.schema.unknown_label(name.text))
         return labels
+
+    def one_label(self, name: Name) -> str:
+        """Return the one label that a name means, or raise if it may mean several."""
+        labels = self.labels(name)
+        if len(labels) > 1:
+            choices = " or ".join(map(format_name, labels))
+            raise self.error(name.position, f"{name.text} may be {choices}. Write the label out.")
+        return labels[0]
+
+    def node_labels(self, node: NodeSyntax) -> list[str]:
+        """Return the labels that a node may mean. For `()` those are all kinds, and for `(:A|B)` the one union."""
+        if node.is_unlabelled:
+            return self._every_kind(node)
+        if not node.alternatives:
+            return self.labels(node.label)
+        written = [node.label, *node.alternatives]
+        present = [name for name in written if not self._is_empty_label(name)]
+        union = any_label(map(self.one_label, present or written))
+        if isinstance(union, LabelUnion) and self.schema.has_label(union):
+            message = f"The graph has a label {format_name(str(union))}, which this place could not be told from."
+            raise self.error(node.label.position, f"{message} Add --ignore for that label.")
+        return [union]
+
+    def _is_empty_label(self, name: Name) -> bool:
+        return not self.schema.labels_for(name.text) and self.schema.accept_empty_label(name.text)
+
+    def _every_kind(self, node: NodeSyntax) -> list[str]:
+        if node.variable and self.schema.labels_for(node.variable.text):
+            label = format_name(node.variable.text)
+            message = f"A label stands after a colon, as in (:{label}). For a node with any label, write ()."
+            raise self.error(node.variable.position, message)
+        if not self.schema.kinds.labels:
+            raise self.error(node.label.position, self.schema.unknown_label(ANY))
+        self.schema.expect_many_pairs()
+        return list(self.schema.kinds.labels)
 
     def split_letters(self, node: NodeSyntax) -> list[NodeSyntax]:
         """Return a run of letters such as `APA` as one node for each, and any other node as itself."""
@@ -67,22 +104,27 @@ class NameResolver:
             raise self.error(position, f"The path has at least {hops:,} hops; the limit is {MAX_HOPS}.")
 
     def relations(
-        self, source: str, link: LinkSyntax | None, target: str, *, in_pattern: bool = False
+        self, source: str, link: LinkSyntax | None, target: str, ends: Sequence[NodeSyntax] = ()
     ) -> list[Relation]:
         """Return the relations between two labels that fit a link. More than one leaves the user a choice.
 
-        `in_pattern` says that the nodes are written in parentheses. An arrow without a type then takes all the
-        types that fit, as in Cypher.
+        `ends` are the link's nodes as written. If they are in parentheses, an arrow without a type takes all the
+        types that fit, as in Cypher. Beside a node with several labels, which mostly have a type each, even a plain
+        dash takes all the types and directions that fit.
         """
+        in_pattern = bool(ends) and not any(node.bare for node in ends)
+        takes_all = any(node.takes_several_labels for node in ends)
         direction = link.direction if link else None
         lengths = link.lengths if link else None
         if link and link.types:
             type_groups = [self._named_types(link)]
         else:
-            together = self._every_type or (in_pattern and direction is not None)
+            together = self._every_type or takes_all or (in_pattern and direction is not None)
             type_groups = self._offered_types(source, target, direction, together=together)
         if lengths and source != target:
             return []
+        if takes_all and direction is None:
+            direction = Direction.BOTH
         return [
             Relation(types, way, lengths=lengths)
             for types in type_groups
@@ -112,9 +154,10 @@ class NameResolver:
     ) -> list[Direction]:
         """Return the directions in which these types join two labels, and which the written one allows."""
         possible = []
-        if any(self.schema.connects(source, type, target) for type in types):
+        pairs = list(product(member_labels(source), member_labels(target)))
+        if any(self.schema.connects(start, type, end) for start, end in pairs for type in types):
             possible.append(Direction.OUT)
-        if any(self.schema.connects(target, type, source) for type in types):
+        if any(self.schema.connects(end, type, start) for start, end in pairs for type in types):
             possible.append(Direction.IN)
         if len(possible) == 2:
             possible.append(Direction.BOTH)
@@ -134,7 +177,8 @@ class NameResolver:
         elif alternatives := self.schema.relations(source, target):
             message = f"No relationship of that type joins {start} and {end}. Write"
         else:
-            message = f"No relationship joins {start} and {end}. For ways round, run: hin paths {start} {end}"
+            one_each = " ".join(format_name(member_labels(label)[0]) for label in (source, target))
+            message = f"No relationship joins {start} and {end}. For ways round, run: hin paths {one_each}"
         choices = " or".join(f" {Hop(Place(source), relation, Place(target))}" for relation in alternatives)
         return self.error(position, message + choices)
 

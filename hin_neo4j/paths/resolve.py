@@ -7,7 +7,7 @@ from itertools import islice, product
 
 from hin_neo4j.errors import PathError
 from hin_neo4j.paths.binding import Slot, bind
-from hin_neo4j.paths.elements import Place, Relation
+from hin_neo4j.paths.elements import Place, Relation, any_label
 from hin_neo4j.paths.model import MetaPath, Pruning, Wire
 from hin_neo4j.paths.names import NameResolver, ambiguity_error
 from hin_neo4j.paths.parsing.parser import parse
@@ -130,8 +130,7 @@ class _Resolver:
     def _relations(self, step: int, i: int, source: str, j: int, target: str) -> list[Relation]:
         """Return the relations from member `i` of a step's first layer to member `j` of its second."""
         ends = self._chain.layers[step][i].node, self._chain.layers[step + 1][j].node
-        in_pattern = not any(node.bare for node in ends)
-        return self._names.relations(source, self._link(step, i, j), target, in_pattern=in_pattern)
+        return self._names.relations(source, self._link(step, i, j), target, ends)
 
     def _wire_choices(self, step: int, sources: Labels, targets: Labels) -> list[list[Wire]]:
         """Return the possible wires of each pair of members that the schema joins, or [] if a member has none."""
@@ -145,12 +144,50 @@ class _Resolver:
             return []
         return choices
 
+    def _meanings(self) -> list[list[list[str]]]:
+        """Return the labels that each member of each layer may mean. A `()` means the union of the kinds that fit."""
+        layers = self._chain.layers
+        meanings = [[self._names.node_labels(member.node) for member in layer] for layer in layers]
+        unlabelled = [
+            (layer, index)
+            for layer, members in enumerate(layers)
+            for index, member in enumerate(members)
+            if member.node.is_unlabelled
+        ]
+        # Once each way, since what fits one `()` depends on what fits the next.
+        for layer, index in [*unlabelled, *reversed(unlabelled)]:
+            meanings[layer][index] = self._fitting_kinds(meanings, layer, index)
+        for layer, index in unlabelled:
+            meanings[layer][index] = [any_label(meanings[layer][index])]
+        return meanings
+
+    def _fitting_kinds(self, meanings: list[list[list[str]]], layer: int, index: int) -> list[str]:
+        """Return those kinds of a `()` that the schema joins to the layer before it and to the layer after it."""
+
+        def labels_in(other: int) -> list[tuple[int, str]]:
+            return [(member, label) for member, labels in enumerate(meanings[other]) for label in labels]
+
+        def fits(kind: str) -> bool:
+            is_reached = layer == 0 or any(
+                self._relations(layer - 1, member, label, index, kind) for member, label in labels_in(layer - 1)
+            )
+            leads_on = layer == len(meanings) - 1 or any(
+                self._relations(layer, index, kind, member, label) for member, label in labels_in(layer + 1)
+            )
+            return is_reached and leads_on
+
+        position = self._chain.layers[layer][index].node.label.position
+        if any(link and link.lengths for link in self._chain.links[max(layer - 1, 0) : layer + 1]):
+            raise self._names.error(position, "A hop of variable length stays within one label. Name it here.")
+        fitting = list(filter(fits, meanings[layer][index]))
+        if not fitting:
+            message = "No label fits here: none has the relationships written beside it. See `hin schema`."
+            raise self._names.error(position, message)
+        return fitting
+
     def _viable_labels(self) -> list[list[Labels]]:
         """Return, for each layer, the choices of labels that lie on some path through the schema."""
-        viable = []
-        for layer in self._chain.layers:
-            meanings = [self._names.labels(member.node.label) for member in layer]
-            viable.append(list(islice(product(*meanings), _CHOICES_TRIED)))
+        viable = [list(islice(product(*meanings), _CHOICES_TRIED)) for meanings in self._meanings()]
         steps = range(len(viable) - 1)
         for step in steps:  # keep what the first layer reaches
             before, after = viable[step], viable[step + 1]
@@ -198,7 +235,7 @@ class _Resolver:
         ]
         slots = [slot for row in nodes + links for slot in row]
         where = bind(self._names, slots, self._parsed.condition)
-        layers = tuple(tuple(Place(slot.names[0], where[slot]) for slot in row) for row in nodes)
+        layers = tuple(tuple(Place(any_label(slot.names), where[slot]) for slot in row) for row in nodes)
 
         def constrain(wire: Wire, slot: Slot) -> Wire:
             return replace(wire, relation=replace(wire.relation, where=where[slot]))

@@ -5,10 +5,10 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import accumulate, chain
+from itertools import accumulate, chain, product
 
 from hin_neo4j.errors import UsageError, did_you_mean
-from hin_neo4j.paths.elements import Comparison, Condition, Direction, Place, Relation, Value
+from hin_neo4j.paths.elements import Comparison, Condition, Direction, Place, Relation, Value, member_labels
 from hin_neo4j.paths.formatting import format_name, unquoted
 from hin_neo4j.paths.kinds import Kinds
 from hin_neo4j.paths.model import Hop
@@ -49,9 +49,14 @@ class Schema(ABC):
 
     def relations(self, source: str, target: str) -> list[Relation]:
         """Return each way to step from one label to another along one type, in one direction."""
-        outgoing = [Relation((type,), Direction.OUT) for type in self.types_between(source, target)]
-        incoming = [Relation((type,), Direction.IN) for type in self.types_between(target, source)]
-        return outgoing + incoming
+        pairs = list(product(member_labels(source), member_labels(target)))
+        outgoing = sorted({type for start, end in pairs for type in self.types_between(start, end)})
+        incoming = sorted({type for start, end in pairs for type in self.types_between(end, start)})
+        ways = ((outgoing, Direction.OUT), (incoming, Direction.IN))
+        return [Relation((type,), direction) for types, direction in ways for type in types]
+
+    def expect_many_pairs(self) -> None:  # noqa: B027
+        """Prepare to be asked which types join most pairs of labels. By default there is nothing to prepare."""
 
     def hops(self, labels: Sequence[str] | None = None) -> list[Hop]:
         """Return a forward hop for each type that joins two of these labels, which default to the kinds."""
@@ -79,6 +84,10 @@ class Schema(ABC):
 
     def accept_absent(self, name: str, *, is_label: bool) -> bool:
         """Return whether a condition may test for a mark, such as `deleted`, that nothing has."""
+        return False
+
+    def accept_empty_label(self, name: str) -> bool:
+        """Return whether a place with several labels may name this one, although it has no node."""
         return False
 
     @property

@@ -1,10 +1,11 @@
 """Resolves `--by`, which splits one path into the relations of a co-ranking."""
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from hin_neo4j.errors import PathError, UsageError
-from hin_neo4j.paths.elements import Place
+from hin_neo4j.paths.elements import LabelUnion, Place, member_labels
 from hin_neo4j.paths.formatting import format_name, unquoted
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.paths.names import ambiguity_error
@@ -54,19 +55,23 @@ def _resolve_mode(text: str, path: MetaPath, schema: Schema) -> Split:
         types = max((hop.relation.types for hop in path.hops), key=len)
         hops = tuple(index for index, hop in enumerate(path.hops) if hop.relation.types == types)
         return Split("type", hops, on_relationships=True)
+    if union := _union_on_path(text, path):
+        return Split(union, _positions_of(union, path), label=union)
     if labels := schema.labels_for(unquoted(text)):
         if label := _label_on_path(labels, path):
             return Split(label, _positions_of(label, path), label=label)
+        _refuse_member(labels, path)
         return _by_neighbour(text, [place.label for place in path.places], labels, path, schema)
     for word, key in reversed(dotted(text)):
         if hops := tuple(index for index, hop in enumerate(path.hops) if word in hop.relation.types):
             return Split(f"{word}.{key}", hops, on_relationships=True, key=require_property(word, key, schema))
-        if label := _label_on_path(schema.labels_for(word), path):
+        if label := _union_on_path(word, path) or _label_on_path(schema.labels_for(word), path):
             if schema.has_property(Place(label), key):
                 return Split(f"{label}.{key}", _positions_of(label, path), key=key)
             if not schema.labels_for(key):
                 raise UsageError(f"--by {text}: {schema.unknown_property(Place(label), key)}")
             return _by_neighbour(text, [label], schema.labels_for(key), path, schema)
+        _refuse_member(schema.labels_for(word), path)
     return _by_written_hop(text, path, schema)
 
 
@@ -88,6 +93,20 @@ def _label_on_path(labels: Sequence[str], path: MetaPath) -> str | None:
     if len(found) > 1:
         raise UsageError(f"--by may mean {' or '.join(map(format_name, found))}. Write the label out.")
     return found[0] if found else None
+
+
+def _union_on_path(text: str, path: MetaPath) -> str | None:
+    """Return the union of labels that a text such as `Email|Phone` names, if a place of the path has it."""
+    written = {unquoted(word) for word in text.split("|")}
+    unions = (place.label for place in path.places if isinstance(place.label, LabelUnion))
+    return next((union for union in unions if set(union.members) == written), None)
+
+
+def _refuse_member(labels: Sequence[str], path: MetaPath) -> None:
+    for place in path.places:
+        if set(labels).intersection(member_labels(place.label)):
+            whole = format_name(place.label)
+            raise UsageError(f"--by takes all the labels of a place. Write --by {shlex.quote(whole)}.")
 
 
 def _positions_of(label: str, path: MetaPath) -> tuple[int, ...]:

@@ -7,15 +7,30 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hin_neo4j import PathError
-from hin_neo4j.paths.elements import HAS, Comparison, Direction, HasLabel, Neighbour, Not, Place, Relation, joined
+from hin_neo4j.paths.elements import (
+    HAS,
+    Comparison,
+    Direction,
+    HasLabel,
+    Neighbour,
+    Not,
+    Place,
+    Relation,
+    any_label,
+    joined,
+)
 from hin_neo4j.paths.model import MetaPath, Pruning, Wire
 from hin_neo4j.paths.resolve import resolve
 from tests.helpers.schemas import BIBLIOGRAPHY, MEDICINE, FixedSchema
 
 NAMES = ["Author", "A", "not", "Side Effect", "a`b", "著者", "x\\u0060\ny", "date"]
-ANYTHING = FixedSchema([(a, t, b) for a in NAMES for t in NAMES for b in NAMES], dict.fromkeys(NAMES, NAMES))
+UNIONS = [any_label(labels) for labels in (NAMES[:2], NAMES[2:5], NAMES[5:])]
+ANYTHING = FixedSchema(
+    [(a, t, b) for a in NAMES for t in NAMES for b in NAMES], dict.fromkeys([*NAMES, *UNIONS], NAMES)
+)
 
 names = st.sampled_from(NAMES)
+labels = st.sampled_from([*NAMES, *UNIONS])
 texts = st.text(max_size=6)
 scalars = st.one_of(
     texts,
@@ -51,10 +66,10 @@ relations = st.builds(
 )
 node_conditions = st.recursive(
     comparisons | st.builds(HasLabel, names),
-    lambda terms: combined(terms) | st.builds(Neighbour, relations, st.builds(Place, names, st.none() | terms)),
+    lambda terms: combined(terms) | st.builds(Neighbour, relations, st.builds(Place, labels, st.none() | terms)),
     max_leaves=4,
 )
-places = st.builds(Place, names, st.none() | node_conditions)
+places = st.builds(Place, labels, st.none() | node_conditions)
 
 
 @st.composite
@@ -89,6 +104,9 @@ PIECES = [
         "1e999",
         "null",
         "&&",
+        "()",
+        "(:Term|Paper)",
+        "-->",
     ],
 ]
 any_text = st.text() | st.lists(st.sampled_from(PIECES), max_size=14).map("".join)

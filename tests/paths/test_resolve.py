@@ -153,7 +153,12 @@ def test_a_letter_is_settled_by_the_only_label_that_fits_there():
         ("AP|P.day=date('2020-13-01')", "not a date", 9),
         ("AP|P.year=99999999999999999999", "too large", 10),
         ("(a:Author)-(:Paper)-(a:Author)", "stands twice", 21),
-        ("(:Author)-(p)", "needs a label", 10),
+        ("(:Author)-(Paper)", "as in (:Paper)", 11),
+        ("(:Author)-(:Paper|Tern)", "Did you mean Term", 18),
+        ("(:Author)-(:Term|Conference)", "hin paths Author Conference", 9),
+        ("(:Author)-(:Paper|Term:Author)", "did not expect ':'", 22),
+        ("(:Author)<--()", "No label fits", 12),
+        ("(:Paper)-[:CITES*1..2]->()", "Name it here", 24),
         ("Paper-[:CITES*2..]->Paper", "upper bound, as in *2..3", 13),
         ("Paper-[:CITES*3..2]->Paper", "between its lower bound and 64", 13),
         ("Paper-[:CITES*0]->Paper", "at least 1", 13),
@@ -215,3 +220,29 @@ def test_variable_lengths(written, lengths):
 def test_a_conversion_reads_the_same_from_either_side():
     assert resolve("AP|100 < TOFLOAT(P.year)", BIBLIOGRAPHY) == resolve("AP|toFloat(P.year) > 100", BIBLIOGRAPHY)
     assert resolve("AP|toFloat(P.year) > 100", BIBLIOGRAPHY) != resolve("AP|P.year > 100", BIBLIOGRAPHY)
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern"),
+    [
+        ("Paper-(:Term|Conference)-Paper", "(:Paper)-[:ABOUT|AT]->(:Conference|Term)<-[:ABOUT|AT]-(:Paper)"),
+        ("(:Paper)-->(:T|:C|Term)", "(:Paper)-[:ABOUT|AT]->(:Conference|Term)"),
+        ("(:Author|Term)-Paper", "(:Author|Term)-[:ABOUT|WROTE]-(:Paper)"),
+        ("(:Paper)-->()", "(:Paper)-[:ABOUT|AT|CITES]->(:Conference|Paper|Term)"),
+        ("(:Paper)-[:AT]->(x)", "(:Paper)-[:AT]->(:Conference)"),
+        ("Author-()-Term", "(:Author)-[:WROTE]->(:Paper)-[:ABOUT]->(:Term)"),
+        ("()-->()-[:AT]->()", "(:Author|Paper)-[:CITES|WROTE]->(:Paper)-[:AT]->(:Conference)"),
+        ("(:Author)-->({year: 1})", "(:Author)-[:WROTE]->(p:Paper WHERE p.year = 1)"),
+        (
+            "Paper-(:Term|Conference) | Term.name = 'x'",
+            '(:Paper)-[:ABOUT|AT]->(c:Conference|Term WHERE (c.name = "x" AND c:Term) OR NOT c:Term)',
+        ),
+        ("(a:Author WHERE EXISTS { (a)-->() })", "(a:Author WHERE EXISTS { (a)-[:WROTE]->(:Paper) })"),
+    ],
+)
+def test_a_place_may_have_several_labels_or_any(text, pattern):
+    assert str(path(text)) == pattern
+
+
+def test_the_order_of_a_places_labels_does_not_spoil_symmetry():
+    assert path("(:Term|Conference)-Paper-(:Conference|Term)").is_symmetric

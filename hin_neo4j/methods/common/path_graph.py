@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hin_neo4j.paths.elements import Direction, HasLabel, Place, Relation, all_of
+from hin_neo4j.paths.elements import Direction, Place, Relation, all_of, has_label
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.paths.routes import Hops, as_path
 from hin_neo4j.solvers.layers import AGAINST, ALONG, EITHER_WAY, Layer, LayeredGraph, LayerStep, Steps
@@ -23,7 +23,7 @@ def as_kind(schema: LiveSchema, place: Place) -> Place:
     hosts = schema.kinds.sharing(place.label)
     if place.label in schema.kinds.labels or len(hosts) != 1 or not schema.kinds.holds(hosts[0], place.label):
         return place
-    return Place(hosts[0], all_of([HasLabel(place.label), place.where]))
+    return Place(hosts[0], all_of([has_label(place.label), place.where]))
 
 
 def hops_around(schema: LiveSchema, labels: Iterable[str]) -> dict[Hop, int]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.methods.common.pairs import pairs_matrix
+from hin_neo4j.paths.elements import LabelUnion, member_labels
 from hin_neo4j.solvers.scorer import Scorer
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.finder import NodeRef
@@ -30,17 +31,23 @@ class WhyQuery:
         """Return the node, and the value that the result has stored on it, or None."""
         if self.other is not None:
             raise UsageError(f"{self.record.name} scores single nodes, not pairs. Name one node.")
-        node = reader.finder.find(self.node, self.record.kinds)
-        key = self._stored_property(reader.schema.resolved_view.real_label(node.label))
+        labels, end = self.record.kinds, self.end
+        has_union = any(isinstance(label, LabelUnion) for label in labels)
+        if has_union and end != "source":  # a node that may stand at both ends is taken as a target
+            labels = [*labels[1:2], labels[0], *labels[2:]]
+        node = reader.finder.find(self.node, labels)
+        if has_union and len(labels) > 1 and node.label == self.record.kinds[0]:
+            end = end or "source"
+        key = self._stored_property(reader.schema.resolved_view.real_label(node.label), end)
         if key is None:
             return node, None
         return node, reader.values(node.label, np.array([node.id]), key)[0]
 
-    def _stored_property(self, label: str) -> str | None:
+    def _stored_property(self, label: str, end: str | None) -> str | None:
         layout = self.record.layout
-        asked_for = layout.relation_score(1) if self.end == "relation" else layout.score(self.end)
+        asked_for = layout.relation_score(1) if end == "relation" else layout.score(end)
         preferred = [asked_for, layout.score(), layout.score("target"), layout.score("source")]
-        on_label = {location.name for location in self.record.locations if location.on == label}
+        on_label = {location.name for location in self.record.locations if location.on in member_labels(label)}
         return next((key for key in preferred if key in on_label), None)
 
     def is_target(self, node: NodeRef, source_label: str, target_label: str) -> bool:
@@ -78,7 +85,7 @@ class WhyQuery:
         if not len(scores):
             message = f"Their score in {self.record.name} is 0: nothing that it follows joins these two nodes."
             if self.record.parameters.get("fill"):
-                message += " --fill lists popular items at that score."
+                message += " `hin recommend --fill` lists popular items at that score."
             raise UsageError(message)
         return int(columns[0]), float(scores[0])
 

@@ -10,7 +10,7 @@ from typing import Literal, TypeVar, cast
 from lark import Lark, Token, Transformer, UnexpectedInput, UnexpectedToken, v_args
 
 from hin_neo4j.errors import PathError
-from hin_neo4j.paths.elements import HAS, Direction, Now, Scalar, Value, compared_values
+from hin_neo4j.paths.elements import ANY, HAS, Direction, Now, Scalar, Value, compared_values
 from hin_neo4j.paths.model import MAX_HOPS, Pruning
 from hin_neo4j.paths.parsing.literals import (
     read_conversion,
@@ -250,13 +250,27 @@ class _TreeBuilder(Transformer[Token, object]):
         further_labels = (LabelTest(None, label) for label in labels[1:])
         return NodeSyntax(labels[0], variable=variable, conditions=_without_none(*further_labels, properties, where))
 
-    def unlabelled_node(self, parenthesis: Token, _: Name | None) -> NodeSyntax:
-        raise _InvalidSyntax(_start(parenthesis), "Each node of a path needs a label, as in (:Paper).")
+    def union_node(
+        self,
+        _: Token,
+        variable: Name | None,
+        labels: tuple[Name, ...],
+        properties: Expression | None,
+        where: Expression | None,
+    ) -> NodeSyntax:
+        conditions = _without_none(properties, where)
+        return NodeSyntax(labels[0], variable=variable, conditions=conditions, alternatives=labels[1:])
+
+    def unlabelled_node(
+        self, parenthesis: Token, variable: Name | None, properties: Expression | None, where: Expression | None
+    ) -> NodeSyntax:
+        label = Name(ANY, _start(parenthesis))
+        return NodeSyntax(label, variable=variable, conditions=_without_none(properties, where))
 
     def labels(self, *names: Name) -> tuple[Name, ...]:
         return names
 
-    types = labels
+    types = alternatives = labels
 
     def bare_link(self, left: Token, detail: LinkSyntax | None) -> LinkSyntax:
         if detail:

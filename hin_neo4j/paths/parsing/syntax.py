@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hin_neo4j.errors import PathError
-from hin_neo4j.paths.elements import Direction, Value
+from hin_neo4j.paths.elements import ANY, Direction, Value
 from hin_neo4j.paths.model import Pruning
 
 _CONTEXT_CHARACTERS = 60
@@ -82,12 +82,23 @@ class LinkSyntax:
 
 @dataclass(frozen=True)
 class NodeSyntax:
-    """Holds a node as written: a `bare` word such as `Paper`, or `(p:Paper WHERE …)`."""
+    """Holds a node as written: a `bare` word such as `Paper`, `(p:Paper WHERE …)`, `(:Email|Phone)` or `()`."""
 
-    label: Name  # a label, a letter or, in a bare word, a run of letters
+    label: Name  # a label, a letter or, in a bare word, a run of letters; ANY in `()`
     bare: bool = False
     variable: Name | None = None
     conditions: tuple[Expression, ...] = ()
+    alternatives: tuple[Name, ...] = ()  # the labels after the first in `(:Email|Phone)`
+
+    @property
+    def is_unlabelled(self) -> bool:
+        """Whether it takes any label that fits."""
+        return self.label.text == ANY
+
+    @property
+    def takes_several_labels(self) -> bool:
+        """Whether it is written with several labels, or with none."""
+        return self.is_unlabelled or bool(self.alternatives)
 
 
 @dataclass(frozen=True)
@@ -115,6 +126,11 @@ class ParsedPath:
     text: str
     chain: Chain
     condition: Expression | None
+
+    @property
+    def has_unlabelled_node(self) -> bool:
+        """Whether the path has a `()`, whose labels depend on the graph."""
+        return any(member.node.is_unlabelled for layer in self.chain.layers for member in layer)
 
 
 def error_at(text: str, position: int, message: str) -> PathError:

@@ -5,7 +5,18 @@ The cache's invalidation, a record's `reads` and the order of a refresh all foll
 
 from dataclasses import dataclass, field
 
-from hin_neo4j.paths.elements import ANY, Comparison, Condition, HasLabel, Neighbour, Now, Place, Relation, leaves
+from hin_neo4j.paths.elements import (
+    ANY,
+    Comparison,
+    Condition,
+    HasLabel,
+    Neighbour,
+    Now,
+    Place,
+    Relation,
+    leaves,
+    member_labels,
+)
 from hin_neo4j.paths.model import Hop
 from hin_neo4j.store.records.dependencies import Dependencies
 from hin_neo4j.store.schema.resolved_view import ResolvedView
@@ -44,7 +55,7 @@ class ReadLog:
             names.add_place(place)
         for label, key in self.node_properties:
             names.add_place(Place(label))
-            names.properties.add((view.real_label(label), key))
+            names.properties.update((member, key) for member in member_labels(view.real_label(label)))
         names.properties.update((view.real_type(type), key) for type, key in self.relationship_properties)
         labels = frozenset(names.labels - {ANY})
         return Dependencies(labels, frozenset(names.types), frozenset(names.properties), names.uses_now)
@@ -60,8 +71,8 @@ class _NameCollector:
 
     def add_place(self, place: Place) -> None:
         real = self._view.place(place)
-        self.labels.add(real.label)
-        self._add_condition(real.where, (real.label,), on_nodes=True)
+        self.labels.update(member_labels(real.label))
+        self._add_condition(real.where, member_labels(real.label), on_nodes=True)
 
     def add_relation(self, relation: Relation) -> None:
         real = self._view.relation(relation)
@@ -76,9 +87,9 @@ class _NameCollector:
                 self.uses_now |= isinstance(test.value, Now)
             elif isinstance(test, Neighbour) and not test.in_view:
                 self.types.update(test.relation.types)
-                self.labels.add(test.place.label)
+                self.labels.update(member_labels(test.place.label))
                 self._add_condition(test.relation.where, test.relation.types, on_nodes=False)
-                self._add_condition(test.place.where, (test.place.label,), on_nodes=True)
+                self._add_condition(test.place.where, member_labels(test.place.label), on_nodes=True)
             elif isinstance(test, Neighbour):
                 self.add_relation(test.relation)
                 self.add_place(test.place)

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from hin_neo4j.errors import UsageError, counted
-from hin_neo4j.paths.elements import Place
+from hin_neo4j.paths.elements import Place, member_labels
 from hin_neo4j.paths.formatting import format_name, unquoted
 from hin_neo4j.paths.references import dotted, resolve_property
 from hin_neo4j.store.nodes.matcher import ELEMENT_ID, Matcher
@@ -42,6 +42,10 @@ def _as_tests(label: str, keys: Sequence[str], properties: dict[str, str]) -> st
     return f"{format_name(label)}.{tests}"
 
 
+def _single_labels(labels: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys(member for label in labels for member in member_labels(label)))
+
+
 class NodeFinder:
     """Resolves a user's text to one node, or explains why it fits none or several."""
 
@@ -54,6 +58,11 @@ class NodeFinder:
 
         A name is tried on the `preferred` labels first, and a node that has one of those is returned under it.
         """
+        node = self._find(text, _single_labels(labels), _single_labels(preferred))
+        asked_for = next(label for label in [*preferred, *labels] if node.label in member_labels(label))
+        return NodeRef(asked_for, node.id)
+
+    def _find(self, text: str, labels: Sequence[str], preferred: Sequence[str]) -> NodeRef:
         others = [label for label in labels if label not in preferred]
         if (by_property := self._by_property(text)) is not None:
             label, ids = by_property

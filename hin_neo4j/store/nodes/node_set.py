@@ -2,16 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import reduce
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hin_neo4j.paths.elements import Place
+from hin_neo4j.paths.elements import HasLabel, LabelUnion, Place
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.fingerprints import Fingerprints, read_fingerprints
-from hin_neo4j.store.nodes.properties import having, read_properties
+from hin_neo4j.store.nodes.properties import having, is_none, look_up, read_properties
 from hin_neo4j.store.schema.live import LiveSchema
 
 
@@ -40,7 +41,15 @@ class Nodes:
             return str(name)
         if (key := self.keys[position]) is not None:
             return str(key)
-        return f"{self.label} #{self.ids[position]}"
+        return f"{self.label_at(position)} #{self.ids[position]}"
+
+    def label_at(self, position: int) -> str:
+        """Return one node's own label, which is never a union."""
+        return self.label
+
+    def by_label(self) -> list[tuple[NDArray[np.bool_], "Nodes"]]:
+        """Return the nodes of each single label, with the mask that selects them. Each node is in one part."""
+        return [(np.ones(len(self), np.bool_), self)]
 
     def take(self, selection: Ids | NDArray[np.bool_]) -> "Nodes":
         """Return the nodes at these positions, or under this mask."""
@@ -67,8 +76,51 @@ class Nodes:
         return self.fingerprints.still_exist(tx, self.real_label, self.ids, self.present)
 
 
+class _UnionMember(NamedTuple):
+    label: str
+    real_label: str
+    key_property: str | None
+
+
+@dataclass(frozen=True)
+class UnionNodes(Nodes):
+    """Holds some nodes of a `LabelUnion`. Each is named and identified as a node of the first label that it has."""
+
+    members: tuple[_UnionMember, ...]
+    member_numbers: Ids  # each node's, in `members`
+
+    def label_at(self, position: int) -> str:
+        return self.members[int(self.member_numbers[position])].label
+
+    def by_label(self) -> list[tuple[NDArray[np.bool_], Nodes]]:
+        parts = []
+        for number, (label, real_label, key_property) in enumerate(self.members):
+            mask = self.member_numbers == number
+            fingerprints = replace(self.fingerprints.take(mask), key_property=key_property)
+            nodes = Nodes(label, self.ids[mask], self.present[mask], self.names[mask], fingerprints, real_label)
+            parts.append((mask, nodes))
+        return parts
+
+    def take(self, selection: Ids | NDArray[np.bool_]) -> "UnionNodes":
+        taken = cast(UnionNodes, super().take(selection))
+        return replace(taken, member_numbers=self.member_numbers[selection])
+
+    def join(self, other: Nodes) -> "UnionNodes":
+        joined = cast(UnionNodes, super().join(other))
+        numbers = np.concatenate([self.member_numbers, cast(UnionNodes, other).member_numbers])
+        return replace(joined, member_numbers=numbers)
+
+    def still_exist(self, tx: Transaction) -> NDArray[np.bool_]:
+        exists = np.zeros(len(self), np.bool_)
+        for mask, nodes in self.by_label():
+            exists[mask] = nodes.still_exist(tx)
+        return exists
+
+
 def read_nodes(tx: Transaction, schema: LiveSchema, label: str, ids: Ids) -> Nodes:
     """Read the names, keys and fingerprints of these nodes, in the order of `ids`."""
+    if isinstance(label, LabelUnion):
+        return _read_union_nodes(tx, schema, label, ids)
     naming = schema.naming(label)
     real_label = schema.resolved_view.real_label(label)
     key = next(iter(naming.keys), None)
@@ -78,6 +130,21 @@ def read_nodes(tx: Transaction, schema: LiveSchema, label: str, ids: Ids) -> Nod
         names = np.fromiter(map(joined_name, zip(*parts, strict=True)), object, len(ids))
     fingerprints = read_fingerprints(tx, schema, real_label, ids, present, key, keys)
     return Nodes(label, ids, present, names, fingerprints, real_label)
+
+
+def _read_union_nodes(tx: Transaction, schema: LiveSchema, union: LabelUnion, ids: Ids) -> UnionNodes:
+    formatter = schema.formatter()
+    real_label = schema.resolved_view.real_label(union)
+    tests = (formatter.condition(HasLabel(member), "n") for member in union.members)
+    first_member = "CASE " + " ".join(f"WHEN {test} THEN {number}" for number, test in enumerate(tests)) + " END"
+    _, (found,) = look_up(tx, real_label, ids, [first_member], formatter.parameters)
+    numbers = np.where(is_none(found), 0, found).astype(np.int64)  # a node that is gone is absent from any label
+
+    parts = [read_nodes(tx, schema, member, ids[numbers == number]) for number, member in enumerate(union.members)]
+    members = tuple(_UnionMember(part.label, part.real_label, part.fingerprints.key_property) for part in parts)
+    by_member = np.argsort(numbers, kind="stable")  # the order in which the parts hold the nodes
+    nodes = reduce(Nodes.join, parts).take(np.argsort(by_member))
+    return UnionNodes(union, ids, nodes.present, nodes.names, nodes.fingerprints, real_label, members, numbers)
 
 
 def joined_name(parts: Iterable[Any]) -> str | None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hin_neo4j.paths.elements import member_labels
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.store.connection.cypher import CHUNK, Query, collected, per_node, quote
 from hin_neo4j.store.connection.database import Transaction
@@ -125,9 +126,10 @@ def _read_node_by_node(
     returned = ["i", *values]
     query = (
         "UNWIND range(0, size($ids) - 1) AS i "
-        f"MATCH (n) WHERE {tx.ids.function}(n) = $ids[i] AND $label IN labels(n) RETURN [{', '.join(returned)}] AS row"
+        f"MATCH (n) WHERE {tx.ids.function}(n) = $ids[i] AND any(label IN labels(n) WHERE label IN $labels) "
+        f"RETURN [{', '.join(returned)}] AS row"
     )
-    rows = tx.column(query, parameters | {"label": label})
+    rows = tx.column(query, parameters | {"labels": list(member_labels(label))})
     return [[row[field] for row in rows] for field in range(len(returned))]
 
 

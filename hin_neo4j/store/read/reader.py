@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.paths.elements import Place, Relation
+from hin_neo4j.paths.elements import Place, Relation, member_labels
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.store.cache.cache import CacheKey
@@ -186,6 +186,9 @@ class GraphReader:
                 yield edges, values
         if unread > 0:  # only then can --where have dropped a relationship by mistake
             self.notes += self.schema.check_where(hop.relation)
+            if self.schema.resolved_view.filter and (total := self.schema.unfiltered_count(hop)):
+                types = "|".join(hop.relation.types)
+                self.notes.append(f"--where leaves out {unread:,} of the {total:,} {types} relationships.")
 
     def _read_whole(self, hop: Hop) -> Edges:
         return self.edges_with(hop)[0]
@@ -285,8 +288,9 @@ class GraphReader:
         return self._read_nodes(node.label, np.array([node.id])).name(0)
 
     def _read_nodes(self, label: str, ids: Ids) -> Nodes:
-        naming = self.schema.naming(label)
-        self.log.node_properties.update((label, key) for key in (*naming.shown, *naming.keys[:1]))
+        for member in member_labels(label):
+            naming = self.schema.naming(member)
+            self.log.node_properties.update((member, key) for key in (*naming.shown, *naming.keys[:1]))
         return read_nodes(self.tx, self.schema, label, ids)
 
     def values(self, label: str, ids: Ids, key: str) -> list[Any]:

@@ -1,11 +1,12 @@
 """Reads a database's schema through a view. Every command asks it, so that none handles labels or names itself."""
 
 import shlex
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 
 from hin_neo4j.errors import UsageError, is_near_miss
 from hin_neo4j.paths.elements import (
@@ -14,11 +15,13 @@ from hin_neo4j.paths.elements import (
     Condition,
     Direction,
     HasLabel,
+    LabelUnion,
     Not,
     Place,
     Relation,
     Value,
     joined,
+    member_labels,
 )
 from hin_neo4j.paths.formatting import PatternFormatter, format_name
 from hin_neo4j.paths.kinds import Kinds
@@ -75,6 +78,7 @@ class LiveSchema(Sizes, Schema):
         self.scan = SchemaScan(tx, self.resolved_view, self.count_store, real_labels, sampling)
         self.samples = PropertySamples(tx, self.resolved_view)
         self._joining_types: dict[tuple[str, str], set[str]] = {}
+        self._all_joining_types: dict[tuple[str, str], set[str]] | None = None  # from one scan of the schema
         self._first_node_labels: dict[str, list[str]] = {}
         self._namings: dict[str, Naming] = {}
 
@@ -110,7 +114,7 @@ class LiveSchema(Sizes, Schema):
         if not self.is_replay and name not in known and any(is_near_miss(name, real) for real in known):
             return False
         what = "label" if is_label else "property"
-        self._notes.append(f"A condition tests the {what} {format_name(name)}, which nothing that it is about has.")
+        self._notes.append(f"A condition tests the {what} {format_name(name)}, which nothing here has.")
         return True
 
     def check_where(self, owner: Place | Relation) -> list[str]:
@@ -124,6 +128,12 @@ class LiveSchema(Sizes, Schema):
         if key not in self._where_notes:
             self._where_notes[key] = check_where(self.unfiltered, self.resolved_view, key)
         return self._where_notes[key]
+
+    def accept_empty_label(self, name: str) -> bool:
+        if not (self.is_replay or name in self._all_labels or name in self.resolved_view.labels):
+            return False
+        self._notes.append(f"The path names the label {format_name(name)}, which has no node here.")
+        return True
 
     def _require_something_left(self) -> None:
         """Raise for a clause of `--where` that nothing passes, or that only shared nodes pass."""
@@ -235,6 +245,14 @@ class LiveSchema(Sizes, Schema):
     def connects(self, source: str, type: str, target: str) -> bool:
         return type in self._types_joining(source, target)
 
+    def expect_many_pairs(self) -> None:
+        if self._all_joining_types is None:
+            joining = defaultdict(set)
+            for start, type, end, _ in self.scan.links(self._real_types):
+                for pair in product(start, end):
+                    joining[pair].update([type, self.resolved_view.real_type(type)])
+            self._all_joining_types = dict(joining)
+
     def types_between(self, source: str, target: str) -> Sequence[str]:
         return sorted(self._types_joining(source, target) - self._not_offered)
 
@@ -244,6 +262,11 @@ class LiveSchema(Sizes, Schema):
         return self.stored_types | self.resolved_view.ignored | split_into_kinds
 
     def _types_joining(self, source: str, target: str) -> set[str]:
+        if isinstance(source, LabelUnion) or isinstance(target, LabelUnion):
+            pairs = product(member_labels(source), member_labels(target))
+            return {type for pair in pairs for type in self._types_joining(*pair)}
+        if self._all_joining_types is not None:
+            return self._all_joining_types.get((source, target), set())
         if (source, target) not in self._joining_types:
             self._joining_types[source, target] = self._read_types_joining(source, target)
         return self._joining_types[source, target]
@@ -279,11 +302,18 @@ class LiveSchema(Sizes, Schema):
 
     def hop_sizes(self, labels: Iterable[str]) -> dict[tuple[str, str, str], int]:
         """Count the relationships among these labels, by source, target and type."""
-        among = frozenset(labels)
+        standing_for = defaultdict(set)  # by label: itself if it is among them, and the unions that hold it
+        for label in labels:
+            for member in member_labels(label):
+                standing_for[member].add(label)
+
+        def among(label_set: Iterable[str]) -> set[str]:
+            return {label for member in label_set for label in standing_for[member]}
+
         sizes = Counter[tuple[str, str, str]]()
         for start, type, end, count in self.links():
-            for source in start & among:
-                for target in end & among:
+            for source in among(start):
+                for target in among(end):
                     sizes[source, target, type] += count
         return dict(sorted(sizes.items()))
 
@@ -342,6 +372,8 @@ class LiveSchema(Sizes, Schema):
         return self._namings[label]
 
     def _choose_naming(self, label: str) -> Naming:
+        if isinstance(label, LabelUnion):
+            return Naming.of_union([self.naming(member) for member in label.members])
         sample = self.samples.of(Place(label))
         own_keys = self.unique_keys(label)
         user_properties = {key: stats for key, stats in sample.items() if key not in self._stored_on(label)}

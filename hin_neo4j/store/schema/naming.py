@@ -25,6 +25,14 @@ class Naming:
     from_display: bool  # whether --display chose `shown`
     lists: frozenset[str]  # the properties that hold lists
 
+    @staticmethod
+    def of_union(namings: Sequence["Naming"]) -> "Naming":
+        """Return all the properties that name the nodes of several labels. Each node goes by its own label's."""
+        shown = tuple(dict.fromkeys(key for naming in namings for key in naming.shown))
+        keys = tuple(dict.fromkeys(key for naming in namings for key in naming.keys))
+        lists = frozenset(key for naming in namings for key in naming.lists)
+        return Naming(shown, keys, stable=None, from_display=False, lists=lists)
+
     @property
     def names(self) -> list[tuple[str, ...]]:
         """Return the ways to name a node, in the order in which they are tried."""

@@ -13,10 +13,12 @@ from hin_neo4j.paths.elements import (
     Condition,
     Direction,
     HasLabel,
+    LabelUnion,
     Not,
     Place,
     Relation,
     all_of,
+    any_label,
     joined,
 )
 from hin_neo4j.paths.formatting import format_name, unquoted
@@ -152,6 +154,8 @@ class ResolvedView:
 
     def real_label(self, label: str) -> str:
         """Return the label that a property kind's nodes have in the database, or any other label itself."""
+        if isinstance(label, LabelUnion):
+            return any_label(map(self.real_label, label.members))
         return self.labels[label].owner if label in self.labels else label
 
     def real_type(self, type: str) -> str:
@@ -161,9 +165,18 @@ class ResolvedView:
     def place(self, place: Place) -> Place:
         """Return the nodes that the view keeps at a place, as a place with their real label."""
         real = self.real_label(place.label)
-        return Place(
-            real, all_of([self._restriction(place.label, self.labels), self.filter.on_nodes(real), place.where])
-        )
+        return Place(real, all_of([self._label_restriction(place.label), self.filter.on_nodes(real), place.where]))
+
+    def _label_restriction(self, label: str) -> Condition | None:
+        """Return the condition that narrows the real labels to what a label or a union means, if they need one."""
+        if not isinstance(label, LabelUnion):
+            return self._restriction(label, self.labels)
+        if all(map(self.is_whole_label, label.members)):
+            return None
+        return joined("OR", map(self._label_test, label.members))
+
+    def _label_test(self, label: str) -> Condition:
+        return joined("AND", filter(None, [HasLabel(self.real_label(label)), self._restriction(label, self.labels)]))
 
     def ends_of(self, real_types: Sequence[str]) -> tuple[Place, Place]:
         """Return the real places at the start and the end of these types' relationships, as `--where` limits them.
@@ -211,7 +224,11 @@ class ResolvedView:
 
     def is_whole_label(self, label: str) -> bool:
         """Return whether this is a real label, none of whose kinds is ignored. `--where` may still narrow it."""
-        return self._restriction(label, self.labels) is None
+        return self._label_restriction(label) is None
+
+    def is_whole_type(self, type: str) -> bool:
+        """Return the same for a relationship type."""
+        return self._restriction(type, self.types) is None
 
 
 def _split_items(texts: Iterable[str], names: Collection[str]) -> Iterator[str]:

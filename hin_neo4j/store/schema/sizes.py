@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from hin_neo4j.paths.elements import ANY, Condition, Direction, Place, Relation
+from hin_neo4j.paths.elements import ANY, Condition, Direction, LabelUnion, Place, Relation, member_labels
 from hin_neo4j.paths.model import Hop
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.schema.count_store import CountStore, nodes, relationships
@@ -31,6 +31,9 @@ class Sizes:
 
     def node_count(self, label: str) -> int:
         """Return the number of nodes of a label or a property kind. Under `--where`, that takes a count."""
+        if isinstance(label, LabelUnion):  # a node may have two of its labels
+            formatter = self.formatter()
+            return int(self.tx.value(f"MATCH {formatter.place(Place(label))} RETURN count(*)", formatter.parameters))
         if label in self.resolved_view.labels or self.resolved_view.filter.on_nodes(label) is None:
             return self.node_bound(label)
         if label not in self._kept_nodes:
@@ -42,6 +45,8 @@ class Sizes:
 
     def node_bound(self, label: str) -> int:
         """Return the number of nodes of a label or a property kind, at no cost, and so whatever `--where` says."""
+        if isinstance(label, LabelUnion):
+            return sum(map(self.node_bound, label.members))
         if kind := self.resolved_view.labels.get(label):
             return kind.count
         return self.count_store[nodes(label)]
@@ -50,6 +55,7 @@ class Sizes:
         """Count relationships: exactly for a real type with at most one real label, and otherwise as an upper bound."""
         view = self.resolved_view
         real_type = view.real_type(type)
+        source, target = (None if isinstance(label, LabelUnion) else label for label in (source, target))
         start = source and view.real_label(source)
         end = target and view.real_label(target)
         if source is not None and target is not None:
@@ -72,16 +78,30 @@ class Sizes:
             self.resolved_view.place(hop.target),
             self.resolved_view.relation(hop.relation),
         )
-        if not any(owner.where for owner in owners) and hop.relation.direction is not Direction.BOTH:
-            links = directed_links(hop)
-            if all(self._all_start_at(type, start) or self._all_end_at(type, end) for type, start, end in links):
-                return self.hop_bound(hop)
+        if not any(owner.where for owner in owners) and (count := self.unfiltered_count(hop)) is not None:
+            return count
         formatter = self.formatter()
         pattern = formatter.place(hop.source) + formatter.relation(hop.relation) + formatter.place(hop.target)
         return int(self.tx.value(f"MATCH {pattern} RETURN count(*)", formatter.parameters))
 
+    def unfiltered_count(self, hop: Hop) -> int | None:
+        """Return the size that a hop has without `--where`, or None unless the count store settles it."""
+        view = self.resolved_view
+        are_places_whole = all(
+            place.where is None and not isinstance(place.label, LabelUnion) and view.is_whole_label(place.label)
+            for place in (hop.source, hop.target)
+        )
+        is_relation_whole = hop.relation.where is None and all(map(view.is_whole_type, hop.relation.types))
+        if not (are_places_whole and is_relation_whole) or hop.relation.direction is Direction.BOTH:
+            return None
+        links = directed_links(hop)
+        is_settled = all(self._all_start_at(type, start) or self._all_end_at(type, end) for type, start, end in links)
+        return self.hop_bound(hop) if is_settled else None
+
     def implies_target_label(self, hop: Hop) -> bool:
         """Return whether every relationship of the hop's types arrives at a node of its target's label in the view."""
+        if isinstance(hop.target.label, LabelUnion):  # the count store cannot tell
+            return False
         if self.resolved_view.filter.on_nodes(self.resolved_view.real_label(hop.target.label)):
             return False
         arrives = {Direction.OUT: self._all_end_at, Direction.IN: self._all_start_at}
@@ -102,7 +122,8 @@ class Sizes:
         labels: set[str] = set()
         types: set[str] = set()
         for hop in hops:
-            labels.update(self.resolved_view.real_label(place.label) for place in (hop.source, hop.target))
+            for place in (hop.source, hop.target):
+                labels.update(member_labels(self.resolved_view.real_label(place.label)))
             types.update(map(self.resolved_view.real_type, hop.relation.types))
         return self.sizes(labels - {ANY}, types)
 

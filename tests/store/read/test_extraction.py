@@ -41,9 +41,8 @@ def random_graph(graph, seed):
 def random_pattern(random):
     """Return the node patterns and the relationship patterns of a path of one to three hops."""
     length = random.integers(1, 4)
-    nodes = [
-        f"(n{i}:{random.choice(['A', 'B'])}{random.choice(['', '', f' WHERE n{i}.v > 0'])})" for i in range(length + 1)
-    ]
+    labels = [":A", ":B", ":A|B", ":B|C", ""]
+    nodes = [f"(n{i}{random.choice(labels)}{random.choice(['', '', f' WHERE n{i}.v > 0'])})" for i in range(length + 1)]
     arrows = [random.choice(["-{}->", "<-{}-", "-{}-"]) for _ in range(length)]
     details = [
         f"[r{i}:{random.choice(['R', 'S', 'R|S'])}{random.choice(['', f' WHERE r{i}.w <> 2'])}]" for i in range(length)
@@ -121,6 +120,7 @@ def test_a_hop_and_its_reverse_are_read_once_with_values_as_parameters(graph, hi
     hin.rank('APCPA|P.area="DM"')
     reads = Counter(type for query, _ in queries for type in ("WROTE", "AT") if f"[r:`{type}`]" in query)
     assert reads == {"WROTE": 1, "AT": 1}
+    assert queries
     assert not any("DM" in query for query, _ in queries)
 
 

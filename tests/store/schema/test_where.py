@@ -42,6 +42,10 @@ def test_the_conditions_of_the_variable_the_connection_and_the_command_all_hold(
         assert peers(hin, where='Customer <> "Joren"') == []
 
 
+def test_a_note_counts_what_was_left_out(shop, hin):
+    assert "--where leaves out 4 of the 9 BOUGHT relationships." in hin.rank(PEERS, where=A).notes
+
+
 def test_a_variable_is_split_at_semicolons_outside_quotes():
     assert View.from_variables({"HIN_WHERE": "A.x = 'a;b'; B.y = 1;"}).where == ("A.x = 'a;b'", "B.y = 1")
 
