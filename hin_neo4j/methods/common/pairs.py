@@ -1,4 +1,4 @@
-"""What the methods that score pairs share: `--onto`, `--only`, and turning a solver's pairs into a result's."""
+"""What the methods that score pairs share: choosing sources and targets, and turning a solver's pairs into rows."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from hin_neo4j.errors import UsageError, counted
+from hin_neo4j.errors import PathError, UsageError, counted
+from hin_neo4j.methods.common.options import ListOptions
 from hin_neo4j.paths.elements import Direction, Place, Relation
 from hin_neo4j.paths.formatting import format_name
 from hin_neo4j.paths.model import Hop
@@ -43,10 +44,21 @@ def onto_hop(reader: GraphReader, word: str, source: str, target: str, option: s
 
 def allowed_targets(reader: GraphReader, label: str, condition: str) -> Ids:
     """Return the ids of the label's nodes that meet the condition of `--only`. One that none meets is refused."""
+    return _meeting(reader, label, condition, "--only")
+
+
+def chosen_sources(reader: GraphReader, label: str, options: ListOptions) -> Ids | None:
+    """Return the sorted ids of the label's nodes that `--from-where` chooses, or None if all may be sources."""
+    return None if options.from_where is None else _meeting(reader, label, options.from_where, "--from-where")
+
+
+def _meeting(reader: GraphReader, label: str, condition: str, option: str) -> Ids:
     place = resolve(f"(:{format_name(label)}) | {condition}", reader.schema).source
+    reader.notes += reader.schema.take_notes()  # now, so that a cached step holds them
     ids = reader.matching(place)
     if not len(ids):
-        require_match(reader.schema, place, "--only leaves nothing")
+        require_match(reader.schema, place, f"{option} leaves nothing")
+        raise PathError(f"{option} leaves nothing: no {format_name(label)} node here meets the condition.")
     return ids
 
 
@@ -68,15 +80,16 @@ def as_pairs(found: TopPairs, sources: Nodes, targets: Nodes, onto: Hop | None) 
     return Pairs(sources, targets, source_positions, target_positions, found.scores, onto.relation if onto else None)
 
 
-def notes_on_pairs(pairs: Pairs, source_count: int) -> list[str]:
+def notes_on_pairs(pairs: Pairs, source_count: int, min_score: float | None = None) -> list[str]:
     """Return notes on sources that got no target, of the `source_count` asked for, and on scores that are all equal."""
     notes = []
     is_scored = pairs.scores > 0  # what --fill adds has a score of 0
     without_target = source_count - np.count_nonzero((pairs.ranks == 1) & is_scored)
     if without_target:
-        notes.append(f"{without_target:,} of {counted(source_count, 'source')} got no target with a score above 0.")
+        bound = f"of at least {min_score:g}" if min_score else "above 0"
+        notes.append(f"{without_target:,} of {counted(source_count, 'source')} got no target with a score {bound}.")
     scores = pairs.scores[is_scored]
-    if len(scores) > 2 and all_equal(scores):
+    if len(scores) > 2 and all_equal(scores) and not min_score:
         notes.append(
             "All listed scores are equal, because the path does not tell these targets apart; their order is "
             "that of their ids. Try a longer path, or --weight."

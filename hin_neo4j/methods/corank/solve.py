@@ -14,7 +14,7 @@ from hin_neo4j.errors import PathError
 from hin_neo4j.methods.corank.options import CorankOptions
 from hin_neo4j.methods.corank.read import CorankInput, read_for_corank
 from hin_neo4j.results.base import all_equal
-from hin_neo4j.results.nodes import Scored, scored_ends
+from hin_neo4j.results.nodes import EndScores, scored_ends
 from hin_neo4j.results.relations import CoRanking, Relations
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
@@ -191,7 +191,7 @@ def _leaders(
 
 
 def _notes(
-    options: CorankOptions, solution: CorankSolution, objects: Sequence[Scored], relations: Sequence[Relations]
+    options: CorankOptions, solution: CorankSolution, objects: Sequence[EndScores], relations: Sequence[Relations]
 ) -> list[str]:
     notes = []
     if solution.has_closed_group and options.restart is None:

@@ -5,12 +5,13 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Annotated
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.methods.common.options import RestartOptions
 from hin_neo4j.running.options import IterationOptions
 from hin_neo4j.support.declared import Option
 
 
 @dataclass(frozen=True)
-class RankOptions(IterationOptions):
+class RankOptions(RestartOptions, IterationOptions):
     """Rank the nodes at a path's ends (HRank).
 
     Example: hin rank 'APA|P.area="DM"' --write dm_rank

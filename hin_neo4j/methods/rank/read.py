@@ -10,10 +10,11 @@ from hin_neo4j.methods.rank.options import RankOptions
 from hin_neo4j.paths.elements import Place
 from hin_neo4j.paths.model import MetaPath
 from hin_neo4j.running.run import Run
-from hin_neo4j.solvers.matrices import Mask, on_instances
+from hin_neo4j.solvers.matrices import Mask, Vector, on_instances
 from hin_neo4j.solvers.shards import Sharded, ShardStore
 from hin_neo4j.store.nodes.finder import NodeRef
 from hin_neo4j.store.nodes.node_set import Nodes
+from hin_neo4j.store.nodes.numbering import locate
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.read.shards import ShardedNetwork, read_in_shards
 
@@ -27,7 +28,7 @@ class RankInput:
     hops: list[Sharded]  # a matrix for each hop of the path
     masks: list[Mask] | None  # with --literal, the nodes that meet each place's condition
     ends: list[Nodes]  # the sources and, if they get a list of their own, the targets
-    restart_nodes: tuple[Mask, Mask] | None  # with --from, its nodes among the sources and among the targets
+    restart_weights: tuple[Vector, Vector] | None  # with --from, of the sources and of the targets
 
 
 def read_for_rank(
@@ -57,8 +58,8 @@ def read_for_rank(
 
     listed_labels = [source] if path.is_symmetric or options.one_way else [source, target]
     nodes = {label: reader.nodes(label, network.nodes[label].ids) for label in set(listed_labels)}
-    restart_nodes = _restart_masks(from_nodes, path, network) if from_nodes else None
-    return RankInput(path, network, hops, masks, [nodes[label] for label in listed_labels], restart_nodes)
+    restart_weights = _restart_weights(options, from_nodes, path, network) if from_nodes else None
+    return RankInput(path, network, hops, masks, [nodes[label] for label in listed_labels], restart_weights)
 
 
 def without_conditions(path: MetaPath) -> MetaPath:
@@ -71,8 +72,10 @@ def _condition_masks(reader: GraphReader, path: MetaPath, network: ShardedNetwor
     return [np.isin(network.nodes[place.label].ids, matching[place]) for place in path.places]
 
 
-def _restart_masks(from_nodes: Mapping[str, NodeRef], path: MetaPath, network: ShardedNetwork) -> tuple[Mask, Mask]:
-    """Mark the nodes of --from among the sources and among the targets. Each must start or end an instance."""
+def _restart_weights(
+    options: RankOptions, from_nodes: Mapping[str, NodeRef], path: MetaPath, network: ShardedNetwork
+) -> tuple[Vector, Vector]:
+    """Weigh the nodes of --from among the sources and among the targets. Each must start or end an instance."""
     ids = np.array([node.id for node in from_nodes.values()])
     sources = network.nodes[path.source.label].ids
     targets = network.nodes[path.target.label].ids
@@ -83,4 +86,9 @@ def _restart_masks(from_nodes: Mapping[str, NodeRef], path: MetaPath, network: S
         raise UsageError(
             f"No instance of the path starts or ends at {listing(unscored)}, so the walk cannot restart there."
         )
-    return np.isin(sources, ids), np.isin(targets, ids)
+    weights: dict[int, float] = {}
+    for text, weight in zip(options.named, options.from_weights, strict=True):
+        weights.setdefault(from_nodes[text].id, weight)  # a node that is named twice counts once
+    with_zero = np.array([*weights.values(), 0.0])  # which the -1 of any other node picks
+    named_ids = np.array(list(weights))
+    return with_zero[locate(sources, named_ids)], with_zero[locate(targets, named_ids)]

@@ -6,7 +6,7 @@ from hin_neo4j.methods.rank.options import RankOptions
 from hin_neo4j.methods.rank.read import RankInput, read_for_rank, without_conditions
 from hin_neo4j.paths.model import MetaPath
 from hin_neo4j.results.base import all_equal
-from hin_neo4j.results.nodes import Ranking, Scored, scored_ends
+from hin_neo4j.results.nodes import EndScores, Ranking, scored_ends
 from hin_neo4j.running.dask_shard_store import shard_store_for
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
@@ -33,7 +33,7 @@ def solve(inputs: RankInput, options: RankOptions) -> HRank:
         inputs.hops,
         symmetric=inputs.path.is_symmetric,
         one_way=options.one_way and not inputs.path.is_symmetric,
-        named=inputs.restart_nodes,
+        named=inputs.restart_weights,
         masks=inputs.masks,
         alpha=options.alpha,
         tolerance=options.tolerance,
@@ -47,7 +47,7 @@ def _method_name(path: MetaPath, options: RankOptions) -> str:
     return "hrank-one-way" if options.one_way else "hrank-as"
 
 
-def _notes(path: MetaPath, options: RankOptions, ends: Sequence[Scored]) -> list[str]:
+def _notes(path: MetaPath, options: RankOptions, ends: Sequence[EndScores]) -> list[str]:
     notes = []
     for end in ends:
         if all_equal(end.scores):

@@ -35,7 +35,9 @@ _ROUNDING = 1e-9
 
 def breakdown(run: Run, options: RecommendOptions, query: WhyQuery) -> Breakdown:
     """Take an item's score for one source apart. Of an approximate result, the exact score is explained."""
-    for_source = replace(options, from_=options.from_ or query.node, onto=None, include_known=True, known=(), only=None)
+    for_source = replace(
+        options, from_=options.from_ or query.node, from_where=None, onto=None, include_known=True, known=(), only=None
+    )
     (source, target, stored_score), inputs = run.read(
         lambda reader: (query.find_pair(reader), read_for_recommend(run, reader, for_source))
     )

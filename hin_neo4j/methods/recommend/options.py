@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, cast
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.methods.common.options import PairOptions
+from hin_neo4j.methods.common.options import PairOptions, RestartOptions
 from hin_neo4j.running.options import ParallelOptions
 from hin_neo4j.solvers.defaults import PATHRANK_PATH, PATHRANK_RESTART, PATHRANK_TRANS
 from hin_neo4j.support.declared import Option
@@ -49,7 +49,7 @@ class GuideOptions(ParallelOptions):
 
 
 @dataclass(frozen=True)
-class RecommendOptions(GuideOptions, PairOptions):
+class RecommendOptions(GuideOptions, PairOptions, RestartOptions):
     """Recommend along one or more guides (PathRank). Several --from make one query together.
 
     Example: hin recommend '[UMU]50 M' --from User.name=1 --weight RATED.rating
@@ -65,15 +65,11 @@ class RecommendOptions(GuideOptions, PairOptions):
     approximate: Annotated[
         bool, Option("Push from each source instead of solving exactly: many times quicker, with a bounded error.")
     ] = False
-    from_weight: Annotated[
-        float | Sequence[float],
-        Option("Each --from's weight, in their order. By default equal.", above=0, at_most=1e100),
-    ] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if len(cast(Sequence[float], self.from_weight)) not in (0, len(self.named)):
-            raise UsageError(f"Give --from-weight once for each --from, of which there are {len(self.named)}.")
+        if self.fill and self.min_score:
+            raise UsageError("--fill adds items at a score of 0, which --min-score would drop again. Keep one.")
         if self.known and self.include_known:
             raise UsageError("--known says what to leave out, and --include-known leaves nothing out. Keep one.")
         if self.onto and (self.known or self.fill):

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.methods.common.pairs import allowed_targets, onto_hop
+from hin_neo4j.methods.common.pairs import allowed_targets, chosen_sources, onto_hop
 from hin_neo4j.methods.recommend.known import first_stretch
 from hin_neo4j.methods.recommend.options import RecommendOptions
 from hin_neo4j.methods.recommend.walk_graph import WalkedGraph, read_walked_graph
@@ -79,8 +78,10 @@ def read_for_recommend(run: Run, reader: GraphReader, options: RecommendOptions)
     guides = _resolve(run, reader, options.guides, pruning=True)
     start, target = guides[0].source.label, guides[0].target.label
     query = _find_query(reader, options, start)
+    chosen = None if query else chosen_sources(reader, start, options)
     if not (query or options.scheduler):
-        reader.time_estimate = _time_for_every_source(reader, options, start)
+        source_count = reader.schema.node_count(start) if chosen is None else len(chosen)
+        reader.time_estimate = _time_for_sources(options, source_count)
     known = _resolve(run, reader, options.known, pruning=False)
 
     def read_shared() -> SharedGraph:
@@ -93,7 +94,8 @@ def read_for_recommend(run: Run, reader: GraphReader, options: RecommendOptions)
 
     owners = [node for node in query if node.label == start] or list(query)
     source = owners[0].label if query else start
-    sources = reader.nodes(source, np.array([owners[0].id]) if query else shared.value.walked.ends[source])
+    source_ids = np.array([owners[0].id]) if query else shared.value.walked.ends[source]
+    sources = reader.nodes(source, source_ids if chosen is None else np.intersect1d(source_ids, chosen))
     title = " + ".join(map(reader.name_of, query)) or None
     onto = onto_hop(reader, options.onto, source, target) if options.onto else None
     onto_edges = reader.edges_with(onto)[0] if onto else None
@@ -112,16 +114,16 @@ def _resolve(run: Run, reader: GraphReader, texts: Sequence[str], *, pruning: bo
 
 def _find_query(reader: GraphReader, options: RecommendOptions, preferred_label: str) -> dict[NodeRef, float]:
     query: dict[NodeRef, float] = {}
-    for text, weight in zip_longest(options.named, np.ravel(options.from_weight).tolist(), fillvalue=1.0):
-        node = reader.finder.find(str(text), reader.schema.labels, [preferred_label])
-        query.setdefault(node, float(weight))
+    for text, weight in zip(options.named, options.from_weights, strict=True):
+        node = reader.finder.find(text, reader.schema.labels, [preferred_label])
+        query.setdefault(node, weight)
     return query
 
 
-def _time_for_every_source(reader: GraphReader, options: RecommendOptions, label: str) -> TimeEstimate:
+def _time_for_sources(options: RecommendOptions, count: int) -> TimeEstimate:
     if options.approximate:
         return TimeEstimate(_PUSH_SECONDS, Push.shorter)
-    return TimeEstimate(WALK * reader.schema.node_count(label), PathRank.shorter)
+    return TimeEstimate(WALK * count, PathRank.shorter)
 
 
 def _paths_to_known_items(known: list[MetaPath], guides: list[MetaPath], source: str, target: str) -> list[MetaPath]:

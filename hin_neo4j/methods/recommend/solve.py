@@ -21,6 +21,7 @@ from hin_neo4j.results.pairs import Matches
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.scheduler import runner_for
 from hin_neo4j.running.session import Session
+from hin_neo4j.solvers.long_lists import top_pairs
 from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.solvers.pathrank import PathRank
 from hin_neo4j.solvers.push import Push, kept_of_exact
@@ -34,7 +35,7 @@ _FEWEST_SOURCES_TO_COMPARE = 20 * _COMPARED  # or the exact lists would take a l
 
 
 @dataclass(frozen=True)
-class _NodesKey(CacheKey[Numbering]):
+class _WalkNodesKey(CacheKey[Numbering]):
     pass
 
 
@@ -51,7 +52,7 @@ class _KnownStepsKey(CacheKey[list[list[csr_array]]]):
 
 
 @dataclass(frozen=True)
-class _ScorerKey(CacheKey[PathRank]):
+class _WalkScorerKey(CacheKey[PathRank]):
     model: _ModelKey
     settings: tuple[float, ...]
 
@@ -76,8 +77,9 @@ def recommend(session: Session, options: RecommendOptions) -> Matches:
             wanted_pairs = _onto_pairs(inputs, exact.shape)
             k = options.top if wanted_pairs is None else len(inputs.targets)
             solver = pushing(inputs, exact) if options.approximate else exact
-            top = solver.top(k, only=wanted_pairs, budget=run.budget, runner=runner)
-            details = _describe_approximation(run, top, exact, k, wanted_pairs) if options.approximate else {}
+            top = top_pairs(solver, k, min_score=options.min_score, only=wanted_pairs, budget=run.budget, runner=runner)
+            is_cut = wanted_pairs is not None or bool(options.min_score)
+            details = _describe_approximation(run, top, exact, k, is_cut) if options.approximate else {}
             if options.fill:
                 key = _PopularityKey(tuple(inputs.known))
                 popularity = inputs.shared.derive(key, lambda: _popularity(model, inputs))
@@ -86,7 +88,8 @@ def recommend(session: Session, options: RecommendOptions) -> Matches:
     unguided = int(np.count_nonzero(queries @ model.guided == 0))
     pairs = as_pairs(top, inputs.sources, inputs.targets, inputs.onto)
     run.notes += _notes(inputs, options, unguided)
-    run.notes += notes_on_pairs(pairs, len(inputs.sources))
+    run.notes += _notes_on_known(inputs, exact)
+    run.notes += notes_on_pairs(pairs, len(inputs.sources), options.min_score)
     metadata = run.metadata("pathrank", options.guides, inputs.walked.paths, top.convergence)
     return Matches(metadata, pairs, {"sources_without_guide": unguided} | details, inputs.title)
 
@@ -99,7 +102,7 @@ def scorer_for(
     query_ids = np.array([node.id for node in inputs.query], np.int64)
     isolated = query_ids
     if len(query_ids):
-        isolated = query_ids[locate_sorted(query_ids, derive(_NodesKey(), walked.nodes).ids) < 0]
+        isolated = query_ids[locate_sorted(query_ids, derive(_WalkNodesKey(), walked.nodes).ids) < 0]
     model_key = _ModelKey(tuple(isolated.tolist()), tuple(options.guide_weights))
 
     def build_model() -> WalkModel:
@@ -121,7 +124,7 @@ def scorer_for(
             barred = barred + reached(owners, steps, budget)
 
     settings = options.restart, options.trans, options.path, options.tolerance, options.max_iterations
-    scorer = derive(_ScorerKey(model_key, settings), lambda: model.scorer(options, queries[:1]))
+    scorer = derive(_WalkScorerKey(model_key, settings), lambda: model.scorer(options, queries[:1]))
     return model, queries, scorer.asking(queries, model.at_targets(barred))
 
 
@@ -151,13 +154,14 @@ def _popularity(model: WalkModel, inputs: RecommendInput) -> Vector:
     return np.asarray(np.sum(counts, axis=0)[model.targets])
 
 
-def _describe_approximation(
-    run: Run, top: TopPairs, exact: PathRank, k: int, wanted_pairs: csr_array | None
-) -> dict[str, Any]:
-    """Note and return the error bound and, for many sources, what a sample's lists keep of the exact ones."""
+def _describe_approximation(run: Run, top: TopPairs, exact: PathRank, k: int, is_cut: bool) -> dict[str, Any]:
+    """Note and return the error bound and, for many sources, what a sample's lists keep of the exact ones.
+
+    Lists that `--onto` or `--min-score` has cut cannot be compared with those.
+    """
     note = f"Approximate: no score is too high, and all of one source's together lack at most {top.error:.2g} of 1."
     details: dict[str, Any] = {"error_bound": top.error}
-    if exact.shape[0] >= _FEWEST_SOURCES_TO_COMPARE and wanted_pairs is None:
+    if exact.shape[0] >= _FEWEST_SOURCES_TO_COMPARE and not is_cut:
         sample = np.random.default_rng(0).choice(exact.shape[0], _COMPARED, replace=False)
         targets_kept, score_kept = kept_of_exact(top, exact, sample, k)
         details |= {"compared": _COMPARED, "targets_kept": targets_kept, "score_kept": score_kept}
@@ -167,6 +171,18 @@ def _describe_approximation(
         )
     run.notes.append(note)
     return {"approximation": details}
+
+
+def _notes_on_known(inputs: RecommendInput, exact: PathRank) -> list[str]:
+    """Count the items that the nodes of `--from` know already. Those nodes themselves are never listed anyway."""
+    if not inputs.query or exact.barred is None:
+        return []
+    barred_ids = inputs.targets.ids[exact.barred.indices]
+    known = len(set(barred_ids.tolist()) - {node.id for node in inputs.query})
+    if not known:
+        return []
+    items = counted(known, f"known {format_name(inputs.targets.label)} node")
+    return [f"Left out {items}. --include-known lists what is known too."]
 
 
 def _notes(inputs: RecommendInput, options: RecommendOptions, unguided: int) -> list[str]:

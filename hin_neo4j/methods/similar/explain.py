@@ -36,7 +36,7 @@ _MAX_RECURRENCES = 2  # RMSS sums over any number of them, but only so many are 
 
 def breakdown(run: Run, options: SimilarOptions, query: WhyQuery) -> Breakdown:
     """Take the similarity of two nodes apart."""
-    for_source = replace(options, from_=query.node, onto=None)
+    for_source = replace(options, from_=query.node, from_where=None, onto=None)
     (source, target, stored_score), inputs = run.read(
         lambda reader: (query.find_pair(reader), read_for_similar(run, reader, for_source))
     )

@@ -7,7 +7,7 @@ from typing import NamedTuple, cast, get_args
 import numpy as np
 
 from hin_neo4j.errors import PathError, UsageError
-from hin_neo4j.methods.common.pairs import allowed_targets, onto_hop
+from hin_neo4j.methods.common.pairs import allowed_targets, chosen_sources, onto_hop
 from hin_neo4j.methods.similar.options import MEASURE_OPTIONS, Measure, SimilarOptions
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.paths.trees import chosen_labels, spanning_tree
@@ -32,7 +32,7 @@ class SimilarInput:
     network: Network
     sources: Ids  # the node of each row
     targets: Ids  # the node of each column
-    asked: Ids | None  # the rows of --from; -1 for a node that has none
+    asked: Ids | None  # the rows of --from or --from-where; -1 for a node that has none
     onto: tuple[Hop, Edges] | None  # the relationships of --onto
     allowed: Ids | None  # the targets that meet --only
 
@@ -55,7 +55,9 @@ def read_cached(run: Run, reader: GraphReader, options: SimilarOptions) -> tuple
     # With a cache it pays to read for every source, since the next question will name another.
     shared_options = options
     if reader.caches_steps:
-        shared_options = replace(options, from_=(), top=1, max_memory=None, scheduler=None)
+        shared_options = replace(
+            options, from_=(), from_where=None, top=1, min_score=None, max_memory=None, scheduler=None
+        )
 
     def read() -> SharedInput:
         matrices = read_for_similar(run, reader, shared_options)
@@ -71,7 +73,7 @@ def read_cached(run: Run, reader: GraphReader, options: SimilarOptions) -> tuple
 
 
 def read_for_similar(run: Run, reader: GraphReader, options: SimilarOptions) -> SimilarInput:
-    """Read the path's hops: whole, or with `--from` only as far as those nodes' scores need."""
+    """Read the path's hops: whole, or only as far as the scores of the chosen sources need."""
     path = run.resolve(reader, options.path)
     options = _with_measure(options, path)
     source, target = path.source.label, path.target.label
@@ -97,9 +99,9 @@ def read_for_similar(run: Run, reader: GraphReader, options: SimilarOptions) -> 
 
 
 def _find_sources(reader: GraphReader, options: SimilarOptions, label: str) -> Ids | None:
-    """Return the distinct nodes of `--from`, or None for every source."""
+    """Return the distinct nodes of `--from` or `--from-where`, or None for every source."""
     ids = list(dict.fromkeys(reader.finder.find(text, [label]).id for text in options.named))
-    return np.array(ids, np.int64) if ids else None
+    return np.array(ids, np.int64) if ids else chosen_sources(reader, label, options)
 
 
 def _read_end_nodes(reader: GraphReader, matrices: SimilarInput) -> tuple[Nodes, Nodes]:
@@ -139,8 +141,8 @@ def _spanning_tree(run: Run, reader: GraphReader, path: MetaPath, chosen: Sequen
 
 
 def _read_tree(reader: GraphReader, path: MetaPath, tree: list[tuple[Hop, ...]], options: SimilarOptions) -> Network:
-    solves_every_source_here = not (options.named or reader.caches_steps or path.source.where or options.scheduler)
-    if solves_every_source_here:
+    has_few_sources = options.named or options.from_where or path.source.where
+    if not (has_few_sources or reader.caches_steps or options.scheduler):
         reader.time_estimate = TimeEstimate(WALK * reader.schema.node_count(path.source.label), Rmss.shorter)
     reader.read(branch[-1] for branch in tree)
     network = reader.network()

@@ -19,6 +19,7 @@ from hin_neo4j.solvers.bpcrw import bpcrw
 from hin_neo4j.solvers.bscse import Step, bscse
 from hin_neo4j.solvers.dwpc import dwpc
 from hin_neo4j.solvers.hetesim import hetesim
+from hin_neo4j.solvers.long_lists import top_pairs
 from hin_neo4j.solvers.matrices import Vector, positions_in_runs
 from hin_neo4j.solvers.pathsim import pathsim
 from hin_neo4j.solvers.rmss import Rmss, rmss
@@ -52,7 +53,7 @@ def similar(session: Session, options: SimilarOptions) -> Matches:
         with run.solving():
             scorer = shared.derive(_ScorerKey(), lambda: scorer_for(inputs, run.budget))
             own_columns = shared.derive(_OwnColumnsKey(), lambda: locate(inputs.sources, inputs.targets))
-            top = _top_pairs(scorer, inputs, own_columns, run.budget, runner)
+            top = _best_pairs(scorer, inputs, own_columns, run.budget, runner)
 
     # The solver speaks of rows and columns, and the result of positions among the nodes that were read.
     _, sources, targets = shared.value
@@ -64,7 +65,7 @@ def similar(session: Session, options: SimilarOptions) -> Matches:
     pairs = as_pairs(among_nodes, sources, targets, inputs.onto[0] if inputs.onto else None)
 
     run.options = inputs.options  # so that the record has the measure and its defaults
-    run.notes += notes_on_pairs(pairs, len(inputs.sources if inputs.asked is None else inputs.asked))
+    run.notes += notes_on_pairs(pairs, len(inputs.sources if inputs.asked is None else inputs.asked), options.min_score)
     run.notes += _notes_on_measure(inputs, scorer, top)
     details = {"parts": _describe_parts(scorer, inputs.tree)} if isinstance(scorer, Rmss) else {}
     metadata = run.metadata(str(inputs.options.measure), [options.path], [inputs.path], top.convergence)
@@ -107,7 +108,7 @@ def wired(path: MetaPath, network: Network) -> list[Step]:
     ]
 
 
-def _top_pairs(scorer: Scorer, inputs: SimilarInput, own_columns: Ids, budget: Budget, runner: Runner) -> TopPairs:
+def _best_pairs(scorer: Scorer, inputs: SimilarInput, own_columns: Ids, budget: Budget, runner: Runner) -> TopPairs:
     """`own_columns` has each source's own column, or -1, so that no node is listed as similar to itself."""
     k = inputs.options.top
     wanted_pairs = None
@@ -119,7 +120,16 @@ def _top_pairs(scorer: Scorer, inputs: SimilarInput, own_columns: Ids, budget: B
     if inputs.allowed is not None:
         scorer = scorer.among(np.isin(inputs.targets, inputs.allowed))
     rows = None if inputs.asked is None else inputs.asked[inputs.asked >= 0]
-    return scorer.top(k, rows, itself=own_columns, only=wanted_pairs, budget=budget, runner=runner)
+    return top_pairs(
+        scorer,
+        k,
+        rows,
+        min_score=inputs.options.min_score,
+        itself=own_columns,
+        only=wanted_pairs,
+        budget=budget,
+        runner=runner,
+    )
 
 
 def _notes_on_measure(inputs: SimilarInput, scorer: Scorer, top: TopPairs) -> list[str]:
