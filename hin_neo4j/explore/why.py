@@ -187,4 +187,5 @@ def _drawing_query(database: Database, traced: _TracedScore) -> str:
     patterns = " ".join(traced.record.properties["patterns"])
     longest_hop = max(map(int, _UPPER_LENGTH.findall(patterns)), default=1)
     types_read = traced.run.metadata("", [], []).graph["relationships"]
-    return drawing_query(database, neighbours, types_read, traced.breakdown.longest_gap * longest_hop)
+    longest_gap = traced.breakdown.longest_gap * longest_hop
+    return drawing_query(database, neighbours, types_read, longest_gap, traced.run.resolved_view)

@@ -10,6 +10,7 @@ from hin_neo4j.running.session import Session
 from hin_neo4j.store.nodes.finder import NodeRef
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.records.record import Record, read_record
+from hin_neo4j.store.schema.resolved_view import ResolvedView
 
 T = TypeVar("T")
 
@@ -34,6 +35,7 @@ class WhyRun(Run):
         self._expected_record = record
         self._to_name = to_name
         self.names: dict[NodeRef, str] = {}
+        self.resolved_view: ResolvedView | None = None
 
     def read(self, work: Callable[[GraphReader], T], *, every_weight_used: bool = True) -> T:
         """Read as any run does, and fill in `names`. Raise `RecordChangedError` if the record is no longer the same."""
@@ -45,6 +47,7 @@ class WhyRun(Run):
                 raise RecordChangedError
             found = work(reader)
             self.names = read_names(reader.schema, self._to_name)
+            self.resolved_view = reader.schema.resolved_view
             return found
 
         return super().read(check_read_and_name, every_weight_used=every_weight_used)
