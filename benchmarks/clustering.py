@@ -20,7 +20,7 @@ from hin_neo4j.methods.cluster.read import read_for_cluster
 from hin_neo4j.running.run import Run
 from hin_neo4j.solvers.defaults import HEPROJI_STARTS
 from hin_neo4j.solvers.heproji import heproji
-from hin_neo4j.solvers.heproji.search import mutual_information
+from hin_neo4j.solvers.heproji.search import nmi
 from hin_neo4j.validation.baselines.clusterers import louvain, netclus, normalised_cut
 from hin_neo4j.validation.metrics import clustering_metrics
 
@@ -106,7 +106,7 @@ def compared(name: str, data: LabelledNetwork, k: int, seeds: range) -> list[lis
     for method, runs in found.items():
         papers = [data.judged(run, "Paper") for run in runs]
         venues = [data.judged(run, "Conference")["accuracy"] for run in runs if "Conference" in data.truths]
-        stable = np.mean([mutual_information(a["Paper"] + 1, b["Paper"] + 1) for a, b in combinations(runs, 2)])
+        stable = np.mean([nmi(a["Paper"] + 1, b["Paper"] + 1) for a, b in combinations(runs, 2)])
         means = (f"{np.mean([metrics[metric] for metrics in papers]):.3f}" for metric in ("fvic", "nmi"))
         venue = f"{np.mean(venues):.2f}" if venues else ""
         rows.append([name, method, spread([metrics["accuracy"] for metrics in papers]), *means, venue, f"{stable:.2f}"])

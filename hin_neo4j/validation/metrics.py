@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from hin_neo4j.solvers.matching import heaviest_matching
 from hin_neo4j.solvers.matrices import Indices, Vector, positions_in_runs, reduce_rows, top_indices
+from hin_neo4j.support.blas import single_threaded_blas
 
 _TIE_ORDERS = 100
 _KMEANS_STARTS = 50
@@ -91,19 +93,15 @@ def clustering_metrics(clusters: Indices, classes: Indices) -> dict[str, float]:
 
     Accuracy and F1 pair clusters with classes one to one. FVIC gives each cluster its best class.
     """
-    from scipy.optimize import linear_sum_assignment
     from sklearn.metrics import f1_score, normalized_mutual_info_score
-    from sklearn.metrics.cluster import contingency_matrix
 
     clusters = np.unique(clusters, return_inverse=True)[1]
     classes = np.unique(classes, return_inverse=True)[1]
-    counts = contingency_matrix(clusters, classes)
-    rows, columns = linear_sum_assignment(counts, maximize=True)
-    class_of_cluster = np.full(len(counts), -1)
-    class_of_cluster[rows] = columns
-    f1 = f1_score(classes, class_of_cluster[clusters], labels=np.unique(classes), average="macro", zero_division=0)
+    counts = csr_array((np.ones(len(clusters)), (clusters, classes)))  # sparse, since both may be many
+    predicted = heaviest_matching(counts)[clusters]
+    f1 = f1_score(classes, predicted, labels=np.unique(classes), average="macro", zero_division=0)
     return {
-        "accuracy": float(counts[rows, columns].sum() / len(classes)),
+        "accuracy": float(np.mean(predicted == classes)),
         "f1": float(f1),
         "fvic": float(counts.max(axis=1).sum() / len(classes)),
         "nmi": float(normalized_mutual_info_score(classes, clusters)),
@@ -130,6 +128,7 @@ def class_ndcg(
 def rows_nmi(matrix: csr_array, classes: Indices, own_columns: Indices | None, seed: int) -> float:
     """Return the NMI of k-means on the rows of scores. `own_columns` has each source's column, if it is a target."""
     from sklearn.cluster import KMeans
+    from sklearn.exceptions import ConvergenceWarning
     from sklearn.preprocessing import normalize
 
     if own_columns is not None:
@@ -138,7 +137,7 @@ def rows_nmi(matrix: csr_array, classes: Indices, own_columns: Indices | None, s
         matrix = matrix + csr_array((best_scores, (np.arange(len(classes)), own_columns)), shape=matrix.shape)
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)  # for scikit-learn
     starts = _KMEANS_STARTS if len(classes) < 2000 else 3
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # fewer distinct rows than classes is a finding, not a fault
+    with single_threaded_blas(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # fewer distinct rows than classes is a finding
         clusters = KMeans(len(np.unique(classes)), n_init=starts, random_state=seed).fit_predict(normalize(matrix))
     return clustering_metrics(clusters, classes)["nmi"]

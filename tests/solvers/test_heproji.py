@@ -8,13 +8,14 @@ from scipy.sparse import csr_array
 
 from hin_neo4j import UsageError
 from hin_neo4j.solvers.heproji import heproji, subnetwork
-from hin_neo4j.solvers.heproji.groups import Star, mergers
+from hin_neo4j.solvers.heproji.consensus import PivotGraph, agglomerate
 from hin_neo4j.solvers.heproji.projection import Projection
-from hin_neo4j.solvers.heproji.search import mutual_information
+from hin_neo4j.solvers.heproji.search import nmi
 from hin_neo4j.solvers.kernels import raw
 from hin_neo4j.solvers.kernels.mixtures import add_evidence
 from hin_neo4j.validation.metrics import clustering_metrics
 from tests.helpers.matrices import normalised, random_hop, seeds
+from tests.solvers.test_communities import questions_with_a_hub
 
 SCHEMAS = {
     "bipartite": ["AP"],
@@ -36,7 +37,8 @@ def test_planted_clusters_are_found_in_every_label(schema):
     relations, groups = planted(schema)
     fit = heproji(relations, 3)
     assert fit.convergence.converged
-    assert all(clustering_metrics(own, groups)["accuracy"] > 0.93 for own in fit.clusters.values())
+    assert set(fit.clusters) == set("".join(SCHEMAS[schema]))
+    assert min(clustering_metrics(own, groups)["accuracy"] for own in fit.clusters.values()) > 0.93
     assert set(fit.sequence) == ({"P", "G"} if schema == "hubs" else {"A"} if schema == "bipartite" else {"P"})
 
 
@@ -52,8 +54,8 @@ def test_a_pass_follows_the_equations(seed):
     cites, membership = cites + cites.T, normalised(random.random((8, 2)))
     assume(all(one.sum(axis=0).all() for one in (*links, cites)) and all(one.sum(axis=1).all() for one in links))
     network = subnetwork.Subnetwork(dict(enumerate(map(csr_array, links))), csr_array(cites), 8)
-    before = network.begin(membership)
-    overall = [own[:, 0] for own in before.reach]
+    before = network.initial_estimate(membership)
+    overall = [own[:, 0] for own in before.probabilities]
 
     def through(i, j, k):  # Eq. 4.17
         return normalised(links[i].T) @ np.diag(membership[:, k]) @ normalised(links[j])
@@ -86,11 +88,11 @@ def test_a_pivot_inherits_from_the_last_subnetwork():
     wrote += np.eye(90)
     links = {"A": {"P": csr_array(wrote)}, "P": {"A": csr_array(wrote.T)}}
     projection = Projection(links, ["A", "P"], 0.9, {("A", "P"): 0.3, ("P", "A"): 0.9})
-    before = projection.begin(normalised(random.random((90, 3))))
+    before = projection.initial_estimate(normalised(random.random((90, 3))))
     after, _ = projection.step(before)
-    mixed = 0.3 * normalised(wrote.T) @ after.estimates["A"].membership + 0.7 * before.estimates["P"].membership
-    expected = projection.subnetworks["P"].improve(before.estimates["P"], mixed, 0.9)
-    np.testing.assert_allclose(after.estimates["P"].membership, expected.membership)
+    mixed = 0.3 * normalised(wrote.T) @ after.by_pivot["A"].membership + 0.7 * before.by_pivot["P"].membership
+    expected = projection.subnetworks["P"].improve(before.by_pivot["P"], mixed, 0.9)
+    np.testing.assert_allclose(after.by_pivot["P"].membership, expected.membership)
 
 
 @settings(max_examples=40)
@@ -154,8 +156,21 @@ def test_each_pair_of_pivots_has_its_own_theta():
 def test_a_planted_k_is_chosen(schema, k):
     relations, groups = planted(schema, seed=k, size=40 * k, k=k)
     fit = heproji(relations, starts=4)
-    assert fit.memberships["P"].shape[1] == k == max(fit.modularities, key=fit.modularities.get)
+    assert fit.k == k
+    assert max(fit.modularities, key=fit.modularities.get) == k
     assert clustering_metrics(fit.clusters["P"], groups)["accuracy"] > 0.93
+
+
+def test_a_hub_does_not_hide_the_topics_from_the_choice_of_k():
+    tagged, topics = questions_with_a_hub()
+    fit = heproji([("Question", "Tag", tagged)])
+    assert fit.k == 6
+    assert list(fit.modularities) == list(range(2, 21))
+    assert clustering_metrics(fit.clusters["Question"], topics)["accuracy"] == 1
+
+
+def test_many_separate_parts_get_the_most_clusters_that_are_tried():
+    assert heproji([("User", "Address", np.repeat(np.eye(60), 3, axis=0))], starts=2).k == 20
 
 
 def test_starts_agree_on_planted_clusters_and_not_on_noise():
@@ -198,19 +213,19 @@ def test_modularity_and_nmi_equal_the_libraries(seed):
     steps = wrote @ np.diag(1 / np.maximum(wrote.sum(axis=0) - 1, 1)) @ wrote.T * (1 - np.eye(9)) + cites + cites.T
     one, other = random.integers(3, size=(2, 9))
     expected = community.modularity(Graph(steps), [set(np.flatnonzero(one == k)) for k in set(one)])
-    assert Star([csr_array(wrote)], csr_array(cites + cites.T)).modularity(one) == pytest.approx(expected)
-    assert mutual_information(one, other) == pytest.approx(normalized_mutual_info_score(one, other), abs=1e-12)
+    assert PivotGraph([csr_array(wrote)], csr_array(cites + cites.T)).modularity(one) == pytest.approx(expected)
+    assert nmi(one, other) == pytest.approx(normalized_mutual_info_score(one, other), abs=1e-12)
 
 
 @given(seeds)
 def test_groups_merge_by_the_highest_lift_of_a_short_walk(seed):
-    traffic = np.random.default_rng(seed).random((7, 7)) ** 4
-    traffic += traffic.T
-    walked = traffic @ np.linalg.matrix_power(normalised(traffic), 2)
-    for before, after in pairwise(mergers(traffic, 3)):
+    flow = np.random.default_rng(seed).random((7, 7)) ** 4
+    flow += flow.T
+    walked = flow @ np.linalg.matrix_power(normalised(flow), 2)
+    for before, after in pairwise(agglomerate(flow, 3)):
         members = np.eye(before.max() + 1)[before]
         between = members.T @ walked @ members
         lift = np.triu(between / np.outer(between.sum(axis=0), between.sum(axis=0)), 1)
         kept, gone = np.unravel_index(lift.argmax(), lift.shape)
-        assert mutual_information(np.where(before == gone, kept, before), after) == pytest.approx(1)
+        assert nmi(np.where(before == gone, kept, before), after) == pytest.approx(1)
     assert not after.any()

@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
+from hin_neo4j.solvers.communities import modularity
 from hin_neo4j.validation.baselines import recommenders
-from hin_neo4j.validation.baselines.clusterers import louvain, modularity, netclus, normalised_cut
+from hin_neo4j.validation.baselines.clusterers import louvain, netclus, normalised_cut
 from hin_neo4j.validation.metrics import clustering_metrics
 from tests.helpers.matrices import random_hop, seeds
 

@@ -11,7 +11,7 @@ from hin_neo4j.paths.model import Hop
 from hin_neo4j.paths.references import resolve_property
 from hin_neo4j.paths.trees import chosen_labels, separate_parts
 from hin_neo4j.running.run import Run
-from hin_neo4j.solvers.heproji.projection import Pair
+from hin_neo4j.solvers.heproji.links import LabelPair
 from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.store.nodes.node_set import Nodes
 from hin_neo4j.store.read.network import Network
@@ -32,7 +32,7 @@ class ClusterInput:
     node_counts: dict[str, int]  # of every chosen label, with or without relationships
     sequence: list[str]  # the pivots of --sequence; empty if the solver is to choose them
     importance: tuple[str, Vector] | None  # the label of --importance, and a value for each of its nodes
-    inherit_pairs: dict[Pair, float]
+    inherit_pairs: dict[LabelPair, float]
 
 
 def read_for_cluster(run: Run, reader: GraphReader, options: ClusterOptions) -> ClusterInput:
@@ -73,7 +73,7 @@ def _linked_labels(reader: GraphReader, labels: Sequence[str], hops: Sequence[Ho
     return linked
 
 
-def _parse_inherit_pair(reader: GraphReader, text: str) -> tuple[Pair, float]:
+def _parse_inherit_pair(reader: GraphReader, text: str) -> tuple[LabelPair, float]:
     try:
         labels, number = text.rsplit("=", 1)
         giver, heir = labels.split(",")

@@ -15,7 +15,8 @@ from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.blocks import Runner, thread_count
 from hin_neo4j.solvers.defaults import HEPROJI_MAX_CLUSTERS
 from hin_neo4j.solvers.heproji import HeProjI, heproji
-from hin_neo4j.solvers.heproji.search import AGREEING, most_groups
+from hin_neo4j.solvers.heproji.consensus import most_groups
+from hin_neo4j.solvers.heproji.search import AGREEING, TYPICAL_K
 from hin_neo4j.support.memory import Budget
 
 _BYTES_PER_MEMBERSHIP = 80  # for a node and a cluster, in all the arrays of one start's pass
@@ -58,7 +59,7 @@ def solve(inputs: ClusterInput, options: ClusterOptions, runner: Runner) -> HePr
 def _require_memory(inputs: ClusterInput, options: ClusterOptions, budget: Budget) -> None:
     sizes = [len(nodes) for nodes in inputs.nodes.values()]
     for_memberships = _BYTES_PER_MEMBERSHIP * ((options.k or HEPROJI_MAX_CLUSTERS) + 1) * sum(sizes)
-    for_consensus = _BYTES_PER_GROUP * most_groups(options.k) * max(sizes)
+    for_consensus = _BYTES_PER_GROUP * most_groups(options.k or TYPICAL_K) * max(sizes)
     per_start = max(for_memberships, for_consensus)
     budget.require(per_start * (thread_count() + 1), f"Finding {options.k or 'the'} clusters")
 

@@ -1,11 +1,18 @@
-"""HeProjI clusters the nodes of every label together, and ranks them within each cluster."""
+"""HeProjI clusters the nodes of every label together, and ranks them within each cluster.
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+links.py        the matrices between labels, and the default sequence of pivots
+subnetwork.py   one pass over one pivot's subnetwork, which holds most of the paper's equations
+projection.py   a pass over all subnetworks, with the transfer of memberships between them
+starts.py       first memberships
+consensus.py    clusters merged from small groups, for when the starts disagree
+search.py       the choice of a start, and of k
+dense.py        arithmetic on blocks of memberships
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.solvers.blocks import Runner, on_threads
@@ -16,19 +23,27 @@ from hin_neo4j.solvers.defaults import (
     HEPROJI_TOLERANCE,
     MAX_ITERATIONS,
 )
-from hin_neo4j.solvers.heproji.projection import Links, Pair, Projection, State, default_sequence, spreading
-from hin_neo4j.solvers.heproji.search import SearchSummary, best_state, choose_k
-from hin_neo4j.solvers.heproji.subnetwork import Block, by_column
+from hin_neo4j.solvers.heproji.dense import Block, normalise_columns
+from hin_neo4j.solvers.heproji.links import (
+    LabelledMatrices,
+    LabelPair,
+    Links,
+    default_sequence,
+    links_by_label,
+    spanning_tree,
+)
+from hin_neo4j.solvers.heproji.projection import NetworkEstimate, Projection
+from hin_neo4j.solvers.heproji.search import SearchSummary, best_start, choose_k
 from hin_neo4j.solvers.iteration import Convergence, iterate
-from hin_neo4j.solvers.matrices import Indices, Mask, Vector, as_matrix, diagonal, normalise_rows, submatrix
+from hin_neo4j.solvers.matrices import Indices, Mask, Vector, normalise_rows
 from hin_neo4j.support import progress
 
-_PATIENCE = 50  # passes without a new lowest change, after which memberships are taken to swing
+_PATIENCE = 50  # passes without a new lowest change, after which memberships are taken to oscillate
 
 
 @dataclass(frozen=True)
 class HeProjI:
-    """By label. A node without relationships is in cluster -1, with zeros for the rest."""
+    """The clusters, memberships and ranks by label. A node without relationships is in cluster -1, and has zeros."""
 
     clusters: dict[Hashable, Indices]
     memberships: dict[Hashable, Block]  # each row sums to 1
@@ -41,32 +56,34 @@ class HeProjI:
 
     @property
     def k(self) -> int:
+        """The number of clusters."""
         return int(next(iter(self.ranks.values())).shape[1])
 
     @property
     def log_likelihoods(self) -> list[float]:
+        """The log-likelihood of each start, when they were compared."""
         return self.search.log_likelihoods
 
     def renumbered(self, order: Indices) -> "HeProjI":
-        """With cluster order[n] as cluster n."""
-        numbers = np.append(np.argsort(order), -1)
+        """Return the same clustering, with cluster `order[n]` as cluster n."""
+        new_numbers = np.append(np.argsort(order), -1)  # cluster -1 finds the last entry, and stays
         return replace(
             self,
-            clusters={label: numbers[own] for label, own in self.clusters.items()},
-            memberships={label: own[:, order] for label, own in self.memberships.items()},
-            ranks={label: own[:, order] for label, own in self.ranks.items()},
+            clusters={label: new_numbers[clusters] for label, clusters in self.clusters.items()},
+            memberships={label: block[:, order] for label, block in self.memberships.items()},
+            ranks={label: block[:, order] for label, block in self.ranks.items()},
         )
 
 
 def heproji(
-    relations: Iterable[tuple[Hashable, Hashable, Any]],
+    relations: LabelledMatrices,
     k: int | None = None,
     *,
     sequence: Sequence[Hashable] | None = None,
     importance: tuple[Hashable, Vector] | None = None,
     smoothing: float = HEPROJI_SMOOTHING,
     inherit: float = HEPROJI_INHERIT,
-    inherit_pairs: Mapping[Pair, float] | None = None,
+    inherit_pairs: Mapping[LabelPair, float] | None = None,
     starts: int = HEPROJI_STARTS,
     seed: int = 0,
     tolerance: float = HEPROJI_TOLERANCE,
@@ -115,71 +132,46 @@ def heproji(
     """
     if not (0 < smoothing <= 1 and 0 <= inherit <= 1 and starts >= 1):
         raise UsageError(f"smoothing and inherit lie up to 1, and starts from 1: not {smoothing}, {inherit}, {starts}.")
-    links, linked = _links_by_label(relations)
-    if unknown := [label for label in (*(sequence or ()), *(importance or ())[:1]) if label not in links]:
+    links, is_linked = links_by_label(relations)
+    named_labels = [*(sequence or ()), *([importance[0]] if importance else [])]
+    if unknown := [label for label in named_labels if label not in links]:
         raise UsageError(f"{unknown[0]} has no relationships here, so it cannot be a pivot or carry importance.")
     pivots = sequence or default_sequence(links)
     projection = Projection(links, pivots, smoothing, _thetas(links, pivots, inherit, inherit_pairs or {}))
     links = projection.links  # which has each matrix the way round that it is used, so that the other can go
-    first = pivots[0]
-    modularities: dict[int, float] = {}
+    first = projection.first_pivot
     if not 2 <= (2 if k is None else k) <= projection.sizes[first]:
         raise UsageError(f"k must lie between 2 and the {projection.sizes[first]:,} linked {first} nodes, not {k}.")
+
+    modularities: dict[int, float] = {}
     if k is None:
         k, modularities = choose_k(projection, seed, starts, runner)
-    best, search = best_state(projection, k, seed, starts, runner)
-    state, convergence = _converge(projection, best, tolerance, max_iterations)
-    outcomes = {label: projection.outcome(state, label) for label in links}
-    memberships = {label: membership for label, (membership, _) in outcomes.items()}
-    ranks = {label: rank for label, (_, rank) in outcomes.items()}
+    start, search = best_start(projection, k, seed, starts, runner)
+    estimate, convergence = _converge(projection, start, tolerance, max_iterations)
+
+    memberships = {}
+    ranks = {}
+    for label in links:
+        memberships[label], ranks[label] = projection.memberships_and_ranks(estimate, label)
     _fill_empty_clusters(memberships[first], ranks[first])
     if importance:
         weighted_label, weights = importance
-        ranks = _with_importance(links, ranks, weighted_label, np.asarray(weights, float)[linked[weighted_label]])
+        ranks = _with_importance(links, ranks, weighted_label, np.asarray(weights, float)[is_linked[weighted_label]])
 
-    memberships = {label: _with_unlinked_rows(memberships.get(label), mask, k) for label, mask in linked.items()}
-    ranks = {label: _with_unlinked_rows(ranks.get(label), mask, k) for label, mask in linked.items()}
+    memberships = {label: _with_unlinked_rows(memberships.get(label), mask, k) for label, mask in is_linked.items()}
+    ranks = {label: _with_unlinked_rows(ranks.get(label), mask, k) for label, mask in is_linked.items()}
     clusters = {label: np.where(block.any(axis=1), block.argmax(axis=1), -1) for label, block in memberships.items()}
-    chosen = {pivot: list(links[pivot]) for pivot in projection.subnetworks}
-    hubs = [label for label in links if projection.decides_itself(label)]
-    # The largest cluster first; of equal ones, that with the earliest node.
-    _, earliest, sizes = np.unique(clusters[first][linked[first]], return_index=True, return_counts=True)
-    return HeProjI(clusters, memberships, ranks, chosen, hubs, search, modularities, convergence).renumbered(
-        np.lexsort((earliest, -sizes))
-    )
+    supportive_labels = {pivot: list(links[pivot]) for pivot in projection.subnetworks}
+    hubs = [label for label in links if projection.is_hub(label)]
+    fit = HeProjI(clusters, memberships, ranks, supportive_labels, hubs, search, modularities, convergence)
+    return fit.renumbered(_largest_first(clusters[first][is_linked[first]]))
 
 
-def _links_by_label(relations: Iterable[tuple[Hashable, Hashable, Any]]) -> tuple[Links, dict[Hashable, Mask]]:
-    """One matrix for each pair of labels, each way, over the nodes that have a relationship."""
-    pairs: dict[Pair, csr_array] = {}
-    sizes: dict[Hashable, int] = {}
-    for source, target, given in relations:
-        matrix = as_matrix(given, f"The matrix from {source} to {target}")
-        for label, size in zip((source, target), matrix.shape, strict=True):
-            if sizes.setdefault(label, size) != size:
-                raise UsageError(f"The matrices disagree on the number of {label} nodes.")
-        if source == target:  # a node says nothing about its own cluster
-            matrix = csr_array(matrix - diagonal(matrix.diagonal()))
-            matrix = as_matrix(matrix + matrix.T)
-        elif (target, source) in pairs:
-            source, target, matrix = target, source, matrix.T.tocsr()
-        pairs[source, target] = as_matrix(pairs[source, target] + matrix) if (source, target) in pairs else matrix
-    linked = {label: np.zeros(size, np.bool_) for label, size in sizes.items()}
-    for (source, target), matrix in pairs.items():
-        linked[source] |= np.diff(matrix.indptr) > 0
-        linked[target][matrix.indices] = True
-    kept: dict[Hashable, dict[Hashable, Any]] = {label: {} for label in sizes if linked[label].any()}
-    for (source, target), matrix in pairs.items():
-        if matrix.nnz:
-            matrix = submatrix(matrix, linked[source], linked[target])
-            kept[target][source], kept[source][target] = matrix.T, matrix
-    if not kept or len(list(spreading(kept, next(iter(kept))))) < len(kept) - 1:
-        raise UsageError("The relationships must join all labels into one network.")
-    return kept, linked
-
-
-def _thetas(links: Links, pivots: Sequence[Hashable], usual: float, given: Mapping[Pair, float]) -> dict[Pair, float]:
-    thetas = {(giver, heir): usual for giver in pivots for heir in links[giver] if heir in pivots}
+def _thetas(
+    links: Links, pivots: Sequence[Hashable], default: float, given: Mapping[LabelPair, float]
+) -> dict[LabelPair, float]:
+    """Return θ for each pair of neighbouring pivots, as (giver, heir)."""
+    thetas = {(giver, heir): default for giver in pivots for heir in links[giver] if heir in pivots}
     for (giver, heir), theta in given.items():
         if (giver, heir) not in thetas or giver == heir:
             pairs = ", ".join(f"{one},{other}" for one, other in thetas if one != other)
@@ -190,43 +182,62 @@ def _thetas(links: Links, pivots: Sequence[Hashable], usual: float, given: Mappi
     return thetas | dict(given)
 
 
-def _converge(projection: Projection, state: State, tolerance: float, max_iterations: int) -> tuple[State, Convergence]:
-    lowest, waited, inertia = np.inf, 0, 0.0
+def _converge(
+    projection: Projection, start: NetworkEstimate, tolerance: float, max_iterations: int
+) -> tuple[NetworkEstimate, Convergence]:
+    """Make passes until the change is below the tolerance, and damp them once it has long stopped falling."""
+    lowest_change = np.inf
+    passes_since_lowest = 0
+    damping = 0.0
 
-    def step(last: State) -> tuple[State, float]:
-        nonlocal lowest, waited, inertia
-        following, change = projection.step(last, inertia)
-        lowest, waited = (change, 0) if change < 0.99 * lowest else (lowest, waited + 1)
-        if waited > _PATIENCE:  # neighbours that swap clusters at every pass settle once they move halfway
-            inertia = 0.5
-        return following, change
+    def step(last: NetworkEstimate) -> tuple[NetworkEstimate, float]:
+        nonlocal lowest_change, passes_since_lowest, damping
+        estimate, change = projection.step(last, damping)
+        if change < 0.99 * lowest_change:
+            lowest_change = change
+            passes_since_lowest = 0
+        else:
+            passes_since_lowest += 1
+        if passes_since_lowest > _PATIENCE:  # neighbours that swap clusters at every pass settle once they move halfway
+            damping = 0.5
+        return estimate, change
 
     with progress.step("Refining the clusters"):
-        return iterate(step, state, tolerance, max_iterations)
+        return iterate(step, start, tolerance, max_iterations)
 
 
-def _fill_empty_clusters(membership: Block, rank: Block) -> None:
-    """A cluster that no node prefers takes the one that leans to it most, from a cluster that can spare it."""
+def _fill_empty_clusters(membership: Block, ranks: Block) -> None:
+    """Give a cluster that no node prefers the node that leans to it most, from a cluster that can spare it."""
     k = membership.shape[1]
     for empty in np.setdiff1d(np.arange(k), membership.argmax(axis=1)):
-        own = membership.argmax(axis=1)
-        node = np.where(np.bincount(own, minlength=k)[own] > 1, membership[:, empty], -1).argmax()
-        membership[node], rank[:, empty] = np.eye(k)[empty], np.arange(len(rank)) == node
+        clusters = membership.argmax(axis=1)
+        can_be_spared = np.bincount(clusters, minlength=k)[clusters] > 1
+        node = np.where(can_be_spared, membership[:, empty], -1).argmax()
+        membership[node] = np.arange(k) == empty
+        ranks[:, empty] = np.arange(len(ranks)) == node
 
 
 def _with_importance(
     links: Links, ranks: Mapping[Hashable, Block], label: Hashable, importance: Vector
 ) -> dict[Hashable, Block]:
+    """Return the ranks with one label's multiplied by its importance (Eq. 4.29), and passed on from it (Eq. 4.30)."""
     if not (np.isfinite(importance).all() and importance.min() >= 0 and importance.any()):
         raise UsageError("Importance must be finite and 0 or more, and above 0 for some linked node.")
-    weighted = {label: by_column(ranks[label] * (importance / importance.max())[:, None])}  # Eq. 4.29
-    for source, target in spreading(links, label):
-        weighted[target] = by_column(normalise_rows(links[source][target].tocsr()).T @ weighted[source])  # Eq. 4.30
+    weighted = {label: normalise_columns(ranks[label] * (importance / importance.max())[:, None])}
+    for parent, child in spanning_tree(links, label):
+        transitions = normalise_rows(links[parent][child].tocsr())
+        weighted[child] = normalise_columns(transitions.T @ weighted[parent])
     return weighted
 
 
-def _with_unlinked_rows(block: Block | None, kept: Mask, k: int) -> Block:
-    full = np.zeros((len(kept), k))
+def _with_unlinked_rows(block: Block | None, is_linked: Mask, k: int) -> Block:
+    full = np.zeros((len(is_linked), k))
     if block is not None:
-        full[kept] = block
+        full[is_linked] = block
     return full
+
+
+def _largest_first(clusters: Indices) -> Indices:
+    """Return the clusters in order of falling size. Of equal ones, that with the earliest node comes first."""
+    _, earliest_nodes, sizes = np.unique(clusters, return_index=True, return_counts=True)
+    return np.lexsort((earliest_nodes, -sizes))

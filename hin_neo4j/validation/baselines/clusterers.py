@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from hin_neo4j.solvers.heproji.groups import as_groups
-from hin_neo4j.solvers.heproji.starts import TRIAL_PASSES, Starts, k_means, singular_vectors
-from hin_neo4j.solvers.heproji.subnetwork import Block, by_column, times
+from hin_neo4j.solvers import communities
+from hin_neo4j.solvers.heproji.consensus import one_hot
+from hin_neo4j.solvers.heproji.dense import Block, multiply, normalise_columns
+from hin_neo4j.solvers.heproji.starts import PASSES_PER_START, Initialiser, k_means, singular_vectors
 from hin_neo4j.solvers.matrices import Indices, diagonal, normalise_rows, ratio, scale, top_indices, with_data
 
 _NETCLUS_SMOOTHING = 0.3
@@ -37,73 +38,53 @@ def netclus(star: Sequence[csr_array], k: int, seed: int, starts: int) -> list[I
     """
     star = [with_data(links, links.data / links.data.mean()) if links.nnz else links for links in star]
     transposed = [links.T.tocsr() for links in star]
-    backgrounds = [by_column(links.sum(axis=0)[:, None]) for links in star]
+    backgrounds = [normalise_columns(links.sum(axis=0)[:, None]) for links in star]
 
     def iterate(members: Block, count: int) -> tuple[float, Block]:
         """Return the log-likelihood and the memberships after so many passes."""
         for _ in range(count):
             logs = np.log(members.mean(axis=0) + 1e-300)
             for links, back, background in zip(star, transposed, backgrounds, strict=True):
-                rank = (1 - _NETCLUS_SMOOTHING) * by_column(times(back, members)) + _NETCLUS_SMOOTHING * background
-                logs = logs + times(links, np.log(rank + 1e-300))
+                in_cluster = normalise_columns(multiply(back, members))
+                rank = (1 - _NETCLUS_SMOOTHING) * in_cluster + _NETCLUS_SMOOTHING * background
+                logs = logs + multiply(links, np.log(rank + 1e-300))
             largest = logs.max(axis=1, keepdims=True)
             chances = np.exp(logs - largest)
             totals = chances.sum(axis=1, keepdims=True)
             members = chances / totals
         return float((np.log(totals) + largest).sum()), members
 
-    begin = Starts.of([links for links in star if links.nnz], None, k, seed, 2 * k)
-    memberships = (begin.membership(number, lambda *arguments: iterate(*arguments)[1]) for number in range(starts))
-    short_runs = (iterate(members, TRIAL_PASSES) for members in memberships)
+    initialiser = Initialiser.of([links for links in star if links.nnz], None, k, seed, 2 * k)
+    memberships = (initialiser.membership(start, lambda *given: iterate(*given)[1]) for start in range(starts))
+    short_runs = (iterate(members, PASSES_PER_START) for members in memberships)
     _, likeliest = max(short_runs, key=lambda run: run[0])
     _, members = iterate(likeliest, _NETCLUS_PASSES)
     return [members.argmax(axis=1), *((normalise_rows(back) @ members).argmax(axis=1) for back in transposed)]
 
 
 def louvain(graph: csr_array, k: int, seed: int, starts: int) -> tuple[Indices, Indices]:
-    """Return the communities of Louvain (Blondel and others), and those merged until at most k are left."""
-    graph = with_data(graph, graph.data / graph.data.max())
-    free = [_communities(graph, np.random.default_rng([seed, number])) for number in range(starts)]
-    merged = [
-        _move_nodes(graph, _merge_down_to(graph, communities, k), np.random.default_rng(seed)) for communities in free
-    ]
-    quality = partial(modularity, graph)
+    """Return the communities of `hin cluster --method louvain`, and those merged until at most k are left."""
+    graph = with_data(graph, np.maximum(graph.data / graph.data.max(), 1e-200))
+    free = [communities.louvain(graph, seed=seed + number) for number in range(starts)]
+    merged = [_move_nodes(graph, _merge_down_to(graph, found, k), np.random.default_rng(seed)) for found in free]
+    quality = partial(communities.modularity, graph)
     return max(free, key=quality), max(merged, key=quality)
 
 
-def modularity(graph: csr_array, communities: Indices) -> float:
-    """Return the share of the weight that lies within the communities, less what their degrees would put there."""
-    between = _weights_between(graph, communities) / graph.sum()
-    return float(between.diagonal().sum() - (between.sum(axis=0) ** 2).sum())
-
-
-def _weights_between(graph: csr_array, communities: Indices) -> csr_array:
-    members = as_groups(communities)
-    return csr_array(members.T @ graph @ members)
-
-
-def _move_nodes(graph: csr_array, communities: Indices, random: np.random.Generator) -> Indices:
+def _move_nodes(graph: csr_array, clusters: Indices, random: np.random.Generator) -> Indices:
     from hin_neo4j.solvers.kernels import raw
     from hin_neo4j.solvers.kernels.communities import move_nodes
 
-    moved = move_nodes(raw(graph), communities.astype(np.int64), random.permutation(len(communities)))
-    return np.unique(moved, return_inverse=True)[1]
+    order = random.permutation(len(clusters)).astype(np.uint32)
+    return np.unique(move_nodes(raw(graph), clusters.astype(np.uint32), order, 1.0), return_inverse=True)[1]
 
 
-def _communities(graph: csr_array, random: np.random.Generator) -> Indices:
-    """Move nodes between communities, which then become the nodes, until none moves."""
-    communities = np.arange(graph.shape[0])
-    while (moved := _move_nodes(graph, np.arange(graph.shape[0]), random)).max() + 1 < graph.shape[0]:
-        communities = moved[communities]
-        graph = _weights_between(graph, moved)
-    return communities
-
-
-def _merge_down_to(graph: csr_array, communities: Indices, k: int) -> Indices:
+def _merge_down_to(graph: csr_array, clusters: Indices, k: int) -> Indices:
     """Merge the two communities whose merger costs the least modularity, until k are left."""
-    size_ranks = np.argsort(top_indices(np.bincount(communities).astype(np.float64)))
-    communities = np.minimum(size_ranks, k + _MERGED_COMMUNITIES)[communities]
-    between = _weights_between(graph, communities).toarray() / graph.sum()
+    size_ranks = np.argsort(top_indices(np.bincount(clusters).astype(np.float64)))
+    clusters = np.minimum(size_ranks, k + _MERGED_COMMUNITIES)[clusters]
+    members = one_hot(clusters)
+    between = (members.T @ graph @ members).toarray() / graph.sum()
     merged_into = np.arange(len(between))
     while len(between) > k:
         gains = between - np.outer(between.sum(axis=0), between.sum(axis=0))
@@ -113,4 +94,4 @@ def _merge_down_to(graph: csr_array, communities: Indices, k: int) -> Indices:
         between[:, absorbing] += between[:, absorbed]
         between = np.delete(np.delete(between, absorbed, 0), absorbed, 1)
         merged_into = np.where(merged_into == absorbed, absorbing, merged_into - (merged_into > absorbed))
-    return merged_into[communities]
+    return merged_into[clusters]
