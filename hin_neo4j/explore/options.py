@@ -22,7 +22,8 @@ class SchemaOptions(ViewOptions):
 class PathsOptions(ViewOptions):
     """List the paths between two labels that have an instance, the most useful first, ready to paste.
 
-    With --from and --to instead: the paths that join two nodes, the most surprising first.
+    With --from and --to instead: the paths that join two nodes, the most surprising first. If no short path
+    does, the shortest ones of up to --max-length hops.
 
     Example: hin paths Author Conference
     """
@@ -33,7 +34,8 @@ class PathsOptions(ViewOptions):
     from_: Annotated[str | int | None, Option("A node: its name, its key, or Label.property=value.", name="from")] = (
         None
     )
-    to: Annotated[str | int | None, Option("The other node. At most four hops lead there.")] = None
+    to: Annotated[str | int | None, Option("The other node.")] = None
+    directed: Annotated[bool, Option("For two nodes: follow relationships only along their arrows.")] = False
     max_length: Annotated[int, Option("The most hops in a path.", at_least=1, at_most=MAX_HOPS)] = 6
     top: Annotated[int, Option("How many paths to list.", at_least=1, at_most=100_000)] = 20
     max_memory: Annotated[str | int | None, Option("For two nodes: the memory budget, such as 4G.")] = None
@@ -44,6 +46,8 @@ class PathsOptions(ViewOptions):
         node_count = sum(node is not None for node in (self.from_, self.to))
         if (label_count, node_count) not in ((2, 0), (0, 2)):
             raise UsageError("Give two labels, as in `hin paths Author Conference`, or two nodes with --from and --to.")
+        if self.directed and label_count:
+            raise UsageError("--directed is for two nodes. Give them with --from and --to, in place of the labels.")
 
 
 @dataclass(frozen=True)

@@ -122,12 +122,15 @@ def for_classes(label: str, sizes: Mapping[Hop, int]) -> CandidatePaths:
     return CandidatePaths(dict.fromkeys(best, ()), left_out=len(paths) - len(best))
 
 
-def for_pairs(source: str, target: str, sizes: Mapping[Hop, int], max_length: int) -> CandidatePaths:
-    """Return the candidate paths between a `source` node and a `target` node.
+def for_pairs(
+    source: str, target: str, sizes: Mapping[Hop, int], max_length: int, *, directed: bool = False
+) -> CandidatePaths:
+    """Return the short candidate paths between a `source` node and a `target` node.
 
-    They have up to three hops; or four, where the schema is small or nothing shorter fits.
+    They have up to three hops; or four, where the schema is small or nothing shorter fits. If `directed`, they follow
+    each hop only along its arrow.
     """
-    moves = _Moves({(either_way(hop),): size for hop, size in sizes.items()})
+    moves = _moves_for_pairs(sizes, directed)
     counts = [moves.count(source, target, length) for length in range(1, min(max_length, 4) + 1)]
     if sum(counts) > _FEW_FOR_PAIRS and any(counts[:3]):
         del counts[3:]
@@ -136,11 +139,33 @@ def for_pairs(source: str, target: str, sizes: Mapping[Hop, int], max_length: in
     return CandidatePaths(dict.fromkeys(paths, ()), sum(counts) - len(paths))
 
 
-class _Moves:
-    """Finds walks through the schema. A move is one or more hops, and may be taken in either direction."""
+def hops_for_pairs(sizes: Mapping[Hop, int], *, directed: bool) -> list[Hop]:
+    """Return every hop that a path between two nodes may take, in each direction that is allowed."""
+    return [hop for (hop,) in _moves_for_pairs(sizes, directed).all]
 
-    def __init__(self, sizes: Mapping[Hops, int]) -> None:
-        self._sizes = {way: size for move, size in sizes.items() for way in (move, backwards(move))}
+
+def count_for_pairs(source: str, target: str, sizes: Mapping[Hop, int], max_length: int, *, directed: bool) -> int:
+    """Count all paths of up to `max_length` hops that the schema allows between a `source` and a `target` node."""
+    moves = _moves_for_pairs(sizes, directed)
+    return sum(moves.count(source, target, length) for length in range(1, max_length + 1))
+
+
+def _moves_for_pairs(sizes: Mapping[Hop, int], directed: bool) -> "_Moves":
+    if directed:
+        return _Moves({(hop,): size for hop, size in sizes.items()}, reversible=False)
+    return _Moves({(either_way(hop),): size for hop, size in sizes.items()})
+
+
+class _Moves:
+    """Finds walks through the schema. A move is one or more hops. If `reversible`, it may be taken backwards too."""
+
+    def __init__(self, sizes: Mapping[Hops, int], *, reversible: bool = True) -> None:
+        self._sizes: dict[Hops, int] = {}
+        for move, size in sizes.items():
+            self._sizes[move] = size
+            if reversible:
+                self._sizes[backwards(move)] = size
+        self.all = list(self._sizes)
         self._leaving: dict[str, list[Hops]] = defaultdict(list)
         for move in sorted(self._sizes, key=lambda move: -self._sizes[move]):
             self._leaving[move[0].source.label].append(move)

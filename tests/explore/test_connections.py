@@ -42,5 +42,5 @@ def test_mistakes(cli):
     assert cli("paths", "--from", "Ann").refused("--from and --to")
     assert cli("paths", "Author").refused("two labels")
     assert cli("paths", "--from", "Ann", "--to", "Ann").refused("same node")
-    assert cli("paths", "--from", "Ann", "--to", "Loner").refused("No path of up to 4 hops")
+    assert cli("paths", "--from", "Ann", "--to", "Loner").refused("No path of up to 6 hops", "no longer one")
     assert cli("paths", "--from", "Ann", "--to", "Bop").refused("'Bop'")
