@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.paths.elements import LabelUnion
 from hin_neo4j.running.metadata import RunMetadata
 from hin_neo4j.solvers.iteration import Convergence
 from hin_neo4j.store.records.layout import check_name
@@ -163,15 +164,27 @@ def _on_real_labels(output: Output) -> Output:
     """
     # By identity, so that a node set that the output uses twice stays one object.
     relabelled = {id(nodes): replace(nodes, label=nodes.real_label) for nodes in output.node_sets}
-    node_values = [replace(part, nodes=relabelled[id(part.nodes)]) for part in output.node_values]
+    node_values = []
+    for part in output.node_values:
+        if isinstance(part.nodes.label, LabelUnion):  # a value is stored, indexed and owned under a single label
+            node_values += [
+                replace(part, nodes=replace(nodes, label=nodes.real_label), values=part.values[mask])
+                for mask, nodes in part.nodes.by_label()
+            ]
+        else:
+            node_values.append(replace(part, nodes=relabelled[id(part.nodes)]))
     pairs = output.pairs
     if pairs is not None:
         pairs = replace(pairs, sources=relabelled[id(pairs.sources)], targets=relabelled[id(pairs.targets)])
 
-    kinds = None
-    if any(nodes.label != nodes.real_label for nodes in output.node_sets):
-        kinds = list(dict.fromkeys(nodes.label for nodes in output.node_sets))
-    return replace(output, metadata=output.metadata | {"kinds": kinds}, node_values=node_values, pairs=pairs)
+    metadata = output.metadata | {"kinds": None}
+    labels = [label for nodes in output.node_sets for label in (nodes.label, nodes.real_label)]
+    unions = sorted({label.members for label in labels if isinstance(label, LabelUnion)})
+    if unions:
+        metadata["label_unions"] = unions
+    if unions or any(nodes.label != nodes.real_label for nodes in output.node_sets):
+        metadata["kinds"] = list(dict.fromkeys(nodes.label for nodes in output.node_sets))
+    return replace(output, metadata=metadata, node_values=node_values, pairs=pairs)
 
 
 def data_frame(data: Any) -> pandas.DataFrame:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.paths.elements import member_labels
 from hin_neo4j.results.base import Result, data_frame
 from hin_neo4j.running.metadata import RunMetadata
 from hin_neo4j.solvers.matrices import Vector, top_indices
@@ -64,7 +65,13 @@ class EndScores:
         nodes = self.nodes
         make_row = partial(EndRow, end=self.end) if self.end else NodeRow
         return [
-            make_row(nodes.label, nodes.name(position), float(self.scores[position]), rank, key=nodes.keys[position])
+            make_row(
+                nodes.label_at(position),
+                nodes.name(position),
+                float(self.scores[position]),
+                rank,
+                key=nodes.keys[position],
+            )
             for rank, position in enumerate(top_indices(self.scores, count).tolist(), 1)
         ]
 
@@ -159,7 +166,8 @@ def scored_ends(*ends: tuple[Nodes, Vector]) -> list[EndScores]:
 
 def overlap(first: Nodes, second: Nodes) -> bool:
     """Return whether two sets share a label or a node, so that one property cannot hold the scores of both."""
-    return first.label == second.label or bool(np.isin(first.ids, second.ids).any())
+    share_a_label = not set(member_labels(first.label)).isdisjoint(member_labels(second.label))
+    return share_a_label or bool(np.isin(first.ids, second.ids).any())
 
 
 def check_count(count: int | None) -> None:
@@ -196,4 +204,6 @@ def add_nodes(graph: networkx.DiGraph[Any], nodes: Nodes, values: dict[str, np.n
     """Add the nodes with `label`, `name`, `key` and these attributes. Names may repeat, so a node goes by a number."""
     for position, id in enumerate(nodes.ids.tolist()):
         attributes = {name: column[position].tolist() for name, column in values.items()}
-        graph.add_node(id, label=nodes.label, name=nodes.name(position), key=nodes.keys[position], **attributes)
+        graph.add_node(
+            id, label=nodes.label_at(position), name=nodes.name(position), key=nodes.keys[position], **attributes
+        )

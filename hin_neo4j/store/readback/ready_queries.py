@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hin_neo4j.paths.elements import Place
+from hin_neo4j.paths.elements import Place, member_labels
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.readback.printed_cypher import WhereFormatter, cypher_name, cypher_value
@@ -121,7 +121,7 @@ class _QueryFiller:
         """Return each kind that the result scores with each of its locations of this role."""
         return [
             (kind, location)
-            for kind in self._record.kinds
+            for kind in dict.fromkeys(member for label in self._record.kinds for member in member_labels(label))
             for location in self._record.locations_of(role, self._schema.resolved_view.real_label(kind))
         ]
 
@@ -210,7 +210,7 @@ class _QueryFiller:
 
         `example_clauses` continue the WHERE of a MATCH of those nodes `n`, and put first the one to show.
         """
-        keys = self._display(label)
+        keys = self._display(member_labels(label)[0])  # each label of a union may be named by other properties
         values = None
         if example_clauses:
             formatter = self._schema.formatter()
@@ -221,7 +221,7 @@ class _QueryFiller:
         example = dict(zip(keys, values or [""] * len(keys), strict=True))
         if kind := self._schema.resolved_view.labels.get(label):
             return _ScoredNodes(kind.owner, {kind.key: kind.values[0]}, example)
-        return _ScoredNodes(label, {}, example)
+        return _ScoredNodes(self._schema.resolved_view.real_label(label), {}, example)
 
     def _fill(self, query: str, names: Replacements, nodes: _ScoredNodes | None = None) -> ReadyQuery:
         """Return the query in the file of this name, with the sample's names and the parameters replaced."""

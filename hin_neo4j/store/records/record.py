@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from hin_neo4j.errors import UsageError, did_you_mean
+from hin_neo4j.paths.elements import any_label
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.records.layout import (
     PAIR_SCORE_PROPERTY,
@@ -19,7 +20,7 @@ from hin_neo4j.store.records.layout import (
 
 FORMAT = 1
 
-_JSON_FIELDS = ("parameters", "holds", "scope", "graph", "timings", "reads")
+_JSON_FIELDS = ("parameters", "holds", "scope", "graph", "timings", "reads", "label_unions")
 
 
 @dataclass(frozen=True, order=True)
@@ -64,6 +65,8 @@ class Record:
                 raise UsageError(
                     f"The :HinResult node named {stored.get('name')} was edited and cannot be read. Restore it."
                 ) from error
+            if "label_unions" in properties:
+                properties |= _with_label_unions(properties)
         return Record(str(stored.get("name")), properties)
 
     @property
@@ -171,6 +174,13 @@ def find_record(tx: Transaction, name: str) -> Record:
     if name not in records:
         raise UsageError(f"There is no stored result {name}. {did_you_mean(name, records, 'results')}")
     return records[name]
+
+
+def _with_label_unions(properties: dict[str, Any]) -> dict[str, list[str]]:
+    """Return `labels` and `kinds` with each text such as "Email|Phone" as the union that it stands for."""
+    unions = {str(union): union for union in map(any_label, properties["label_unions"])}
+    present = [key for key in ("labels", "kinds") if key in properties]
+    return {key: [unions.get(label, label) for label in properties[key]] for key in present}
 
 
 def _to_python(value: Any) -> Any:

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from hin_neo4j.paths.elements import Direction, Place, Relation
+from hin_neo4j.paths.elements import Direction, Place, Relation, member_labels
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
@@ -113,7 +113,7 @@ class Ownership:
         if self._name_is_a_users_type(schema):
             yield f"{self.name} is already a relationship type of yours"
         # The bare name counts on every label involved, even where the result stores its values otherwise.
-        bare = [Location("node_property", self.name, label) for label in labels]
+        bare = [Location("node_property", self.name, member) for label in labels for member in member_labels(label)]
         for location in dict.fromkeys([*locations, *bare]):
             yield from self._conflicts_with_results(location, wanted)
             yield from self._conflicts_with_user(schema, location, wanted)

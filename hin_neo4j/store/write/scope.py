@@ -3,11 +3,13 @@
 import base64
 import zlib
 from dataclasses import astuple, dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hin_neo4j.paths.elements import member_labels
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.numbering import NO_IDS, Numbering
 from hin_neo4j.store.records.record import Location, Record, describe_locations
@@ -34,9 +36,9 @@ class Scope:
             for nodes, index in ((pairs.sources, pairs.source_index), (pairs.targets, pairs.target_index)):
                 is_in_a_pair = np.bincount(index, minlength=len(nodes)) > 0
                 scored.append(nodes.ids[is_in_a_pair])
-            source, target = pairs.sources.label, pairs.targets.label
-            end_labels = (source, target) if pairs.starts_at_source else (target, source)
-            ends.add((pairs.location(output.name), end_labels))
+            for source, target in product(member_labels(pairs.sources.label), member_labels(pairs.targets.label)):
+                end_labels = (source, target) if pairs.starts_at_source else (target, source)
+                ends.add((pairs.location(output.name), end_labels))
         return Scope(frozenset(output.locations), frozenset(ends), Numbering(scored).ids)
 
     @staticmethod
