@@ -19,13 +19,16 @@ from contextlib import closing
 from pathlib import Path
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.load.bad_rows import BadRowLog
+from hin_neo4j.load.cells import type_name
 from hin_neo4j.load.mapping import LocatedMapping
 from hin_neo4j.load.mapping_keys import NodeEntry, RelationshipEntry
-from hin_neo4j.load.problems import Problems
-from hin_neo4j.load.staging.checker import Checker
-from hin_neo4j.load.staging.context import Intake
-from hin_neo4j.load.staging.plan import Plan
-from hin_neo4j.load.staging.scratch import Staging
+from hin_neo4j.load.staging.checker import stage_and_check
+from hin_neo4j.load.staging.context import LoadContext
+from hin_neo4j.load.staging.plan import LoadPlan
+from hin_neo4j.load.staging.scratch import ScratchDatabase
+from hin_neo4j.store.write.ingest import lookups
+from hin_neo4j.store.write.ingest.values import to_driver
 from tests.load.test_exports import IMPORT_FILES, WHOLE_GRAPHS
 from tests.load.test_tables import FORMS
 
@@ -53,8 +56,10 @@ SETTINGS = [
 
 
 class EmptyGraph:
+    """Gives the two answers that a load needs from a database without data."""
+
     def read(self, work):
-        return {}, set(), set()
+        return "Z" if work is lookups.default_zone else ({}, set(), set())
 
 
 def damaged(content, chance):
@@ -72,18 +77,21 @@ def damaged(content, chance):
 
 
 def check(mapping, folder):
-    with closing(Staging(":memory:")) as staging, closing(Problems(":memory:")) as problems:
-        intake = Intake(Plan(EmptyGraph()), staging, problems)
-        Checker(None, intake).check(mapping)
-        if problems:
-            problems.save(folder / "skipped.csv")
-        for label in intake.plan.labels.values():
-            for key, properties in staging.nodes(label.number):
+    with closing(ScratchDatabase(":memory:")) as scratch, closing(BadRowLog(":memory:")) as bad_rows:
+        context = LoadContext(LoadPlan(EmptyGraph()), scratch, bad_rows)
+        stage_and_check(context, mapping)
+        if bad_rows:
+            bad_rows.save(folder / "skipped.csv")
+        for label in context.plan.labels.values():
+            for key, properties in scratch.nodes(label.number):
                 assert all(name and "\0" not in name for name in properties), "Neo4j refuses this name"
-                "".join(map(str, [label.stored(key), *properties, *properties.values()])).encode()  # as the driver will
+                "".join(
+                    map(str, [label.keys.stored(key), *properties, *properties.values()])
+                ).encode()  # as the driver will
+                to_driver(properties)
                 for value in properties.values():
                     if isinstance(value, list):
-                        assert len(set(map(type, value))) == 1, "Neo4j refuses a mixed list"
+                        assert len(set(map(type_name, value))) <= 1, "Neo4j refuses a mixed list"
                         "".join(map(str, value)).encode()
 
 

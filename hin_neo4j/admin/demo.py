@@ -13,7 +13,7 @@ from hin_neo4j.running.options import Options
 from hin_neo4j.store.connection.database import Database
 from hin_neo4j.store.records.record import read_records
 from hin_neo4j.store.write import sample, writer
-from hin_neo4j.store.write.ingest import Keyed
+from hin_neo4j.store.write.ingest.merge import NodeKey
 from hin_neo4j.support import progress
 from hin_neo4j.support.declared import Option
 
@@ -80,5 +80,5 @@ def remove_sample(database: Database) -> bool:
         if set(record.properties.get("labels", ())) & set(_LABELS):
             writer.drop(database, record.name)
     with progress.step("Removing the sample"):
-        sample.remove(database, [Keyed(label, "id") for label in _LABELS], marker.get("constraints", []))
+        sample.remove(database, [NodeKey(label, "id") for label in _LABELS], marker.get("constraints", []))
     return True

@@ -1,4 +1,4 @@
-"""`hin load`: files into the graph."""
+"""The commands that load files, or a NetworkX graph, into the database."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -7,10 +7,10 @@ from typing import Any
 
 from hin_neo4j.admin.options import LoadOptions, NetworkxOptions
 from hin_neo4j.errors import UsageError
+from hin_neo4j.load.bad_rows import holds_skipped_rows
 from hin_neo4j.load.loader import Loaded, load_mapping
 from hin_neo4j.load.mapping import read_mapping
 from hin_neo4j.load.networks import load_network
-from hin_neo4j.load.problems import holds_skipped_rows
 from hin_neo4j.results.base import CommandOutput
 from hin_neo4j.running.session import Session
 from hin_neo4j.store.connection.database import Database
@@ -21,6 +21,8 @@ from hin_neo4j.support.listing import Listing
 
 @dataclass(frozen=True)
 class LoadReport(CommandOutput):
+    """What a load wrote, how many bad rows it skipped, and its notes."""
+
     loaded: list[Loaded]
     skipped: int
     notes: list[str]
@@ -37,6 +39,7 @@ class LoadReport(CommandOutput):
 
 
 def load(session: Session, options: LoadOptions) -> LoadReport:
+    """Load the files of a mapping, or one file that holds a whole graph."""
     file = Path(options.mapping)
     mapping = read_mapping(file, Path(options.data) if options.data else None)
     refuse_the_sample(session.database)
@@ -44,13 +47,14 @@ def load(session: Session, options: LoadOptions) -> LoadReport:
     refuse_input(skipped, "--skipped", mapping.inputs)
     skipping = options.skip_bad_rows or mapping.skip_bad_rows
     report = LoadReport(*load_mapping(session.database, mapping, skipped if skipping else None))
-    if not report.skipped and holds_skipped_rows(skipped):  # they would pass for this load's
+    if not report.skipped and holds_skipped_rows(skipped):  # an earlier load's rows would pass for this one's
         with suppress(OSError):
             skipped.unlink()
     return report
 
 
 def load_networkx(session: Session, options: NetworkxOptions) -> LoadReport:
+    """Load a NetworkX graph."""
     if not hasattr(options.graph, "is_multigraph"):
         raise UsageError(f"load_networkx takes a NetworkX graph, not {options.graph!r:.60}.")
     refuse_the_sample(session.database)
@@ -58,6 +62,7 @@ def load_networkx(session: Session, options: NetworkxOptions) -> LoadReport:
 
 
 def refuse_the_sample(database: Database) -> None:
+    """Raise `UsageError` if the database holds the demo's sample."""
     if database.read(sample.read_marker) is not None:
         raise UsageError(
             "This database holds the demo's synthetic sample, and your data should not mix with it. "

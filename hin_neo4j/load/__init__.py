@@ -1,1 +1,1 @@
-"""Files into the graph, by a mapping; and the synthetic sample."""
+"""Load files into the graph as a mapping says, and generate the synthetic sample."""

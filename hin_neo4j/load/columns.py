@@ -1,207 +1,198 @@
-"""A column's type: the one reading that fits all of its cells. Where two fit and differ, the user says."""
+"""Turn cells into property values. This is the one place that decides a value's type.
 
-import datetime
+1. A type that the mapping sets wins.
+2. Otherwise, what the file declares is stored as declared, or the cell is refused.
+3. Types are inferred only where the format has none: in plain text cells, and for ISO dates in JSON.
+"""
+
 import math
 import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any, Literal
+from decimal import Decimal
+from typing import Any, Literal, get_args
 
-from hin_neo4j.errors import UsageError
-from hin_neo4j.load.readings import READINGS, TEXT, Reading, extra_nanoseconds
-from hin_neo4j.load.tables.table import SAMPLE_ROWS, Cell, Table, TableSettings, clean
-from hin_neo4j.store.write.ingest import with_nanoseconds
+from hin_neo4j.load.cells import BadCell, Cell, TypedCell, as_list, spell, spellings, storable, type_name
+from hin_neo4j.load.inference import TypeInference
+from hin_neo4j.load.literals import parse_literal
+from hin_neo4j.load.readings import MISSING_WORDS
+from hin_neo4j.load.tables.limits import MAX_CELL
+from hin_neo4j.load.tables.table import Table, TableSettings
 
 ColumnType = Literal["text", "string", "integer", "int", "float", "boolean", "date", "datetime"]
+TYPE_SYNONYMS = {"string": "text", "int": "integer"}
 
-# These mean "no value" among numbers and dates. Among text they are text, like Namibia's NA.
-_MISSING = frozenset(["na", "n/a", "#n/a", "nan", "null", "none", "\\n", "-", "–", "—", "?"])
-_SYNONYMS = {"string": "text", "int": "integer"}
-_KINDS = {"integer": "number", "float": "number", "datetime": "date"}
-_NAMED_ZONE = re.compile(r"(.{10,40}(?:Z|[+-][0-9]{2}:[0-9]{2}))\[[\w/+-]+\]")
-_YES_NO = {"yes": True, "y": True, "t": True, "1": True, "no": False, "n": False, "f": False, "0": False}
-
-
-class BadCell(Exception):
-    """A cell that its column's fixed type cannot hold."""
-
-
-def items(cell: Cell, separator: str | None) -> Sequence[str]:
-    """The values in a cell that may be a list."""
-    if isinstance(cell, tuple):
-        return cell
-    if not separator:
-        return (cell,) if cell else ()
-    return [item for part in cell.split(separator) if (item := clean(part))]
+_ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9:.,]+(?:Z|[+-][0-9:]+)?)?")
 
 
 class Column:
-    """A column of one table. Those of a pattern's files share a `typing`, so that they get one type."""
+    """One column of a table, which gives the `value` of each of its cells once `settle_types` has run.
+
+    `fixed_type` and `separator` come from the mapping, and `zone` is for declared times that name none.
+    """
 
     def __init__(
-        self, table: Table, index: int, settings: TableSettings, fixed: str | None, separator: str | None
+        self,
+        table: Table,
+        index: int,
+        settings: TableSettings,
+        fixed_type: str | None,
+        separator: str | None,
+        zone: str = "Z",
     ) -> None:
+        hint = table.hint(index)
         self.table = table
         self.index = index
-        self.typing = Typing(settings, fixed, separator)
-
-    def value(self, cell: Cell) -> Any:
-        """None for a blank cell. An export's lists are lists cell by cell, since it mixes labels in one column."""
-        return self.typing.value(cell, isinstance(cell, tuple) if self.table.part else self.typing.has_lists)
-
-
-class Typing:
-    """Shown every cell with `see`, then `settle`d, it gives each cell's `value`."""
-
-    def __init__(self, settings: TableSettings, fixed: str | None, separator: str | None) -> None:
-        self._fixed = _SYNONYMS.get(fixed or "", fixed)
-        self._separator = separator
-        self.has_lists = False
-        kind = _KINDS.get(self._fixed or "", self._fixed)
-        given = {"number": settings.decimal, "date": settings.dates}
-        self._fitting = [r for r in READINGS if kind in (None, r.kind) and given.get(r.kind) in (None, r.style)]
-        self._reading = TEXT
-        self._types: dict[Reading, set[str]] = {reading: set() for reading in self._fitting}
-        self._doubts: dict[Reading, tuple[int, str, Column]] = {}  # a cell that it reads unlike the first that fits
-        self._fitted = self._missing = 0
-        self._spoiler: tuple[int, str, Column] | None = None  # the cell that left no reading but text
-        self._first_values: list[str] = []  # they tell what a spoilt column was meant to hold
-
-    def see(self, column: Column, line: int, cell: Cell) -> None:
-        self.has_lists |= isinstance(cell, tuple)
-        if len(self._first_values) < SAMPLE_ROWS:
-            self._first_values += (text for text in items(cell, self._separator) if text.lower() not in _MISSING)
-        for text in items(cell, self._separator) if self._fitting else ():
-            if text.lower() in _MISSING:
-                self._missing += 1
-                continue
-            values = {reading: value for reading in self._fitting if (value := reading.read(text)) is not None}
-            if not values:
-                if self._fixed:
-                    continue  # a bad row, which `value` reports
-                self._spoiler = self._spoiler or (line, text, column)
-            self._fitted += bool(values)
-            self._fitting = list(values)
-            for reading, value in values.items():
-                self._types[reading].add("zoned" if getattr(value, "tzinfo", None) else type(value).__name__)
-                if value != values[self._fitting[0]]:
-                    self._doubts.setdefault(reading, (line, text, column))
+        self.fixed_type = TYPE_SYNONYMS.get(fixed_type or "", fixed_type)
+        self.inference = TypeInference(settings, self.fixed_type)  # the files of a pattern share theirs
+        self._header_type = None if fixed_type else hint.type
+        self.header_options = {"timezone": zone, **dict(hint.options)}
+        self._is_declared_list = hint.separator is not None
+        self._separator = separator or hint.separator
 
     @property
-    def evidence(self) -> Reading | None:
-        """The reading that this column's cells leave no doubt about. It speaks for the rest of the file."""
-        return self._fitting[0] if len(self._fitting) == 1 and self._fitted else None
+    def stated_type(self) -> str | None:
+        """Return the type that the mapping or else the header gives to the whole column, if either does."""
+        return self.fixed_type or self._header_type
 
-    def settle(self, column: Column, evidence: set[Reading]) -> str | None:
-        """Choose the reading. Gives a note on anything that the user might not expect."""
-        place = f"{column.table.file}, column `{column.table.header[column.index]}`"
-        if not self._fitting or not (self._fitted or self._fixed):
-            return self._why_text()
-        self._reading = self._choose(evidence)
-        types = self._types[self._reading]
-        if "zoned" in types and len(types) > 1:
-            return f"{place}: times without a zone were taken as UTC."
-        if self._missing:
-            return f"{place}: {self._missing:,} cells such as NA were left empty."
-        return None
+    @property
+    def cell_types(self) -> set[str]:
+        """Return the types of the column's cells, with "untyped" for plain text."""
+        return {"text" if name == "json text" else name for name in self.table.cell_types(self.index)}
 
-    def _why_text(self) -> str | None:
-        """A note, where one cell keeps a column of numbers or dates from being read as such."""
-        if not self._spoiler:
-            return None
-        ((kind, count),) = Counter(map(_kind_of, self._first_values)).most_common(1)
-        if kind == TEXT.kind or count < 2:
-            return None
-        line, text, column = self._spoiler
-        fault = "is not written like the cells above" if _kind_of(text) == kind else f"is not a {kind} like the others"
-        return f"{column.table.place(line, column.index)}: {text!r:.60} {fault}, so all stay text. See `types`."
+    @property
+    def is_declared(self) -> bool:
+        """Return whether the file declares the type of any of the column's cells."""
+        return bool(self.table.hint(self.index).type or self.cell_types - {"untyped"})
 
-    def _choose(self, evidence: set[Reading]) -> Reading:
-        first, *others = self._fitting
-        doubts = [self._doubts[reading] for reading in others if reading in self._doubts]
-        if not doubts:
-            return first
-        if len(supported := evidence & set(self._fitting)) == 1:
-            return supported.pop()
-        line, text, column = min(doubts, key=lambda doubt: doubt[:2])
-        if first.kind == "number" and column.table.usual_decimal == "." and "," not in text:
-            return first
-        ways = " or ".join(str(reading.read(text)) for reading in self._fitting)
-        setting = "decimal" if first.kind == "number" else "dates"
-        choices = " or ".join(f'`{setting} = "{reading.style}"`' for reading in self._fitting)
-        raise UsageError(f"{column.table.place(line, column.index)}: {text} may be {ways}. Set {choices}.")
+    @property
+    def needs_inference(self) -> bool:
+        """Return whether the cells must be observed before their values can be read."""
+        if self._header_type or self.fixed_type == "text":
+            return False
+        cell_types = self.table.cell_types(self.index)
+        return bool(self.fixed_type or self.table.is_sheet or cell_types & {"untyped", "json text"})
 
-    def value(self, cell: Cell, as_list: bool) -> Any:
-        values = [value for text in items(cell, self._separator) if (value := self._read(text)) is not None]
-        return (values if as_list or self._separator is not None else values[0]) if values else None
+    def observe(self, line: int, cell: Cell) -> None:
+        """Show the inference whatever it will have to read in this cell."""
+        if isinstance(cell, str):
+            for text in spellings(cell, self._separator):
+                self.inference.observe(text, self.table, line, self.index)
+            return
+        for item in self._items(cell):
+            if self.fixed_type:
+                if not _is_number(item) and (text := spell(item)):
+                    self.inference.observe(text, self.table, line, self.index)
+            elif self.table.is_sheet:
+                self.inference.observe_sheet_value(item)
+            elif cell.from_json and isinstance(item, str) and item:
+                self.inference.observe(item, self.table, line, self.index, can_fit=bool(_ISO_DATE.fullmatch(item)))
 
-    def _read(self, text: str) -> Any:
-        if self._reading is TEXT:
-            return text
-        value = self._reading.read(text)
-        if value is None:
-            if text.lower() in _MISSING:
+    def value(self, cell: Cell) -> Any:
+        """Return the value to store for a cell, or None if it has none. Raise `BadCell` if it cannot be stored."""
+        if isinstance(cell, str):
+            if not cell:
                 return None
-            value = self._read_leniently(text)
-        types = self._types[self._reading]
-        if self._fixed == "integer":
-            if value != int(value) or abs(value) >= 2**63:
-                raise BadCell(f"{text!r:.60} is not a whole number")
-            return int(value)
-        if self._fixed == "float" or "float" in types:
-            return float(value)
-        if self._fixed == "date":
-            return value.date() if isinstance(value, datetime.datetime) else value
-        if self._fixed == "datetime" or types & {"datetime", "zoned"}:
-            if not isinstance(value, datetime.datetime):
-                value = datetime.datetime.combine(value, datetime.time())
-            if "zoned" in types and not value.tzinfo:
-                value = value.replace(tzinfo=datetime.UTC)
-            return with_nanoseconds(value, extra) if (extra := extra_nanoseconds(text)) else value
-        return value
+            if len(cell) <= MAX_CELL and not self._header_type:
+                return self._inferred_list(cell) if self._separator else self.inference.read(cell)
+            cell = TypedCell(cell)
+        if isinstance(cell.value, str | bytes) and len(cell.value) > MAX_CELL:
+            raise BadCell(f"the cell is over the limit of {MAX_CELL:,} characters")
+        convert = self._in_fixed_type if self.fixed_type else self._as_declared
+        values = [convert(item, cell) for item in self._items(cell)]
+        if self._header_type == "bytes":
+            return _byte_array(values)
+        if not (self._separator or isinstance(cell.value, list)):
+            return storable(values[0])
+        if self.fixed_type == "float":  # NaN keeps the place of a missing item
+            values = [math.nan if value is None else value for value in values]
+        return storable(values)
 
-    def _read_leniently(self, text: str) -> Any:
-        """Forms that are taken only when the mapping asks for the type."""
-        if self._fixed == "boolean" and text.lower() in _YES_NO:
-            return _YES_NO[text.lower()]
-        if self._fixed == "float" and text.lower().lstrip("+-") in ("inf", "infinity"):
-            return -math.inf if text.startswith("-") else math.inf
-        if text.isascii() and text.isdigit() and len(text) < 19:
-            if self._reading.kind == "number":
-                return int(text)
-            if self._fixed == "date" and len(text) == 8 and (day := self._reading.read(_dashed(text))):
-                return day
-        # Neo4j writes the zone's name after its offset.
-        if (
-            self._fixed == "datetime"
-            and (named := _NAMED_ZONE.fullmatch(text))
-            and (time := self._reading.read(named[1]))
-        ):
-            return time
-        raise BadCell(f"{text!r:.60} is not of the type {self._fixed}")
+    def parse_declared(self, text: str) -> Any:
+        """Return one item of text in the type that the header declares. Raise `BadCell` if it is not of that type."""
+        type = "integer" if self._header_type == "bytes" else self._header_type or "text"
+        try:
+            return parse_literal(text, type, self.header_options)
+        except BadCell as error:
+            if text.lower() in MISSING_WORDS and type in get_args(ColumnType):
+                error.fallback = type  # with a type from the mapping, such a word is a missing value
+            raise
+
+    def _inferred_list(self, text: str) -> list[Any] | None:
+        values = map(self.inference.read, spellings(text, self._separator))
+        return [value for value in values if value is not None] or None
+
+    def _items(self, cell: TypedCell) -> Sequence[Any]:
+        if not (self._separator and isinstance(cell.value, str)):
+            return as_list(cell.value)
+        if self._is_declared_list and cell.value:
+            return cell.value.removesuffix(self._separator).split(self._separator)
+        return spellings(cell, self._separator)
+
+    def _as_declared(self, item: Any, cell: TypedCell) -> Any:
+        if item is None:
+            return None
+        if self._header_type:
+            if type_name(item) == self._header_type or isinstance(item, list | dict):
+                return item
+            return self.parse_declared(item if isinstance(item, str) else str(spell(item) or item))
+        if self.table.is_sheet:  # a sheet does not tell 2 from 2.0, or a day from its midnight
+            return self.inference.convert(item)
+        if cell.from_json and isinstance(item, str):
+            return self.inference.read_json_text(item)
+        return item
+
+    def _in_fixed_type(self, item: Any, cell: TypedCell) -> Any:
+        if self.fixed_type == "text":
+            if item is None or isinstance(item, str):
+                return item
+            return (str(cell) if item is cell.value else spell(item)) or None
+        if self.fixed_type in ("integer", "float") and _is_number(item):
+            return self._number_in_fixed_type(item)
+        if self.fixed_type == "datetime" and type_name(item) == "datetime":
+            return item  # with the name of its zone
+        text = spell(item)
+        return self.inference.read(text) if text else None
+
+    def _number_in_fixed_type(self, number: int | float | Decimal) -> int | float | None:
+        if self.fixed_type == "float":
+            return float(Decimal(number))  # an integer too large for a float becomes infinite
+        if isinstance(number, float) and math.isnan(number):
+            return None
+        if isinstance(number, Decimal):
+            number = int(number) if number == int(number) else float(number)
+        return int(self.inference.convert(number))
 
 
-def _kind_of(text: str) -> str:
-    return next(reading.kind for reading in (*READINGS, TEXT) if reading.read(text) is not None)
+def _is_number(item: Any) -> bool:
+    return type(item) in (int, float, Decimal)
 
 
-def _dashed(digits: str) -> str:
-    return f"{digits[:4]}-{digits[4:6]}-{digits[6:]}"
+def _byte_array(numbers: Sequence[Any]) -> bytes:
+    if len(numbers) == 1 and isinstance(numbers[0], bytes):
+        return numbers[0]
+    if not all(type(number) is int and -128 <= number < 128 for number in numbers):
+        raise BadCell("a byte lies between -128 and 127", "integer")
+    return bytes(number % 256 for number in numbers)
 
 
 def settle_types(table: Table, columns: Sequence[Column]) -> list[str]:
-    """Read the table once to fix every column's type. Gives the notes."""
-    return settle_together([(table, columns)])
+    """Read the table once to infer the types of these columns, and return notes for the user."""
+    return settle_shared_types([(table, columns)])
 
 
-def settle_together(tables: Iterable[tuple[Table, Sequence[Column]]]) -> list[str]:
-    """The same for tables whose columns share typings."""
-    typings: dict[Typing, Column] = {}
+def settle_shared_types(tables: Iterable[tuple[Table, Sequence[Column]]]) -> list[str]:
+    """Do what `settle_types` does, for several tables whose columns may share an inference."""
+    places: dict[TypeInference, str] = {}
     for table, columns in tables:
-        typings = {column.typing: column for column in columns} | typings
-        for line, cells in table.rows() if columns else ():
+        undecided = [column for column in columns if column.needs_inference]
+        if not undecided:
+            continue
+        for column in undecided:
+            places.setdefault(column.inference, f"{table.file}, column `{table.header[column.index]}`")
+        for line, cells in table.rows():
             if len(cells) == len(table.header):
-                for column in columns:
-                    column.typing.see(column, line, cells[column.index])
-    evidence = {reading for typing in typings if (reading := typing.evidence)}
-    return [note for typing, column in typings.items() if (note := typing.settle(column, evidence))]
+                for column in undecided:
+                    column.observe(line, cells[column.index])
+    evidence = {inference.certain_reading for inference in places if inference.certain_reading}
+    notes = [inference.choose(evidence, place) for inference, place in places.items()]
+    return [note for note in notes if note]

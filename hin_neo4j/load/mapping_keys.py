@@ -1,4 +1,4 @@
-"""What MAPPING.toml may say. docs/loading.md describes each key."""
+"""The keys that a mapping may have. docs/loading.md describes each key."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +12,7 @@ from hin_neo4j.support.declared import Declared, Option
 
 
 def check_name(name: str, what: str) -> None:
+    """Raise `UsageError` if a label, type or property cannot have this name. `what` says which it is."""
     if not name.strip() or "\0" in name:
         raise UsageError(f"`{what}` must be a name, not {name!r}.")
     if name in OWN_LABELS | OWN_TYPES:
@@ -20,7 +21,7 @@ def check_name(name: str, what: str) -> None:
 
 @dataclass(frozen=True)
 class FromColumn(Declared):
-    """A label or type that each row gives."""
+    """A setting that takes the label or the type from a column of each row."""
 
     column: str
     split: str | None = None
@@ -28,7 +29,7 @@ class FromColumn(Declared):
 
 @dataclass(frozen=True, kw_only=True)
 class Entry(TableSettings):
-    """What [[nodes]] and [[relationships]] share. Every name here is a column's, before `rename`."""
+    """The keys that [[nodes]] and [[relationships]] share. They name columns as the file does, before `rename`."""
 
     properties: Sequence[str] | None = None
     rename: Mapping[str, str] = field(default_factory=dict)
@@ -46,7 +47,7 @@ class Entry(TableSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class NodeEntry(Entry):
-    """What is None here and in the other entries, the file must mark, as graph tools' exports do."""
+    """A [[nodes]] entry. Where `label` or `key` is None, the file must give it, as graph tools' exports do."""
 
     label: Sequence[str] | FromColumn | None = None
     key: str | None = None
@@ -61,7 +62,9 @@ class NodeEntry(Entry):
 
 
 @dataclass(frozen=True)
-class End(Declared):
+class RelationshipEnd(Declared):
+    """The `from` or `to` of a relationship. `key` is the property of the node that `column` holds."""
+
     label: str | FromColumn | None = None
     column: str | None = None
     split: str | None = None
@@ -79,9 +82,11 @@ class End(Declared):
 
 @dataclass(frozen=True, kw_only=True)
 class RelationshipEntry(Entry):
+    """A [[relationships]] entry. `key` lists the columns that tell parallel relationships apart."""
+
     type: str | FromColumn | None = None
-    start: Annotated[End, Option(name="from")] = field(default_factory=End)
-    end: Annotated[End, Option(name="to")] = field(default_factory=End)
+    start: Annotated[RelationshipEnd, Option(name="from")] = field(default_factory=RelationshipEnd)
+    end: Annotated[RelationshipEnd, Option(name="to")] = field(default_factory=RelationshipEnd)
     key: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
@@ -91,13 +96,17 @@ class RelationshipEntry(Entry):
 
 
 @dataclass(frozen=True)
-class Statement(Declared):
+class ThenEntry(Declared):
+    """A [[then]] entry: Cypher to run once the files are loaded."""
+
     cypher: str
 
 
 @dataclass(frozen=True)
 class GraphMapping(Declared):
+    """A whole mapping, as its TOML file has it."""
+
     nodes: Sequence[NodeEntry] = ()
     relationships: Sequence[RelationshipEntry] = ()
-    then: Sequence[Statement] = ()
+    then: Sequence[ThenEntry] = ()
     skip_bad_rows: bool = False

@@ -1,4 +1,4 @@
-"""A NetworkX graph into Neo4j."""
+"""Load a NetworkX graph."""
 
 import datetime
 from collections import defaultdict
@@ -7,77 +7,97 @@ from typing import Any
 import numpy as np
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.load.loader import PARTIAL, Loaded, saying
+from hin_neo4j.load.loader import Loaded, writing
 from hin_neo4j.load.mapping_keys import check_name
 from hin_neo4j.load.staging.plan import refuse_if_stored
 from hin_neo4j.store.connection.database import Database
 from hin_neo4j.store.records.record import Location
 from hin_neo4j.store.schema.live import LiveSchema
-from hin_neo4j.store.write import ingest
+from hin_neo4j.store.write.ingest import merge
+from hin_neo4j.store.write.ingest.merge import NodeKey
 
 _SCALARS = (str, bool, int, float, datetime.date, datetime.time)
 
+_NodeRows = dict[str, list[tuple[Any, dict[str, Any]]]]  # by label
+_EdgeRows = dict[tuple[str, str, str], list[tuple[Any, Any, dict[str, Any]]]]  # by start label, type and end label
+
 
 def load_network(database: Database, graph: Any, label: str, type: str, key: str) -> list[Loaded]:
-    """Everything is checked before anything is written, and a second load adds nothing."""
-    nodes: dict[str, list[tuple[Any, dict[str, Any]]]] = defaultdict(list)
-    ends = {}
-    for node, attributes in graph.nodes(data=True):
-        own, properties = _split(attributes, label, f"The node {node!r}")
-        ends[node] = own, _storable(properties.pop(key, node), f"The {key} of the node {node!r}")
-        nodes[own].append((ends[node][1], properties))
-    if len(set(ends.values())) < len(ends):
-        raise UsageError(f"Two nodes of one label have the same {key}. Choose another `key`.")
-    links: dict[tuple[str, str, str], list[tuple[Any, Any, dict[str, Any]]]] = defaultdict(list)
-    parallel = ["key"] if graph.is_multigraph() else []
-    for start, end, *number, attributes in graph.edges(data=True, **{"keys": True} if parallel else {}):
-        own, properties = _split(
-            dict(attributes, **dict(zip(parallel, number, strict=True))), type, f"The edge {start!r} to {end!r}"
-        )
-        links[ends[start][0], own, ends[end][0]].append((ends[start][1], ends[end][1], properties))
-    _refuse_stored(database, nodes, links)
+    """Check a NetworkX graph, write it, and return what was loaded. A second load adds nothing.
+
+    `label` and `type` name the attributes that hold each node's label and each edge's type.
+    """
+    nodes, identities = _node_rows(graph, label, key)
+    edges = _edge_rows(graph, type, identities)
+    _refuse_stored(database, nodes, edges)
+    edge_keys = ["key"] if graph.is_multigraph() else []
     loaded = []
-    with saying(PARTIAL):
-        for own, rows in nodes.items():
-            ingest.require_unique(database, ingest.Keyed(own, key))
-            loaded.append(
-                Loaded("nodes", own, len(rows), *ingest.merge_nodes(database, ingest.Keyed(own, key), rows, len(rows)))
-            )
-        for (start, own, end), edges in links.items():
-            tally = ingest.merge_relationships(
-                database, ingest.Keyed(start, key), own, ingest.Keyed(end, key), parallel, edges, len(edges)
-            )
-            loaded.append(Loaded("relationships", f"(:{start})-[:{own}]->(:{end})", len(edges), *tally))
+    with writing():
+        for name, node_rows in nodes.items():
+            merge.require_unique(database, NodeKey(name, key))
+            counts = merge.merge_nodes(database, NodeKey(name, key), node_rows, len(node_rows))
+            loaded.append(Loaded("nodes", name, len(node_rows), *counts))
+        for (start, name, end), rows in edges.items():
+            start_key, end_key = NodeKey(start, key), NodeKey(end, key)
+            counts = merge.merge_relationships(database, start_key, name, end_key, edge_keys, rows, len(rows))
+            loaded.append(Loaded("relationships", f"(:{start})-[:{name}]->(:{end})", len(rows), *counts))
     return loaded
 
 
-def _split(attributes: dict[Any, Any], kind: str, what: str) -> tuple[str, dict[str, Any]]:
-    """The label or type, and the other attributes as properties."""
-    if not isinstance(own := attributes.get(kind), str):
-        raise UsageError(f"{what} has no text in its attribute {kind!r}.")
-    check_name(own, kind)
-    given = {str(name): value for name, value in attributes.items() if name != kind and value is not None}
-    return own, {name: _storable(value, f"{what}, attribute {name!r},") for name, value in given.items()}
+def _node_rows(graph: Any, label_attribute: str, key: str) -> tuple[_NodeRows, dict[Any, tuple[str, Any]]]:
+    """Return the rows to write, and the label and key of each NetworkX node."""
+    rows: _NodeRows = defaultdict(list)
+    identities = {}
+    for node, attributes in graph.nodes(data=True):
+        label, properties = _name_and_properties(attributes, label_attribute, f"The node {node!r}")
+        key_value = _storable(properties.pop(key, node), f"The {key} of the node {node!r}")
+        identities[node] = (label, key_value)
+        rows[label].append((key_value, properties))
+    if len(set(identities.values())) < len(identities):
+        raise UsageError(f"Two nodes of one label have the same {key}. Choose another `key`.")
+    return rows, identities
+
+
+def _edge_rows(graph: Any, type_attribute: str, identities: dict[Any, tuple[str, Any]]) -> _EdgeRows:
+    edges = graph.edges(data=True)
+    if graph.is_multigraph():
+        edges = ((start, end, data | {"key": key}) for start, end, key, data in graph.edges(data=True, keys=True))
+    rows: _EdgeRows = defaultdict(list)
+    for start, end, attributes in edges:
+        type, properties = _name_and_properties(attributes, type_attribute, f"The edge {start!r} to {end!r}")
+        start_label, start_key = identities[start]
+        end_label, end_key = identities[end]
+        rows[start_label, type, end_label].append((start_key, end_key, properties))
+    return rows
+
+
+def _name_and_properties(attributes: dict[Any, Any], name_attribute: str, what: str) -> tuple[str, dict[str, Any]]:
+    """Return the label or type, and the other attributes as properties."""
+    name = attributes.get(name_attribute)
+    if not isinstance(name, str):
+        raise UsageError(f"{what} has no text in its attribute {name_attribute!r}.")
+    check_name(name, name_attribute)
+    given = {str(key): value for key, value in attributes.items() if key != name_attribute and value is not None}
+    return name, {key: _storable(value, f"{what}, attribute {key!r},") for key, value in given.items()}
 
 
 def _storable(value: Any, what: str) -> Any:
     plain = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     items = plain if isinstance(plain, list) else [plain]
-    if not all(isinstance(item, _SCALARS) for item in items) or len({item.__class__ for item in items} - {int}) > 1:
+    is_mixed = len({item.__class__ for item in items} - {int}) > 1
+    if is_mixed or not all(isinstance(item, _SCALARS) for item in items):
         raise UsageError(
             f"{what} is {value!r:.60}, which Neo4j cannot hold. Use text, numbers, dates or a list of one kind."
         )
     return plain
 
 
-def _refuse_stored(
-    database: Database, nodes: dict[str, list[Any]], links: dict[tuple[str, str, str], list[Any]]
-) -> None:
+def _refuse_stored(database: Database, nodes: _NodeRows, edges: _EdgeRows) -> None:
     locations = database.read(lambda tx: LiveSchema(tx).locations)
-    for label, rows in nodes.items():
-        for name in {name for _, properties in rows for name in properties}:
+    for label, node_rows in nodes.items():
+        for name in {name for _, properties in node_rows for name in properties}:
             refuse_if_stored(locations, Location("node_property", name, label))
-    for (start, type, _), rows in links.items():
+    for (start, type, _), rows in edges.items():
         refuse_if_stored(locations, Location("relationship", type, start))
         for name in {name for _, _, properties in rows for name in properties}:
             refuse_if_stored(locations, Location("relationship_property", name, type))

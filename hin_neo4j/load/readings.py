@@ -1,4 +1,4 @@
-"""The ways in which a cell's text may be read as a value. Each gives None for text that does not fit."""
+"""The ways in which text without a type may be read: as a boolean, a number, a date or a key."""
 
 import datetime
 import math
@@ -8,46 +8,50 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from hin_neo4j.load.cells import INTEGERS
+from hin_neo4j.load.literals import MAX_OFFSET
+
+# These mean "no value" among numbers and dates. Among text they are text, like Namibia's NA.
+MISSING_WORDS = frozenset(["na", "n/a", "#n/a", "nan", "null", "none", "\\n", "-", "–", "—", "?"])
+
 _MONTHS = (
     "january february march april may june july august september october november december".split()  # noqa: SIM905
 )
-_CLOCK = re.compile(
+_DAY_AND_CLOCK = re.compile(
     r"(?P<day>.+?)(?:(?:T|,?\s+)(?P<clock>[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?)\s*(?P<half>[AaPp][Mm])?"
     r"\s*(?P<zone>Z|UTC|GMT|[+-][0-9]{2}(?::?[0-9]{2})?)?)?"
 )
-_FARTHEST_ZONE = datetime.timedelta(hours=18)  # that Neo4j takes
 _ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u205f]")
-_BEYOND_MICROSECONDS = re.compile(r":[0-9]{2}[.,][0-9]{6}([0-9]{1,3})")
-_WHOLE = re.compile(r"(-?[1-9][0-9]*|0)(?:[.,]0{1,2})?")
+_WHOLE_NUMBER = re.compile(r"(-?[1-9][0-9]*|0)(?:[.,]0{1,2})?")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Reading:
+    """One way to read text. Its `read` returns None for text that does not fit."""
+
     kind: str  # boolean, number, date or text
-    style: str  # a number's decimal sign; a date's order
+    style: str  # a number's decimal sign, or the order of a date's parts
     read: Callable[[str], Any]
 
 
 def canonical_key(text: str) -> str:
-    """`12.0` as `12`, since tools that lack integers save ids so. Any other key stays itself."""
-    return text if text.isdigit() or not (match := _WHOLE.fullmatch(text)) else match[1]
+    """Return `12.0` as `12`, since tools that lack integers save ids so. Any other key is returned as it is."""
+    if text.isdigit():
+        return text
+    match = _WHOLE_NUMBER.fullmatch(text)
+    return match[1] if match else text
 
 
 def plain_spaces(text: str) -> str:
-    """Text copied from the web has no-break and thin spaces that look like plain ones."""
+    """Return the text with plain spaces for the no-break and thin ones that come with text from the web."""
     return text if text.isascii() else _ODD_SPACE.sub(" ", text)
 
 
-def extra_nanoseconds(time: str) -> int:
-    """Those that a `datetime` read from this text has dropped."""
-    return int(match[1].ljust(3, "0")) if (match := _BEYOND_MICROSECONDS.search(time)) else 0
-
-
 def integer_key(key: str) -> int | None:
-    """A canonical key as an integer, if that loses nothing: not `007`, and not 20 digits."""
+    """Return a key as an integer if that loses nothing, and None for the likes of `007` and of 20 digits."""
     if len(key) < 19 and key.isdigit() and key.isascii():
         return int(key) if key[0] != "0" or key == "0" else None
-    if len(key) <= 20 and (match := _WHOLE.fullmatch(key)) and -(2**63) <= int(match[1]) < 2**63:
+    if len(key) <= 20 and (match := _WHOLE_NUMBER.fullmatch(key)) and int(match[1]) in INTEGERS:
         return int(match[1])
     return None
 
@@ -67,7 +71,8 @@ def _read_number(pattern: re.Pattern[str], text: str) -> int | float | None:
     match = pattern.fullmatch(text)
     if not match:
         return None
-    digits = ("-" if match["sign"] in ("-", "−") else "") + re.sub(r"\D", "", match["whole"] or "0")
+    sign = "-" if match["sign"] in ("-", "−") else ""
+    digits = sign + re.sub(r"\D", "", match["whole"] or "0")
     if not match["rest"]:
         return integer_key(digits.replace("-0", "0"))
     number = float(digits + match["rest"].replace(",", "."))
@@ -75,22 +80,29 @@ def _read_number(pattern: re.Pattern[str], text: str) -> int | float | None:
 
 
 def _read_date(order: str, text: str) -> datetime.date | None:
-    match = _CLOCK.fullmatch(text) if len(text) < 50 else None
+    match = _DAY_AND_CLOCK.fullmatch(text) if len(text) < 50 else None
+    if not match:
+        return None
     try:
-        day = _calendar_day(order, match["day"]) if match else None
-        if not (match and day and match["clock"]):
-            return day
-        hour, rest = match["clock"].split(":", 1)
-        hours = int(hour) % 12 + 12 * (match["half"].lower() == "pm") if match["half"] else int(hour)
-        zone = "Z" if match["zone"] in ("UTC", "GMT") else match["zone"] or ""
-        time = datetime.datetime.combine(day, datetime.time.fromisoformat(f"{hours:02}:{rest}{zone}"))
-        return None if zone and abs(time.utcoffset() or _FARTHEST_ZONE) > _FARTHEST_ZONE else time
+        day = _read_day(order, match["day"])
+        return _add_clock(day, match) if day and match["clock"] else day
     except ValueError:
         return None
 
 
-def _calendar_day(order: str, text: str) -> datetime.date | None:
-    """A year first, a month's name, or dots settle the order by themselves."""
+def _add_clock(day: datetime.date, match: re.Match[str]) -> datetime.datetime | None:
+    hour_text, minutes_and_seconds = match["clock"].split(":", 1)
+    hour = int(hour_text)
+    if match["half"]:
+        hour = hour % 12 + (12 if match["half"].lower() == "pm" else 0)
+    zone = "Z" if match["zone"] in ("UTC", "GMT") else match["zone"] or ""
+    moment = datetime.datetime.combine(day, datetime.time.fromisoformat(f"{hour:02}:{minutes_and_seconds}{zone}"))
+    offset = moment.utcoffset()
+    return None if offset and abs(offset) > MAX_OFFSET else moment
+
+
+def _read_day(order: str, text: str) -> datetime.date | None:
+    """Use `order` only where the text leaves it open: a leading year, a month's name or dots settle it."""
     if match := re.fullmatch(r"([0-9]{4})([-/.])([0-9]{1,2})\2([0-9]{1,2})", text):
         year, _, month, day = match.groups()
     elif match := re.fullmatch(r"([0-9]{1,2})\.? ?[- ]?([A-Za-z]{3,9})\.?[-, ]+([0-9]{4}|[0-9]{2})", text):
@@ -104,10 +116,19 @@ def _calendar_day(order: str, text: str) -> datetime.date | None:
         year, month, day = parts["y"], parts["m"], parts["d"]
     else:
         return None
-    if not month.isdigit():
-        month = str(next((n for n, name in enumerate(_MONTHS, 1) if name.startswith(month.lower())), 0))
-    century = 0 if len(year) == 4 else 1900 if int(year) > 68 else 2000
-    return datetime.date(century + int(year), int(month), int(day)) if len(year) > 1 else None
+    return datetime.date(_full_year(year), _month_number(month), int(day)) if len(year) > 1 else None
+
+
+def _full_year(year: str) -> int:
+    if len(year) == 4:
+        return int(year)
+    return int(year) + (1900 if int(year) > 68 else 2000)
+
+
+def _month_number(month: str) -> int:
+    if month.isdigit():
+        return int(month)
+    return next((number for number, name in enumerate(_MONTHS, 1) if name.startswith(month.lower())), 0)
 
 
 TEXT = Reading("text", "", str)

@@ -54,18 +54,20 @@ to = {{ label = "{end}", column = "end" }}
 
 @dataclass(frozen=True)
 class Bibliography:
+    """The nodes and relationships of a generated sample."""
+
     nodes: dict[str, dict[str, Sequence[Any]]]  # by label, then property; a node's id is its position
     links: dict[tuple[str, str, str], tuple[Indices, Indices]]  # by start label, type and end label
 
 
 def generate(papers: int = 2000, seed: int = 0) -> Bibliography:
-    """About 12 relationships a paper. Authors, terms and citations follow power laws, so each has hubs."""
+    """Return a sample with about 12 relationships a paper. Authors, terms and citations follow power laws."""
     random, areas = np.random.default_rng(seed), len(_AREAS)
     area = np.arange(papers) % areas  # every label's ids take turns by area
     authors, terms = max(papers // 2 // areas, 2), max(papers // 12 // areas, 12)  # of each area
 
     def draw(owners: Indices, size: Any, skew: float) -> Indices:
-        """For each paper in `owners`, one of `size` nodes an area. The first few are much the likeliest."""
+        """Draw a node for each paper in `owners`, among `size` in each area. The first few are the likeliest."""
         strays = random.random(len(owners)) > _OWN_AREA
         own = np.where(strays, random.integers(areas, size=len(owners)), area[owners])
         return np.asarray((size * random.random(len(owners)) ** skew).astype(np.int64) * areas + own)
@@ -105,7 +107,7 @@ def generate(papers: int = 2000, seed: int = 0) -> Bibliography:
 
 
 def write_files(bibliography: Bibliography, folder: Path) -> Path:
-    """CSV files, and the mapping that loads them. Every node is marked `synthetic`."""
+    """Write the sample as CSV files, and return the mapping that loads them. Every node is marked `synthetic`."""
     mapping = ""
     for label, properties in bibliography.nodes.items():
         rows = ((number, *values, "true") for number, values in enumerate(zip(*properties.values(), strict=True)))
@@ -131,7 +133,7 @@ def _distinct(starts: Indices, ends: Indices) -> tuple[Indices, Indices]:
 
 
 def _word(number: int, syllables: int) -> str:
-    """A different pronounceable word for each number."""
+    """Return a different pronounceable word for each number."""
     parts: list[str] = []
     while number or len(parts) < syllables:
         number, digit = divmod(number, len(_SYLLABLES))
@@ -144,7 +146,7 @@ def _person(number: int) -> str:
 
 
 def _term_names(size: int) -> list[str]:
-    """Each area's own words, then those with an adjective, and in a large sample with invented ones."""
+    """Return each area's own words, then those with an adjective, and in a large sample with invented ones."""
     vocabularies = [words.split() for _, words in _AREAS.values()]
     plain = [words[position] for position in range(len(vocabularies[0])) for words in vocabularies]
     kinds = chain(_KINDS, (_word(number, 2) for number in count()))

@@ -8,6 +8,8 @@ import networkx as nx
 import pytest
 
 from hin_neo4j.load.staging import plan
+from tests.load import flavours
+from tests.load.reading import zipped
 
 NODES = [
     (["Actor", "Person"], {"name": "Ana", "born": 1980, "skills": ["go", "sql"]}),
@@ -70,6 +72,7 @@ WHOLE_GRAPHS = {
     "all.json": apoc_json(),
     "all.graphml": APOC_GRAPHML,
     "all.graphml.gz": gzip.compress(APOC_GRAPHML.encode()),
+    "all.zip": zipped({"all.json": apoc_json()}),
 }
 
 
@@ -77,7 +80,9 @@ WHOLE_GRAPHS = {
 def test_a_whole_graph_needs_no_mapping(graph, hin, folder, name):
     folder("", WHOLE_GRAPHS)
     report = hin.load(name)
-    assert (nodes(graph, "id", "_id"), links(graph), report.notes) == (NODES, LINKS, [])
+    assert nodes(graph, "id", "_id") == NODES
+    assert links(graph) == LINKS
+    assert report.notes == []
     assert [(row.kind, row.name, row.created) for row in report.rows[:3]] == [
         ("nodes", "Person", 2),
         ("nodes", "Film", 1),
@@ -89,7 +94,8 @@ def test_a_whole_graph_needs_no_mapping(graph, hin, folder, name):
 def test_an_exports_links_follow_its_ids_when_nodes_get_another_key(graph, hin, folder):
     mapping = 'nodes = [{file = "all.json", key = "name"}]\nrelationships = [{file = "all.json"}]'
     hin.load(folder(mapping, WHOLE_GRAPHS))
-    assert (nodes(graph, "id"), links(graph)) == (NODES, LINKS)
+    assert nodes(graph, "id") == NODES
+    assert links(graph) == LINKS
     assert graph.run("SHOW CONSTRAINTS YIELD properties RETURN DISTINCT properties") == [(["name"],)]
 
 
@@ -121,11 +127,13 @@ IMPORT_FILES = {
 
 def test_import_headers(graph, hin, folder):
     report = hin.load(folder(IMPORT, IMPORT_FILES))
-    assert (nodes(graph, "personId", "id", "zip", "shot", "at"), links(graph)) == (NODES, LINKS)
+    assert nodes(graph, "personId", "id", "zip", "shot", "at") == NODES
+    assert links(graph) == LINKS
     assert graph.run("MATCH (a:Actor)-->(f) RETURN a.personId, a.zip, f.id, toString(f.shot)") == [
-        (1, "12345", 1, "2001-02-03T04:05:06.000000007+01:00")
+        (1, "12345", 1, "2001-02-03T04:05:06.000000007+01:00[Europe/Paris]")
     ]
-    assert report.notes == ["films.csv, column `at`: point{crs:WGS-84} values are loaded as text."]
+    assert graph.value("MATCH (f:Film) RETURN f.at = point({longitude: 1, latitude: 2})")
+    assert report.notes == []
     assert {(row.created, row.updated) for row in hin.load("mapping.toml").rows} == {(0, 0)}
 
 
@@ -170,6 +178,33 @@ def test_graphml_from_networkx_and_from_a_drawing_tool(graph, hin, folder):
     assert graph.run("MATCH (a:Node)-[:RELATED]->(b:Node) RETURN a.label, a.size, b.label, b.size") == [
         ("Inner", 5, "Łódź", 3)
     ]
+
+
+@pytest.mark.parametrize("content", [flavours.APOC_FOR_GEPHI, flavours.APOC_FOR_TINKERPOP], ids=["gephi", "tinkerpop"])
+def test_apocs_graphml_for_other_tools_keeps_its_labels(graph, hin, folder, content):
+    folder("", {"g.graphml": content})
+    assert hin.load("g.graphml").notes == []
+    assert nodes(graph, "id") == [(["Shop"], {"name": "Crumb"}), (["Baker", "Voter"], {"name": "Ilsa"})]
+    assert links(graph) == [("Ilsa", "RUNS", "Crumb", {})]
+
+
+def test_tinkerpop_2_gives_types_in_an_xml_attribute(graph, hin, folder):
+    folder("", {"g.graphml": flavours.TINKERPOP_2})
+    hin.load("g.graphml")
+    assert links(graph) == [("Ilsa", "owns", "Crumb", {}), ("Ilsa", "runs", "Crumb", {})]
+
+
+def test_every_shape_of_yed_keeps_its_caption(read):
+    assert dict(read(flavours.YED)) == {"y0": {"label": "Oven"}, "y1": {"label": "Kitchen"}, "y2": {"label": "12"}}
+
+
+def test_apocs_json_may_have_only_nodes_and_a_type_for_each_label(graph, hin, folder):
+    properties = [{"name": "a", "version": "1.10", "size": 3}, {"name": "b", "version": 2, "size": 2.5}]
+    lines = [{"type": "node", "id": str(n), "labels": [f"L{n}"], "properties": properties[n]} for n in range(2)]
+    folder("", {"nodes.json": "\n".join(map(json.dumps, lines))})
+    hin.load("nodes.json")
+    stored = [sorted(found.items()) for _, found in nodes(graph, "id")]
+    assert repr(stored) == repr([sorted(given.items()) for given in properties])
 
 
 def test_bad_graphml_elements_are_bad_rows(graph, cli, folder):

@@ -12,6 +12,7 @@ import python_calamine
 from hin_neo4j import UsageError
 from hin_neo4j.load.tables import excel
 from hin_neo4j.load.tables.limits import MAX_COLUMNS, MAX_DEPTH, MAX_LINE
+from tests.load.reading import zipped
 
 
 def endless(start, piece):
@@ -41,6 +42,11 @@ def test_an_endless_line_is_refused_in_bounded_memory(read, start, piece, words)
         assert tracemalloc.get_traced_memory()[1] < 10 * MAX_LINE
     finally:
         tracemalloc.stop()
+
+
+def test_a_zip_has_the_same_limits(read):
+    with pytest.raises(UsageError, match="line 2: this line is over the limit of 10,000,000 characters"):
+        read(zipped({"long.csv": "id,x\n1," + "x" * (MAX_LINE + 1)}))
 
 
 def test_json_on_one_long_line_is_read(read):

@@ -5,7 +5,7 @@ import tracemalloc
 import pytest
 
 from hin_neo4j.methods import METHODS
-from hin_neo4j.store.write import ingest
+from hin_neo4j.store.write.ingest import merge
 from tests.helpers.graph import ROOT
 
 MAPPING = """
@@ -96,7 +96,8 @@ def test_a_later_mapping_links_to_nodes_in_the_graph_by_their_key(graph, hin, cl
     hin.load(files())
     only_ratings = "[[relationships]]" + MAPPING.split("[[relationships]]")[2]
     hin.load(files(only_ratings, ratings="userId,movieId\n9,3\n"))
-    assert (ratings(graph)[-1], graph.value("MATCH (m:Movie) RETURN count(m)")) == ((9, 3, None), 3)
+    assert ratings(graph)[-1] == (9, 3, None)
+    assert graph.value("MATCH (m:Movie) RETURN count(m)") == 3
     assert cli("load", files(only_ratings, ratings="userId,movieId\n9,4\n")).refused("no Movie with movieId '4'")
 
 
@@ -121,7 +122,8 @@ def test_bad_rows_stop_the_load_unless_they_are_skipped_to_a_file(graph, cli, fi
         ["7", "", "Nameless", ""],
         ["5", "3", "99", "1", ""],
     ]
-    assert (len(ratings(graph)), graph.value("MATCH (m:Movie {movieId: 1}) RETURN m.title")) == (3, "Heat")
+    assert len(ratings(graph)) == 3
+    assert graph.value("MATCH (m:Movie {movieId: 1}) RETURN m.title") == "Heat"
 
 
 @pytest.mark.parametrize(
@@ -141,10 +143,10 @@ def test_a_mistake_in_the_mapping_writes_nothing(graph, cli, files, old, new, wo
 
 
 def test_an_interrupted_load_is_finished_by_the_next(graph, hin, files, monkeypatch):
-    monkeypatch.setattr(ingest, "_BATCH", 2)
-    calls, halving = [], ingest._halving
+    monkeypatch.setattr(merge, "_BATCH", 2)
+    calls, halving = [], merge._write_or_halve
     with monkeypatch.context() as patch:
-        patch.setattr(ingest, "_halving", lambda *a: (calls.append(1), 1 / (9 - len(calls)), halving(*a))[-1])
+        patch.setattr(merge, "_write_or_halve", lambda *a: (calls.append(1), 1 / (9 - len(calls)), halving(*a))[-1])
         with pytest.raises(ZeroDivisionError):
             hin.load(files())
     assert len(ratings(graph)) == 2
@@ -152,7 +154,7 @@ def test_an_interrupted_load_is_finished_by_the_next(graph, hin, files, monkeypa
 
 
 def test_ten_times_the_rows_take_about_the_same_memory(graph, hin, files, monkeypatch):
-    monkeypatch.setattr(ingest, "_BATCH", 1000)
+    monkeypatch.setattr(merge, "_BATCH", 1000)
     peaks = []
     for rows in (1500, 15_000):
         mapping = files(ratings="userId,movieId,rating\n" + "".join(f"{user},1,2.5\n" for user in range(rows)))
@@ -169,7 +171,9 @@ def test_the_sample_and_the_users_data_never_mix(graph, hin, cli, files):
     empty = graph.clear().snapshot()
     shown = cli("demo", "--papers", "100").out.splitlines()
     links = [line for line in shown if line.startswith("http")]
-    assert (len(links), len(shown) < 24, max(len(line) for line in shown if line not in links) <= 80) == (1, True, True)
+    assert len(links) == 1
+    assert len(shown) < 24
+    assert max(len(line) for line in shown if line not in links) <= 80
     assert {line.split()[2] for line in shown if line.startswith("$ hin")} == set(METHODS)
     assert cli("load", ROOT / "examples" / "rmss-example.toml").refused("hin demo --remove")
     assert cli("demo", "--remove").code == 0

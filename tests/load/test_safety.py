@@ -8,7 +8,7 @@ import pytest
 
 from hin_neo4j import HinError, UsageError
 from hin_neo4j.load.staging import scratch
-from hin_neo4j.store.write import ingest
+from hin_neo4j.store.write.ingest import merge
 from hin_neo4j.support.files import replacing
 
 MAPPING = 'nodes = [{file = "*.csv", label = "Thing", key = "id"}]'
@@ -29,7 +29,9 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path):
         write(file, fails=True)
     assert file.read_text() == "old"
     write(link, fails=False)
-    assert (file.read_text(), file.stat().st_mode & 0o777, link.is_symlink()) == ("new", 0o600, True)
+    assert file.read_text() == "new"
+    assert file.stat().st_mode & 0o777 == 0o600
+    assert link.is_symlink()
     assert sorted(tmp_path.iterdir()) == [link, file]
 
 
@@ -75,16 +77,16 @@ def test_a_load_that_matches_no_row_is_an_error(graph, cli, folder):
 @pytest.mark.parametrize(
     ("owner", "step", "error", "words"),
     [
-        (scratch.Staging, "index_links", KeyboardInterrupt, "^Nothing was loaded"),
-        (ingest, "merge_nodes", KeyboardInterrupt, "^The load is partial. Run it again to finish it."),
-        (ingest, "merge_nodes", HinError, "The load is partial"),
+        (scratch.ScratchDatabase, "index_relationships", KeyboardInterrupt, "^Nothing was loaded"),
+        (merge, "merge_nodes", KeyboardInterrupt, "^The load is partial. Run it again to finish it."),
+        (merge, "merge_nodes", HinError, "The load is partial"),
     ],
 )
 def test_a_load_that_ends_early_says_how_far_it_got(graph, hin, folder, monkeypatch, owner, step, error, words):
     real = getattr(owner, step)
 
-    def ending(*arguments):
-        real(*arguments)
+    def ending(*arguments, **options):
+        real(*arguments, **options)
         raise error
 
     monkeypatch.setattr(owner, step, ending)
@@ -94,10 +96,12 @@ def test_a_load_that_ends_early_says_how_far_it_got(graph, hin, folder, monkeypa
 
 
 def test_a_full_scratch_disk_is_named(graph, cli, folder, monkeypatch):
-    monkeypatch.setattr(scratch, "_TABLES", scratch._TABLES + "PRAGMA max_page_count = 12;")
+    monkeypatch.setattr(scratch, "_TABLES", scratch._TABLES + "PRAGMA max_page_count = 13;")
     outcome = cli("load", folder(MAPPING, {"things.csv": "id,text\n1," + "x" * 100_000}))
-    assert (outcome.code, outcome.err.count("\n")) == (1, 1)
-    assert all(word in outcome.err for word in ("scratch files in /", "disk is full", "TMPDIR"))
+    assert outcome.code == 1
+    assert outcome.err.count("\n") == 1
+    for words in ("scratch files in /", "disk is full", "TMPDIR"):
+        assert words in outcome.err
 
 
 def test_a_key_that_has_its_constraint_asks_for_no_other(graph, hin, folder, monkeypatch):
@@ -108,7 +112,8 @@ def test_a_key_that_has_its_constraint_asks_for_no_other(graph, hin, folder, mon
     write = database.write
     monkeypatch.setattr(database, "write", lambda work: (writes.append(work), write(work))[1])
     for key, count in (("id", 0), ("name", 1)):
-        assert (ingest.require_unique(database, ingest.Keyed("Thing", key)), len(writes)) == (None, count)
+        assert merge.require_unique(database, merge.NodeKey("Thing", key)) is None
+        assert len(writes) == count
 
 
 def test_a_no_break_space_makes_no_second_node(graph, hin, folder):

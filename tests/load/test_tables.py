@@ -4,6 +4,7 @@ import datetime
 import gzip
 import io
 import json
+import zipfile
 from decimal import Decimal
 
 import openpyxl
@@ -14,6 +15,8 @@ import pytest
 from hin_neo4j import UsageError
 from hin_neo4j.load.readings import canonical_key
 from hin_neo4j.load.tables.limits import MAX_CELL
+from hin_neo4j.store.write.ingest.values import TimeOfDay
+from tests.load.reading import zipped
 
 EXPECTED = [
     ("007", {"name": "Müller, J.", "price": 1234.5, "day": datetime.date(2020, 4, 3)}),
@@ -67,6 +70,10 @@ FORMS = {
     "two colons": GERMAN.replace(";", "::"),
     "import header": CLEAN.replace("id,name,price,day", "id:ID,name:string,price:double,day:date"),
     "gzip": gzip.compress(CLEAN.encode()),
+    "zip": zipped({"prices.csv": CLEAN}),
+    "zip from a Mac": zipped({"d/": "", "d/prices.csv": CLEAN, "d/.DS_Store": "x", "__MACOSX/d/._prices.csv": "x"}),
+    "parquet, zipped": zipped({"prices.parquet": parquet(), "Thumbs.db": "x"}),
+    "excel, zipped": zipped({"prices.xlsx": workbook()}),
     "json": json.dumps(RECORDS, default=str, indent=1),
     "json, wrapped": json.dumps({"count": 3, "items": RECORDS}, default=str).encode("utf-16"),
     "json with NaN": json.dumps([*RECORDS[:2], RECORDS[2] | {"price": float("nan")}], default=str),
@@ -154,13 +161,17 @@ def test_a_stray_quote_in_a_tab_separated_title(read, titles):
         ("1,a,x\n2,a\n", {"columns": ["id", "kind", "n"], "where": {"kind": "a"}}, ["line 2", "short_rows = true"]),
         ("id,a\0b\n1,2", {}, ["null character"]),
         ('{"id": 1, "' + "k" * 10_001 + '": 2}\n{}', {}, ["limit of 10,000 characters"]),
+        (zipped({"a.csv": CLEAN, "b.csv": CLEAN}), {}, ["zip of several files: a.csv, b.csv"]),
+        (zipped({".DS_Store": "x"}), {}, ["holds no data file"]),
+        (zipped({"a.csv": CLEAN}, zipfile.ZIP_BZIP2), {}, ["not compressed with Deflate"]),
     ],
-    ids=range(26),
+    ids=range(29),
 )
 def test_what_is_unclear_is_named(read, content, settings, words):
     with pytest.raises(UsageError) as raised:
         read(content, **settings)
-    assert all(word in str(raised.value) for word in words), raised.value
+    for word in words:
+        assert word in str(raised.value)
 
 
 def test_json_strings_are_whole_across_blocks(read):
@@ -222,12 +233,12 @@ def test_parquet_values_stay_exact(read):
     pyarrow.parquet.write_table(pyarrow.table(columns), content)
     (zero, first), (other, second) = read(content.getvalue())
     assert [canonical_key(zero), canonical_key(other)] == ["0", "120"]
-    assert [row.pop(name).isoformat() for row, name in ((first, "at"), (first, "zoned"), (second, "at"))] == [
+    assert [row.pop(name).iso for row, name in ((first, "at"), (first, "zoned"), (second, "at"))] == [
         "2020-09-13T12:26:40.123456789",
         "2020-09-13T14:26:40.123456789+02:00",
         "1969-12-31T23:59:59.999999999",
     ]
-    assert first == {"tiny": 1e-10, "short": 0.1, "inner.x": 0.3, "clock": "00:00:00.000000001"}
+    assert first == {"tiny": 1e-10, "short": 0.1, "inner.x": 0.3, "clock": TimeOfDay("00:00:00.000000001")}
     assert second == {"short": 16_777_216.0, "vector": [0.1, 0.7]}
 
 

@@ -1,41 +1,61 @@
 """What the steps of one load share while its files are read."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from hin_neo4j.load.problems import Problems
-from hin_neo4j.load.staging.entries import EntryReader, EntryRow, Source
-from hin_neo4j.load.staging.plan import Plan
-from hin_neo4j.load.staging.scratch import Staging
+from hin_neo4j.load.bad_rows import BadRow, BadRowLog
+from hin_neo4j.load.cells import as_list, type_name
+from hin_neo4j.load.staging.entries import EntryReader, EntryRow, RowSource
+from hin_neo4j.load.staging.plan import LabelPlan, LoadPlan, RelationshipPlan
+from hin_neo4j.load.staging.scratch import ScratchDatabase
 
 MAX_KEY = 2_000  # characters: an index entry holds about 8 kB
 
+PropertyOwner = LabelPlan | RelationshipPlan
+
 
 @dataclass
-class Intake:
-    plan: Plan
-    staging: Staging
-    problems: Problems
-    readers: list[EntryReader] = field(default_factory=list)  # a staged row names its own by number
+class LoadContext:
+    """The plan, the staged rows, the bad rows and the notes of one load."""
+
+    plan: LoadPlan
+    scratch: ScratchDatabase
+    bad_rows: BadRowLog
+    readers: list[EntryReader] = field(default_factory=list)  # a staged row names its own by position
     notes: list[str] = field(default_factory=list)
-    tallies: Counter[str] = field(default_factory=Counter)
+    counts: Counter[str] = field(default_factory=Counter)  # each becomes a note
+    closing_notes: list[str] = field(default_factory=list)
     id_spaces: set[str] = field(default_factory=set)  # those of the exports' ids; "" where they name none
-    # A node's row that gave way is left out whole: it adds no relationships either.
-    left_out: set[tuple[Source, int]] = field(default_factory=set)
+    integer_id_spaces: set[str] = field(default_factory=set)
+    # The lines of node rows that gave way to an earlier row. They add no relationships either.
+    left_out: set[tuple[RowSource, int]] = field(default_factory=set)
+    # The labels and properties, other than keys, for which the scratch database has the graph's values too.
+    lookup_properties: set[tuple[int, str]] = field(default_factory=set)
+    # The types that the files declare for what the graph has already, by reader, owner and property.
+    declared_types: dict[tuple[int, PropertyOwner, str], set[str]] = field(default_factory=lambda: defaultdict(set))
 
-    def rows(self, reader: EntryReader) -> tuple[int, Iterator[EntryRow]]:
-        """The reader's number, and its sound rows."""
+    def start_reading(self, reader: EntryReader) -> tuple[int, Iterator[EntryRow]]:
+        """Return the number that this reader gets, and its sound rows."""
         self.readers.append(reader)
-        return len(self.readers) - 1, reader.rows(self.problems)
+        return len(self.readers) - 1, reader.rows(self.bad_rows)
 
-    def fits_index(self, reader: EntryReader, row: EntryRow, keys: Sequence[str]) -> bool:
-        if max(map(len, keys), default=0) <= MAX_KEY:
-            return True
-        cause = f"a key is over the limit of {MAX_KEY:,} characters"
-        self.problems.add("keys that are too long", reader.table, row.line, cause)
-        return False
+    def note_declared_types(self, reader_number: int, owner: PropertyOwner, row: EntryRow) -> None:
+        """Keep the types of a row's declared values, to compare them with those in the graph."""
+        for name in self.readers[reader_number].declared_properties:
+            if name in row.properties:
+                first_items = as_list(row.properties[name])[:1]
+                self.declared_types[reader_number, owner, name].update(map(type_name, first_items))
 
     def all_notes(self) -> list[str]:
+        """Return every note so far, each once."""
         notes = [note for reader in self.readers for note in reader.notes] + self.notes
-        return list(dict.fromkeys(notes + [f"{what}: {count:,}." for what, count in self.tallies.items()]))
+        notes += [f"{what}: {count:,}." for what, count in self.counts.items()]
+        return list(dict.fromkeys(notes + self.closing_notes))
+
+
+def check_key_lengths(spellings: Sequence[str]) -> None:
+    """Raise `BadRow` if a key is too long for Neo4j's index."""
+    for spelling in spellings:
+        if len(spelling) > MAX_KEY:
+            raise BadRow("keys that are too long", f"a key is over the limit of {MAX_KEY:,} characters")

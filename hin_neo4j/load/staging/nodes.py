@@ -1,116 +1,180 @@
-"""Staging the rows of [[nodes]] entries."""
+"""Stage the rows of [[nodes]] entries in the scratch database."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.load.bad_rows import BadRow
+from hin_neo4j.load.cells import BadCell, Cell, spellings
 from hin_neo4j.load.mapping_keys import NodeEntry
 from hin_neo4j.load.readings import canonical_key
-from hin_neo4j.load.staging.context import Intake
-from hin_neo4j.load.staging.entries import EntryReader, EntryRow, settle_properties
-from hin_neo4j.load.staging.names import BadRow, Names, column_of
-from hin_neo4j.load.staging.plan import LabelPlan, Plan, check_label_count, refuse_if_stored
+from hin_neo4j.load.staging.context import LoadContext, check_key_lengths
+from hin_neo4j.load.staging.earlier_labels import open_reader
+from hin_neo4j.load.staging.ends import lookup_form
+from hin_neo4j.load.staging.entries import EntryRow, settle_properties
+from hin_neo4j.load.staging.keys import without_zeros
+from hin_neo4j.load.staging.names import NameReader, column_of
+from hin_neo4j.load.staging.plan import LabelPlan, check_label_count, refuse_if_stored
+from hin_neo4j.load.staging.totals import note_on_total_row
+from hin_neo4j.load.tables.table import plain
 from hin_neo4j.store.records.record import Location
 from hin_neo4j.support import progress
 
 
-def stage_nodes(intake: Intake, groups: Sequence[Sequence[NodeEntry]]) -> None:
-    """Every label is planned before a row is staged, since a later entry may say how its keys match."""
-    files = [[_NodeFile(entry) for entry in group] for group in groups]
+def stage_nodes(context: LoadContext, groups: Sequence[Sequence[NodeEntry]], end_keys: Collection[str]) -> None:
+    """Stage every node. A group is one entry's files, and `end_keys` are the properties by which ends name nodes."""
+    files = [[_NodeFile(context, entry) for entry in group] for group in groups]
+    # Every label is planned before a row is staged, since a later entry may say how its keys match.
     for group in files:
-        census = sum((file.scan for file in group), Counter[str]())
+        label_counts = sum((file.label_counts for file in group), Counter[str]())
         for file in group:
-            file.plan_labels(intake.plan, census)
+            file.plan_labels(label_counts)
+            file.choose_properties(end_keys)
     for group in files:
         with progress.step(f"Reading {group[0].entry.file.name}"):
             settle_properties([file.reader for file in group])
         for file in group:
             with progress.step(f"Checking {file.entry.file.name}"):
-                file.stage(intake)
-    if len(intake.id_spaces) > 1 and (clash := intake.staging.node_in_two_spaces()):
+                file.stage()
+    if len(context.id_spaces) > 1 and (clash := context.scratch.node_in_two_id_spaces()):
         number, key, *spaces = clash
         raise UsageError(
-            f"The id spaces {spaces[0]!r} and {spaces[1]!r} each have a {list(intake.plan.labels)[number]} with the "
-            f"id {key!r:.80}, and the two would become one node. Give each entry a `label` of its own."
+            f"The id spaces {spaces[0]!r} and {spaces[1]!r} each have a {context.plan.labels_by_number[number].name} "
+            f"with the id {key!r:.80}, and the two would become one node. Give each entry a `label` of its own."
         )
 
 
 class _NodeFile:
-    def __init__(self, entry: NodeEntry) -> None:
+    """One file of a [[nodes]] entry."""
+
+    def __init__(self, context: LoadContext, entry: NodeEntry) -> None:
         self.entry = entry
+        self._context = context
         with progress.step(f"Opening {entry.file.name}"):
-            self.reader = reader = EntryReader(entry, [entry.key, column_of(entry.label)])
-            self._key = reader.column_for("id", entry.key, "`key`")
-            reader.keys = [self._key]
-            self._key_property = reader.renamed.get(self._key) or reader.mark(self._key).name or entry.key or ""
-            self._key_property = self._key_property or reader.table.header[self._key]
-            reader.check_property(self._key_property)
-            self._id = ids[0] if len(ids := reader.marked("id")) == 1 else None
-            self._space = "" if self._id is None else reader.mark(self._id).space
-            self._labels = Names(reader, "label", entry.label)
+            self.reader = reader = open_reader(context.plan, entry, [entry.key, column_of(entry.label)], entry.label)
+            table = reader.table
+            self._key = reader.column(reader.column_for("id", entry.key, "`key`"))
+            index = self._key.index
+            reader.key_columns = [index]
+            self._key_property = reader.renamed.get(index) or table.hint(index).name or entry.key or table.header[index]
+            reader.check_property_name(self._key_property)
+
+            # An export's relationships name a node by this id, which need not be its key.
+            id_columns = table.columns_with_role("id")
+            self._id_column = id_columns[0] if len(id_columns) == 1 else None
+            self._id_hint = table.hint(-1 if self._id_column is None else self._id_column)
+
+            has_labels = entry.label or table.columns_with_role("label")
+            self._labels = NameReader(reader, "label", entry.label if has_labels else self._id_hint.label)
             if entry.label:
-                self._labels.add_marked(reader)
-            self.scan = Counter[str]()  # how many rows bear each label
-            self._combinations = self._count_labels()
-        self._homes: dict[tuple[str, ...], LabelPlan] = {}
+                self._labels.add_labels_of_export()
+            self.label_counts = Counter[str]()
+            self._label_sets = self._find_label_sets()
+        self._main_labels: dict[tuple[str, ...], LabelPlan] = {}  # by label set
+        self._lookup_properties: list[str] = []
 
-    def _count_labels(self) -> list[tuple[str, ...]]:
-        """Gives each combination of them."""
-        combinations = {self._labels.fixed: None} if self._labels.fixed else {}
+    def _find_label_sets(self) -> list[tuple[str, ...]]:
+        """Return each combination of labels that a row has, and count the rows of each label."""
+        label_sets = {self._labels.fixed: None} if self._labels.fixed else {}
         for _, cells in self.reader.table.rows() if self._labels.columns else ():
-            with suppress(BadRow):
+            with suppress(BadRow):  # it is logged when the row is staged
                 if self.reader.picks(cells):
-                    combinations[labels := self._labels.of(cells)] = None
-                    self.scan.update(labels)
-                    check_label_count(len(self.scan))
-        return list(combinations)
+                    labels = self._labels.read(cells)
+                    label_sets[labels] = None
+                    self.label_counts.update(labels)
+                    check_label_count(len(self.label_counts))
+        return list(label_sets)
 
-    def plan_labels(self, plan: Plan, census: Counter[str]) -> None:
-        """Of a node's labels, one is its home: the one that it is found by, and whose key gets the constraint."""
+    def plan_labels(self, label_counts: Counter[str]) -> None:
+        """Choose the main label of each label set: the one that finds the node, and whose key gets the constraint."""
+        plan, key = self._context.plan, self._key_property
+
+        def preference(name: str) -> tuple[bool, bool, bool, bool, int]:
+            is_id_space = name == self._id_hint.id_space
+            has_no_other_key = name not in plan.labels or plan.labels[name].node_key.key == key
+            is_unique_in_graph = key in plan.unique_keys(name)
+            return is_id_space, has_no_other_key, is_unique_in_graph, name == self._id_hint.label, label_counts[name]
+
+        for labels in self._label_sets:
+            main = plan.label(labels[0] if self._labels.fixed else max(labels, key=preference), key)
+            main.keys.ignore_case |= self.entry.ignore_case
+            main.keys.declare(self._key)
+            self._main_labels[labels] = main
+            plan.further_labels |= set(labels) - {main.name}
+
+    def choose_properties(self, end_keys: Collection[str]) -> None:
+        """Choose the columns that become properties, and refuse those that belong to a stored result."""
         reader, key = self.reader, self._key_property
-
-        def fitness(name: str) -> tuple[bool, bool, bool, int]:
-            free = name not in plan.labels or plan.labels[name].nodes.key == key
-            return name == self._space, free, key in plan.unique_keys(name), census[name]
-
-        for labels in self._combinations:
-            home = self._homes[labels] = plan.label(labels[0] if self._labels.fixed else max(labels, key=fitness), key)
-            home.ignore_case |= self.entry.ignore_case
-            if reader.types.get(self._key) in ("text", "string"):
-                home.literal_keys, home.integer_keys = True, False
-            plan.further_labels |= set(labels) - {home.nodes.label}
-        known = [name for home in self._homes.values() for name in home.known_properties]
-        reader.choose_properties(reader.spare_columns(self._labels.columns), dict.fromkeys(known))
-        if (twin := reader.columns.pop(key, None)) and twin.index != self._key:
+        names_in_graph = [name for main in self._main_labels.values() for name in main.properties_in_graph]
+        reader.choose_properties(reader.spare_columns(self._labels.columns), dict.fromkeys(names_in_graph))
+        if (twin := reader.columns.pop(key, None)) and twin.index != self._key.index:
             raise UsageError(f"{self.entry.file}: another column would overwrite the key `{key}`. See `rename`.")
-        for label in {*self._labels.fixed, *self.scan}:
-            for name in (key, *reader.columns) if plan.locations else ():
-                refuse_if_stored(plan.locations, Location("node_property", name, label))
+        wanted = set(map(plain, end_keys))
+        self._lookup_properties = [name for name in reader.columns if plain(name) in wanted]
 
-    def stage(self, intake: Intake) -> None:
-        number, rows = intake.rows(self.reader)
-        if self._id is not None:
-            intake.id_spaces.add(self._space)
+        locations = self._context.plan.result_locations
+        for label in {*self._labels.fixed, *self.label_counts} if locations else ():
+            for name in (key, *reader.columns):
+                refuse_if_stored(locations, Location("node_property", name, label))
+
+    def stage(self) -> None:
+        """Stage the file's sound rows, and log the others."""
+        context = self._context
+        number, rows = context.start_reading(self.reader)
+        if self._id_column is not None:
+            context.id_spaces.add(self._id_hint.id_space)
+            if self._id_hint.type == "integer":
+                context.integer_id_spaces.add(self._id_hint.id_space)
+        for main in self._main_labels.values():
+            main.has_declared_types |= bool(self.reader.declared_properties)
+        row = None
         for row in rows:
             try:
-                self._stage_row(intake, number, row)
-            except BadRow as bad:
-                intake.problems.add(bad.kind, self.reader.table, row.line, bad.cause, bad.column)
+                self._stage_row(number, row)
+            except BadRow as fault:
+                context.bad_rows.add(self.reader.table, row.line, fault)
+        if row and (note := note_on_total_row(self.reader, row, context.scratch.node_rows_of_reader(number))):
+            self.reader.notes.append(note)
 
-    def _stage_row(self, intake: Intake, number: int, row: EntryRow) -> None:
-        spelling, staging = row.cells[self._key], intake.staging
-        if not (spelling and isinstance(spelling, str)):
-            raise BadRow("rows without a key", "the key is a list" if spelling else "the key is blank", self._key)
-        labels = self._labels.of(row.cells)
-        if not intake.fits_index(self.reader, row, [spelling]):
-            return
-        home = self._homes[labels]
-        key = home.canonical(spelling)
-        staging.add_node(home.number, key, spelling)
-        staging.add_node_row(home.number, key, number, row.line, row.properties)
+    def _stage_row(self, number: int, row: EntryRow) -> None:
+        scratch = self._context.scratch
+        key_cell = row.cells[self._key.index]
+        spelling = self._spell_key(key_cell)
+        labels = self._labels.read(row.cells)
+        main = self._main_labels[labels]
+        if self._key.stated_type and main.keys.type != "text":
+            self._check_declared_key(spelling)
+        main.keys.notice(key_cell, spelling)
+        key = main.keys.canonical(spelling)
+
+        scratch.add_node(main.number, key, spelling)
+        row_number = scratch.add_node_row(main.number, key, number, row.line, row.properties)
         for name in labels:
-            if name != home.nodes.label:
-                staging.add_further_label(home.number, key, name)
-        if self._id is not None:
-            staging.add_file_id(home.number, key, self._space, canonical_key(str(row.cells[self._id])))
+            if name != main.name:
+                scratch.add_further_label(main.number, key, name)
+        if self._id_column is not None:
+            file_id = str(row.cells[self._id_column])
+            file_id = without_zeros(file_id) if self._id_hint.type == "integer" else canonical_key(file_id)
+            scratch.add_file_id(main.number, key, self._id_hint.id_space, file_id)
+        for name in self._lookup_properties:
+            index = self.reader.columns[name].index
+            for text in spellings(row.cells[index], self.reader.separator(index)):
+                scratch.add_lookup_value(main.number, key, plain(name), lookup_form(main, text), row_number)
+        if main.properties_in_graph:
+            self._context.note_declared_types(number, main, row)
+
+    def _spell_key(self, cell: Cell) -> str:
+        if not isinstance(cell, str) and isinstance(cell.value, list) and cell.value:
+            raise BadRow("rows without a key", "the key is a list", self._key.index)
+        texts = spellings(cell, None)
+        if not texts:
+            raise BadRow("rows without a key", "the key is blank", self._key.index)
+        check_key_lengths(texts)
+        return texts[0]
+
+    def _check_declared_key(self, spelling: str) -> None:
+        try:
+            self._key.parse_declared(spelling)
+        except BadCell as error:
+            raise self.reader.bad_cell(error, self._key.index) from error

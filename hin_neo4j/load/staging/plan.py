@@ -1,124 +1,132 @@
 """What a mapping means for the graph that is there: each label's key, and each kind of relationship."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.load.readings import canonical_key, integer_key, plain_spaces
+from hin_neo4j.load.staging.keys import KeyRules
 from hin_neo4j.paths.elements import Direction, Place, Relation
 from hin_neo4j.store.connection.database import Database, Transaction
 from hin_neo4j.store.records.record import Location
 from hin_neo4j.store.schema.live import LiveSchema
-from hin_neo4j.store.write import ingest
+from hin_neo4j.store.write.ingest import lookups
+from hin_neo4j.store.write.ingest.merge import NodeKey
 
 # Past these, a column of names or ids was surely taken for one of labels or types.
 MAX_LABELS = 2_000
-MAX_LINK_KINDS = 50_000
+MAX_RELATIONSHIP_KINDS = 50_000
 
 
-@dataclass
+@dataclass(eq=False)
 class LabelPlan:
+    """How the nodes of one label are identified. The scratch database knows the label by its `number`."""
+
     number: int
-    nodes: ingest.Keyed
-    made_by_links: bool  # whether a relationship's end creates the node that it names
-    known_properties: list[str]
-    integer_keys: bool | None  # as the graph has them, or None while that is open
-    ignore_case: bool = False
-    literal_keys: bool = False  # typed as text in the mapping, so `12.0` is not `12`
-    odd_spellings: set[str] = field(default_factory=set)  # keys with no-break spaces and the like
-    spelt_in_graph: dict[str, str] = field(default_factory=dict)  # those of them that the graph holds so
+    node_key: NodeKey
+    keys: KeyRules
+    made_by_ends: bool  # whether a relationship's end creates the node that it names
+    properties_in_graph: list[str]
+    has_declared_types: bool = False
 
-    def canonical(self, spelling: str) -> str:
-        key = plain_spaces(spelling)
-        if self.known_properties and key != spelling:
-            self.odd_spellings.add(spelling)
-        key = key if self.literal_keys else canonical_key(key)
-        return key.casefold() if self.ignore_case else key
-
-    def stored(self, spelling: str) -> Any:
-        """The key as the graph holds it."""
-        if self.integer_keys and (number := integer_key(spelling)) is not None:
-            return number
-        return self.spelt_in_graph.get(key := plain_spaces(spelling), key)
+    @property
+    def name(self) -> str:
+        """Return the label itself."""
+        return self.node_key.label
 
 
-@dataclass
-class LinkPlan:
+@dataclass(eq=False)
+class RelationshipPlan:
+    """How the relationships of one kind are identified: those of one type, between two labels."""
+
     number: int
     start: LabelPlan
     type: str
     end: LabelPlan
     parallel_in_graph: bool
     properties: set[str] = field(default_factory=set)
-    keys: list[str] | None = None  # the properties that tell parallel relationships apart, once known
+    keys: list[str] | None = None  # the properties that tell parallel relationships apart, once they are known
+    has_declared_types: bool = False
 
 
-class Plan:
-    """It grows as the files are read, since their columns may name labels and types."""
+class LoadPlan:
+    """The labels and kinds of relationship in a load. It grows while the files are read, since they may name more."""
 
     def __init__(self, database: Database) -> None:
-        self._database = database
-        self.locations, self.labels_in_graph, self._types_in_graph = database.read(_survey)
+        self.database = database
+        self.result_locations, self.labels_in_graph, self.types_in_graph = database.read(_survey)
         self.labels: dict[str, LabelPlan] = {}  # those by which nodes are found
-        self.further_labels: set[str] = set()  # those that nodes bear besides
-        self.links: dict[tuple[str, str, str], LinkPlan] = {}
+        self.labels_by_number: list[LabelPlan] = []
+        self.further_labels: set[str] = set()  # those that nodes have besides
+        self.relationships: dict[tuple[str, str, str], RelationshipPlan] = {}
         self._unique_keys: dict[str, list[str]] = {}
         self._type_properties: dict[str, list[str]] = {}
 
+    @cached_property
+    def default_zone(self) -> str:
+        """Return the zone that the database gives to a time without one."""
+        return self.database.read(lookups.default_zone)
+
     def unique_keys(self, label: str) -> list[str]:
-        """In the graph."""
+        """Return the label's properties that have a uniqueness constraint in the graph."""
         if label in self.labels_in_graph and label not in self._unique_keys:
-            self._unique_keys[label] = self._database.read(lambda tx: LiveSchema(tx).unique_keys(label))
+            self._unique_keys[label] = self.database.read(lambda tx: LiveSchema(tx).unique_keys(label))
         return self._unique_keys.get(label, [])
 
     def type_properties(self, type: str) -> list[str]:
-        """In the graph."""
-        if type in self._types_in_graph and type not in self._type_properties:
+        """Return the properties that the graph's relationships of this type have."""
+        if type in self.types_in_graph and type not in self._type_properties:
             owner = Relation((type,), Direction.OUT)
-            self._type_properties[type] = self._database.read(lambda tx: list(LiveSchema(tx).properties(owner)))
+            self._type_properties[type] = self.database.read(lambda tx: list(LiveSchema(tx).properties(owner)))
         return self._type_properties.get(type, [])
 
-    def label(self, label: str, key: str, *, made_by_links: bool = False) -> LabelPlan:
-        if label not in self.labels:
+    def label(self, name: str, key: str, *, made_by_ends: bool = False) -> LabelPlan:
+        """Return the plan for a label, and make it if it is new. Raise `UsageError` if it has another key already."""
+        if name not in self.labels:
             check_label_count(len(self.labels) + 1)
-            nodes = ingest.Keyed(label, key)
+            node_key = NodeKey(name, key)
+            properties: list[str] = []
+            example = None
+            if name in self.labels_in_graph:
+                properties = self.database.read(lambda tx: list(LiveSchema(tx).properties(Place(name))))
+                example = self.database.read(lambda tx: lookups.first_key(tx, node_key))
+            self.labels[name] = LabelPlan(len(self.labels), node_key, KeyRules(example), made_by_ends, properties)
+            self.labels_by_number.append(self.labels[name])
+        if (first := self.labels[name].node_key.key) != key:
+            raise UsageError(f"{name} is keyed by both `{first}` and `{key}`. Make them one with `rename`.")
+        return self.labels[name]
 
-            def look(tx: Transaction) -> tuple[Sequence[str], Any]:
-                return LiveSchema(tx).properties(Place(label)), ingest.first_key(tx, nodes)
+    def label_of_end(self, name: str, end_key: str | None) -> LabelPlan:
+        """Return the plan for an end's label. Its key need not be the `end_key` by which the end names its nodes.
 
-            known, example = self._database.read(look) if label in self.labels_in_graph else ([], None)
-            integers = None if example is None else not isinstance(example, str)
-            self.labels[label] = LabelPlan(len(self.labels), nodes, made_by_links, list(known), integers)
-        if (first := self.labels[label].nodes.key) != key:
-            raise UsageError(f"{label} is keyed by both `{first}` and `{key}`. Make them one with `rename`.")
-        return self.labels[label]
+        Without a [[nodes]] entry, the end refers to the graph's nodes if they have another unique key than the end's.
+        Otherwise it creates them, keyed by `end_key` or by `name`.
+        """
+        if name in self.labels:
+            return self.labels[name]
+        unique_keys = self.unique_keys(name)
+        own_key = end_key or "name"
+        if not unique_keys or own_key in unique_keys:
+            return self.label(name, own_key, made_by_ends=True)
+        if len(unique_keys) > 1 and not end_key:
+            raise UsageError(f"{name} has the keys {', '.join(unique_keys)}. Choose one with `key` in `from` or `to`.")
+        return self.label(name, unique_keys[0])
 
-    def end(self, label: str, key: str | None) -> LabelPlan:
-        """Without a [[nodes]] entry, an end goes by the graph's own key if there is one, or else by `name`."""
-        if label in self.labels:
-            return self.label(label, key or self.labels[label].nodes.key)
-        keys = self.unique_keys(label)
-        if key or not keys or "name" in keys:
-            return self.label(label, key or "name", made_by_links=True)
-        if len(keys) > 1:
-            raise UsageError(f"{label} has the keys {', '.join(keys)}. Choose one with `key` in `from` or `to`.")
-        return self.label(label, keys[0])
-
-    def link(self, start: LabelPlan, type: str, end: LabelPlan) -> LinkPlan:
-        name = (start.nodes.label, type, end.nodes.label)
-        if name not in self.links:
-            if len(self.links) == MAX_LINK_KINDS:
+    def relationship(self, start: LabelPlan, type: str, end: LabelPlan) -> RelationshipPlan:
+        """Return the plan for a kind of relationship, and make it if it is new."""
+        kind = (start.name, type, end.name)
+        if kind not in self.relationships:
+            if len(self.relationships) == MAX_RELATIONSHIP_KINDS:
                 raise UsageError(
-                    f"The files are over the limit of {MAX_LINK_KINDS:,} kinds of relationship. "
+                    f"The files are over the limit of {MAX_RELATIONSHIP_KINDS:,} kinds of relationship. "
                     "Check the column that `type` names."
                 )
-            refuse_if_stored(self.locations, Location("relationship", type, start.nodes.label))
-            parallel = bool(self.type_properties(type)) and self._database.read(
-                lambda tx: ingest.has_parallel(tx, start.nodes, type, end.nodes)
+            refuse_if_stored(self.result_locations, Location("relationship", type, start.name))
+            is_parallel = bool(self.type_properties(type)) and self.database.read(
+                lambda tx: lookups.has_parallel(tx, start.node_key, type, end.node_key)
             )
-            self.links[name] = LinkPlan(len(self.links), start, type, end, parallel)
-        return self.links[name]
+            self.relationships[kind] = RelationshipPlan(len(self.relationships), start, type, end, is_parallel)
+        return self.relationships[kind]
 
 
 def _survey(tx: Transaction) -> tuple[dict[Location, str], set[str], set[str]]:
@@ -127,14 +135,16 @@ def _survey(tx: Transaction) -> tuple[dict[Location, str], set[str], set[str]]:
 
 
 def check_label_count(count: int) -> None:
+    """Raise `UsageError` if a load has too many labels."""
     if count > MAX_LABELS:
         raise UsageError(f"The files are over the limit of {MAX_LABELS:,} labels. Check the column that `label` names.")
 
 
 def refuse_if_stored(locations: Mapping[Location, str], wanted: Location) -> None:
-    """The next run of a result would replace whatever was loaded under its names."""
-    for holding, result in locations.items():
-        if holding == wanted or (holding.kind == wanted.kind == "relationship" and holding.name == wanted.name):
+    """Raise `UsageError` if a stored result owns this place, since its next run would replace what is loaded there."""
+    for location, result in locations.items():
+        is_same_type = location.kind == wanted.kind == "relationship" and location.name == wanted.name
+        if location == wanted or is_same_type:
             raise UsageError(
                 f"{wanted.name} on {wanted.on} belongs to the stored result {result}. "
                 f"Run `hin results drop {result}` first, or load it under another name."

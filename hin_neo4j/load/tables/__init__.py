@@ -1,1 +1,1 @@
-"""Reading tables as people save them. Every format gives the same rows of text."""
+"""Read each file format into a `Table`: a header, and rows whose cells keep any type that the file declares."""

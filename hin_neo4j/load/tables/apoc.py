@@ -1,92 +1,120 @@
-"""APOC's exports, in CSV and in JSON. One file holds the nodes and the relationships."""
+"""Read APOC's exports in CSV and in JSON, where one file holds the nodes and the relationships."""
 
-import json
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from decimal import Decimal
 from itertools import islice
 
-from hin_neo4j.load.tables.import_header import Mark, Part, bare_name, id_name
-from hin_neo4j.load.tables.records import spell
-from hin_neo4j.load.tables.table import Cell, Row, Table
+from hin_neo4j.errors import UsageError
+from hin_neo4j.load.cells import Cell, TypedCell
+from hin_neo4j.load.tables.import_header import bare_name, id_property
+from hin_neo4j.load.tables.json_files import json_cell, parse_json
+from hin_neo4j.load.tables.table import ColumnHint, Row, Section, Table
 
-_CSV_MARKS = {
-    "_id": Mark("_id", "id"),
-    "_labels": Mark("_labels", "label", separator=":"),
-    "_start": Mark("_start", "start"),
-    "_end": Mark("_end", "end"),
-    "_type": Mark("_type", "type"),
+_IGNORED = ColumnHint(role="ignore")
+_CSV_HINTS = {
+    "_id": ColumnHint("_id", "id"),
+    "_labels": ColumnHint("_labels", "label", separator=":"),
+    "_start": ColumnHint("_start", "start"),
+    "_end": ColumnHint("_end", "end"),
+    "_type": ColumnHint("_type", "type"),
 }
-_JSON_LINK_MARKS = {
-    "id": Mark(role="ignore"),
-    "label": Mark(role="type"),
-    "start.id": Mark(role="start"),
-    "end.id": Mark(role="end"),
+_JSON_FIELDS = ("type", "id", "label", "labels", "properties", "start", "end")
+_JSON_RELATIONSHIP_HINTS = {
+    "id": _IGNORED,
+    "label": ColumnHint(role="type"),
+    "start.id": ColumnHint(role="start"),
+    "end.id": ColumnHint(role="end"),
 }
 
 
-def apoc_part(table: Table, part: Part) -> Table | None:
-    """The rows and columns of one part, or None if APOC did not write this table."""
+def apoc_section(table: Table, section: Section) -> Table | None:
+    """Return the rows and columns of the nodes or of the relationships, or None if APOC did not write this table."""
     names = list(map(bare_name, table.header))
-    if _CSV_MARKS.keys() <= set(names):
-        return _csv_part(table, part, names)
-    if {"type", "id"} <= set(names) and {"labels", "start.id"} & set(names):
-        kind = names.index("type")
-        own = ("type", "id", "label", "labels", "properties", "start", "end")
-        if all(name.partition(".")[0] in own for name in names) and all(
-            cells[kind : kind + 1] in (["node"], ["relationship"]) for _, cells in islice(table.rows(), 10)
-        ):
-            return _json_part(table, part, kind)
+    if _CSV_HINTS.keys() <= set(names):
+        return _csv_section(table, section, names)
+    if _is_apoc_json(table, names):
+        return _json_section(table, section)
     return None
 
 
-def listed(cell: Cell) -> Cell:
-    """APOC writes a list as JSON, inside a cell."""
-    if isinstance(cell, str) and cell.startswith("[") and cell.endswith("]") and not cell.startswith("[["):
-        with suppress(ValueError, RecursionError, ArithmeticError):
-            return spell(json.loads(cell, parse_float=Decimal))
+def list_or_text(cell: Cell) -> Cell:
+    """Return the list that APOC has written into a cell as JSON. Any other cell is returned as it is."""
+    if isinstance(cell, str) and cell.startswith("[") and cell.endswith("]"):
+        with suppress(UsageError):
+            items = parse_json(cell, "a cell")
+            parsed = json_cell(items)
+            # Neo4j has no list with a null, a list or an object in it, so that was text.
+            if isinstance(parsed, TypedCell) and not any(isinstance(item, list | dict | None) for item in items):
+                return replace(parsed, source_text=cell)
     return cell
 
 
-def _csv_part(table: Table, part: Part, names: list[str]) -> Table:
-    """The nodes' columns come first. A relationship's property may have the name of a node's."""
-    start = names.index("_start")
-    own = range(start) if part == "nodes" else range(start, len(names))
-    if not names.index("_id") < names.index("_labels") < start < names.index("_end") < names.index("_type"):
-        own = range(len(names))  # someone has moved the columns about
-    foreign = ("_start", "_end", "_type") if part == "nodes" else ("_id", "_labels")
-    marks = table.marks | {
-        index: Mark(role="ignore") if name in foreign else _CSV_MARKS[name]
-        for index, name in enumerate(names)
-        if name in _CSV_MARKS
-    }
+def _is_apoc_json(table: Table, names: list[str]) -> bool:
+    if not ({"type", "id"} <= set(names) and {"labels", "start.id"} & set(names)):
+        return False
+    if any(name.partition(".")[0] not in _JSON_FIELDS for name in names):
+        return False
+    type_column = names.index("type")
+    return all(_text(cells, type_column) in ("node", "relationship") for _, cells in islice(table.rows(), 10))
+
+
+def _text(cells: list[Cell], column: int) -> str:
+    return str(cells[column]) if column < len(cells) else ""
+
+
+def _csv_section(table: Table, section: Section, names: list[str]) -> Table:
+    # The nodes' columns come first, and a relationship's property may have the name of a node's.
+    start_column = names.index("_start")
+    columns = range(start_column) if section == "nodes" else range(start_column, len(names))
+    positions = [names.index(name) for name in _CSV_HINTS]
+    if positions != sorted(positions):  # someone has moved the columns about
+        columns = range(len(names))
+    other_sections = ("_start", "_end", "_type") if section == "nodes" else ("_id", "_labels")
+    hints = {}
+    for column in columns:
+        name = names[column]
+        hints[column] = _IGNORED if name in other_sections else _CSV_HINTS.get(name, table.hint(column))
 
     def rows() -> Iterator[Row]:
         for line, cells in table.rows():
-            if any(cells[start : start + 1]) == (part == "relationships"):
-                yield line, list(map(listed, cells))
+            is_relationship = bool(_text(cells, start_column))
+            if is_relationship == (section == "relationships"):
+                yield line, list(map(list_or_text, cells))
 
-    return _view(table, part, {index: marks.get(index, Mark()) for index in own}, rows)
+    return _section_table(table, section, table.header, hints, rows)
 
 
-def _json_part(table: Table, part: Part, kind: int) -> Table:
+def _json_section(table: Table, section: Section) -> Table:
     properties = {title: title.removeprefix("properties.") for title in table.header if title.startswith("properties.")}
-    node_marks = {"id": Mark(id_name(properties.values()), "id"), "labels": Mark(role="label")}
-    marks = {title: Mark(name, type="text" if title in table.quoted else None) for title, name in properties.items()}
-    marks["type"] = Mark(role="ignore")
-    if part == "nodes":
-        marks |= node_marks
+    hints = {title: ColumnHint(name) for title, name in properties.items()} | {"type": _IGNORED}
+    if section == "nodes":
+        hints |= {"id": ColumnHint(id_property(properties.values()), "id"), "labels": ColumnHint(role="label")}
     else:  # each end repeats its node
-        marks |= {title: Mark(role="ignore") for title in table.header if title.startswith(("start.", "end."))}
-        marks |= _JSON_LINK_MARKS
+        hints |= {title: _IGNORED for title in table.header if title.startswith(("start.", "end."))}
+        hints |= _JSON_RELATIONSHIP_HINTS
+    # An export of nodes alone has none of a relationship's fields, and the other way round.
+    absent = [title for title in hints if title not in table.header]
+    header = table.header + absent
+    type_column = list(map(bare_name, header)).index("type")
+    id_columns = [column for column, title in enumerate(header) if title in ("id", "start.id", "end.id")]
 
     def rows() -> Iterator[Row]:
-        return (row for row in table.rows() if (row[1][kind : kind + 1] == ["node"]) == (part == "nodes"))
+        for line, cells in table.rows():
+            if (_text(cells, type_column) == "node") == (section == "nodes"):
+                cells = cells + [""] * len(absent)
+                for column in id_columns if len(cells) == len(header) else ():
+                    cells[column] = str(cells[column])  # APOC puts Neo4j's integer ids in quotes
+                yield line, cells
 
-    return _view(table, part, {i: marks[title] for i, title in enumerate(table.header) if title in marks}, rows)
+    by_column = {column: hints[title] for column, title in enumerate(header) if title in hints}
+    return _section_table(table, section, header, by_column, rows)
 
 
-def _view(table: Table, part: Part, marks: dict[int, Mark], rows: Callable[[], Iterator[Row]]) -> Table:
-    header = [title if index in marks else "" for index, title in enumerate(table.header)]
-    return replace(table, header=header, rows=rows, marks=marks, part=part, usual_decimal=".")
+def _section_table(
+    table: Table, section: Section, header: list[str], hints: dict[int, ColumnHint], rows: Callable[[], Iterator[Row]]
+) -> Table:
+    titles = [title if column in hints else "" for column, title in enumerate(header)]
+    return replace(
+        table, header=titles, rows=rows, hints=hints, section=section, usual_decimal=".", has_typed_cells=True
+    )
