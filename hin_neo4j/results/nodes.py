@@ -76,9 +76,6 @@ class EndScores:
         ]
 
 
-Scored = EndScores  # the name that methods/rank and methods/corank still import
-
-
 class Ranking(Result):
     """The scores of the nodes at a path's ends, as `rank` returns them."""
 
