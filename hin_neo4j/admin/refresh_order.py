@@ -9,7 +9,7 @@ from hin_neo4j.store.records.dependencies import Dependencies
 from hin_neo4j.store.records.record import Record
 
 # Beside the paths, these options can name a stored property or type.
-_NAMING_OPTIONS = ("weight", "only", "known", "by", "importance", "kind", "from", "time")
+_NAMING_OPTIONS = ("weight", "half_life", "only", "known", "by", "importance", "kind", "from", "time")
 _NAME_OR_LITERAL = re.compile(r"""(`[^`]*`)|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'""")
 
 

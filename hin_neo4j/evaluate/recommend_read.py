@@ -86,7 +86,7 @@ def _refuse_leaks(reader: GraphReader, path: MetaPath, held_types: Sequence[str]
     names = {name for name, _ in in_conditions}
     followed_by_server = {name for name, is_type in in_conditions if is_type}
     for relation in relations:
-        names.update(relation.types, (weight.property for weight in relation.weights))
+        names.update(relation.types, (weight.property for weight in relation.all_weights))
         if relation.lengths:
             followed_by_server.update(relation.types)
 

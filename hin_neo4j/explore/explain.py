@@ -72,7 +72,7 @@ def _hop_rows(reader: GraphReader, path: MetaPath) -> list[HopRow]:
     forward_hops = [hop.forward() for hop in path.hops]
     for index, hop in enumerate(path.hops):
         reader.check(hop)
-        query = reader.queries.whole(hop.forward().one_step())
+        query = reader.queries.whole(hop.forward().one_step().as_stored(), hop.relation.half_lives)
         first = forward_hops.index(hop.forward())  # a hop and its reverse are read, and counted, once
         count = rows[first].relationships if first < index else reader.schema.exact_count(hop)
         rows.append(HopRow(index + 1, str(hop), count, first + 1, query.text, query.parameters))

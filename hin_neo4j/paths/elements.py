@@ -33,6 +33,7 @@ Value = Scalar | tuple[Scalar, ...] | None
 
 HAS = "HAS"  # the operator of `value IN x.list`
 ANY = ""  # as a place's label: any node at all
+SECONDS_PER_UNIT = {"s": 1, "h": 3600, "d": 86_400, "w": 7 * 86_400, "y": 365.25 * 86_400}  # of a half-life
 
 
 class Direction(Enum):
@@ -183,12 +184,46 @@ class Place:
 
 
 @dataclass(frozen=True)
-class Weight:
-    """Names the property that weighs a type's relationships, and the weight of those that lack it."""
+class HalfLife:
+    """Gives the age at which a weight has halved."""
 
-    type: str
+    owner: str  # the label or type from whose newest value the age counts back
+    amount: float
+    unit: str | None = None  # a key of SECONDS_PER_UNIT, or None for the property's own
+
+
+@dataclass(frozen=True)
+class Weight:
+    """Names the property that weighs a type's relationships or a label's nodes, and the weight of those without it.
+
+    With a half-life, the property is a date, and the weight is 0.5^(age / half-life).
+    """
+
+    owner: str  # the type or the label
     property: str
     default: float | None = None
+    half_life: HalfLife | None = None
+    is_on_nodes: bool = False
+    labels: tuple[str, ...] = ()  # all that the weighted nodes have, `owner` among them
+
+    def may_weigh(self, place: Place) -> bool:
+        """Return whether some nodes at this place may have the weighted label."""
+        return self.is_on_nodes and (place.label == ANY or not {*self.labels}.isdisjoint(member_labels(place.label)))
+
+    def __str__(self) -> str:
+        return f"{self.owner}.{self.property}"
+
+
+@dataclass(frozen=True)
+class EndWeights:
+    """Holds the weights of the nodes at one end of a relation, which multiply its relationships' to this power.
+
+    A walk needs the whole weight on each hop that touches a node, since it may arrive along any of them. A count
+    must have it only once, so `MetaPath.counted` shares it out among those hops.
+    """
+
+    weights: tuple[Weight, ...]
+    power: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -200,6 +235,39 @@ class Relation:
     where: Condition | None = None
     weights: tuple[Weight, ...] = ()
     lengths: tuple[int, int] | None = None  # the fewest and the most steps, as in *0..2
+    source_weights: EndWeights | None = None
+    target_weights: EndWeights | None = None
+
+    @property
+    def stored_weights(self) -> tuple[Weight, ...]:
+        """The relationships' weights that are taken as they are stored."""
+        return tuple(weight for weight in self.weights if not weight.half_life)
+
+    @property
+    def half_lives(self) -> tuple[Weight, ...]:
+        """The relationships' weights that decay with age."""
+        return tuple(weight for weight in self.weights if weight.half_life)
+
+    @property
+    def all_weights(self) -> tuple[Weight, ...]:
+        """The weights of the relationships, and of the nodes at both ends."""
+        ends = filter(None, (self.source_weights, self.target_weights))
+        return (*self.weights, *(weight for end in ends for weight in end.weights))
 
     def reversed(self) -> Relation:
-        return replace(self, direction=self.direction.reversed())
+        return replace(
+            self,
+            direction=self.direction.reversed(),
+            source_weights=self.target_weights,
+            target_weights=self.source_weights,
+        )
+
+    def with_node_powers(self, source: float, target: float) -> Relation:
+        """Return the relation with its nodes' weights to these powers. A power of 0 takes them off."""
+
+        def raised(end: EndWeights | None, power: float) -> EndWeights | None:
+            return replace(end, power=power) if end and power else None
+
+        return replace(
+            self, source_weights=raised(self.source_weights, source), target_weights=raised(self.target_weights, target)
+        )

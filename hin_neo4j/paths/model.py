@@ -5,11 +5,11 @@ All are immutable, and two that mean the same compare equal.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from hin_neo4j.paths.elements import Direction, Place, Relation, Weight
+from hin_neo4j.paths.elements import Direction, EndWeights, Place, Relation, Weight
 from hin_neo4j.paths.formatting import PatternFormatter
 
 MAX_HOPS = 64
@@ -39,11 +39,20 @@ class Hop:
     def one_step(self) -> Hop:
         """Return the step that a hop of variable length repeats, or any other hop itself.
 
-        The step has no conditions on nodes, since those hold only at the two ends of the whole hop.
+        The step has no conditions or weights on nodes, since those hold only at the two ends of the whole hop.
         """
         if not self.relation.lengths:
             return self
-        return replace(self.unconstrained(), relation=replace(self.relation, lengths=None))
+        return replace(self.unconstrained(), relation=replace(self.relation.with_node_powers(0, 0), lengths=None))
+
+    def as_stored(self) -> Hop:
+        """Return the hop without half-lives and weights on nodes, which are applied after reading."""
+        relation = self.relation.with_node_powers(0, 0)
+        return replace(self, relation=replace(relation, weights=relation.stored_weights))
+
+    def counted_midway(self) -> Hop:
+        """Return the hop with the square roots of its nodes' weights, to be counted between two other hops."""
+        return replace(self, relation=self.relation.with_node_powers(0.5, 0.5))
 
     def __str__(self) -> str:
         return str(MetaPath.of(self))
@@ -126,14 +135,53 @@ class MetaPath:
         return MetaPath(self.layers[::-1], tuple(steps), tuple(prunings))
 
     def weighted(self, weights: Iterable[Weight]) -> MetaPath:
-        """Return the path with each weight on every hop of its relationship type."""
-        ordered = sorted(weights, key=lambda weight: weight.type)
+        """Return the path with each weight on every hop of its type, or on every hop that touches its label.
 
-        def weigh(wire: Wire) -> Wire:
-            of_its_types = tuple(weight for weight in ordered if weight.type in wire.relation.types)
-            return replace(wire, relation=replace(wire.relation, weights=of_its_types))
+        Along each hop, in either direction, a walk then steps to a node in proportion to its weight. For counting
+        instances, see `counted`.
+        """
+        ordered = sorted(weights, key=lambda weight: (weight.owner, weight.half_life is not None))
 
-        return replace(self, steps=tuple(tuple(map(weigh, step)) for step in self.steps))
+        def at(place: Place) -> EndWeights | None:
+            of_its_nodes = tuple(weight for weight in ordered if weight.may_weigh(place))
+            return EndWeights(of_its_nodes) if of_its_nodes else None
+
+        def weigh(step: int, wire: Wire) -> Relation:
+            hop = self.hop(step, wire)
+            own = tuple(weight for weight in ordered if not weight.is_on_nodes and weight.owner in wire.relation.types)
+            return replace(wire.relation, weights=own, source_weights=at(hop.source), target_weights=at(hop.target))
+
+        return self._with_relations(weigh)
+
+    def counted(self) -> MetaPath:
+        """Return the weighted path such that the product of its hops has each node's weight once at each place.
+
+        The two hops at an inner place take the square root each, so that a symmetric path stays so.
+        """
+        last = len(self.steps) - 1
+        return self._with_relations(
+            lambda step, wire: wire.relation.with_node_powers(1 if step == 0 else 0.5, 1 if step == last else 0.5)
+        )
+
+    def counted_on_arrival(self) -> MetaPath:
+        """Return what `counted` does, but with each weight on the one hop that arrives at its place.
+
+        That also suits a walk from the source, and a meta-structure. The path is no longer symmetric.
+        """
+
+        def weigh(step: int, wire: Wire) -> Relation:
+            wires = self.steps[step]
+            first_to_arrive = next(other for other in wires if other.target == wire.target)
+            return wire.relation.with_node_powers(int(step == 0 and wire == wires[0]), int(wire == first_to_arrive))
+
+        return self._with_relations(weigh)
+
+    def _with_relations(self, relation_of: Callable[[int, Wire], Relation]) -> MetaPath:
+        steps = (
+            tuple(replace(wire, relation=relation_of(index, wire)) for wire in step)
+            for index, step in enumerate(self.steps)
+        )
+        return replace(self, steps=tuple(steps))
 
     def __str__(self) -> str:
         return self._pattern

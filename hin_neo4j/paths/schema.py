@@ -73,6 +73,10 @@ class Schema(ABC):
         key = self.display_property(label)
         return Comparison(key, operator, value) if key else None
 
+    def labels_on(self, label: str) -> list[str]:
+        """Return the labels that this label's nodes have, sorted. By default, that is the label alone."""
+        return [label]
+
     def types_within(self, type: str) -> list[str]:
         """Return the type, and the property kinds that its relationships are also read as."""
         return [type]

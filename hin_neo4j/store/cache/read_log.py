@@ -77,7 +77,11 @@ class _NameCollector:
     def add_relation(self, relation: Relation) -> None:
         real = self._view.relation(relation)
         self.types.update(real.types)
-        self.properties.update((self._view.real_type(weight.type), weight.property) for weight in real.weights)
+        for weight in real.all_weights:
+            if weight.is_on_nodes:
+                self.add_place(Place(weight.owner))
+            real_owner = self._view.real_label if weight.is_on_nodes else self._view.real_type
+            self.properties.add((real_owner(weight.owner), weight.property))
         self._add_condition(real.where, real.types, on_nodes=False)
 
     def _add_condition(self, condition: Condition | None, owners: tuple[str, ...], *, on_nodes: bool) -> None:

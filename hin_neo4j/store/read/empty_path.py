@@ -24,7 +24,7 @@ def require_instance(schema: LiveSchema, path: MetaPath, network: HopMatrices) -
             arrivals[wire.target] *= reached[wire.source] @ matrix > 0
             if not arrivals[wire.target].any():
                 _require_conditions_match(schema, path)
-                weighted = " with a weight above 0" if hop.relation.weights else ""
+                weighted = " with a weight above 0" if hop.relation.all_weights else ""
                 cause = "starts where the hops before it end" if matrix.nnz else "exists"
                 raise PathError(
                     f"The path has no instance: at hop {index + 1}, no {hop}{weighted} {cause}. "

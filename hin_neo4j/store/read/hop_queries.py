@@ -5,18 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from hin_neo4j.errors import UsageError, counted, listing
-from hin_neo4j.paths.elements import Place, Relation
-from hin_neo4j.paths.formatting import format_name
+from hin_neo4j.paths.elements import Place, Weight
 from hin_neo4j.paths.model import Hop
 from hin_neo4j.store.connection.cypher import CHUNK, Query, collected, in_chunks, quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.network import Edges
+from hin_neo4j.store.read.weights.expressions import as_number, relationship_time, relationship_weight
+from hin_neo4j.store.read.weights.offenders import Offenders
+from hin_neo4j.store.read.weights.queries import NodeNumbers, TimeScale, read_node_numbers, read_time_scale
+from hin_neo4j.store.read.weights.weigher import are_usable_weights
 from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.store.schema.view_cypher import ViewFormatter
 
-_IS_NUMBER = "IS :: INTEGER NOT NULL | FLOAT NOT NULL"
+# What to read of each relationship: a property, its type for None, or for a half-life its `relationship_time`.
+ValueKey = str | Weight | None
+
 _SMALL_DEGREE = CHUNK // 100
 
 
@@ -31,11 +35,10 @@ class HopQueries:
         self._schema = schema
         self._id = tx.ids.function
 
-    def whole(self, hop: Hop, further: Sequence[str | None] = ()) -> Query:
+    def whole(self, hop: Hop, further: Sequence[ValueKey] = ()) -> Query:
         """Return the query for all of a hop's relationships, in chunks.
 
-        Each row has lists of source ids, target ids, weights if any, and then a list for each of `further`: the
-        values of that property, or the types for None.
+        Each row has lists of source ids, target ids, weights if any, and then a list for each of `further`.
         """
         formatter = self._schema.formatter()
         size = self._schema.hop_bound(hop)
@@ -49,14 +52,27 @@ class HopQueries:
         columns = self._columns(formatter, hop, "ab" if anchored is hop else "ba", further)
         return formatter.query(in_chunks(anchor, rest, columns), step=self.step(anchored))
 
-    def from_nodes(self, hop: Hop, ids: Ids) -> Query:
+    def from_nodes(self, hop: Hop, ids: Ids, further: Sequence[ValueKey] = ()) -> Query:
         """Return the query for a hop's relationships from these source nodes."""
         formatter = self._schema.formatter()
+        columns = self._columns(formatter, hop, "ab", further)
         return formatter.query(
             f"MATCH {formatter.place(hop.source, 'a')} WHERE {self._id}(a) IN $ids WITH DISTINCT a\n"
-            f"MATCH (a){self._onward_pattern(formatter, hop)}\n{collected(self._columns(formatter, hop, 'ab', ()))}",
+            f"MATCH (a){self._onward_pattern(formatter, hop)}\n{collected(columns)}",
             ids=self._tx.ids.decode(ids),
         )
+
+    def node_numbers(self, weight: Weight) -> NodeNumbers:
+        """Read the weights or the times of a label's nodes."""
+        return read_node_numbers(self._tx, self._schema, weight)
+
+    def time_scale(self, weight: Weight) -> TimeScale:
+        """Read the scale of a half-life."""
+        return read_time_scale(self._tx, self._schema, weight)
+
+    def offenders(self) -> Offenders:
+        """Return a finder of unusable weights and dates, for one error."""
+        return Offenders(self._tx, self._schema)
 
     def step(self, hop: Hop) -> int:
         """Return how many source nodes fill a chunk, on average."""
@@ -78,71 +94,23 @@ class HopQueries:
     def _onward_pattern(self, formatter: ViewFormatter, hop: Hop) -> str:
         return formatter.relation(hop.relation, "r") + self._target_pattern(formatter, hop, "b")
 
-    def _columns(self, formatter: ViewFormatter, hop: Hop, ends: str, further: Sequence[str | None]) -> list[str]:
-        # Whatever is not a number arrives as -1, so that it is refused along with the negative weights.
-        weight = self._weight(formatter, hop.relation)
-        weights = [f"CASE WHEN {weight} {_IS_NUMBER} THEN {weight} ELSE -1 END"] if hop.relation.weights else []
-        values = (formatter.type_of("r") if key is None else f"coalesce(r.{quote(key)}, [])" for key in further)
-        return [*(f"{self._id}({end})" for end in ends), *weights, *values]
+    def _columns(self, formatter: ViewFormatter, hop: Hop, ends: str, further: Sequence[ValueKey]) -> list[str]:
+        columns = [f"{self._id}({end})" for end in ends]
+        if hop.relation.stored_weights:
+            columns.append(as_number(relationship_weight(formatter, self._schema.resolved_view, hop.relation)))
+        return [*columns, *(self._value(formatter, key) for key in further)]
+
+    def _value(self, formatter: ViewFormatter, key: ValueKey) -> str:
+        if isinstance(key, Weight):
+            return relationship_time(formatter, self._schema.resolved_view, key)
+        return formatter.type_of("r") if key is None else f"coalesce(r.{quote(key)}, [])"
 
     def chunks(self, hop: Hop, query: Query) -> Iterator[tuple[Edges, list[list[Any]]]]:
         """Run a hop's query, and yield each chunk's relationships with its `further` columns."""
         for sources, targets, *further in self._tx.stream(query.text, query.parameters):
-            weights = np.array(further.pop(0), np.float64) if hop.relation.weights else None
-            if weights is not None and not (np.isfinite(weights) & (weights >= 0)).all():
-                raise self._bad_weights_error(hop)
+            weights = np.array(further.pop(0), np.float64) if hop.relation.stored_weights else None
+            if weights is not None and not are_usable_weights(weights):
+                raise self.offenders().of_relationship_weights(hop)
             edges = Edges(self._tx.ids.encode(sources), self._tx.ids.encode(targets), weights)
             del sources[:], targets[:]  # five times the arrays' size, and the driver holds them until the next arrive
             yield edges, further
-
-    def _bad_weights_error(self, hop: Hop) -> UsageError:
-        """Return the error that counts a hop's unusable weights by their fault, with examples."""
-        formatter = self._schema.formatter()
-        pattern = (
-            formatter.place(hop.source, "a") + formatter.relation(hop.relation, "r") + formatter.place(hop.target, "b")
-        )
-        start = self._name_expression(hop.source, "a")
-        end = self._name_expression(hop.target, "b")
-        offenders = (
-            f"MATCH {pattern} WITH r, a, b, {self._weight(formatter, hop.relation)} AS w "
-            f"WITH r, a, b, w, CASE WHEN w IS NULL THEN 'missing' WHEN NOT w {_IS_NUMBER} THEN 'not a number' "
-            "WHEN isNaN(w) THEN 'NaN' WHEN w < 0 THEN 'negative' WHEN w = Infinity THEN 'infinite' END AS fault "
-            "WHERE fault IS NOT NULL "
-        )
-        lines = []
-        faults = self._tx.rows(offenders + "RETURN fault, count(DISTINCT r) ORDER BY fault", formatter.parameters)
-        for fault, count in faults:
-            examples = self._tx.rows(
-                offenders + f"AND fault = $fault RETURN {start}, {end}, w LIMIT 3",
-                formatter.parameters | {"fault": fault},
-            )
-            shown = (_format_example(*example) for example in examples)
-            lines.append(f"\n  {fault} on {counted(count, 'relationship')}, such as {listing(shown)}")
-        named = listing(f"{format_name(weight.type)}.{format_name(weight.property)}" for weight in hop.relation.weights)
-        default = " --default-weight covers the missing ones." if any(fault == "missing" for fault, _ in faults) else ""
-        return UsageError(
-            f"The weight {named} must be a finite number, 0 or more, but it is{''.join(lines)}\n"
-            f"Mend these, or leave them out with a condition.{default}"
-        )
-
-    def _name_expression(self, place: Place, variable: str) -> str:
-        key = place.label and self._schema.display_property(place.label)
-        return f"{variable}.{quote(key)}" if key else f"elementId({variable})"
-
-    def _weight(self, formatter: ViewFormatter, relation: Relation) -> str:
-        """Return the expression for the weight of `r`, with any default. Types that no weight names weigh 1."""
-        values = {}
-        for weight in relation.weights:
-            stored = f"r.{quote(weight.property)}"
-            values[weight.type] = (
-                stored if weight.default is None else f"coalesce({stored}, {formatter.value(weight.default)})"
-            )
-        if len(relation.types) == 1 or not values:
-            return next(iter(values.values()), "1")
-        tests = (formatter.condition(self._schema.resolved_view.type_test(type), "r") for type in values)
-        cases = " ".join(f"WHEN {test} THEN {value}" for test, value in zip(tests, values.values(), strict=True))
-        return f"(CASE {cases} ELSE 1 END)"
-
-
-def _format_example(source: object, target: object, weight: object) -> str:
-    return f"{source} to {target}" if weight is None else f"{source} to {target} ({weight!r:.40})"

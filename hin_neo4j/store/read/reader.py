@@ -2,14 +2,16 @@
 
 import weakref
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.paths.elements import Place, Relation, member_labels
+from hin_neo4j.paths.elements import Place, Relation, Weight, member_labels
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.store.cache.cache import CacheKey
@@ -22,10 +24,12 @@ from hin_neo4j.store.nodes.node_set import Nodes, label_values, read_nodes, read
 from hin_neo4j.store.nodes.numbering import NO_IDS, Numbering
 from hin_neo4j.store.nodes.properties import scan
 from hin_neo4j.store.read.empty_path import require_instance
-from hin_neo4j.store.read.hop_queries import HopQueries
+from hin_neo4j.store.read.hop_queries import HopQueries, ValueKey
 from hin_neo4j.store.read.network import Edges, Network
 from hin_neo4j.store.read.time_estimate import TimeEstimate
 from hin_neo4j.store.read.variable_length import sum_of_powers
+from hin_neo4j.store.read.weights.queries import NodeNumbers, TimeScale
+from hin_neo4j.store.read.weights.weigher import Weigher
 from hin_neo4j.store.schema.checks.value_types import check_value_types
 from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.store.schema.view import View
@@ -80,6 +84,8 @@ class GraphReader:
         self.time_estimate = TimeEstimate()  # a method that solves for long sets its own
         self._whole: dict[Hop, Edges] = {}
         self._partial: dict[Hop, _PartialHop] = {}
+        self._node_numbers: dict[Weight, NodeNumbers] = {}
+        self._time_scales: dict[Weight, TimeScale] = {}
         self._included: dict[str, list[Ids]] = defaultdict(list)
         self._value_type_notes: dict[Place | Relation, list[str]] = {}
 
@@ -150,7 +156,7 @@ class GraphReader:
         self.read([hop])
         return self._whole[hop] if hop in self._whole else self._whole[hop.reversed()].reversed()
 
-    def edges_with(self, hop: Hop, keys: Sequence[str | None] = ()) -> Chunk:
+    def edges_with(self, hop: Hop, keys: Sequence[ValueKey] = ()) -> Chunk:
         """Return a whole hop, and each relationship's values of these properties. It is not added to `network`.
 
         A missing value is `[]`. The key None stands for the relationship's type.
@@ -165,16 +171,26 @@ class GraphReader:
         for hop in hops:
             yield (edges for edges, _ in self.chunks(hop))
 
-    def chunks(self, hop: Hop, keys: Sequence[str | None] = ()) -> Iterator[Chunk]:
+    def chunks(self, hop: Hop, keys: Sequence[ValueKey] = ()) -> Iterator[Chunk]:
         """Stream a whole hop from the server, with the values that `edges_with` describes."""
         self.check(hop)
-        self.log.relationship_properties.update((type, key) for type in hop.relation.types for key in keys if key)
+        properties = [key for key in keys if isinstance(key, str)]
+        self.log.relationship_properties.update(product(hop.relation.types, properties))
+        weigher = Weigher(self, hop, self.queries.offenders)
         if hop.relation.lengths:
             if keys:
                 raise UsageError(f"{hop} has a variable length, so it has no one type or property to go by.")
             step, _ = self.edges_with(hop.one_step())
-            yield sum_of_powers(hop, step, self.matching(hop.source), self.matching(hop.target), self.budget), []
+            walks = sum_of_powers(hop, step, self.matching(hop.source), self.matching(hop.target), self.budget)
+            yield weigher.with_node_weights(walks), []
             return
+        with closing(self._stream(hop.as_stored(), [*keys, *hop.relation.half_lives])) as stream:
+            for edges, columns in stream:
+                values, times = columns[: len(keys)], columns[len(keys) :]
+                yield weigher.with_node_weights(weigher.decayed(edges, times)), values
+
+    def _stream(self, hop: Hop, keys: Sequence[ValueKey]) -> Generator[Chunk, None, None]:
+        """Stream a hop of one step as it is stored: without half-lives, or weights on nodes."""
         query = self.queries.whole(hop, keys)
         description = f"Reading {'|'.join(hop.relation.types)}"
         unread = self.schema.hop_bound(hop)
@@ -241,9 +257,25 @@ class GraphReader:
     def _seek(self, hop: Hop, sources: Ids) -> Iterator[Edges]:
         self.check(hop)
         self.notes += self.schema.check_where(hop.relation)
+        weigher = Weigher(self, hop, self.queries.offenders)
         for batch in batches(len(sources), self.queries.step(hop)):
-            for edges, _ in self.queries.chunks(hop, self.queries.from_nodes(hop, sources[batch])):
-                yield edges
+            query = self.queries.from_nodes(hop, sources[batch], hop.relation.half_lives)
+            for edges, times in self.queries.chunks(hop, query):
+                yield weigher.with_node_weights(weigher.decayed(edges, times))
+
+    # Weights. They are not cached between runs: the hops that they went into are.
+
+    def node_numbers(self, weight: Weight) -> NodeNumbers:
+        """Return the weight or, for a half-life, the time of each of a label's nodes."""
+        if weight not in self._node_numbers:
+            self._node_numbers[weight] = self.queries.node_numbers(weight)
+        return self._node_numbers[weight]
+
+    def time_scale(self, weight: Weight) -> TimeScale:
+        """Return a half-life in the unit of its property's times, and the newest of those within the view."""
+        if weight not in self._time_scales:
+            self._time_scales[weight] = self.queries.time_scale(weight)
+        return self._time_scales[weight]
 
     # The matrices
 

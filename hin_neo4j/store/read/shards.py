@@ -93,7 +93,7 @@ def _estimate_bytes(reader: GraphReader, path: MetaPath, hops: Sequence[Hop], *,
     """Return the bytes for the nodes, of which the path's ends have names, and those for the relationships."""
     sizes, nodes = reader.sizes(hops, exact=exact)
     named = sum(nodes[label] for label in {path.source.label, path.target.label})
-    weighted = sum(size for hop, size in sizes.items() if hop.relation.weights)
+    weighted = sum(size for hop, size in sizes.items() if hop.relation.all_weights)
     links = _BYTES_PER_LINK * sum(sizes.values()) + _BYTES_PER_WEIGHT * weighted
     return _BYTES_PER_ID * sum(nodes.values()) + BYTES_PER_NODE * named, links
 

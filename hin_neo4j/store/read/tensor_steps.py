@@ -67,6 +67,7 @@ class StepReader:
 
     def steps(self, path: MetaPath) -> list[TensorStep]:
         """Return a step for each hop, and for each mode at a place. Raise if the path has no instance."""
+        path = path.counted()
         steps: list[TensorStep] = []
         read = {}
         for index, hop in enumerate(path.hops):

@@ -79,6 +79,7 @@ class LiveSchema(Sizes, Schema):
         self.samples = PropertySamples(tx, self.resolved_view)
         self._joining_types: dict[tuple[str, str], set[str]] = {}
         self._all_joining_types: dict[tuple[str, str], set[str]] | None = None  # from one scan of the schema
+        self._labels_on: dict[str, list[str]] = {}
         self._first_node_labels: dict[str, list[str]] = {}
         self._namings: dict[str, Naming] = {}
 
@@ -210,6 +211,13 @@ class LiveSchema(Sizes, Schema):
         ignored = self.resolved_view.ignored & sizes.keys()
         declared = self.resolved_view.labels.keys() - ignored
         return Kinds(label_sets, sizes, ignored=ignored, declared=declared, has_key=self.unique_keys)
+
+    def labels_on(self, label: str) -> list[str]:
+        if label not in self._labels_on:
+            formatter = self.formatter()
+            query = f"MATCH {formatter.every(Place(label))} RETURN DISTINCT {formatter.labels_of('x')}"
+            self._labels_on[label] = sorted({label}.union(*self.tx.column(query, formatter.parameters)))
+        return self._labels_on[label]
 
     def unknown_label(self, word: str) -> str:
         if word in self.resolved_view.ignored:

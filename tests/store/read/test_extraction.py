@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from hin_neo4j import UsageError
-from hin_neo4j.paths.elements import Weight
+from hin_neo4j.paths.model import MetaPath
+from hin_neo4j.paths.references import resolve_weights
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.store.connection import cypher
 from hin_neo4j.store.connection.ids import ElementIds
@@ -17,6 +18,18 @@ from hin_neo4j.support.memory import Budget
 from tests.helpers.graph import scores_of
 
 NODES = 24
+# --weight, --half-life, and the factor in Cypher that they give each relationship and each node.
+WEIGHTINGS = [
+    ([], [], "1", "1"),
+    (["R.w"], [], "CASE WHEN {0}:R THEN {0}.w ELSE 1 END", "1"),
+    (
+        ["A.v"],
+        ["S.w=2"],
+        "CASE WHEN {0}:S THEN 0.5 ^ ((3 - {0}.w) / 2.0) ELSE 1 END",
+        "CASE WHEN {0}:A THEN {0}.v ELSE 1 END",
+    ),
+    (["R.w"], ["B.v=1"], "CASE WHEN {0}:R THEN {0}.w ELSE 1 END", "CASE WHEN {0}:B THEN 0.5 ^ (2 - {0}.v) ELSE 1 END"),
+]
 
 
 def random_graph(graph, seed):
@@ -50,12 +63,13 @@ def random_pattern(random):
     return nodes, [arrow.format(detail) for arrow, detail in zip(arrows, details, strict=True)]
 
 
-def extract(database, text, weights=()):
+def extract(database, text, weights=(), half_lives=(), count=MetaPath.counted):
     """Return a path's instance counts by the names of its ends, from the product of its hops' matrices."""
 
     def read(tx):
         graph_reader = GraphReader(tx, Budget.of(None))
-        path = resolve(text, graph_reader.schema).weighted(weights)
+        schema = graph_reader.schema
+        path = count(resolve(text, schema).weighted(resolve_weights(weights, None, schema, half_lives)))
         graph_reader.read(path.hops)
         network = graph_reader.network()
         counts = np.linalg.multi_dot(
@@ -81,18 +95,18 @@ def test_matrices_count_what_cypher_counts(graph, hin, monkeypatch, mode):
     with_instances = 0
     for case in range(8):
         nodes, links = random_pattern(random)
-        weighted = case % 2
+        weights, half_lives, on_link, on_node = WEIGHTINGS[case % len(WEIGHTINGS)]
         matches = " ".join(
             f"MATCH {nodes[i] if not i else f'(n{i})'}{link}{nodes[i + 1]}" for i, link in enumerate(links)
         )
-        weight = (
-            " * ".join(f"CASE type(r{i}) WHEN 'R' THEN r{i}.w ELSE 1 END" for i in range(len(links))) if weighted else 1
-        )
+        factors = [on_link.format(f"r{i}") for i in range(len(links))]
+        weight = " * ".join(factors + [on_node.format(f"n{i}") for i in range(len(nodes))])
         counted = graph.run(f"{matches} RETURN n0.name, n{len(links)}.name, sum({weight})")
         text = "".join(node + link for node, link in zip(nodes, [*links, ""], strict=True))
         expected = {(source, target): count for source, target, count in counted if count}
         with_instances += bool(expected)
-        assert extract(database, text, [Weight("R", "w")] if weighted else []) == expected, text
+        count = MetaPath.counted if case < len(WEIGHTINGS) else MetaPath.counted_on_arrival
+        assert extract(database, text, weights, half_lives, count) == pytest.approx(expected), text
     assert with_instances >= 6  # a random path may have none, and then checks little
 
 
@@ -107,7 +121,11 @@ def test_a_hop_of_variable_length_is_the_sum_of_its_powers(graph, hin):
         expected = {(names[i], names[j]): total[i, j] for i, j in zip(*total.nonzero(), strict=True) if values[j] > 0}
         text = f"(:A)-[r:R*{low}..{high} WHERE r.w <> 2]->(b:A WHERE b.v > 0)"
         assert expected
-        assert extract(hin._session.database, text, [Weight("R", "w")]) == expected
+        assert extract(hin._session.database, text, ["R.w"]) == expected
+    value_of = dict(zip(names, values, strict=True))
+    at_both_ends = {(a, b): count * value_of[a] * value_of[b] for (a, b), count in expected.items() if value_of[a]}
+    assert at_both_ends
+    assert extract(hin._session.database, text, ["R.w", "A.v"]) == at_both_ends
 
 
 def test_an_undirected_self_loop_counts_once_and_parallel_relationships_add(graph, hin):

@@ -1,0 +1,1 @@
+"""Weights on relationships and nodes, and their decay with age."""

@@ -1,0 +1,72 @@
+"""Builds the Cypher expressions for weights and dates. Each gives a number and never null, which `collect` drops."""
+
+import math
+
+from hin_neo4j.paths.elements import Relation, Weight
+from hin_neo4j.store.connection.cypher import quote
+from hin_neo4j.store.schema.resolved_view import ResolvedView
+from hin_neo4j.store.schema.view_cypher import ViewFormatter
+
+IS_NUMBER = "IS :: INTEGER NOT NULL | FLOAT NOT NULL"
+
+# What stands in a column of times where there is no time. A value that is no date arrives as NaN.
+MISSING = -math.inf
+OTHER_TYPE = math.inf  # the half-life is not about this relationship's type
+
+_CLOCK = "[T ]([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9]([.][0-9]{1,9})?)?"
+_ZONE = "(Z|[+-](0[0-9]|1[0-7])(:?[0-5][0-9])?)"
+
+
+def stored_weight(formatter: ViewFormatter, weight: Weight, variable: str) -> str:
+    """Return the expression for a weight's property, with any default. It may be of any type, or null."""
+    stored = f"{variable}.{quote(weight.property)}"
+    return stored if weight.default is None else f"coalesce({stored}, {formatter.value(weight.default)})"
+
+
+def relationship_weight(formatter: ViewFormatter, view: ResolvedView, relation: Relation) -> str:
+    """Return `stored_weight` of `r`, by its type. Types that no weight names weigh 1."""
+    values = {weight.owner: stored_weight(formatter, weight, "r") for weight in relation.stored_weights}
+    if len(relation.types) == 1 or not values:
+        return next(iter(values.values()), "1")
+    tests = (formatter.condition(view.type_test(type), "r") for type in values)
+    cases = " ".join(f"WHEN {test} THEN {value}" for test, value in zip(tests, values.values(), strict=True))
+    return f"(CASE {cases} ELSE 1 END)"
+
+
+def as_number(weight: str) -> str:
+    """Return the expression for a weight, with -1 for whatever is no number. It is refused as a negative one is."""
+    return f"CASE WHEN {weight} {IS_NUMBER} THEN {weight} ELSE -1 END"
+
+
+def as_time(formatter: ViewFormatter, value: str) -> str:
+    """Return the expression for a finite number as it is, a date as seconds since 1970, and anything else as null.
+
+    A date may also be text in ISO 8601. Without a zone, it is in UTC. The server converts, since the driver takes
+    far longer over a datetime than over a float.
+    """
+    text = f"replace({value}, ' ', 'T')"
+    as_datetime = (
+        f"CASE WHEN {value} IS :: ZONED DATETIME NOT NULL THEN {value} "
+        f"WHEN {value} IS :: LOCAL DATETIME NOT NULL THEN datetime({{datetime: {value}, timezone: 'UTC'}}) "
+        f"WHEN {value} IS :: DATE NOT NULL THEN datetime({{date: {value}, timezone: 'UTC'}}) "
+        # `datetime` fails on text that is no date, so the text is checked first.
+        f"WHEN NOT {value} IS :: STRING NOT NULL OR {formatter.converted(value, 'date')} IS NULL THEN null "
+        f"WHEN size({value}) = 10 THEN datetime({value} + 'T00:00Z') "
+        f"WHEN {value} =~ '.{{10}}{_CLOCK}' THEN datetime({text} + 'Z') "
+        f"WHEN {value} =~ '.{{10}}{_CLOCK}{_ZONE}' THEN datetime({text}) END"
+    )
+    seconds = f"[moment IN [{as_datetime}] | moment.epochSeconds + moment.nanosecond / 1e9][0]"
+    finite = f"CASE WHEN abs({value}) < Infinity THEN toFloat({value}) END"
+    return f"CASE WHEN {value} {IS_NUMBER} THEN {finite} ELSE {seconds} END"
+
+
+def time_column(formatter: ViewFormatter, weight: Weight, variable: str) -> str:
+    """Return the expression for the time of a half-life's property: `as_time`, or else `MISSING` or NaN."""
+    value = f"{variable}.{quote(weight.property)}"
+    return f"CASE WHEN {value} IS NULL THEN -Infinity ELSE coalesce({as_time(formatter, value)}, NaN) END"
+
+
+def relationship_time(formatter: ViewFormatter, view: ResolvedView, weight: Weight) -> str:
+    """Return `time_column` of `r`, or `OTHER_TYPE`."""
+    is_of_type = formatter.condition(view.type_test(weight.owner), "r")
+    return f"CASE WHEN {is_of_type} THEN {time_column(formatter, weight, 'r')} ELSE Infinity END"
