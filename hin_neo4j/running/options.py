@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.paths.references import parse_half_life
 from hin_neo4j.paths.schema import Schema
 from hin_neo4j.solvers.defaults import MAX_ITERATIONS, TOLERANCE
 from hin_neo4j.store.records.layout import check_name
@@ -66,7 +67,12 @@ class ReadingOptions(ViewOptions):
     """The options of a command that reads hops into memory."""
 
     weight: Annotated[
-        str | Sequence[str], Option("A relationship's weight, as TYPE.property. Give it once for each type.")
+        str | Sequence[str],
+        Option("A weight, as TYPE.property or Label.property. Give it once for each type or label."),
+    ] = ()
+    half_life: Annotated[
+        str | Sequence[str],
+        Option("Let weights fade with age, as RATED.at=30d or Paper.year=5. The units are s, h, d, w and y."),
     ] = ()
     default_weight: Annotated[float | None, Option("The weight where that property is missing.", at_least=0)] = None
     max_memory: Annotated[
@@ -75,8 +81,10 @@ class ReadingOptions(ViewOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.default_weight is not None and not self.weight:
-            raise UsageError("--default-weight goes with --weight TYPE.property.")
+        if self.default_weight is not None and not (self.weight or self.half_life):
+            raise UsageError("--default-weight goes with --weight TYPE.property, or with --half-life.")
+        for text in self.half_life:
+            parse_half_life(text)
         if self.max_memory is not None:
             parse_size(self.max_memory)
 

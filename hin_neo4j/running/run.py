@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
-from hin_neo4j.errors import ConvergenceWarning, PathError, UsageError, counted, warn_caller
+from hin_neo4j.errors import ConvergenceWarning, PathError, counted, warn_caller
 from hin_neo4j.paths.elements import Weight
 from hin_neo4j.paths.model import Hop, MetaPath
-from hin_neo4j.paths.references import resolve_weights
+from hin_neo4j.paths.references import require_weights_followed, resolve_weights
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.running.metadata import RunMetadata
 from hin_neo4j.running.options import ReadingOptions
@@ -71,11 +71,10 @@ class Run:
         return answer
 
     def _require_weights_followed(self, reader: GraphReader) -> None:
-        followed = {weight for hop in reader.log.hops for weight in hop.relation.weights}
-        for text in self.options.weight:
-            weights = resolve_weights([text], self.options.default_weight, reader.schema)
-            if followed.isdisjoint(weights):
-                raise UsageError(f"--weight names {weights[0].type}, which this run does not follow. Leave it out.")
+        options = self.options
+        require_weights_followed(
+            options.weight, options.default_weight, reader.schema, options.half_life, reader.log.hops
+        )
 
     def _require_free_name(self, reader: GraphReader) -> None:
         """Refuse now, and not after solving, the name under which the result is going to be stored."""
@@ -92,8 +91,9 @@ class Run:
         self._results_read = sorted({name for at, name in schema.locations.items() if self._reads.includes(at)})
 
     def weights(self, reader: GraphReader) -> list[Weight]:
-        """Return the weights that `--weight` names."""
-        return resolve_weights(self.options.weight, self.options.default_weight, reader.schema)
+        """Return the weights that `--weight` and `--half-life` name."""
+        options = self.options
+        return resolve_weights(options.weight, options.default_weight, reader.schema, options.half_life)
 
     def weighted(self, reader: GraphReader, hops: Sequence[Hop]) -> list[Hop]:
         """Return these hops with the run's weights on them."""

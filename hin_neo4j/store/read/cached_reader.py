@@ -20,6 +20,7 @@ from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.finder import NodeFinder
 from hin_neo4j.store.nodes.node_set import Nodes, read_nodes
 from hin_neo4j.store.nodes.numbering import NO_IDS, Numbering, locate_sorted
+from hin_neo4j.store.read.hop_queries import ValueKey
 from hin_neo4j.store.read.network import Edges
 from hin_neo4j.store.read.reader import Chunk, GraphReader, LoggingMatcher
 from hin_neo4j.store.schema.live import LiveSchema
@@ -119,7 +120,7 @@ class CachedReader(GraphReader):
         for hop in hops:
             yield [self._read_whole(hop)]
 
-    def chunks(self, hop: Hop, keys: Sequence[str | None] = ()) -> Iterator[Chunk]:
+    def chunks(self, hop: Hop, keys: Sequence[ValueKey] = ()) -> Iterator[Chunk]:
         seen = NO_IDS
         for edges, values in super().chunks(hop, keys):
             if self._nodes_cached_earlier():
@@ -132,7 +133,7 @@ class CachedReader(GraphReader):
             return self._read_chunks(hop)[0]
         return self._get_or_read(_HopKey(hop), lambda: self._read_chunks(hop)[0]).value
 
-    def _read_chunks(self, hop: Hop, keys: Sequence[str | None] = ()) -> Chunk:
+    def _read_chunks(self, hop: Hop, keys: Sequence[ValueKey] = ()) -> Chunk:
         """Read a whole hop from the server, and the fingerprints of its nodes."""
         edges, values = super().edges_with(hop, keys)
         if ANY not in (hop.source.label, hop.target.label):

@@ -20,7 +20,7 @@ from hin_neo4j.store.nodes.matcher import ELEMENT_ID, Matcher, readings, unquote
 from hin_neo4j.store.nodes.node_set import label_values
 from hin_neo4j.store.nodes.numbering import locate_sorted
 from hin_neo4j.store.read.cached_reader import CachedReader, LoggedValue, Outdated, StepKey
-from hin_neo4j.store.read.hop_queries import HopQueries
+from hin_neo4j.store.read.hop_queries import HopQueries, ValueKey
 from hin_neo4j.store.read.network import Edges
 from hin_neo4j.store.read.reader import Cached, Chunk, Derived
 from hin_neo4j.store.records.dependencies import WHOLE_GRAPH
@@ -50,7 +50,7 @@ class _CountsKey(CacheKey[dict[str, int]]):
 @dataclass(frozen=True)
 class _HopValuesKey(CacheKey[Chunk]):
     hop: Hop
-    keys: tuple[str | None, ...]
+    keys: tuple[ValueKey, ...]
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ class InMemoryReader(CachedReader):
         for hop in hops:
             yield [self._read_whole(hop)]
 
-    def edges_with(self, hop: Hop, keys: Sequence[str | None] = ()) -> Chunk:
+    def edges_with(self, hop: Hop, keys: Sequence[ValueKey] = ()) -> Chunk:
         if not keys:
             return self._read_whole(hop), []
         return self._get_or_read(_HopValuesKey(hop, tuple(keys)), lambda: self._read_chunks(hop, keys)).value
