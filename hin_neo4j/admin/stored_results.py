@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from hin_neo4j.admin.options import DropOptions, ResultsOptions, ShowOptions
-from hin_neo4j.errors import UsageError
+from hin_neo4j.errors import UsageError, counted, listing
 from hin_neo4j.results.base import CommandOutput
 from hin_neo4j.running.session import Session
 from hin_neo4j.store.connection.database import Transaction
@@ -96,6 +96,8 @@ class StoredResult(CommandOutput):
         shown.pop("graph", None)
         shown["holds"] = [f"{held['kind']} {held['name']} on {held['on']}" for held in shown.get("holds", ())]
         shown["graph since"] = self.changes or "the same counts; edits that keep them cannot be seen"
+        if by_part := shown.get("by_part"):
+            shown["by_part"] = f"{counted(len(by_part), 'part')}: {listing(by_part)}. --format json has their facts"
         for key in ("parameters", "timings"):
             shown[key] = _assignments(shown.get(key, {}))
         return [Listing("", ("", ""), [(key, cell_text(value)) for key, value in shown.items() if value != []])]

@@ -15,6 +15,7 @@ from hin_neo4j.errors import PathError, UsageError, did_you_mean
 from hin_neo4j.explore.names import read_names
 from hin_neo4j.explore.options import WhyOptions
 from hin_neo4j.explore.reasons import Reasons, choose_groups, group_rows, instance_rows
+from hin_neo4j.explore.why_part import record_of_asked_part
 from hin_neo4j.explore.why_run import RecordChangedError, WhyRun
 from hin_neo4j.methods.cluster import explain as explain_cluster
 from hin_neo4j.methods.common.breakdown import Breakdown, Groups
@@ -123,10 +124,10 @@ def _trace_and_name(session: Session, options: WhyOptions) -> tuple[_TracedScore
 def _trace(session: Session, options: WhyOptions, to_name: Collection[NodeRef]) -> _TracedScore:
     """Have the method take the score apart. The record says how to read the graph, so it has to be read first."""
     for _ in range(_MAX_ATTEMPTS):
-        record, job = session.database.read(lambda tx: _find_job(tx, options, session.view))
+        stored_record, record, job = session.database.read(lambda tx: _find_job(tx, options, session.view))
         run_options = replace(job.options, max_memory=options.max_memory).within(View(display=options.view.display))
         run_session = replace(session, is_replay=job.is_recorded, now=record.properties.get("now"))
-        run = WhyRun(run_session, job.command, run_options, record if job.is_recorded else None, to_name)
+        run = WhyRun(run_session, job.command, run_options, stored_record, to_name)
         query = WhyQuery(record, options.node, options.other, options.top, options.end)
         try:
             breakdown = BREAKDOWNS[job.command](run, job.options, query)
@@ -137,16 +138,26 @@ def _trace(session: Session, options: WhyOptions, to_name: Collection[NodeRef]) 
     raise UsageError(f"{options.name} is being rewritten. Ask again when that is done.")
 
 
-def _find_job(tx: Transaction, options: WhyOptions, usual_view: View) -> tuple[Record, Job]:
-    """Return the stored result's record, and the job that made it. A name that no result has is taken as a path."""
+def _find_job(tx: Transaction, options: WhyOptions, usual_view: View) -> tuple[Record | None, Record, Job]:
+    """Return the stored record, the record of what is explained, and the job that made that.
+
+    The two records differ for a result that was made with `--per`, of which one part is explained. A name that no
+    result has is taken as a path, and has no stored record.
+    """
     record = read_record(tx, options.name)
     if record is None:
-        return _job_for_path(tx, options)
-    for option in ("measure", "weight", "ignore", "kind", "where"):
+        return None, *_job_for_path(tx, options)
+    has_parts = "by_part" in record.properties
+    for option in ("measure", "weight", "ignore", "kind", *([] if has_parts else ["where"])):
         value = getattr(options, option)
         if value and value != getattr(usual_view, option, None):
             raise UsageError(f"--{option} goes with a path. {record.name} is explained as it was made.")
-    return record, Job.from_record(record, LiveSchema(tx))
+    schema = LiveSchema(tx)
+    explained = record
+    if has_parts:
+        own_conditions = [text for text in options.where if text not in usual_view.where]
+        explained = record_of_asked_part(schema, record, options.node, own_conditions)
+    return record, explained, Job.from_record(explained, schema)
 
 
 def _job_for_path(tx: Transaction, options: WhyOptions) -> tuple[Record, Job]:

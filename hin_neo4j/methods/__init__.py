@@ -6,13 +6,17 @@ Every folder has the same four files:
     read.py      the graph into matrices, in one transaction
     solve.py     the entry point: read, call the solver, and build the result
     explain.py   one score taken apart, for `hin why`
+
+No method needs code for `--per`: see common/parts.py. One that can solve all parts at once adds a parts.py.
 """
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from hin_neo4j.methods.cluster.options import ClusterOptions
+from hin_neo4j.methods.common.options import PartOptions
 from hin_neo4j.methods.corank.options import CorankOptions
 from hin_neo4j.methods.predict.options import PredictOptions
 from hin_neo4j.methods.rank.options import RankOptions
@@ -26,12 +30,22 @@ if TYPE_CHECKING:
     from hin_neo4j.results.pairs import Matches
     from hin_neo4j.results.predictions import PredictedLinks, PredictedValues
     from hin_neo4j.results.relations import CoRanking
+    from hin_neo4j.running.options import Options
+    from hin_neo4j.running.session import Session
 
 
 class Methods(CommandTable):
     """The commands that compute scores."""
 
     _uses_cache = True
+
+    @classmethod
+    def _call(cls, session: Session, function: Callable[[Any, Any], Any], options: Options) -> Any:
+        if not isinstance(options, PartOptions) or options.per is None:
+            return function(cls(session), options)
+        from hin_neo4j.methods.by_part import run_by_part
+
+        return run_by_part(session, function.__name__, options, lambda part, given: function(cls(part), given))
 
     @command(RankOptions)
     def rank(self, options: RankOptions) -> Ranking:

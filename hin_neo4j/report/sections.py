@@ -1,10 +1,12 @@
 """A stored result's section of the report, read from what the graph holds."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from hin_neo4j.errors import counted
+from hin_neo4j.errors import UsageError, counted
+from hin_neo4j.paths.elements import Place
 from hin_neo4j.report import charts
 from hin_neo4j.report.svg import escaped
 from hin_neo4j.results.clusters import cluster_listings
@@ -14,14 +16,18 @@ from hin_neo4j.store.connection.database import Database, Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.node_set import label_values, read_nodes, read_values
 from hin_neo4j.store.nodes.numbering import locate
+from hin_neo4j.store.nodes.properties import scan
 from hin_neo4j.store.readback import stored
 from hin_neo4j.store.readback.status import ResultStatus, read_status
 from hin_neo4j.store.records.layout import ResultShape, ValueRole
+from hin_neo4j.store.records.parts import record_of_part, stored_parts
 from hin_neo4j.store.records.record import Record
 from hin_neo4j.store.schema.live import LiveSchema
+from hin_neo4j.store.schema.view import View
 from hin_neo4j.support.listing import Listing, cell_text
 
 _CLUSTER_LEADERS = 5
+_PARTS_SHOWN = 5
 
 
 def result_section(database: Database, name: str, anchor: str, top: int) -> str:
@@ -29,8 +35,28 @@ def result_section(database: Database, name: str, anchor: str, top: int) -> str:
     status = read_status(database, name)
     body = ""
     if status.record.is_complete:
-        body = database.read(lambda tx: _SectionBody(tx, status.record, top).html())
+        body = database.read(lambda tx: _body(tx, status.record, top))
     return f'<section><h2 id="{anchor}">{escaped(name)}</h2>{_summary(status)}{_warnings(status)}{body}</section>'
+
+
+def _body(tx: Transaction, record: Record, top: int) -> str:
+    """Return the tables and charts of a result or, if it was made with `--per`, of each of its first parts."""
+    parts = stored_parts(record)
+    if not parts:
+        return _SectionBody(tx, record, top).html()
+    property = record.parameters["per"]
+    rest = f" These are the first {_PARTS_SHOWN}." if len(parts) > _PARTS_SHOWN else ""
+    html = f"<p>{counted(len(parts), 'part')}, by {escaped(property)}.{rest}</p>"
+    for key in parts[:_PARTS_SHOWN]:
+        of_part = record_of_part(record, key)
+        html += f"<h3>{escaped(property)} {escaped(key)}</h3>"
+        try:  # without its condition, the part's tables would show the other parts' scores
+            LiveSchema(tx, replace(View.of(of_part.parameters), is_replay=True))
+        except UsageError as error:
+            html += f'<p class="warning">{escaped(str(error))}</p>'
+        else:
+            html += _SectionBody(tx, of_part, top).html()
+    return html
 
 
 def _summary(status: ResultStatus) -> str:
@@ -71,6 +97,8 @@ class _SectionBody:
         listings = []
         histograms = ""
         for listing, scores in self._scores():
+            if not len(scores) and "part" in self._record.properties:
+                continue  # all of the label's nodes are shared
             listings.append(listing)
             histograms += charts.histogram(scores)
         if self._record.has_learned_paths:
@@ -112,6 +140,9 @@ class _SectionBody:
 
     def _pairs(self) -> tuple[Listing, Vector]:
         sources, targets, scores = stored.scored_pairs(self._tx, self._schema, self._record)
+        if "part" in self._record.properties:
+            in_part = np.isin(sources, self._node_ids(self._labels[0]))
+            sources, targets, scores = sources[in_part], targets[in_part], scores[in_part]
         best = top_indices(scores, self._top)
         source_names = self._names(self._labels[0], sources[best])
         target_names = self._names(self._labels[-1], targets[best])
@@ -120,14 +151,14 @@ class _SectionBody:
 
     def _relations(self) -> list[Listing]:
         columns = ("by", "rank", "value", "score")
-        relations = stored.relations(self._tx, self._record.name, self._top)
+        relations = stored.path_nodes(self._tx, self._record, self._top)
         rows = [[relation.get(column) for column in columns] for relation in relations]
         return [Listing("Relations", columns, rows)] if rows else []
 
     def _learned_paths(self) -> list[Listing]:
         """Return a table of a prediction's paths, and one of its hold-out score beside the baseline's."""
         fields = self._record.properties
-        paths = stored.relations(self._tx, self._record.name, self._top)
+        paths = stored.path_nodes(self._tx, self._record, self._top)
         path_rows = [(f"{path['share']:.0%}", round(path["score"], 3), path["form"], path["path"]) for path in paths]
         baseline = "popularity" if self._record.shape is ResultShape.PAIRS else "the commonest class"
         test_rows = [("these paths", round(fields["test_score"], 3)), (baseline, round(fields["test_baseline"], 3))]
@@ -153,6 +184,10 @@ class _SectionBody:
                 sizes[cluster][label] = len(members)
                 leaders[cluster, label] = self._names(label, ids[best])
         return cluster_listings(sizes, leaders)
+
+    def _node_ids(self, label: str) -> Ids:
+        formatter = self._schema.formatter()
+        return scan(self._tx, formatter.query(f"MATCH {formatter.place(Place(label), 'n')}"))[0]
 
     def _names(self, label: str, ids: Ids) -> list[str]:
         nodes = read_nodes(self._tx, self._schema, label, ids)

@@ -32,6 +32,11 @@ class CommandTable:
     def __init__(self, session: Session) -> None:
         self._session = session
 
+    @classmethod
+    def _call(cls, session: Session, function: Callable[[Any, Any], Any], options: Options) -> Any:
+        """Call one of the table's commands. A table overrides this for what all of its commands share."""
+        return function(cls(session), options)
+
 
 class Command(Generic[Arguments, Answer]):
     """One command of a `CommandTable`. On a connection it is a method whose arguments are the command's options."""
@@ -49,7 +54,8 @@ class Command(Generic[Arguments, Answer]):
     def run(self, session: Session, options: Options) -> Answer:
         """Run the command, with the connection's view added to that of the options."""
         with session.for_command(uses_cache=self._table._uses_cache) as own_session:
-            return self._function(self._table(own_session), options.within(session.view))
+            answer: Answer = self._table._call(own_session, self._function, options.within(session.view))
+            return answer
 
     def __get__(self, connection: object, owner: type | None = None) -> Callable[Arguments, Answer]:
         return self._method if connection is None else MethodType(self._method, connection)

@@ -1,4 +1,4 @@
-"""The options of the methods that give each source a list."""
+"""The options that several methods share."""
 
 from __future__ import annotations
 
@@ -7,12 +7,32 @@ from dataclasses import dataclass
 from typing import Annotated, cast
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.paths.formatting import unquoted
 from hin_neo4j.running.options import MethodOptions, ParallelOptions
 from hin_neo4j.support.declared import Option
 
 
 @dataclass(frozen=True, kw_only=True)
-class ListOptions(MethodOptions):
+class PartOptions(MethodOptions):
+    """The option that runs a method once for each part of the graph. Every method's options inherit it."""
+
+    per: Annotated[
+        str | None,
+        Option("Run once for each value of this property, such as tenant. What lacks it is shared by all parts."),
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.per is None:
+            return
+        name = unquoted(self.per.removeprefix("*."))  # as one would write it in --where
+        if not (name.strip() and name.isprintable()):
+            raise UsageError(f"--per takes the name of a property, such as tenant, not {self.per!r}.")
+        object.__setattr__(self, "per", name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ListOptions(PartOptions):
     """The options that choose the sources by a condition, and cut their lists at a score. Neither changes a score."""
 
     from_where: Annotated[
@@ -45,7 +65,7 @@ class PairOptions(ListOptions, ParallelOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class RestartOptions(MethodOptions):
+class RestartOptions(PartOptions):
     """The weights of the nodes of `--from`, for a method whose walk restarts at all of them together."""
 
     from_weight: Annotated[

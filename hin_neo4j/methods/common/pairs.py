@@ -20,6 +20,7 @@ from hin_neo4j.solvers.scorer import TopPairs
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.node_set import Nodes
 from hin_neo4j.store.read.empty_path import require_match
+from hin_neo4j.store.read.parts.reader import PartReader
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.write.output import Pairs
 
@@ -48,8 +49,20 @@ def allowed_targets(reader: GraphReader, label: str, condition: str) -> Ids:
 
 
 def chosen_sources(reader: GraphReader, label: str, options: ListOptions) -> Ids | None:
-    """Return the sorted ids of the label's nodes that `--from-where` chooses, or None if all may be sources."""
-    return None if options.from_where is None else _meeting(reader, label, options.from_where, "--from-where")
+    """Return the sorted ids of the label's nodes that may be sources, or None if all may.
+
+    They are those that `--from-where` chooses. Under `--per`, a shared node is no source.
+    """
+    chosen = None if options.from_where is None else _meeting(reader, label, options.from_where, "--from-where")
+    if not isinstance(reader, PartReader):
+        return chosen
+    own = reader.own_nodes(label)
+    if chosen is None and len(own) == reader.schema.node_count(label):
+        return None
+    chosen = own if chosen is None else np.intersect1d(chosen, own)
+    if not len(chosen):
+        raise UsageError(f"Every {format_name(label)} source lacks the property of --per, so none gets a list.")
+    return chosen
 
 
 def _meeting(reader: GraphReader, label: str, condition: str, option: str) -> Ids:

@@ -146,7 +146,7 @@ def _stored_relation_score(
     else:
         stored_mode = 1
         value = options.paths[relation.position]
-    for row in stored.relations(reader.tx, query.record.name, _ALL_RANKS):
+    for row in stored.path_nodes(reader.tx, query.record, _ALL_RANKS):
         if (row["mode"], row["value"]) == (stored_mode, value):
             return row["score"]
     return None

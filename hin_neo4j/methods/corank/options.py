@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Literal
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.methods.common.options import PartOptions
 from hin_neo4j.running.options import IterationOptions
 from hin_neo4j.solvers.defaults import CORANK_RESTART
 from hin_neo4j.support.declared import Option
@@ -13,7 +14,7 @@ MAX_MODES = 6
 
 
 @dataclass(frozen=True)
-class CorankOptions(IterationOptions):
+class CorankOptions(PartOptions, IterationOptions):
     """Rank objects and the relations between them together (HRank-CO, MultiRank).
 
     Example: hin corank APA --by Paper.area

@@ -38,8 +38,7 @@ def read_for_rank(
     shard_store = shard_store or ShardStore()
     path = run.resolve_plain(reader, options.path)
     source, target = path.source.label, path.target.label
-    if options.one_way and source != target:
-        raise UsageError(f"--one-way needs one label at both ends, not {source} and {target}.")
+    listed = listed_labels(path, options)
     end_labels = list(dict.fromkeys([source, target]))
     from_nodes = {text: reader.finder.find(text, end_labels) for text in options.named}
 
@@ -56,10 +55,17 @@ def read_for_rank(
         hops = network.matrices(path)
         masks = None
 
-    listed_labels = [source] if path.is_symmetric or options.one_way else [source, target]
-    nodes = {label: reader.nodes(label, network.nodes[label].ids) for label in set(listed_labels)}
+    nodes = {label: reader.nodes(label, network.nodes[label].ids) for label in set(listed)}
     restart_weights = _restart_weights(options, from_nodes, path, network) if from_nodes else None
-    return RankInput(path, network, hops, masks, [nodes[label] for label in listed_labels], restart_weights)
+    return RankInput(path, network, hops, masks, [nodes[label] for label in listed], restart_weights)
+
+
+def listed_labels(path: MetaPath, options: RankOptions) -> list[str]:
+    """Return the label of each end that gets a list: the source's and, unless they share one, the target's."""
+    source, target = path.source.label, path.target.label
+    if options.one_way and source != target:
+        raise UsageError(f"--one-way needs one label at both ends, not {source} and {target}.")
+    return [source] if path.is_symmetric or options.one_way else [source, target]
 
 
 def without_conditions(path: MetaPath) -> MetaPath:

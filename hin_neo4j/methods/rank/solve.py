@@ -22,8 +22,8 @@ def rank(session: Session, options: RankOptions) -> Ranking:
             solution = solve(inputs, options)
     # Where there is one list, `inputs.ends` holds only the sources.
     ends = scored_ends(*zip(inputs.ends, (solution.source, solution.target), strict=False))
-    run.notes += _notes(inputs.path, options, ends)
-    metadata = run.metadata(_method_name(inputs.path, options), [options.path], [inputs.path], solution.convergence)
+    run.notes += notes_on_scores(options, ends) + notes_on_path(inputs.path, options)
+    metadata = run.metadata(method_name(inputs.path, options), [options.path], [inputs.path], solution.convergence)
     return Ranking(metadata, ends)
 
 
@@ -41,13 +41,15 @@ def solve(inputs: RankInput, options: RankOptions) -> HRank:
     )
 
 
-def _method_name(path: MetaPath, options: RankOptions) -> str:
+def method_name(path: MetaPath, options: RankOptions) -> str:
+    """Return the name of the kind of HRank that suits this path."""
     if path.is_symmetric:
         return "hrank-sy"
     return "hrank-one-way" if options.one_way else "hrank-as"
 
 
-def _notes(path: MetaPath, options: RankOptions, ends: Sequence[EndScores]) -> list[str]:
+def notes_on_scores(options: RankOptions, ends: Sequence[EndScores]) -> list[str]:
+    """Return a note for each end whose scores are all equal."""
     notes = []
     for end in ends:
         if all_equal(end.scores):
@@ -56,6 +58,12 @@ def _notes(path: MetaPath, options: RankOptions, ends: Sequence[EndScores]) -> l
                 f"All {end.title} scores are equal, because {cause}. That happens when a path leads each node "
                 "back to itself, or when all have the same degree along it. Try another path, or --weight."
             )
+    return notes
+
+
+def notes_on_path(path: MetaPath, options: RankOptions) -> list[str]:
+    """Return a note if `--one-way` may be what the user means."""
+    notes = []
     is_directed = not without_conditions(path).is_symmetric
     if is_directed and path.source.label == path.target.label and not options.one_way:
         notes.append(

@@ -69,13 +69,13 @@ def read_cached(run: Run, reader: GraphReader, options: SimilarOptions) -> tuple
         return matrices, shared
     named = _find_sources(reader, options, matrices.path.source.label)
     rows = None if named is None else locate_sorted(named, matrices.sources)
-    return replace(matrices, options=_with_measure(options, matrices.path), asked=rows), shared
+    return replace(matrices, options=with_measure(options, matrices.path), asked=rows), shared
 
 
 def read_for_similar(run: Run, reader: GraphReader, options: SimilarOptions) -> SimilarInput:
     """Read the path's hops: whole, or only as far as the scores of the chosen sources need."""
     path = run.resolve(reader, options.path)
-    options = _with_measure(options, path)
+    options = with_measure(options, path)
     source, target = path.source.label, path.target.label
     named = _find_sources(reader, options, source)
     allowed = allowed_targets(reader, target, options.only) if options.only else None
@@ -151,7 +151,7 @@ def _read_tree(reader: GraphReader, path: MetaPath, tree: list[tuple[Hop, ...]],
     return network
 
 
-def _with_measure(options: SimilarOptions, path: MetaPath) -> SimilarOptions:
+def with_measure(options: SimilarOptions, path: MetaPath) -> SimilarOptions:
     """Return the options with the measure and its defaults filled in. Raise if an option belongs to another."""
     measure = _choose_measure(options, path)
     if options.relative and measure != "rmss":

@@ -53,7 +53,7 @@ def similar(session: Session, options: SimilarOptions) -> Matches:
         with run.solving():
             scorer = shared.derive(_ScorerKey(), lambda: scorer_for(inputs, run.budget))
             own_columns = shared.derive(_OwnColumnsKey(), lambda: locate(inputs.sources, inputs.targets))
-            top = _best_pairs(scorer, inputs, own_columns, run.budget, runner)
+            top = best_pairs(scorer, inputs, own_columns, run.budget, runner)
 
     # The solver speaks of rows and columns, and the result of positions among the nodes that were read.
     _, sources, targets = shared.value
@@ -66,7 +66,7 @@ def similar(session: Session, options: SimilarOptions) -> Matches:
 
     run.options = inputs.options  # so that the record has the measure and its defaults
     run.notes += notes_on_pairs(pairs, len(inputs.sources if inputs.asked is None else inputs.asked), options.min_score)
-    run.notes += _notes_on_measure(inputs, scorer, top)
+    run.notes += notes_on_measure(inputs, scorer, top)
     details = {"parts": _describe_parts(scorer, inputs.tree)} if isinstance(scorer, Rmss) else {}
     metadata = run.metadata(str(inputs.options.measure), [options.path], [inputs.path], top.convergence)
     return Matches(metadata, pairs, details)
@@ -108,8 +108,11 @@ def wired(path: MetaPath, network: Network) -> list[Step]:
     ]
 
 
-def _best_pairs(scorer: Scorer, inputs: SimilarInput, own_columns: Ids, budget: Budget, runner: Runner) -> TopPairs:
-    """`own_columns` has each source's own column, or -1, so that no node is listed as similar to itself."""
+def best_pairs(scorer: Scorer, inputs: SimilarInput, own_columns: Ids, budget: Budget, runner: Runner) -> TopPairs:
+    """Return the best targets of the sources that are asked for.
+
+    `own_columns` has each source's own column, or -1, so that no node is listed as similar to itself.
+    """
     k = inputs.options.top
     wanted_pairs = None
     if inputs.onto:  # every one of those relationships gets a score
@@ -132,7 +135,8 @@ def _best_pairs(scorer: Scorer, inputs: SimilarInput, own_columns: Ids, budget: 
     )
 
 
-def _notes_on_measure(inputs: SimilarInput, scorer: Scorer, top: TopPairs) -> list[str]:
+def notes_on_measure(inputs: SimilarInput, scorer: Scorer, top: TopPairs) -> list[str]:
+    """Return a note if the measure suits this path or this graph badly."""
     if inputs.options.measure == "pathsim" and len(inputs.path.steps) % 2:
         return [
             "On a path of odd length, PathSim has no score for two nodes that never lead back to themselves, "

@@ -7,7 +7,7 @@ For a result that was made with `--where`, it also adds those conditions to the 
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +16,12 @@ from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.readback.printed_cypher import WhereFormatter, cypher_name, cypher_value
 from hin_neo4j.store.records.layout import ResultShape, ValueRole
+from hin_neo4j.store.records.parts import record_of_part, stored_parts
 from hin_neo4j.store.records.record import Location, Record, read_records
 from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.store.schema.view import View
+from hin_neo4j.support.listing import shortened
+from hin_neo4j.support.text import printable
 
 _PACKAGE = Path(__file__).parents[2]
 # Inside the package in a wheel; beside it in a clone.
@@ -65,7 +68,14 @@ class _ScoredNodes:
 
 
 def queries_for(tx: Transaction, schema: LiveSchema, record: Record) -> list[ReadyQuery]:
-    """Return the ready queries that suit a stored result, with its own names filled in."""
+    """Return the ready queries that suit a stored result, with its own names filled in.
+
+    Scores of different parts cannot be compared, so the queries of a `--per` result are about its first part.
+    """
+    if parts := stored_parts(record):
+        of_part = record_of_part(record, parts[0])
+        whose = f"For {record.parameters['per']} {shortened(printable(parts[0]), 40)}"
+        return [replace(query, purpose=f"{query.purpose} {whose}.") for query in queries_for(tx, schema, of_part)]
     recorded_schema = schema.as_recorded(record)
     queries = list(_QueryFiller(tx, recorded_schema, record).queries())
     if recorded_schema.view.where != View.of(record.parameters).where:
@@ -113,9 +123,17 @@ class _QueryFiller:
             else:
                 yield from self._scored_relationships(location)
         if record.shape is ResultShape.CO_RANKING:
-            yield self._fill("relations", {})
+            yield self._path_nodes("relations")
         if record.has_learned_paths:
-            yield self._fill("learned_paths", {})
+            yield self._path_nodes("learned_paths")
+
+    def _path_nodes(self, name: str) -> ReadyQuery:
+        """Return a query about the result's :HinPath nodes, which for the record of one part are that part's."""
+        query = self._fill(name, {})
+        if (key := self._record.properties.get("part")) is None:
+            return query
+        of_part = f"(p:HinPath WHERE toString(p.part) = {cypher_value(key)})"
+        return replace(query, cypher=of_part.join(query.cypher.rsplit("(p:HinPath)", 1)))
 
     def _by_kind(self, role: ValueRole) -> list[tuple[str, Location]]:
         """Return each kind that the result scores with each of its locations of this role."""

@@ -12,6 +12,7 @@ from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.numbering import NO_IDS
 from hin_neo4j.store.nodes.properties import having, label_size, scan
+from hin_neo4j.store.records.parts import part_key
 from hin_neo4j.store.records.record import Location, Record
 
 Values = NDArray[np.object_]
@@ -100,6 +101,13 @@ def scores_from(tx: Transaction, location: Location, source: int) -> dict[int, f
 
 def _score_expression(location: Location) -> str:
     return "r.score" if location.kind == "relationship" else f"r.{quote(location.key)}"
+
+
+def path_nodes(tx: Transaction, record: Record, top: int) -> list[dict[str, Any]]:
+    """Return the properties of a record's best :HinPath nodes. For the record of one part, they are that part's."""
+    paths = relations(tx, record.name, top)
+    key = record.properties.get("part")
+    return paths if key is None else [path for path in paths if part_key(path.get("part")) == key]
 
 
 def relations(tx: Transaction, result: str, top: int) -> list[dict[str, Any]]:

@@ -20,7 +20,7 @@ from hin_neo4j.store.records.layout import (
 
 FORMAT = 1
 
-_JSON_FIELDS = ("parameters", "holds", "scope", "graph", "timings", "reads", "label_unions")
+_JSON_FIELDS = ("parameters", "holds", "scope", "graph", "timings", "reads", "label_unions", "by_part")
 
 
 @dataclass(frozen=True, order=True)

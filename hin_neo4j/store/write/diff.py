@@ -167,15 +167,15 @@ class _Differ:
         yield Change("removed", f"{match} REMOVE r.{key}", {"links": stale.ids})
 
     def path_nodes(self, wanted: Sequence[dict[str, Any]]) -> Iterator[Change]:
-        """Yield the changes that leave these :HinPath nodes, each of which is known by its mode and rank."""
+        """Yield the changes that leave these :HinPath nodes, each of which is known by its part, mode and rank."""
         name = {"name": self._name}
         rows = self._tx.rows(
             f"MATCH (:HinResult {{name: $name}})-[:HIN_PATH]->(p:HinPath) RETURN {self._id}(p), properties(p)", name
         )
         ids = self._tx.ids.encode([id for id, _ in rows])
         old_paths = [properties for _, properties in rows]
-        row_by_key = {(path.get("mode"), path.get("rank")): row for row, path in enumerate(old_paths)}
-        stored_row = np.array([row_by_key.get((path["mode"], path["rank"]), -1) for path in wanted], np.int64)
+        row_by_key = {_path_key(path): row for row, path in enumerate(old_paths)}
+        stored_row = np.array([row_by_key.get(_path_key(path), -1) for path in wanted], np.int64)
         changed = np.array(
             [row >= 0 and old_paths[row] != path for row, path in zip(stored_row, wanted, strict=True)], np.bool_
         )
@@ -187,6 +187,10 @@ class _Differ:
         yield Change("changed", update, {"nodes": ids[stored_row[changed]]}, {"values": values[changed]})
         create = "MATCH (r:HinResult {name: $name}) CREATE (r)-[:HIN_PATH]->(p:HinPath) SET p = $values[i]"
         yield Change("created", create, {}, {"values": values[stored_row < 0]}, constants=name)
+
+
+def _path_key(path: dict[str, Any]) -> tuple[Any, ...]:
+    return str(path.get("part")), path.get("mode"), path.get("rank")
 
 
 def _unequal(stored_values: NDArray[np.object_], wanted: NDArray[Any]) -> NDArray[np.bool_]:
