@@ -148,10 +148,10 @@ def _find_job(tx: Transaction, options: WhyOptions, usual_view: View) -> tuple[R
     if record is None:
         return None, *_job_for_path(tx, options)
     has_parts = "by_part" in record.properties
-    for option in ("measure", "weight", "ignore", "kind", *([] if has_parts else ["where"])):
+    for option in ("measure", "weight", "half_life", "ignore", "kind", *([] if has_parts else ["where"])):
         value = getattr(options, option)
         if value and value != getattr(usual_view, option, None):
-            raise UsageError(f"--{option} goes with a path. {record.name} is explained as it was made.")
+            raise UsageError(f"{options.spell(option)} goes with a path. {record.name} is explained as it was made.")
     schema = LiveSchema(tx)
     explained = record
     if has_parts:

@@ -19,6 +19,7 @@ CALLS = {
         {"path": "(:Product)-[:NEEDS]->(:Product)", "one_way": True},
         {"path": "(:Product)-[:NEEDS*1..2]->(:Product)"},
         {"path": "Product-Category-Product|Product.size > 0", "literal": True},
+        {"path": "Customer-[:BOUGHT]->(:Product)-->(:Product|Category)", "weight": "Product.size"},
     ],
     "corank": [{"path": "Customer-[:BOUGHT]-Product-[:BOUGHT]-Customer", "by": "Category"}],
     "similar": [
@@ -27,6 +28,7 @@ CALLS = {
         {"path": "Product-Category-Product", "measure": "dwpc", "only": "Product.size > 1"},
         {"path": "Customer-[:BOUGHT]-Product", "onto": "BOUGHT"},
         {"path": "Product"},
+        {"path": "Customer-[:BOUGHT]-Product", "measure": "dwpc", "half_life": ["BOUGHT.day=3", "Product.size=2"]},
     ],
     "recommend": [{"path": "Customer-[:BOUGHT]-Product-Category-Product", "fill": True, "top": 4}],
     "cluster": [{"k": 3, "starts": 1}],
@@ -82,6 +84,8 @@ def shops(module_graph):
         bought=links(customers, products, 8),
         needs=[link for link in links(products, products, 1) if link[0] % 5],
     )
+    # The newest dates are in one tenant, so that the other's ages count from its own.
+    module_graph.run("MATCH ({name: 'b c1'})-[r]->(p {tenant: 'b'}) WITH r, p LIMIT 1 SET r.day = 20, p.size = 9")
     module_graph.run("MATCH (c {name: 'b c1'}), (p:Product {tenant: 'b', size: 1}) CREATE (c)-[:SAVED]->(p)")
     return module_graph
 

@@ -99,3 +99,22 @@ def test_a_property_that_makes_no_parts_is_refused_with_its_offenders(shop, hin,
     for method in (hin.rank, hin.recommend):
         with pytest.raises(UsageError, match=message):
             method(PATH, per=per)
+
+
+def test_nodes_without_a_common_label_are_divided_too(shop, hin):
+    shop.run(
+        "MATCH (p:Product {name: 'Saw'}), (o {name: 'Odo'}) CREATE ({tenant: 'a'})-[:BOUGHT]->(p), (o)-[:BOUGHT]->(p)"
+    )
+    expected = [(row.target, row.score) for row in hin.recommend(PATH, where='*.tenant = "a"').rows]
+    with hin.in_memory() as memory:
+        for connection in (hin, memory):
+            rows = connection.recommend(PATH, per="tenant").rows
+            assert [(row.target, pytest.approx(row.score)) for row in rows if row.part == "a"] == expected
+
+
+def test_in_memory_takes_no_newer_node_for_a_shared_one(shop, hin):
+    shop.run("MATCH (c:Customer {name: 'Joren'}), (p {name: 'Saw'}) CREATE (c)-[:LIKES]->(p)")
+    with hin.in_memory() as memory:
+        memory.rank("Customer-[:BOUGHT]-Product", per="tenant")
+        shop.run("MATCH (c:Customer {name: 'Joren'}) CREATE (c)-[:LIKES]->(:Product {name: 'Lathe', tenant: 'b'})")
+        assert [row.name for row in memory.rank("Customer-[:LIKES]-Product", per="tenant").rows] == ["Joren", "Saw"]

@@ -38,7 +38,8 @@ NO_INSTANCE = "The path has no instance in it."
 
 def read_side_by_side(run: Run, reader: GraphReader, path: MetaPath, options: PartOptions) -> SideBySide | None:
     """Read a plain path's hops in all parts at once, or return None if the parts must be run one by one."""
-    if any(hop.relation.lengths for hop in path.hops):  # a walk of several steps may pass through other parts
+    # A walk of several steps may pass through other parts, and each part counts ages from its own newest date.
+    if options.half_life or any(hop.relation.lengths for hop in path.hops):
         return None
     graph = SideBySide.read(Partition(reader, str(options.per)), path.hops)
     if graph is not None:

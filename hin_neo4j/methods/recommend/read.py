@@ -61,6 +61,7 @@ class _PathsKey(CacheKey[list[MetaPath]]):
     texts: Sequence[str]
     pruning: bool
     weight: Sequence[str]
+    half_life: Sequence[str]
     default_weight: float | None
 
 
@@ -70,6 +71,7 @@ class _SharedGraphKey(CacheKey[SharedGraph]):
     known: tuple[MetaPath, ...]
     only: str | None
     weight: Sequence[str]
+    half_life: Sequence[str]
     default_weight: float | None
 
 
@@ -89,7 +91,9 @@ def read_for_recommend(run: Run, reader: GraphReader, options: RecommendOptions)
         allowed = allowed_targets(reader, target, options.only) if options.only else walked.ends[target]
         return SharedGraph(walked, reader.nodes(target, np.intersect1d(walked.ends[target], allowed)))
 
-    key = _SharedGraphKey(tuple(guides), tuple(known), options.only, options.weight, options.default_weight)
+    key = _SharedGraphKey(
+        tuple(guides), tuple(known), options.only, options.weight, options.half_life, options.default_weight
+    )
     shared = reader.cached(key, read_shared)
 
     owners = [node for node in query if node.label == start] or list(query)
@@ -109,7 +113,9 @@ def _resolve(run: Run, reader: GraphReader, texts: Sequence[str], *, pruning: bo
         reader.log.hops.update(hop for path in paths for hop in path.hops)  # their names must still exist
         return paths
 
-    return reader.cached(_PathsKey(texts, pruning, run.options.weight, run.options.default_weight), resolve).value
+    return reader.cached(
+        _PathsKey(texts, pruning, run.options.weight, run.options.half_life, run.options.default_weight), resolve
+    ).value
 
 
 def _find_query(reader: GraphReader, options: RecommendOptions, preferred_label: str) -> dict[NodeRef, float]:

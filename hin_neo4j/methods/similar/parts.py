@@ -10,7 +10,7 @@ import numpy as np
 from hin_neo4j.methods.common.pairs import allowed_targets, chosen_sources, notes_on_pairs
 from hin_neo4j.methods.common.parts import NO_INSTANCE, read_side_by_side, result_by_part
 from hin_neo4j.methods.similar.options import SimilarOptions
-from hin_neo4j.methods.similar.read import SimilarInput, with_measure
+from hin_neo4j.methods.similar.read import SimilarInput, path_and_measure
 from hin_neo4j.methods.similar.solve import best_pairs, notes_on_measure, scorer_for
 from hin_neo4j.results.base import Result
 from hin_neo4j.results.pairs import Matches
@@ -77,8 +77,7 @@ def similar_side_by_side(session: Session, options: SimilarOptions) -> ResultByP
 
 
 def _read(run: Run, reader: GraphReader, options: SimilarOptions) -> _PartsToCompare | None:
-    path = run.resolve(reader, options.path)
-    options = with_measure(options, path)
+    path, options = path_and_measure(run, reader, options)
     if not path.steps or path.is_structure:  # RMSS weighs its branches by the whole graph
         return None
     source, target = path.source.label, path.target.label

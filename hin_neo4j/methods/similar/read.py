@@ -69,13 +69,12 @@ def read_cached(run: Run, reader: GraphReader, options: SimilarOptions) -> tuple
         return matrices, shared
     named = _find_sources(reader, options, matrices.path.source.label)
     rows = None if named is None else locate_sorted(named, matrices.sources)
-    return replace(matrices, options=with_measure(options, matrices.path), asked=rows), shared
+    return replace(matrices, options=_with_measure(options, matrices.path), asked=rows), shared
 
 
 def read_for_similar(run: Run, reader: GraphReader, options: SimilarOptions) -> SimilarInput:
     """Read the path's hops: whole, or only as far as the scores of the chosen sources need."""
-    path = run.resolve(reader, options.path)
-    options = with_measure(options, path)
+    path, options = path_and_measure(run, reader, options)
     source, target = path.source.label, path.target.label
     named = _find_sources(reader, options, source)
     allowed = allowed_targets(reader, target, options.only) if options.only else None
@@ -96,6 +95,15 @@ def read_for_similar(run: Run, reader: GraphReader, options: SimilarOptions) -> 
     sources, targets = network.nodes[source].ids, network.nodes[target].ids
     rows = None if named is None else locate(named, sources)
     return SimilarInput(options, path, tree, network, sources, targets, rows, onto, allowed)
+
+
+def path_and_measure(run: Run, reader: GraphReader, options: SimilarOptions) -> tuple[MetaPath, SimilarOptions]:
+    """Return the path, with its nodes' weights shared out as the measure needs, and the options with that measure."""
+    path = run.resolve(reader, options.path)
+    options = _with_measure(options, path)
+    if options.measure == "hetesim":  # it only walks, and does so from both ends
+        return path, options
+    return path.counted() if options.measure in ("pathsim", "dwpc") else path.counted_on_arrival(), options
 
 
 def _find_sources(reader: GraphReader, options: SimilarOptions, label: str) -> Ids | None:
@@ -134,7 +142,8 @@ def _spanning_tree(run: Run, reader: GraphReader, path: MetaPath, chosen: Sequen
     kinds.require_apart(labels)
     if not chosen and root in kinds.labels:
         reader.notes += kinds.choices()
-    tree = spanning_tree(path.source, run.weighted(reader, reader.schema.hops(labels)))
+    hops = [hop.counted_midway() for hop in run.weighted(reader, reader.schema.hops(labels))]
+    tree = spanning_tree(path.source, hops)
     if not tree:
         raise UsageError(f"No relationship joins {root} to any of these labels. See `hin schema`.")
     return tree
@@ -151,7 +160,7 @@ def _read_tree(reader: GraphReader, path: MetaPath, tree: list[tuple[Hop, ...]],
     return network
 
 
-def with_measure(options: SimilarOptions, path: MetaPath) -> SimilarOptions:
+def _with_measure(options: SimilarOptions, path: MetaPath) -> SimilarOptions:
     """Return the options with the measure and its defaults filled in. Raise if an option belongs to another."""
     measure = _choose_measure(options, path)
     if options.relative and measure != "rmss":

@@ -17,6 +17,7 @@ from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.finder import NodeRef
 from hin_neo4j.store.nodes.node_set import Nodes
 from hin_neo4j.store.nodes.numbering import NO_IDS, Numbering, locate_sorted
+from hin_neo4j.store.read.hop_queries import ValueKey
 from hin_neo4j.store.read.network import Edges
 from hin_neo4j.store.read.parts.values import NOWHERE, SHARED, Part, PartColumn, as_part, kind_of
 from hin_neo4j.store.read.reader import GraphReader
@@ -79,7 +80,7 @@ class Partition:
         self.has_failed = False  # whether the whole graph's reader has refused something
         self._answers: dict[Hashable, Any] = {}
         self._labels: dict[str, PartedNodes] = {}
-        self._hops: dict[tuple[Hop, tuple[str | None, ...]], PartedEdges] = {}
+        self._hops: dict[tuple[Hop, tuple[ValueKey, ...]], PartedEdges] = {}
         known = whole.tx.column("CALL db.propertyKeys() YIELD propertyKey RETURN propertyKey")
         if property not in known:  # a misspelling should not cost a read of the graph
             advice = did_you_mean(property, map(format_name, known), "properties")
@@ -190,7 +191,7 @@ class Partition:
 
     # Relationships
 
-    def hop(self, hop: Hop, keys: Sequence[str | None] = ()) -> PartedEdges:
+    def hop(self, hop: Hop, keys: Sequence[ValueKey] = ()) -> PartedEdges:
         """Return the relationships of a hop of one step, with the values that `GraphReader.edges_with` describes."""
         what = hop, tuple(keys)
         if what not in self._hops:
@@ -200,7 +201,7 @@ class Partition:
             self._hops[what] = self._cached(what, lambda: self._read_hop(hop, keys))
         return self._hops[what]
 
-    def _read_hop(self, hop: Hop, keys: Sequence[str | None]) -> PartedEdges:
+    def _read_hop(self, hop: Hop, keys: Sequence[ValueKey]) -> PartedEdges:
         whole = self.whole
         whole.log.relationship_properties.update((type, self.property) for type in hop.relation.types)
         has_property = whole.schema.has_property(hop.relation, self.property)

@@ -1,22 +1,26 @@
 """The reader of one part. A method cannot tell it from a reader with `--where '*.PROPERTY = value'`."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from hin_neo4j.paths.elements import Place
+from hin_neo4j.paths.elements import ANY, Direction, Place, Relation, Weight
 from hin_neo4j.paths.model import Hop
+from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.finder import NodeFinder, NodeRef
 from hin_neo4j.store.nodes.node_set import Nodes
 from hin_neo4j.store.nodes.numbering import locate_sorted
+from hin_neo4j.store.read.hop_queries import ValueKey
 from hin_neo4j.store.read.network import Edges
 from hin_neo4j.store.read.parts.partition import Partition
 from hin_neo4j.store.read.parts.schema import PartSchema
 from hin_neo4j.store.read.parts.values import NOWHERE, Part, PartColumn
 from hin_neo4j.store.read.reader import Chunk, GraphReader
 from hin_neo4j.store.read.sources import GraphSource
+from hin_neo4j.store.read.weights.queries import NodeNumbers, TimeScale
 from hin_neo4j.store.schema.view import View
 from hin_neo4j.support.memory import Budget
 
@@ -52,11 +56,7 @@ class PartReader(GraphReader):
         for hop in hops:
             yield [self._read_whole(hop)]
 
-    def chunks(self, hop: Hop, keys: Sequence[str | None] = ()) -> Iterator[Chunk]:
-        if hop.relation.lengths:  # it is worked out from single steps, which come back here
-            yield from super().chunks(hop, keys)
-            return
-        self.check(hop)
+    def _stream(self, hop: Hop, keys: Sequence[ValueKey]) -> Generator[Chunk, None, None]:
         edges, values, column = self._partition.hop(hop, keys)
         positions = self._positions(column)
         yield edges.take(positions), [[cells[position] for position in positions.tolist()] for cells in values]
@@ -66,6 +66,34 @@ class PartReader(GraphReader):
 
     def _is_quicker_whole(self, hop: Hop, new_sources: int) -> bool:
         return True
+
+    # Weights
+
+    def node_numbers(self, weight: Weight) -> NodeNumbers:
+        return self._partition.once(("numbers", weight), lambda: self._partition.whole.node_numbers(weight))
+
+    def time_scale(self, weight: Weight) -> TimeScale:
+        """Return the whole graph's scale, but with the newest value within this part."""
+        if weight not in self._time_scales:
+            scale = self._partition.once(("scale", weight), lambda: self._partition.whole.time_scale(weight))
+            times = self._times(weight)
+            dated = times[np.isfinite(times)]
+            self._time_scales[weight] = replace(scale, newest=float(dated.max())) if len(dated) else scale
+        return self._time_scales[weight]
+
+    def _times(self, weight: Weight) -> Vector:
+        """Return the times of all of the part's nodes or relationships that a half-life is about."""
+        assert weight.half_life is not None
+        owner = weight.half_life.owner
+        if weight.is_on_nodes:
+            numbers = self.node_numbers(weight)
+            positions = locate_sorted(self.matching(Place(owner)), numbers.ids)
+            return numbers.values[positions[positions >= 0]]
+        relation = Relation((owner,), Direction.OUT)
+        of_type = (replace(hop, relation=relation) for hop in self.schema.type_hops() if owner in hop.relation.types)
+        hop = next(of_type, Hop(Place(ANY), relation, Place(ANY)))
+        ((_, (times,)),) = self._stream(hop, [replace(weight, owner=owner)])
+        return np.array(times, np.float64)
 
     # Nodes
 

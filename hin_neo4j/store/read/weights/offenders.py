@@ -66,7 +66,9 @@ class Offenders:
         """`rows` binds each node or relationship `x`, its `names` and its value `w`. `fault` says what is wrong."""
         offenders = f"{rows} WITH x, names, w, {fault} AS fault WHERE fault IS NOT NULL"
         parameters = self._formatter.parameters
-        counts: dict[str, int] = dict(self._tx.rows(f"{offenders} RETURN fault, count(DISTINCT x) ORDER BY fault", parameters))
+        counts: dict[str, int] = dict(
+            self._tx.rows(f"{offenders} RETURN fault, count(DISTINCT x) ORDER BY fault", parameters)
+        )
         lines = []
         for found, count in counts.items():
             query = f"{offenders} AND fault = $fault RETURN names, w LIMIT {_EXAMPLES}"
