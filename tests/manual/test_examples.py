@@ -33,6 +33,18 @@ def links(page):
     return re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
 
 
+def section_links(page):
+    """Return the page and the anchor of each of the page's links to a section."""
+    found = re.findall(r"\]\((?!http)([^)#]*)#([^)]+)\)", page.read_text())
+    return [(page.parent / file if file else page, anchor) for file, anchor in found]
+
+
+def anchors(page):
+    """Return the anchors that GitHub gives to the page's headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_the_manual_has_each_kind_of_snippet():
     """The tests below would pass if they found nothing."""
     assert any(commands(page, "sh") for page in PAGES)
@@ -40,11 +52,17 @@ def test_the_manual_has_each_kind_of_snippet():
     assert any(blocks(page, "python") for page in PAGES)
     assert any(blocks(page, "cypher") for page in PAGES)
     assert any(links(page) for page in PAGES)
+    assert any(section_links(page) for page in PAGES)
 
 
 @each_page
 def test_a_pages_links_lead_somewhere(page):
     assert [target for target in links(page) if not (page.parent / target).exists()] == []
+
+
+@each_page
+def test_a_pages_links_to_sections_name_a_heading(page):
+    assert [f"{target.name}#{anchor}" for target, anchor in section_links(page) if anchor not in anchors(target)] == []
 
 
 @each_page
