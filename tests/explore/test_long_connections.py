@@ -4,7 +4,7 @@ import pytest
 
 from hin_neo4j.errors import UsageError
 
-# Three separate parts, with invented names: payments, permissions, and two hubs with a long way between them.
+# Separate parts, with invented names: payments, permissions, a node of two kinds, and two hubs far apart.
 GRAPH = """
 CREATE (:Person {name: 'Oda'})-[:OWNS]->(a1:Account {name: 'a1', sort: 'Private'})
        -[:PAID]->(a2:Account {name: 'a2', sort: 'Firm'})-[:PAID]->(a3:Account {name: 'a3', sort: 'Firm'})
@@ -14,6 +14,9 @@ CREATE (:Person {name: 'Oda'})-[:OWNS]->(a1:Account {name: 'a1', sort: 'Private'
 CREATE (:User {name: 'Rue'})-[:MEMBER_OF]->(staff:Team {name: 'Staff'}),
        (:User {name: 'Sol'})-[:MEMBER_OF]->(:Team {name: 'Clerks'})-[:PART_OF]->(admins:Team {name: 'Admins'}),
        (admins)-[:PART_OF]->(staff), (admins)-[:CAN_READ]->(:Resource {name: 'Vault'})
+CREATE (:Farm {name: 'farm'})-[:SUPPLIES]->(:Mill {name: 'mill'})-[:SUPPLIES]->(:Mill:Bakery {name: 'both'})
+       -[:SUPPLIES]->(:Bakery {name: 'bakery'})-[:SUPPLIES]->(:Depot {name: 'depot'})-[:SUPPLIES]->(:Van {name: 'van'})
+       -[:SUPPLIES]->(:Shop {name: 'shop'})
 CREATE (:Stop {name: 'West'})-[:LINE]->(west:Stop {name: 'west hub'})-[:LINE]->(:Stop {name: 's2'})
        -[:LINE]->(:Stop {name: 's3'})-[:LINE]->(:Stop {name: 's4'})-[:LINE]->(east:Stop {name: 'east hub'})
        -[:LINE]->(:Stop {name: 'East'})
@@ -103,3 +106,9 @@ def test_kinds_stand_in_a_long_path(hin):
         "(:Person)-[:OWNS]->(:Private)-[:PAID]->(:Firm)-[:PAID]-(:Firm)-[:PAID]->(:Private)<-[:OWNS]-(:Person)"
     )
     assert row.score == pytest.approx(1)
+
+
+def test_a_node_of_two_kinds_stands_in_a_path_as_each(hin):
+    rows = hin.paths(from_="farm", to="shop", directed=True).rows
+    assert sorted(row.path.count("Mill") for row in rows) == [1, 2]
+    assert [row.instances for row in rows] == [1, 1]

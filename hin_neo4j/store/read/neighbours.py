@@ -65,8 +65,8 @@ class NeighbourReader:
         if is_hub.any():
             query = f"{match}RETURN {source}, {target}"
             rows = self._tx.stream(query, formatter.parameters | {"ids": decode(nodes[is_hub])})
-            while piece := list(islice(rows, self._piece)):
-                yield NodePairs(encode([row[0] for row in piece]), encode([row[1] for row in piece]))
+            while len(ends := encode([node for row in islice(rows, self._piece) for node in row])):
+                yield NodePairs(ends[::2], ends[1::2])
 
     def degrees(self, step: Hop, nodes: Ids) -> Vector:
         """Return the number of other nodes to which the hop leads each of these."""
@@ -80,8 +80,8 @@ class NeighbourReader:
         columns = ", ".join(f"degree{number}" for number in range(len(steps)))
         query = f"MATCH {formatter.place(steps[0].source, 'a')}\nWITH {degrees}\nRETURN {columns}, count(*)"
         rows = self._tx.stream(query, formatter.parameters)
-        while piece := list(islice(rows, max(self._piece // len(steps), 1))):
-            yield np.array([list(row) for row in piece], np.float64)
+        while piece := [list(row) for row in islice(rows, max(self._piece // len(steps), 1))]:
+            yield np.array(piece, np.float64)
 
     def _relationship_counts(self, hop: Hop, nodes: Ids) -> Ids:
         """Count each node's relationships of the hop's type. With no label to test, Neo4j knows a hub's at once."""
