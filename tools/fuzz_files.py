@@ -29,10 +29,13 @@ from hin_neo4j.load.staging.plan import LoadPlan
 from hin_neo4j.load.staging.scratch import ScratchDatabase
 from hin_neo4j.store.write.ingest import lookups
 from hin_neo4j.store.write.ingest.values import to_driver
+from tests.load import earlier_load
+from tests.load.test_declared_types import IMPORT_TYPES, PARQUET_TYPES, import_column, parquet_column
 from tests.load.test_exports import IMPORT_FILES, WHOLE_GRAPHS
 from tests.load.test_tables import FORMS
 
 SLOW_SECONDS = 2  # of CPU
+GRAPHML_FLAVOURS = {name: text for name, text in earlier_load.FILES.items() if name.endswith(".graphml")}
 PIECES = [
     *(bytes([byte]) for byte in b"\0\"'\\,;:|\t\r\n []{}<>&-.e0\x1a\x80\xff"),
     *b":: :ID :LABEL :int[] :date NaN null true 1e999 1e9999999999999999999 9999-12-31 0001-01-01T00:00+23:59".split(),
@@ -63,11 +66,12 @@ class EmptyGraph:
 
 
 def damaged(content, chance):
-    if content.startswith(b"PK") and chance.random() < 0.9:  # reach past the checksums
+    if zipfile.is_zipfile(io.BytesIO(content)) and chance.random() < 0.9:  # reach past the checksums
         packed = io.BytesIO()
         with zipfile.ZipFile(io.BytesIO(content)) as book, zipfile.ZipFile(packed, "w") as copy:
             for name in book.namelist():
-                copy.writestr(name, damaged(book.read(name), chance) if "sheet2" in name else book.read(name))
+                is_data = "sheet2" in name or not name.endswith((".xml", ".rels"))
+                copy.writestr(name, damaged(book.read(name), chance) if is_data else book.read(name))
         return packed.getvalue()
     for _ in range(chance.choice([1, 1, 2, 3, 8])):
         at, length = chance.randrange(len(content) + 1), chance.choice([0, 0, 1, 1, 4, 30])
@@ -105,13 +109,16 @@ def main(count, seed):
         ("parquet", FORMS["parquet"]),
         ("excel", FORMS["excel"]),
     ] * 3
+    seeds += [("import", import_column(title, cell).encode()) for title, cell, _ in IMPORT_TYPES]
+    seeds += [("parquet", parquet_column(array)) for array, _ in PARQUET_TYPES.values()]
+    seeds += [(name, text.encode()) for name, text in GRAPHML_FLAVOURS.items()] * 4
     refused = 0
     faulthandler.enable()
     print(f"Seed {seed}. After a crash, its cause is {folder / 'input'}", flush=True)
     for number in range(count):
         (name, content), settings = chance.choice(seeds), chance.choice(SETTINGS)
         (file := folder / "input").write_bytes(damaged(content, chance))
-        if name in WHOLE_GRAPHS:
+        if name in WHOLE_GRAPHS | GRAPHML_FLAVOURS:
             mapping = LocatedMapping([[NodeEntry(file)]], [[RelationshipEntry(file)]])
         elif name == "import":
             mapping = LocatedMapping([[NodeEntry(file, label="Thing")]], [])

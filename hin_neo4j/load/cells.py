@@ -136,6 +136,8 @@ def storable(value: Any) -> Any:
         return _encodable(value)
     if isinstance(value, list):
         return _storable_list(value)
+    if isinstance(value, dict):
+        raise BadCell("Neo4j cannot store an object", "text")
     if isinstance(value, Unstorable):
         raise BadCell(value.cause, "text" if value.text else None)
     if isinstance(value, Decimal):

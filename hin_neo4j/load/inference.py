@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.load.cells import INTEGERS, BadCell, spell
-from hin_neo4j.load.readings import MISSING_WORDS, READINGS, TEXT, Reading
+from hin_neo4j.load.readings import MISSING_WORDS, READINGS, TEXT, Reading, integer_key
 from hin_neo4j.load.tables.table import SAMPLE_ROWS, Table, TableSettings
 from hin_neo4j.store.write.ingest.values import extra_nanoseconds, timestamp
 
 _KIND_OF_TYPE = {"integer": "number", "float": "number", "datetime": "date"}
 _KIND_OF_CLASS = {bool: "boolean", int: "number", float: "number", datetime.date: "date", datetime.datetime: "date"}
 _OFFSET_AND_ZONE_NAME = re.compile(r"(.{10,40}(?:Z|[+-][0-9]{2}:[0-9]{2}))\[[\w/+-]+\]")
+_MAX_KNOWN_TEXTS = 500
 _YES_NO = {"yes": True, "y": True, "t": True, "1": True, "no": False, "n": False, "f": False, "0": False}
 
 
@@ -49,18 +50,20 @@ class TypeInference:
         self._ambiguous: dict[Reading, _Example] = {}  # a cell that it reads unlike the first candidate
         self._outlier: _Example | None = None  # the cell that left no reading but text
         self._first_texts: list[str] = []  # they tell what a column with an outlier was meant to hold
-        self._fitting_count = 0
+        self._known_texts: set[str] = set()  # some that fit every candidate
+        self._has_fitting_cells = False
         self._missing_count = 0
         self._has_typed_cells = False
 
     def observe(self, text: str, table: Table, line: int, column: int, *, can_fit: bool = True) -> None:
         """Rule out the readings that this text does not fit, or all of them if it is known that it cannot."""
-        if not self._candidates and len(self._first_texts) >= SAMPLE_ROWS:
+        has_sample = len(self._first_texts) >= SAMPLE_ROWS
+        if has_sample and (not self._candidates or (can_fit and self._tells_nothing_new(text))):
             return
         if can_fit and text.lower() in MISSING_WORDS:
             self._missing_count += 1
             return
-        if len(self._first_texts) < SAMPLE_ROWS:
+        if not has_sample:
             self._first_texts.append(text if can_fit else "")
         if not self._candidates:
             return
@@ -70,19 +73,29 @@ class TypeInference:
                 self._outlier = _Example(line, text, table.place(line, column), table.usual_decimal)
                 self._candidates = []
             return
-        self._fitting_count += 1
-        self._candidates = list(values)
+        self._has_fitting_cells = True
+        if len(values) < len(self._candidates):
+            self._candidates = list(values)
+            self._known_texts.clear()
+        if len(self._known_texts) < _MAX_KNOWN_TEXTS:
+            self._known_texts.add(text)
         first_value = values[self._candidates[0]]
         for reading, value in values.items():
             self._classes_by_reading[reading].add("zoned" if getattr(value, "tzinfo", None) else type(value).__name__)
             if value != first_value and reading not in self._ambiguous:
                 self._ambiguous[reading] = _Example(line, text, table.place(line, column), table.usual_decimal)
 
+    def _tells_nothing_new(self, text: str) -> bool:
+        """Recognise a repeated text, or one more plain integer, without trying every reading on it."""
+        if text in self._known_texts:
+            return True
+        return "int" in self._classes_by_reading[self._candidates[0]] and text.isdigit() and bool(integer_key(text))
+
     def observe_sheet_value(self, value: Any) -> None:
         """Take note of a sheet's number, date or boolean, since the column's text cells are likely to be such too."""
         self._has_typed_cells = True
         self._classes.add(type(value).__name__)
-        self._fitting_count += 1
+        self._has_fitting_cells = True
         kind = _KIND_OF_CLASS.get(type(value))
         self._candidates = [reading for reading in self._candidates if reading.kind == kind]
         if len(self._first_texts) < SAMPLE_ROWS:
@@ -91,11 +104,11 @@ class TypeInference:
     @property
     def certain_reading(self) -> Reading | None:
         """Return the reading that the cells leave no doubt about. It is evidence for the file's other columns."""
-        return self._candidates[0] if len(self._candidates) == 1 and self._fitting_count else None
+        return self._candidates[0] if len(self._candidates) == 1 and self._has_fitting_cells else None
 
     def choose(self, evidence: set[Reading], place: str) -> str | None:
         """Choose the reading, and return a note on anything that the user might not expect."""
-        if not self._candidates or not (self._fitting_count or self._fixed_type):
+        if not self._candidates or not (self._has_fitting_cells or self._fixed_type):
             return self._note_on_outlier()
         self._reading = self._best_candidate(evidence)
         self._classes |= self._classes_by_reading[self._reading]

@@ -199,6 +199,7 @@ def test_the_mappings_type_wins(read, content, type, expected):
         (parquet_column(pa.array([[("a", 1), ("a", 2)]], pa.map_(pa.string(), pa.int8()))), ["`v`", "one key twice"]),
         ('[{"id": 1, "v": [1, null]}]', ["record 1, column `v`", "null"]),
         ('[{"id": 1, "v": [1, "a"]}]', ["column `v`", "mixes integer and text"]),
+        ('[["id", "v"], [1, {"a": 1}]]', ["column `v`", "cannot store an object"]),
         ('[{"id": 1, "v": 1e999}]', ["column `v`", "too large for a float"]),
         ('[{"id": 1, "v.a": 1, "v": {"a": 2}}]', ["two fields give the column `v.a`"]),
         (import_column("v:int", "1.5"), ["column `v:int`", "not of the type integer"]),
@@ -217,7 +218,7 @@ def test_the_mappings_type_wins(read, content, type, expected):
         (graphml_column('attr.type="int"', "many"), ["node 1, column `v`", "not of the type integer"]),
         (graphml_column('attr.type="colour"', "red"), ["column `v`", "no type 'colour'"]),
     ],
-    ids=range(26),
+    ids=range(27),
 )
 def test_what_cannot_be_stored_as_declared_is_refused(read, content, words):
     with pytest.raises(UsageError) as raised:

@@ -95,8 +95,9 @@ def test_an_id_that_is_not_of_its_declared_type_is_a_bad_row(graph, cli, folder)
 
 
 def test_import_headers_give_labels_by_an_option_and_by_plus(graph, hin, cli, folder):
-    files = {"p.csv": "id:ID{label:Person}\n1\n", "q.csv": "id:ID,:LABEL,:+LABEL\n2,Person,Pilot\n"}
-    hin.load(folder('nodes = [{file = "?.csv"}]', files))
+    files = {"p.csv": "id:ID{label:Person},age:years\n1,7\n", "q.csv": "id:ID,:LABEL,:+LABEL\n2,Person,Pilot\n"}
+    (note,) = hin.load(folder('nodes = [{file = "?.csv"}]', files)).notes
+    assert "column `age:years`: import headers have no type 'years'" in note
     assert keys(graph, "Person") == "[1, 2]"
     assert keys(graph, "Pilot") == "[2]"
     composite = folder('nodes = [{file = "c.csv"}]', {"c.csv": "a:ID,b:ID,:LABEL\n1,2,Pair\n"})

@@ -181,6 +181,12 @@ def test_json_strings_are_whole_across_blocks(read):
     assert read(json.dumps(records)) == [(record["id"], {"text": record["text"]}) for record in records]
 
 
+@pytest.mark.parametrize(("last", "first_value"), [("8", 1), ("8.5", 1.0), ("08", "1"), ("9" * 20, "1")])
+def test_a_cell_far_down_a_column_still_decides_its_type(read, last, first_value):
+    rows = read("id,n\n" + "".join(f"{number},{number}\n" for number in range(1, 900)) + f"0,{last}")
+    assert repr(rows[0][1]["n"]) == repr(first_value)
+
+
 def test_one_column_settles_another(read):
     assert read("id;a;b;c;d\n1;1.234;0,5;03/04/2020;13/04/2020")[0][1] == {
         "a": 1234,

@@ -22,16 +22,22 @@ from hin_neo4j.load.staging.context import LoadContext, PropertyOwner
 from hin_neo4j.load.staging.plan import LabelPlan, RelationshipPlan
 from hin_neo4j.load.staging.scratch import pack
 from hin_neo4j.store.write.ingest import lookups
-from hin_neo4j.store.write.ingest.values import Duration, Timestamp
+from hin_neo4j.store.write.ingest.values import Duration, Timestamp, extra_nanoseconds
 
 Properties = dict[str, Any]
 RelationshipRow = tuple[Any, Any, Properties]  # the keys of its two nodes, and its properties
 
 _BATCH = 10_000
-# For each type that inference can give, the word in `types` that asks for it.
-_MAPPING_TYPES = {name: name for name in ("text", "integer", "float", "boolean", "date", "datetime")}
-_MAPPING_TYPES["localdatetime"] = "datetime"
-_WRAP_AROUND = 2**64 / 1000  # microseconds: the far dates of Parquet's INT96 were off by multiples of this
+# The Cypher types that inference can give, with the loader's names for them.
+_INFERRED_TYPES = {
+    "STRING": "text",
+    "INTEGER": "integer",
+    "FLOAT": "float",
+    "BOOLEAN": "boolean",
+    "DATE": "date",
+    "ZONED DATETIME": "datetime",
+    "LOCAL DATETIME": "localdatetime",
+}
 
 
 def notes_on_changed_types(context: LoadContext) -> list[str]:
@@ -41,13 +47,15 @@ def notes_on_changed_types(context: LoadContext) -> list[str]:
     for (number, owner, name), declared in context.declared_types.items():
         is_identifying = isinstance(owner, RelationshipPlan) and name in (owner.keys or ())
         stored = stored_types(owner).get(name)
-        if stored in _MAPPING_TYPES and declared - {stored} and not is_identifying:
+        if stored and declared - {stored} and not is_identifying:
             changes[number][name] = stored
 
     notes = []
     for number, old_types in changes.items():
         reader = context.readers[number]
-        line = reader.types_line({reader.columns[name].index: _MAPPING_TYPES[old] for name, old in old_types.items()})
+        # In a mapping, "datetime" also stands for a local one.
+        settings = {reader.columns[name].index: old.removeprefix("local") for name, old in old_types.items()}
+        line = reader.types_line(settings)
         changed = listing(f"`{name}` was {old}" for name, old in old_types.items())
         notes.append(
             f"{reader.table.file} declares other types than the graph had, and those are stored: {changed}. "
@@ -57,12 +65,12 @@ def notes_on_changed_types(context: LoadContext) -> list[str]:
 
 
 def _types_in_graph(context: LoadContext, owner: PropertyOwner) -> dict[str, str]:
-    """Return the type of each property that has only one in a sample of the graph."""
+    """Return the type of each property that has only one in a sample of the graph, if inference can give it."""
     of_nodes = isinstance(owner, LabelPlan)
     name = owner.name if isinstance(owner, LabelPlan) else owner.type
-    examples = context.plan.database.read(lambda tx: lookups.property_examples(tx, name, of_nodes=of_nodes))
-    types = {key: {type_name(item) for value in values for item in as_list(value)} for key, values in examples.items()}
-    return {key: names.pop() for key, names in types.items() if len(names) == 1}
+    types = context.plan.database.read(lambda tx: lookups.property_types(tx, name, of_nodes=of_nodes))
+    only_types = {key: names.pop() for key, names in types.items() if len(names) == 1}
+    return {key: _INFERRED_TYPES[type] for key, type in only_types.items() if type in _INFERRED_TYPES}
 
 
 def following_graph(
@@ -166,24 +174,26 @@ def _inferred_values(text: str) -> tuple[Any, ...]:
 
 
 def _is_same_value(old: Any, new: Any) -> bool:
-    old_moment, new_moment = _as_moment(old), _as_moment(new)
-    if not (old_moment and new_moment):
-        return bool(old == new) and isinstance(old, bool) == isinstance(new, bool)
-    if isinstance(old, Timestamp) and isinstance(new, Timestamp) and not (old.zone or new.zone):
-        return old.iso.startswith(new.iso) or new.iso.startswith(old.iso)  # they may differ in nanoseconds alone
-    is_same_instant = bool(old_moment.tzinfo and new_moment.tzinfo) and old_moment == new_moment
-    # A time without a zone stayed local, or was taken as UTC.
-    has_two_zones = bool(old_moment.utcoffset() and new_moment.tzinfo) or bool(
-        new_moment.utcoffset() and old_moment.tzinfo
-    )
-    clock_gap = abs(old_moment.replace(tzinfo=None) - new_moment.replace(tzinfo=None))
-    microseconds = clock_gap // datetime.timedelta(microseconds=1)
-    wraps = round(microseconds / _WRAP_AROUND)
-    has_wrapped = wraps > 0 and abs(microseconds - wraps * _WRAP_AROUND) < 1000
-    return is_same_instant or has_wrapped or (not microseconds and not has_two_zones)
+    if isinstance(old, Timestamp | datetime.date) and isinstance(new, Timestamp | datetime.date):
+        return _is_same_moment(old, new)
+    if isinstance(old, float) and type(new) is int:
+        return old == float(new)
+    return bool(old == new) and isinstance(old, bool) == isinstance(new, bool)
 
 
-def _as_moment(value: Any) -> datetime.datetime | None:
-    if isinstance(value, Timestamp | datetime.date):
-        return datetime.datetime.fromisoformat(spell(value))
-    return None
+def _is_same_moment(old: Timestamp | datetime.date, new: Timestamp | datetime.date) -> bool:
+    old_clock, old_offset = _nanoseconds(old)
+    new_clock, new_offset = _nanoseconds(new)
+    if old_offset is not None and new_offset is not None and old_clock - old_offset == new_clock - new_offset:
+        return True
+    # A time without a zone stayed local or was taken as UTC, and a far date in INT96 wrapped around at 64 bits.
+    return not old_offset and (old_clock - new_clock) % 2**64 == 0
+
+
+def _nanoseconds(value: Timestamp | datetime.date) -> tuple[int, int | None]:
+    """Return a moment's time on the clock and its offset from UTC, if it has one."""
+    moment = datetime.datetime.fromisoformat(spell(value))
+    microsecond = datetime.timedelta(microseconds=1)
+    clock = (moment.replace(tzinfo=None) - datetime.datetime.min) // microsecond * 1000
+    offset = moment.utcoffset()
+    return clock + extra_nanoseconds(spell(value)), None if offset is None else offset // microsecond * 1000

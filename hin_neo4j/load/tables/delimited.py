@@ -133,7 +133,7 @@ def read_delimited(
     table = table_of_grid(settings, dialect.rows, sample, wanted)
     hints = _declared_columns(table) if follow_import_header else {}
     if text_columns := tuple(column for column, hint in hints.items() if hint.type == "text"):
-        table = table_of_grid(settings, _keeping_text(dialect, text_columns).rows, sample, wanted)
+        table.rows = table_of_grid(settings, _keeping_text(dialect, text_columns).rows, sample, wanted).rows
     table.hints = hints
     # Semicolons come from countries that write 1.234 for a thousand and more.
     table.usual_decimal = None if dialect.delimiter == ";" else "."
@@ -146,6 +146,12 @@ def _declared_columns(table: Table) -> dict[int, ColumnHint]:
     is_from_apoc = {"_id", "_labels", "_start"} <= set(map(bare_name, table.header))  # it leaves lists untyped too
     if is_from_apoc or not any(hint.role not in (None, "ignore") for hint in hints.values()):
         return hints
+    for column, title in enumerate(table.header):
+        if column not in hints and ":" in title:
+            table.notes.append(
+                f"{table.file}, column `{title:.80}`: import headers have no type {title.rpartition(':')[2]!r:.40}, "
+                "so the whole title names the property, and its values are text."
+            )
     return {column: hints.get(column, ColumnHint(type="text")) for column in range(len(table.header))}
 
 

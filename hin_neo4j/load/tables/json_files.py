@@ -22,6 +22,7 @@ COMMENT_STARTS = ("//", "#")  # in JSON Lines
 
 _STRING = r'"(?:[^"\\]++|\\.)*+"'
 _ALL_BUT_BRACKETS = re.compile(rf'(?:{_STRING}|[^"\[\]{{}}]++|".*)++', re.DOTALL)
+_DECODER = json.JSONDecoder(parse_float=Decimal)
 # Python writes these words, and the streaming parser refuses them. They pass it as numbers that no file has.
 _STAND_INS = {"NaN": "7e777777", "Infinity": "8e777777", "-Infinity": "-8e777777"}
 _STOOD_FOR = {Decimal(number): float(word) for word, number in _STAND_INS.items()}
@@ -61,7 +62,7 @@ def parse_json(text: str, place: object) -> Any:
     if text.count("[") + text.count("{") > MAX_DEPTH:
         _depth_after(text, 0, place)
     try:
-        return json.loads(text, parse_float=Decimal)
+        return _DECODER.decode(text)
     except (ValueError, ArithmeticError) as error:
         raise UsageError(f"{place}: not valid JSON ({getattr(error, 'msg', 'a number is too large')}).") from error
 

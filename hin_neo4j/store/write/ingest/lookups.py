@@ -59,14 +59,18 @@ def relationships_between(
     return found
 
 
-def property_examples(tx: Transaction, name: str, *, of_nodes: bool) -> dict[str, list[Any]]:
-    """Return a value of each type that each property has in the first nodes of a label or relationships of a type."""
+def property_types(tx: Transaction, name: str, *, of_nodes: bool) -> dict[str, set[str]]:
+    """Return the Cypher types of each property, or of its items, in a sample of a label or of a relationship type."""
     pattern = f"(x:{quote(name)})" if of_nodes else f"()-[x:{quote(name)}]->()"
     query = (
         f"MATCH {pattern} WITH x LIMIT {_TYPE_SAMPLE} UNWIND keys(x) AS key "
-        "WITH key, valueType(x[key]) AS type, collect(x) AS owners RETURN key, collect(owners[0][key])"
+        "RETURN key, collect(DISTINCT valueType(x[key]))"
     )
-    return {row[0]: from_driver(row[1]) for row in tx.rows(query)}
+    return {key: set(map(_item_type, types)) - {"NOTHING"} for key, types in tx.rows(query)}
+
+
+def _item_type(cypher_type: str) -> str:
+    return cypher_type.replace(" NOT NULL", "").removeprefix("LIST<").removesuffix(">")
 
 
 def exported_node(tx: Transaction, label: str, file_id: str) -> dict[str, Any] | None:

@@ -127,7 +127,8 @@ def _equal(stored: str, new: str, typed: bool) -> str:
     if not typed:
         return f"{stored} = {new}"
     # NaN is unequal to itself in Cypher, alone or in a list, but its text is not.
-    has_nan = f"CASE WHEN {new} IS :: FLOAT | LIST<FLOAT> THEN any(x IN [] + {new} WHERE isNaN(x)) ELSE false END"
+    is_float = f"{new} IS :: FLOAT OR {new} IS :: LIST<FLOAT>"
+    has_nan = f"CASE WHEN {is_float} THEN any(x IN [] + {new} WHERE isNaN(x)) ELSE false END"
     return f"({stored} = {new} OR ({has_nan} AND toStringList([] + {stored}) = toStringList([] + {new})))"
 
 
