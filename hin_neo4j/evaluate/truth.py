@@ -10,10 +10,11 @@ import numpy as np
 
 from hin_neo4j.errors import UsageError, counted, listing
 from hin_neo4j.evaluate.options import TruthOptions
+from hin_neo4j.load.cells import clean
 from hin_neo4j.load.columns import Column, settle_types
 from hin_neo4j.load.readings import canonical_key
 from hin_neo4j.load.tables.formats import open_table
-from hin_neo4j.load.tables.table import Table, TableSettings, clean, plain
+from hin_neo4j.load.tables.table import Table, TableSettings, plain
 from hin_neo4j.paths.elements import LabelUnion, Place, member_labels
 from hin_neo4j.paths.references import dotted, resolve_property
 from hin_neo4j.solvers.matrices import Vector
@@ -100,13 +101,13 @@ def _from_file(
 ) -> Truth:
     """Read a table of nodes and values. Its label and key are those by which most of its rows name a node."""
     settings = TableSettings(file, sheet=options.sheet, encoding=options.encoding, decimal=options.decimal)
-    table = open_table(settings, [name for name in (options.key, options.column) if name])
+    table = open_table(settings, [name for name in (options.key, options.column) if name]).as_text()
     key = _key_column(table, options)
     indexes = [(label, index) for label in labels for index in _indexes(reader, label, table.header[key])]
     header_names_a_node = any(_matches(index, table.header[key]) for _, index in indexes)
     if header_names_a_node and not options.key:  # so it is no header
         names = [f"column {number}" for number in range(1, len(table.header) + 1)]
-        table = open_table(replace(settings, columns=names, header=False), [])
+        table = open_table(replace(settings, columns=names, header=False), []).as_text()
     position = _value_column(table, options, key)
     column = None if position is None else Column(table, position, settings, None, None)
     notes += table.notes + settle_types(table, [column] if column else [])
