@@ -39,8 +39,8 @@ class PropertyKind:
 
     owner: str  # the real label or type
     key: str
-    text: str  # the value, as text
-    values: tuple[Any, ...]  # as stored: 1 and "1" are one kind
+    texts: tuple[str, ...]  # the value as text, in each way that it is stored
+    values: tuple[Any, ...]  # as stored: 1, 1.0 and "1" are one kind
     count: int
 
     @property
@@ -127,11 +127,15 @@ class ResolvedView:
             known = self._tx.column(query, parameters)
             advice = "It holds lists, or empty text." if key in known else did_you_mean(key, known, "properties")
             raise UsageError(f"--kind {subject}: no {noun} has a single value there. {advice}")
-        for text, values, count in rows:
-            if text:
-                is_taken = text in kinds or (text in real and self._is_in_use(text))
-                name = f"{owner}_{text}" if is_taken else text
-                kinds[name] = PropertyKind(owner, key, text, tuple(sorted(values, key=repr)), count)
+        found = [
+            PropertyKind(owner, key, (text,), tuple(sorted(values, key=repr)), count)
+            for text, values, count in rows
+            if text
+        ]
+        for kind in _merge_equal_numbers(found):
+            text = kind.texts[0]
+            is_taken = text in kinds or (text in real and self._is_in_use(text))
+            kinds[f"{owner}_{text}" if is_taken else text] = kind
         if without := sum(count for text, _, count in rows if not text):
             self.notes.append(f"{counted(without, noun)} without a single value of {subject} got no kind.")
 
@@ -229,6 +233,20 @@ class ResolvedView:
     def is_whole_type(self, type: str) -> bool:
         """Return the same for a relationship type."""
         return self._restriction(type, self.types) is None
+
+
+def _merge_equal_numbers(kinds: Sequence[PropertyKind]) -> list[PropertyKind]:
+    """Merge the kind of a float into that of the integer which it equals, since no condition tells the two apart."""
+    merged = {kind.texts: kind for kind in kinds}
+    texts_of_integer = {value: kind.texts for kind in kinds for value in kind.values if type(value) is int}
+    for kind in kinds:
+        equal = [texts_of_integer[value] for value in kind.values if type(value) is float and value in texts_of_integer]
+        if equal:
+            into = merged[equal[0]]
+            texts, values = into.texts + kind.texts, into.values + kind.values
+            merged[equal[0]] = replace(into, texts=texts, values=values, count=into.count + kind.count)
+            del merged[kind.texts]
+    return list(merged.values())
 
 
 def _split_items(texts: Iterable[str], names: Collection[str]) -> Iterator[str]:

@@ -84,6 +84,8 @@ class ViewFormatter(CypherFormatter):
         found = []
         for owner, key in dict.fromkeys((kind.owner, kind.key) for kind in kinds.values()):
             parameter = f"v{len(self.parameters)}"
-            self.parameters[parameter] = {kind.text: name for name, kind in kinds.items() if kind.owner == owner}
+            self.parameters[parameter] = {
+                text: name for name, kind in kinds.items() if kind.owner == owner for text in kind.texts
+            }
             found.append((quote(owner), f"${parameter}[toStringOrNull({variable}.{quote(key)})]"))
         return found

@@ -32,3 +32,9 @@ RARE = replace(TEXT, count=2, distinct=2)
 )
 def test_real_names_come_before_keys_and_keys_before_descriptions(sample, keys, expected):
     assert " ".join(best_name(sample, keys)) == expected
+
+
+def test_an_integer_and_the_float_that_equals_it_are_one_kind(graph, hin):
+    graph.run("UNWIND [1, 1.0, 2, 3.0] AS value CREATE (:Entity {type: value})")
+    sizes = {row.label: row.nodes for row in hin.schema(kind="Entity.type").labels}
+    assert sizes == {"Entity": 4, "1": 2, "2": 1, "3.0": 1}
