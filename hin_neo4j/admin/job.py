@@ -96,8 +96,8 @@ def _rename_path(arguments: dict[str, Any], options_class: type[MethodOptions]) 
 
 
 def _still_means(typed: str, pattern: str, schema: Schema) -> bool:
-    """A new label or type can make letters ambiguous. A `()` goes on meaning any label, a new one too."""
+    """A new label or type can make letters ambiguous. But `()` and `(:A|B)` mean whatever fits at the time."""
     try:
-        return str(resolve(typed, schema)) == pattern or parse(typed).has_unlabelled_node
+        return str(resolve(typed, schema)) == pattern or parse(typed).takes_several_labels
     except PathError:
         return False

@@ -116,6 +116,19 @@ def test_any_label_takes_the_labels_that_fit_and_a_refresh_takes_new_ones(identi
     assert {row.path for row in hin.why("ALIKE", "Ada", "Bo").rows} == {"Ada - a@x - Bo", "Ada - d - Bo"}
 
 
+def test_a_refresh_goes_on_when_one_of_the_labels_is_gone(identifiers, hin):
+    hin.rank("User-(:Email|Phone)-User").write("shared")
+    identifiers.run("MATCH (p:Phone) DETACH DELETE p")
+    hin.refresh("shared")
+    assert identifiers.scores("shared") == pytest.approx(scores_of(hin.rank("User-Email-User")))
+
+
+def test_where_checks_the_types_of_values_on_each_of_the_labels(identifiers, hin):
+    identifiers.run("MATCH (e:Email) SET e.age = CASE e.address WHEN 'a@x' THEN 1 ELSE 'old' END")
+    with pytest.raises(UsageError, match="Cypher would drop those"):
+        hin.rank("User-(:Email|Phone)-User", where="Email.age < 5")
+
+
 def test_each_node_at_an_end_keeps_its_own_label_name_and_key(identifiers, hin, tmp_path):
     result = hin.rank("(:Email|Phone)-User-(:Email|Phone)")
     assert {(row.label, row.name, row.key) for row in result.rows} == {

@@ -128,9 +128,9 @@ class ParsedPath:
     condition: Expression | None
 
     @property
-    def has_unlabelled_node(self) -> bool:
-        """Whether the path has a `()`, whose labels depend on the graph."""
-        return any(member.node.is_unlabelled for layer in self.chain.layers for member in layer)
+    def takes_several_labels(self) -> bool:
+        """Whether some node of the path is written with several labels, or with none."""
+        return any(member.node.takes_several_labels for layer in self.chain.layers for member in layer)
 
 
 def error_at(text: str, position: int, message: str) -> PathError:

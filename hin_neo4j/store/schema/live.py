@@ -122,6 +122,8 @@ class LiveSchema(Sizes, Schema):
         """Raise `PathError` if `--where` drops some of a label or type only for their values' type. Return notes."""
         if not self.resolved_view.filter:
             return []
+        if isinstance(owner, Place) and isinstance(owner.label, LabelUnion):
+            return [note for member in owner.label.members for note in self.check_where(Place(member))]
         if isinstance(owner, Place):
             key: Place | Relation = Place(owner.label)
         else:
