@@ -79,6 +79,8 @@ def _check_names(job: Job, schema: LiveSchema, earlier: _ResultNames) -> None:
         parse(path)
         if not earlier.occur_in(path):
             resolve(path, schema, every_type="type" in getattr(job.options, "by", ()))
-    resolve_weights([text for text in job.options.weight if not earlier.occur_in(text)], None, schema)
+    weights = [text for text in job.options.weight if not earlier.occur_in(text)]
+    half_lives = [text for text in job.options.half_life if not earlier.occur_in(text)]
+    resolve_weights(weights, None, schema, half_lives)
     if labels := getattr(job.options, "labels", ()):
         chosen_labels(schema, labels)

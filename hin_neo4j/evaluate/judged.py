@@ -60,8 +60,13 @@ def with_view_of(options: OptionsT, judged: JudgedResult) -> OptionsT:
     The baselines then see what the result saw.
     """
     parameters = metadata_of(judged)["parameters"]
-    if not options.weight:
-        options = replace(options, weight=parameters.get("weight", ()), default_weight=parameters.get("default_weight"))
+    if not (options.weight or options.half_life):
+        options = replace(
+            options,
+            weight=parameters.get("weight", ()),
+            half_life=parameters.get("half_life", ()),
+            default_weight=parameters.get("default_weight"),
+        )
     return options.within(View.of(parameters))
 
 

@@ -45,7 +45,7 @@ def evaluate_rank(session: Session, options: EvaluateRankOptions) -> Evaluation:
         ]
         return by_truth, _read_flattened_graph(run, reader)
 
-    by_truth, (nodes, graph) = run.read(read, every_weight_used=bool(options.weight))
+    by_truth, (nodes, graph) = run.read(read, every_weight_used=bool(options.weight or options.half_life))
     baselines = {
         "pagerank": (nodes.ids, hrank([graph], symmetric=True).source),
         "degree": (nodes.ids, graph.sum(axis=1)),
