@@ -238,7 +238,9 @@ class ResolvedView:
 def _merge_equal_numbers(kinds: Sequence[PropertyKind]) -> list[PropertyKind]:
     """Merge the kind of a float into that of the integer which it equals, since no condition tells the two apart."""
     merged = {kind.texts: kind for kind in kinds}
-    texts_of_integer = {value: kind.texts for kind in kinds for value in kind.values if type(value) is int}
+    texts_of_integer: dict[float, tuple[str, ...]] = {
+        value: kind.texts for kind in kinds for value in kind.values if type(value) is int
+    }
     for kind in kinds:
         equal = [texts_of_integer[value] for value in kind.values if type(value) is float and value in texts_of_integer]
         if equal:
