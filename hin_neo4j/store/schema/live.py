@@ -90,7 +90,8 @@ class LiveSchema(Sizes, Schema):
 
     def through(self, view: View) -> "LiveSchema":
         """Return the same database's schema through another view."""
-        return self if view == self.view else LiveSchema(self.tx, view)
+        is_same = view == self.view and view.is_replay == self.is_replay  # views are equal whatever `is_replay` is
+        return self if is_same else LiveSchema(self.tx, view)
 
     def as_recorded(self, record: Record) -> "LiveSchema":
         """Return the schema through a stored result's view, or through none if that no longer fits the graph."""
