@@ -11,9 +11,9 @@ from hin_neo4j.paths.formatting import PatternFormatter
 CHUNK = 200_000  # the most rows in one list: `collect` lives on the server's heap
 
 # Cypher's `date` fails on a day that does not exist, where the other conversions can give null.
-_VALID_DAY = (
+VALID_DAY = (
     "([0-9]{4}-((0[13578]|1[02])-(0[1-9]|[12][0-9]|3[01])|(0[469]|11)-(0[1-9]|[12][0-9]|30)|02-(0[1-9]|1[0-9]|2[0-8]))"
-    "|([0-9]{2}(0[48]|[2468][048]|[13579][26])|([02468][048]|[13579][26])00)-02-29)([T ].*)?"
+    "|([0-9]{2}(0[48]|[2468][048]|[13579][26])|([02468][048]|[13579][26])00)-02-29)"
 )
 
 
@@ -69,7 +69,8 @@ class CypherFormatter(PatternFormatter):
 
     def converted(self, subject: str, conversion: str | None) -> str:
         if conversion == "date":
-            return f"CASE WHEN toStringOrNull({subject}) =~ '{_VALID_DAY}' THEN date(left(toString({subject}), 10)) END"
+            is_day = f"toStringOrNull({subject}) =~ '{VALID_DAY}([T ].*)?'"
+            return f"CASE WHEN {is_day} THEN date(left(toString({subject}), 10)) END"
         return f"{conversion}OrNull({subject})" if conversion else subject
 
     def _moment(self, now: Now) -> str:

@@ -3,7 +3,7 @@
 import math
 
 from hin_neo4j.paths.elements import Relation, Weight
-from hin_neo4j.store.connection.cypher import quote
+from hin_neo4j.store.connection.cypher import VALID_DAY, quote
 from hin_neo4j.store.schema.resolved_view import ResolvedView
 from hin_neo4j.store.schema.view_cypher import ViewFormatter
 
@@ -38,7 +38,7 @@ def as_number(weight: str) -> str:
     return f"CASE WHEN {weight} {IS_NUMBER} THEN {weight} ELSE -1 END"
 
 
-def as_time(formatter: ViewFormatter, value: str) -> str:
+def as_time(value: str) -> str:
     """Return the expression for a finite number as it is, a date as seconds since 1970, and anything else as null.
 
     A date may also be text in ISO 8601. Without a zone, it is in UTC. The server converts, since the driver takes
@@ -50,23 +50,23 @@ def as_time(formatter: ViewFormatter, value: str) -> str:
         f"WHEN {value} IS :: LOCAL DATETIME NOT NULL THEN datetime({{datetime: {value}, timezone: 'UTC'}}) "
         f"WHEN {value} IS :: DATE NOT NULL THEN datetime({{date: {value}, timezone: 'UTC'}}) "
         # `datetime` fails on text that is no date, so the text is checked first.
-        f"WHEN NOT {value} IS :: STRING NOT NULL OR {formatter.converted(value, 'date')} IS NULL THEN null "
-        f"WHEN size({value}) = 10 THEN datetime({value} + 'T00:00Z') "
-        f"WHEN {value} =~ '.{{10}}{_CLOCK}' THEN datetime({text} + 'Z') "
-        f"WHEN {value} =~ '.{{10}}{_CLOCK}{_ZONE}' THEN datetime({text}) END"
+        f"WHEN NOT {value} IS :: STRING NOT NULL THEN null "
+        f"WHEN {value} =~ '{VALID_DAY}{_CLOCK}{_ZONE}' THEN datetime({text}) "
+        f"WHEN {value} =~ '{VALID_DAY}{_CLOCK}' THEN datetime({text} + 'Z') "
+        f"WHEN {value} =~ '{VALID_DAY}' THEN datetime({value} + 'T00:00Z') END"
     )
     seconds = f"[moment IN [{as_datetime}] | moment.epochSeconds + moment.nanosecond / 1e9][0]"
     finite = f"CASE WHEN abs({value}) < Infinity THEN toFloat({value}) END"
     return f"CASE WHEN {value} {IS_NUMBER} THEN {finite} ELSE {seconds} END"
 
 
-def time_column(formatter: ViewFormatter, weight: Weight, variable: str) -> str:
+def time_column(weight: Weight, variable: str) -> str:
     """Return the expression for the time of a half-life's property: `as_time`, or else `MISSING` or NaN."""
     value = f"{variable}.{quote(weight.property)}"
-    return f"CASE WHEN {value} IS NULL THEN -Infinity ELSE coalesce({as_time(formatter, value)}, NaN) END"
+    return f"CASE WHEN {value} IS NULL THEN -Infinity ELSE coalesce({as_time(value)}, NaN) END"
 
 
 def relationship_time(formatter: ViewFormatter, view: ResolvedView, weight: Weight) -> str:
     """Return `time_column` of `r`, or `OTHER_TYPE`."""
     is_of_type = formatter.condition(view.type_test(weight.owner), "r")
-    return f"CASE WHEN {is_of_type} THEN {time_column(formatter, weight, 'r')} ELSE Infinity END"
+    return f"CASE WHEN {is_of_type} THEN {time_column(weight, 'r')} ELSE Infinity END"

@@ -59,7 +59,7 @@ class Offenders:
 
     def _date_fault(self, weight: Weight) -> str:
         if_missing = "'missing'" if weight.default is None else "null"
-        is_unusable = f"{as_time(self._formatter, 'w')} IS NULL"
+        is_unusable = f"{as_time('w')} IS NULL"
         return f"CASE WHEN w IS NULL THEN {if_missing} WHEN {is_unusable} THEN 'something else' END"
 
     def _error(self, rule: str, rows: str, fault: str, noun: str) -> UsageError:

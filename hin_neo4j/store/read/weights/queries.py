@@ -41,7 +41,7 @@ def read_node_numbers(tx: Transaction, schema: LiveSchema, weight: Weight) -> No
     """Return the nodes' weights or, for a half-life, their times. Unusable ones are marked, not refused."""
     formatter = schema.formatter()
     value = (
-        time_column(formatter, weight, "n") if weight.half_life else as_number(stored_weight(formatter, weight, "n"))
+        time_column(weight, "n") if weight.half_life else as_number(stored_weight(formatter, weight, "n"))
     )
     query = per_node(f"MATCH {formatter.place(Place(weight.owner), 'n')}", [f"{tx.ids.function}(n)", value])
     id_parts, value_parts = [NO_IDS], [np.empty(0)]
@@ -64,7 +64,7 @@ def read_time_scale(tx: Transaction, schema: LiveSchema, weight: Weight) -> Time
     formatter = schema.formatter()
     rows = tx.rows(
         f"MATCH {formatter.every(owner)} WITH x.{quote(weight.property)} AS value "
-        f"WITH value, {as_time(formatter, 'value')} AS time WHERE time IS NOT NULL "
+        f"WITH value, {as_time('value')} AS time WHERE time IS NOT NULL "
         f"RETURN value {IS_NUMBER} AS is_number, max(time), count(*), toString(max(value)) ORDER BY is_number",
         formatter.parameters,
     )
