@@ -199,7 +199,7 @@ def test_a_condition_or_a_default_mends_a_missing_weight(ratings, hin):
     assert classics == {pair: score for pair, score in expected.items() if pair[1] < "f3"}
 
 
-# These two replace the module's graph, so they come last.
+# These replace the module's graph, so they come last.
 
 
 def test_an_amount_on_the_middle_node_gives_pagerank_on_the_summed_amounts(graph, hin):
@@ -231,3 +231,31 @@ def test_a_type_goes_before_a_label_and_odd_dates_are_refused(graph, hin):
     for key in ("day", "t"):
         with pytest.raises(UsageError, match="something else on 2 relationships"):
             hin.rank("A-X", half_life=f"X.{key}=1d")
+
+
+def test_the_newest_text_is_found_by_its_instant_and_not_by_its_order(graph, hin):
+    texts = {"west": "2024-05-01T01:00:00-08:00", "utc": "2024-05-01T08:00:00+00:00", "space": "2024-05-01 07:00"}
+    graph.run(
+        "CREATE (a:A {name: 'a'}) WITH a UNWIND keys($texts) AS name "
+        "CREATE (a)-[:R {at: $texts[name]}]->(:B {name: name})",
+        texts=texts,
+    )
+    assert counts(hin, "A-B", half_life="R.at=1h") == {("a", "west"): 1, ("a", "utc"): 0.5, ("a", "space"): 0.25}
+
+
+def test_each_part_has_its_own_labels_weights_and_newest_value(graph, hin):
+    graph.run(
+        "UNWIND [['x', 2020], ['y', 1000]] AS row UNWIND range(0, 2) AS i "
+        "CREATE (:Email {name: row[0] + 'e' + i, tenant: row[0], year: row[1] - i, size: i + 1}), "
+        "(:User {name: row[0] + i, tenant: row[0]})"
+    )
+    graph.run("CREATE (:Phone {name: 'p', tenant: 'x'})")
+    graph.run(
+        "MATCH (u:User), (c:Email|Phone {tenant: u.tenant}) WHERE right(u.name, 1) <> right(c.name, 1) "
+        "CREATE (u)-[:HAS {year: coalesce(c.year, 2019)}]->(c)"
+    )
+    options = {"weight": "Email.size", "half_life": ["Email.year=1", "HAS.year=2"]}
+    for path in ("User-()-User", "User-(:Email|Phone)"):
+        expected = counts(hin, path, where='*.tenant = "x"', **options)
+        expected |= counts(hin, path, where='*.tenant = "y"', **options)
+        assert counts(hin, path, per="tenant", **options) == pytest.approx(expected), path

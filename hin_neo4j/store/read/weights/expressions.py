@@ -60,6 +60,22 @@ def as_time(value: str) -> str:
     return f"CASE WHEN {value} {IS_NUMBER} THEN {finite} ELSE {seconds} END"
 
 
+def time_form(value: str) -> str:
+    """Return the expression for a value's form, which is null wherever `as_time` is.
+
+    Values of one form sort in the order of time. So only the last of each needs converting to find the newest.
+    """
+    offset = f"CASE WHEN {value} =~ '.{{16,}}[+-][0-9:]+' THEN right({value}, 6) END"
+    text_form = f"[size({value}), substring({value}, 10, 1), {offset}]"
+    return (
+        f"CASE WHEN {value} IS :: ZONED DATETIME NOT NULL THEN 'zoned' "
+        f"WHEN {value} IS :: LOCAL DATETIME NOT NULL THEN 'local' WHEN {value} IS :: DATE NOT NULL THEN 'date' "
+        f"WHEN {value} {IS_NUMBER} THEN CASE WHEN abs({value}) < Infinity THEN 'number' END "
+        f"WHEN NOT {value} IS :: STRING NOT NULL THEN null "
+        f"WHEN {value} =~ '{VALID_DAY}({_CLOCK}{_ZONE}?)?' THEN {text_form} END"
+    )
+
+
 def time_column(weight: Weight, variable: str) -> str:
     """Return the expression for the time of a half-life's property: `as_time`, or else `MISSING` or NaN."""
     value = f"{variable}.{quote(weight.property)}"

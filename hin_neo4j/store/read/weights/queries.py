@@ -11,7 +11,14 @@ from hin_neo4j.store.connection.cypher import CHUNK, per_node, quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.numbering import NO_IDS
-from hin_neo4j.store.read.weights.expressions import IS_NUMBER, as_number, as_time, stored_weight, time_column
+from hin_neo4j.store.read.weights.expressions import (
+    IS_NUMBER,
+    as_number,
+    as_time,
+    stored_weight,
+    time_column,
+    time_form,
+)
 from hin_neo4j.store.schema.live import LiveSchema
 
 # As seconds, the first is in the year 5138, and as milliseconds in 1973. The second is 5138 in milliseconds.
@@ -40,9 +47,7 @@ class TimeScale:
 def read_node_numbers(tx: Transaction, schema: LiveSchema, weight: Weight) -> NodeNumbers:
     """Return the nodes' weights or, for a half-life, their times. Unusable ones are marked, not refused."""
     formatter = schema.formatter()
-    value = (
-        time_column(weight, "n") if weight.half_life else as_number(stored_weight(formatter, weight, "n"))
-    )
+    value = time_column(weight, "n") if weight.half_life else as_number(stored_weight(formatter, weight, "n"))
     query = per_node(f"MATCH {formatter.place(Place(weight.owner), 'n')}", [f"{tx.ids.function}(n)", value])
     id_parts, value_parts = [NO_IDS], [np.empty(0)]
     for ids, values in tx.stream(query, formatter.parameters | {"step": CHUNK}):
@@ -64,8 +69,9 @@ def read_time_scale(tx: Transaction, schema: LiveSchema, weight: Weight) -> Time
     formatter = schema.formatter()
     rows = tx.rows(
         f"MATCH {formatter.every(owner)} WITH x.{quote(weight.property)} AS value "
-        f"WITH value, {as_time('value')} AS time WHERE time IS NOT NULL "
-        f"RETURN value {IS_NUMBER} AS is_number, max(time), count(*), toString(max(value)) ORDER BY is_number",
+        f"WITH {time_form('value')} AS form, max(value) AS last, count(*) AS count WHERE form IS NOT NULL "
+        f"RETURN last {IS_NUMBER} AS is_number, max({as_time('last')}), sum(count), toString(max(last)) "
+        "ORDER BY is_number",
         formatter.parameters,
     )
     if not rows:  # then reading the hop shows what the values are
