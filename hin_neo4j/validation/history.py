@@ -7,9 +7,10 @@ whole order is held out: what else it contains would give the item away.
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from functools import reduce
 from operator import matmul
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from hin_neo4j.store.nodes.numbering import NO_IDS, Numbering, locate_pairs
 from hin_neo4j.store.read.network import Edges, to_matrix
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.validation.splits import latest_per_source
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -91,33 +94,37 @@ class History:
         return HeldOut(pairs.take(is_new), np.unique(self.edges.targets[~training]))
 
 
-def read_history(reader: GraphReader, path: MetaPath, time: str | None, rating: str | None, seed: int) -> History:
+def read_history(
+    reader: GraphReader, path: MetaPath, time: str | None, rating: str | None, seed: int, *, dated_sources: bool = False
+) -> History:
     """Read the links along a path, which is one hop or leads through the middle nodes at its second place.
 
-    `time` and `rating` name properties of the first hop or of that place. Without a time, the order is random.
+    `time` and `rating` name properties of the first hop or of that place. With `dated_sources`, they may also name
+    one of the sources. Without a time, the order is random.
     """
     first, *onward = path.hops
     named = {option: text for option, text in (("--time", time), ("--rating", rating)) if text}
-    edges, values = _read_properties(reader, first, named, has_middle=bool(onward))
+    edges, values = _read_properties(reader, first, named, has_middle=bool(onward), of_source=dated_sources)
     times = _as_times(values["--time"], time) if time else _random_times(edges, seed, by_target=bool(onward))
     ratings = _as_ratings(values["--rating"], rating) if rating else None
     return History(edges, times, ratings, [reader.edges(hop) for hop in onward])
 
 
 def _read_properties(
-    reader: GraphReader, hop: Hop, named: dict[str, str], *, has_middle: bool
+    reader: GraphReader, hop: Hop, named: dict[str, str], *, has_middle: bool, of_source: bool
 ) -> tuple[Edges, dict[str, list[Any]]]:
     """Return the hop's edges, and for each option the value of its property on each edge, or [] for none."""
-    node_keys: dict[str, str] = {}
-    relationship_keys: dict[str, str] = {}
-    for option, text in named.items():
-        is_on_node, key = _resolve_property(reader, hop, text, option, has_middle=has_middle)
-        (node_keys if is_on_node else relationship_keys)[option] = key
+    resolved = {
+        option: _resolve_property(reader, hop, text, option, has_middle=has_middle, of_source=of_source)
+        for option, text in named.items()
+    }
+    relationship_keys = {option: key for option, (owner, key) in resolved.items() if owner == "relationship"}
     edges, columns = reader.edges_with(hop, list(relationship_keys.values()))
     values = dict(zip(relationship_keys, columns, strict=True))
-    for option, key in node_keys.items():
-        stored = reader.values(hop.target.label, edges.targets, key)
-        values[option] = [[] if value is None else value for value in stored]
+    for option, (owner, key) in resolved.items():
+        if owner != "relationship":
+            place, ids = (hop.source, edges.sources) if owner == "source" else (hop.target, edges.targets)
+            values[option] = [[] if value is None else value for value in reader.values(place.label, ids, key)]
     return edges, values
 
 
@@ -130,31 +137,57 @@ def _random_times(edges: Edges, seed: int, *, by_target: bool) -> Vector:
     return times
 
 
-def _resolve_property(reader: GraphReader, hop: Hop, text: str, option: str, *, has_middle: bool) -> tuple[bool, str]:
-    """Return whether the property is the middle node's and not the relationship's, and its name."""
+def _resolve_property(
+    reader: GraphReader, hop: Hop, text: str, option: str, *, has_middle: bool, of_source: bool
+) -> tuple[Literal["middle", "relationship", "source"], str]:
+    """Return what has the property, trying the three in this order, and the property's name."""
     schema = reader.schema
-    node = Place(hop.target.label)
-    node_key = text.removeprefix(f"{node.label}.")
+    middle, source = Place(hop.target.label), Place(hop.source.label)
+    middle_key = text.removeprefix(f"{middle.label}.")
     relationship_key = text.removeprefix(f"{hop.relation.types[0]}.")
-    if has_middle and schema.has_property(node, node_key):
-        return True, node_key
+    source_key = text.removeprefix(f"{source.label}.")
+    if has_middle and schema.has_property(middle, middle_key):
+        return "middle", middle_key
     if schema.has_property(hop.relation, relationship_key):
-        return False, relationship_key
+        return "relationship", relationship_key
+    if of_source and schema.has_property(source, source_key):
+        return "source", source_key
+    if of_source and source_key != text:
+        raise UsageError(f"{option}: {schema.unknown_property(source, source_key)}")
     if has_middle and relationship_key == text:
-        raise UsageError(f"{option}: {schema.unknown_property(node, node_key)}")
+        raise UsageError(f"{option}: {schema.unknown_property(middle, middle_key)}")
     raise UsageError(f"{option}: {schema.unknown_property(hop.relation, relationship_key)}")
 
 
 def _as_times(values: list[Any], name: str) -> Vector:
-    """Return the order of numbers, dates or datetimes. Text that starts like an ISO date sorts rightly too."""
+    """Return the order of numbers, or of dates, datetimes and such texts in ISO form. One without a zone is in UTC."""
     if missing := sum(value == [] for value in values):
         raise UsageError(f"--time {name} is missing on {counted(missing, 'link')}.")
     kinds = {"number" if type(value) in (int, float) else type(value).__name__ for value in values}
-    is_iso = kinds == {"str"} and all(re.match(r"\d{4}-\d\d-\d\d", value) for value in values)
-    if not is_iso and (len(kinds) > 1 or not kinds <= {"number", "Date", "DateTime"}):
-        raise UsageError(f"--time {name} must hold numbers, dates or datetimes alone, not {', '.join(sorted(kinds))}.")
-    plain = values if kinds == {"number"} or is_iso else [value.to_native() for value in values]
-    return np.unique(np.array(plain), return_inverse=True)[1].astype(np.float64)
+    if kinds != {"number"}:
+        message = f"--time {name} must hold numbers, dates or datetimes alone, not {', '.join(sorted(kinds))}"
+        if not kinds <= {"str", "Date", "DateTime"}:
+            raise UsageError(f"{message}.")
+        try:
+            values = list(map(_since_epoch, values))
+        except ValueError as error:
+            raise UsageError(f"{message}. A text must be in ISO form, as 2024-05-01T12:00:00Z is.") from error
+    return np.unique(np.array(values), return_inverse=True)[1].astype(np.float64)
+
+
+def _since_epoch(value: Any) -> int:
+    """Return the microseconds from the start of 1970 in UTC to a Neo4j date or datetime, or to one in ISO form."""
+    moment = _parse_iso(value) if isinstance(value, str) else value.to_native()
+    if not isinstance(moment, datetime):
+        moment = datetime.combine(moment, datetime.min.time())
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=UTC)
+    return (moment - _EPOCH) // timedelta(microseconds=1)
+
+
+def _parse_iso(text: str) -> datetime:
+    # Neo4j writes a zone's name in brackets after the offset, and some exports end in " UTC".
+    return datetime.fromisoformat(re.sub(r"(\[.*]| UTC)$", "", text))
 
 
 def _as_ratings(values: list[Any], name: str) -> Vector:
