@@ -43,10 +43,10 @@ def rng() -> np.random.Generator:
 
 def methods(task: LinkTask, training: LinkProblem, sources: np.ndarray) -> Iterator[LinkPredictor]:
     """Yield our model and each baseline, fitted on the training graph."""
-    learnt = learn_links(training, task.features(training))
+    learnt = learn_links(training)
     print(" ", learnt.holdout, *(f"\n    {task.describe(term.feature)}" for term in learnt.model.terms), flush=True)
     yield LinkPredictor("ours", "", LinkScorer(learnt.model, training, np.unique(sources)).scores)
-    yield from link_baselines(training, task.feature_paths(), task.path_graph.path, 0)
+    yield from link_baselines(training, learnt.paths, task.path_graph.path, 0)
 
 
 def judged(task: LinkTask, whole: LinkProblem, split: LinkSplit, k: int) -> Hits:

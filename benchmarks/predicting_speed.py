@@ -119,7 +119,7 @@ def growth() -> str:
         task = files.link_task(files.named("WROTE"), files.named("PUBLISHED_IN"))
         started = time.process_time()
         problem = task.problem(replace(budget, held=BYTES_PER_RELATIONSHIP * size))
-        learn_links(problem, task.features(problem))
+        learn_links(problem)
         times.append(time.process_time() - started)
         peak = format_size(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()

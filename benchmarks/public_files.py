@@ -15,7 +15,7 @@ from hin_neo4j.methods.predict.links.read import LinkTask
 from hin_neo4j.methods.predict.values.read import ClassTask
 from hin_neo4j.paths.elements import Direction, Place, Relation
 from hin_neo4j.paths.model import Hop
-from hin_neo4j.paths.routes import for_classes, for_links
+from hin_neo4j.paths.routes import for_classes
 from hin_neo4j.store.read.network import Edges
 from tests.helpers.graph import DATA, ROOT
 
@@ -51,9 +51,7 @@ class Files:
 
     def link_task(self, *hops: Hop, times: np.ndarray | None = None) -> LinkTask:
         """Return the task of predicting the links along these hops. `times` dates the first."""
-        return LinkTask(
-            hops, for_links(hops, self.hop_sizes), self.path_graph(None if times is None else {hops[0]: times})
-        )
+        return LinkTask(hops, self.path_graph(None if times is None else {hops[0]: times}))
 
     def class_task(self, label: str, classes: np.ndarray) -> ClassTask:
         """Return the task of predicting a label's classes."""
@@ -120,26 +118,54 @@ def dblp() -> tuple[Files, np.ndarray]:
     return files, classes
 
 
+def _cora_pairs(name: str) -> tuple[list[str], list[str]]:
+    table = json.loads((FILES / "cora" / f"{name}.json").read_text())
+    listed = table if isinstance(table, list) else ((key, value) for key in table for value in table[key])
+    found = [(str(key), str(value)) for key, value in listed]
+    found = [(key, value) for key, value in found if key != value or name != "paper_references"]
+    return [key for key, _ in found], [value for _, value in found]
+
+
+def _cora_papers() -> list[str]:
+    listed = (json.loads((FILES / "cora" / f"{name}.json").read_text()) for name in ("paper_authors", "paper_terms"))
+    return sorted({key for table in listed for key in table}, key=int)
+
+
 def cora() -> tuple[Files, np.ndarray]:
     """Return Cora and each paper's field."""
-
-    def pairs(name: str) -> tuple[list[str], list[str]]:
-        table = json.loads((FILES / "cora" / f"{name}.json").read_text())
-        listed = table if isinstance(table, list) else ((key, value) for key in table for value in table[key])
-        found = [(str(key), str(value)) for key, value in listed]
-        found = [(key, value) for key, value in found if key != value or name != "paper_references"]
-        return [key for key, _ in found], [value for _, value in found]
-
-    listed = (json.loads((FILES / "cora" / f"{name}.json").read_text()) for name in ("paper_authors", "paper_terms"))
-    papers = sorted({key for table in listed for key in table}, key=int)
+    papers = _cora_papers()
     links = {
-        hop("Author", "WROTE", "Paper"): pairs("paper_authors")[::-1],
-        hop("Paper", "MENTIONS", "Term"): pairs("paper_terms"),
-        hop("Paper", "CITES", "Paper"): pairs("paper_references"),
+        hop("Author", "WROTE", "Paper"): _cora_pairs("paper_authors")[::-1],
+        hop("Paper", "MENTIONS", "Term"): _cora_pairs("paper_terms"),
+        hop("Paper", "CITES", "Paper"): _cora_pairs("paper_references"),
     }
-    names, members = pairs("classification_papers")
+    names, members = _cora_pairs("classification_papers")
     fields = pandas.Series([name.split("/")[0] for name in names], members).groupby(level=0).min().reindex(papers)
     return _files({"Paper": papers}, links), pandas.factorize(fields, sort=True)[0]
+
+
+def cora_topics() -> list[np.ndarray]:
+    """Return the papers of each of Cora's finest classes, in the order of their ids."""
+    names, members = _cora_pairs("classification_papers")
+    positions = pandas.Series(pandas.Index(_cora_papers()).get_indexer(members), names)
+    return [np.unique(papers) for _, papers in positions[positions >= 0].groupby(level=0)]
+
+
+def codex() -> tuple[Files, dict[str, dict[str, Edges]]]:
+    """Return the training part of CoDEx-S, and each of its three parts as the triples of each type."""
+    columns = ["head", "type", "tail"]
+    paths = {part: FILES / "codex-s" / f"{part}.txt" for part in ("train", "valid", "test")}
+    tables = {part: pandas.read_csv(path, sep="\t", names=columns) for part, path in paths.items()}
+    entities = pandas.Index(sorted({key for rows in tables.values() for key in (*rows["head"], *rows["tail"])}))
+    parts = {
+        part: {
+            type: Edges(entities.get_indexer(triples["head"]), entities.get_indexer(triples["tail"]))
+            for type, triples in rows.groupby("type")
+        }
+        for part, rows in tables.items()
+    }
+    edges = {hop("Entity", type, "Entity"): triples for type, triples in parts["train"].items()}
+    return Files(edges, {"Entity": len(entities)}), parts
 
 
 def imdb() -> tuple[Files, np.ndarray]:

@@ -1,7 +1,8 @@
-"""What `predict` returns: links or values, with the paths that it learnt and the outcome of its own test."""
+"""What `predict` returns: links, values or cases, with the paths that it learnt and the outcome of its own test."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from hin_neo4j.errors import counted
 from hin_neo4j.results.base import Result, data_frame
-from hin_neo4j.results.nodes import add_nodes, check_count, new_graph, table_names
+from hin_neo4j.results.nodes import EndScores, Ranking, add_nodes, check_count, new_graph, table_names
 from hin_neo4j.results.pairs import Matches, PairRow
 from hin_neo4j.running.metadata import RunMetadata
 from hin_neo4j.solvers.matrices import Mask, Vector, top_indices
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     import networkx
     import pandas
 
-_PATHS_IN_TABLE = 10
+_PATHS_IN_TABLE = 8
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class FitSummary:
     holdout: HoldoutScore
     baseline: str
     popularity_weight: float | None = None  # only a link model has one
+    fallback_weight: float | None = None  # serves in its place where no path does, if that one is not positive
 
     @property
     def test(self) -> dict[str, Any]:
@@ -69,18 +71,24 @@ class FitSummary:
     def listings(self) -> list[Listing]:
         """Return the table of the paths, and that of the test."""
         noun = "node" if self.popularity_weight is None else "link"
-        rows = [(f"{path.share:.0%}".rjust(4), round(path.weight, 3), path.form, path.path) for path in self.paths]
         title = f"Chosen among {counted(self.candidate_count, 'path')}, from {counted(self.training_size, noun)}"
-        if not rows:
+        if not self.paths:
             title += ": none"
-        elif len(rows) > _PATHS_IN_TABLE:
-            title += f". These are the first {_PATHS_IN_TABLE} of {len(rows)}; --format json has all"
         holdout = self.holdout
         figures = [("these paths", round(holdout.score, 3)), (self.baseline, round(holdout.baseline, 3))]
         return [
-            Listing(title, ("share", "weight", "form", "path"), rows[:_PATHS_IN_TABLE]),
+            Listing(title, ("share", "weight", "form", "path"), self._path_rows()),
             Listing(f"Tested on {counted(holdout.cases, noun)} that it had not seen", ("by", holdout.metric), figures),
         ]
+
+    def _path_rows(self) -> list[tuple[str, float | None, str, str]]:
+        """Return a row for each of the paths with the largest shares, and one that sums up the rest."""
+        shown, rest = self.paths[:_PATHS_IN_TABLE], self.paths[_PATHS_IN_TABLE:]
+        rows: list[tuple[float, float | None, str, str]]
+        rows = [(path.share, round(path.weight, 3), path.form, path.path) for path in shown]
+        if rest:
+            rows.append((sum(path.share for path in rest), None, "", f"{len(rest):,} more; --format json has all"))
+        return [(f"{share:.0%}".rjust(4), weight, form, path) for share, weight, form, path in rows]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields that it adds to a result's JSON."""
@@ -89,7 +97,7 @@ class FitSummary:
     def added_to(self, output: Output) -> Output:
         """Return the output with the test in its record, and with the paths to store beside that."""
         metadata = {f"test_{name}": value for name, value in self.test.items()}
-        metadata["popularity_weight"] = self.popularity_weight
+        metadata |= {"popularity_weight": self.popularity_weight, "fallback_weight": self.fallback_weight}
         return replace(output, metadata=output.metadata | metadata, relations=list(map(_as_stored, self.paths)))
 
 
@@ -246,3 +254,29 @@ class PredictedValues(Result):
         columns = {layout.predicted_value: self._values, layout.confidence: self._confidences}
         values = [NodeValues(self._nodes, key, column) for key, column in columns.items()]
         return self._summary.added_to(Output(name, self._record(), values))
+
+
+class PredictedCases(Ranking):
+    """Holds a score for each node that is not known, which says how likely it belongs to one class.
+
+    Attributes:
+        paths: The paths that it learnt, the most telling first.
+        test: The hold-out test's `metric`, `score`, `baseline` and number of `cases`.
+    """
+
+    def __init__(self, metadata: RunMetadata, ends: Sequence[EndScores], summary: FitSummary) -> None:
+        super().__init__(metadata, ends)
+        self._summary = summary
+        self.paths = summary.paths
+        self.test = summary.test
+
+    def listings(self) -> list[Listing]:
+        """Return the tables to print: the likeliest nodes, the learnt paths and the test."""
+        return [*super().listings(), *self._summary.listings()]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as `--format json` prints it."""
+        return self._summary.to_dict() | super().to_dict()
+
+    def _output(self, name: str) -> Output:
+        return self._summary.added_to(super()._output(name))

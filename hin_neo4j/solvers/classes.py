@@ -23,6 +23,7 @@ from scipy.sparse import csr_array
 from hin_neo4j.solvers.layers import multiply_through
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector
 from hin_neo4j.support import progress
+from hin_neo4j.support.blas import single_threaded_blas
 from hin_neo4j.support.memory import Budget
 
 Block = NDArray[np.floating]
@@ -59,12 +60,12 @@ def classify(
 
     `classes` has each node's class number, or UNKNOWN. `folds` has each known node's fold, from 0 to FOLDS - 1.
     """
-    from threadpoolctl import threadpool_limits
+    import scipy.linalg  # noqa: F401 (loads SciPy's BLAS, so that the limit reaches it)
 
     known = np.flatnonzero(classes != UNKNOWN)
     cache_features = _has_room_for_features(paths, classes, budget or Budget.of(None))
     paths = _in_single_precision(paths)
-    with threadpool_limits(1), progress.step("Spreading the classes", rounds + 1) as advance:
+    with single_threaded_blas(), progress.step("Spreading the classes", rounds + 1) as advance:
         fold_copies = [
             _ClassCopy(paths, classes, known[folds[known] != fold], cache_features=cache_features)
             for fold in range(FOLDS)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ ALONG, AGAINST, EITHER_WAY = 1, -1, 0
 
 
 class LayerStep(NamedTuple):
-    """One step of a path: a layer, by its number, and the direction in which its links are followed."""
+    """Names one step of a path: a layer, by its number, and the direction in which its links are followed."""
 
     layer: int
     way: int = ALONG
@@ -34,7 +35,7 @@ Steps = tuple[LayerStep, ...]
 
 @dataclass(frozen=True)
 class Layer:
-    """The links from one group of nodes to another, an entry each. `rows` and `columns` are positions in those."""
+    """Holds the links from one group of nodes to another. `rows` and `columns` are positions in those."""
 
     source: Hashable
     target: Hashable
@@ -59,13 +60,14 @@ class Layer:
 
 
 class LayeredGraph:
-    """Groups of nodes, given by their sizes, and the layers between them. It caches each step's matrices."""
+    """Holds groups of nodes, by their sizes, and the layers between them. It caches each step's matrices."""
 
     def __init__(self, sizes: Mapping[Hashable, int], layers: Sequence[Layer]) -> None:
         self.sizes = sizes
         self.layers = layers
-        self._matrices: dict[LayerStep, csr_array] = {}
-        self._damped: dict[tuple[LayerStep, float], csr_array] = {}
+        # Where all nodes are numbered together, group after group, this is the number of each group's first.
+        self.offsets: dict[Hashable, int] = dict(zip(sizes, accumulate(sizes.values(), initial=0), strict=False))
+        self._caches: list[dict[tuple[int, float], csr_array]] = [{} for _ in layers]  # by way and damping
 
     def ends(self, step: LayerStep) -> tuple[Hashable, Hashable]:
         """Return the group that the step leaves, and the one that it reaches."""
@@ -94,13 +96,14 @@ class LayeredGraph:
 
     def matrix(self, step: LayerStep) -> csr_array:
         """Return the step's weights A. With `EITHER_WAY`, a pair has the larger weight of its two directions."""
-        if step not in self._matrices:
+        cache = self._caches[step.layer]
+        if (step.way, 0) not in cache:
             if step.way == ALONG:
-                self._matrices[step] = self.sparse(self.layers[step.layer], self.layers[step.layer].weights)
+                cache[step.way, 0] = self.sparse(self.layers[step.layer], self.layers[step.layer].weights)
             else:
                 along = self.matrix(LayerStep(step.layer))
-                self._matrices[step] = csr_array(along.T if step.way == AGAINST else along.maximum(along.T))
-        return self._matrices[step]
+                cache[step.way, 0] = csr_array(along.T if step.way == AGAINST else along.maximum(along.T))
+        return cache[step.way, 0]
 
     def dampers(self, step: LayerStep, damping: float) -> tuple[Vector, Vector]:
         """Return the diagonals of Dr^-w and Dc^-w."""
@@ -109,23 +112,30 @@ class LayeredGraph:
 
     def damped(self, step: LayerStep, damping: float) -> csr_array:
         """Return H = Dr^-w A Dc^-w."""
-        if (step, damping) not in self._damped:
-            self._damped[step, damping] = scale(self.matrix(step), *self.dampers(step, damping))
-        return self._damped[step, damping]
+        cache = self._caches[step.layer]
+        if (step.way, damping) not in cache:
+            cache[step.way, damping] = scale(self.matrix(step), *self.dampers(step, damping))
+        return cache[step.way, damping]
 
-    def without_pairs(self, source: Hashable, target: Hashable, rows: Indices, columns: Indices) -> LayeredGraph:
-        """Return a graph in which nothing joins these pairs: no layer, and neither direction."""
-        width = self.sizes[target]
-        hidden = rows.astype(np.int64) * width + columns
+    def undirected_adjacency(self) -> csr_array:
+        """Return the summed weights of all layers between all nodes, each link both ways. See `offsets`."""
+        size = sum(self.sizes.values())
+        rows = np.concatenate([self.offsets[layer.source] + layer.rows for layer in self.layers]).astype(np.int32)
+        columns = np.concatenate([self.offsets[layer.target] + layer.columns for layer in self.layers]).astype(np.int32)
+        along = csr_array((np.concatenate([layer.weights for layer in self.layers]), (rows, columns)), (size, size))
+        return csr_array(along + along.T)
 
-        def remaining(layer: Layer) -> Layer:
-            for way in (ALONG, AGAINST):
-                facing = layer.facing(way)
-                if (facing.source, facing.target) == (source, target):
-                    layer = layer.take(~np.isin(facing.rows.astype(np.int64) * width + facing.columns, hidden))
-            return layer
-
-        return self._with_layers([remaining(layer) for layer in self.layers])
+    def without_pairs(self, steps: Steps, rows: Indices, columns: Indices) -> LayeredGraph:
+        """Return a graph in which none of these steps leads from one of the rows to its column."""
+        layers = list(self.layers)
+        for step in steps:
+            width = self.sizes[self.ends(step)[1]]
+            hidden = rows.astype(np.int64) * width + columns
+            for way in (ALONG, AGAINST) if step.way == EITHER_WAY else (step.way,):
+                facing = layers[step.layer].facing(way)
+                is_hidden = np.isin(facing.rows.astype(np.int64) * width + facing.columns, hidden)
+                layers[step.layer] = layers[step.layer].take(~is_hidden)
+        return self._with_layers(layers)
 
     def without_nodes(self, group: Hashable, hidden: Mask) -> LayeredGraph:
         """Return a graph in which these nodes keep their positions, and have no links."""
@@ -141,8 +151,9 @@ class LayeredGraph:
 
     def _with_layers(self, layers: Sequence[Layer]) -> LayeredGraph:
         graph = LayeredGraph(self.sizes, layers)
-        unchanged = {number for number, layer in enumerate(layers) if layer is self.layers[number]}
-        graph._matrices = {step: matrix for step, matrix in self._matrices.items() if step.layer in unchanged}
+        for number, layer in enumerate(layers):
+            if layer is self.layers[number]:  # both graphs then compute its matrices once
+                graph._caches[number] = self._caches[number]
         return graph
 
 

@@ -21,7 +21,7 @@ def link_splits(problem: LinkProblem, random: np.random.Generator) -> Iterator[L
     sources, ends = first.rows.astype(np.int64), first.columns.astype(np.int64)
     width = problem.graph.sizes[first.target]
     is_direct = len(problem.steps) == 1
-    keys = pair_keys(sources, ends, width, symmetric=problem.within_one_group) if is_direct else ends
+    keys = pair_keys(sources, ends, width, symmetric=problem.is_undirected) if is_direct else ends
     units, unit_of_link = np.unique(keys, return_inverse=True)
     if first.times is None:
         folds = random_folds(len(units), random)
@@ -33,7 +33,7 @@ def link_splits(problem: LinkProblem, random: np.random.Generator) -> Iterator[L
 
 
 def hide_pairs(problem: LinkProblem, sources: Indices, targets: Indices) -> LinkSplit:
-    """Return the split that hides these pairs, in every layer and both directions."""
+    """Return the split that hides these pairs' links, and what mirrors them."""
     training = problem.without_links(sources, targets)
     return LinkSplit(training, csr_array(problem.links - training.links))
 
@@ -57,7 +57,8 @@ def hide_middle_nodes(problem: LinkProblem, middles: Indices) -> LinkSplit:
     if groups[-1] == groups[1]:
         findable &= ~is_hidden[lost.col]
     hidden = csr_array((lost.data[findable], (lost.row[findable], lost.col[findable])), shape=lost.shape)
-    return LinkSplit(training.without_links(lost.row.astype(np.int64), lost.col.astype(np.int64)), hidden)
+    remaining = remaining.without_pairs(problem.hidden_steps, lost.row.astype(np.int64), lost.col.astype(np.int64))
+    return LinkSplit(replace(problem, graph=remaining), hidden)
 
 
 def sample_hidden_links(split: LinkSplit, max_sources: int, random: np.random.Generator) -> tuple[Indices, Indices]:
@@ -77,11 +78,21 @@ def _latest_units(sources: Indices, units: Indices, times: Vector, random: np.ra
     earliest = by_time[np.unique((sources * unit_count + units)[by_time], return_index=True)[1]]
     sources, units, times = sources[earliest], units[earliest], times[earliest]
 
-    has_history = np.bincount(sources)[sources] > 1
-    if not has_history.any():  # no source has a history of its own, so they share one
-        newest_first = np.lexsort((tie_breaks[units], -times))
-        return np.isin(np.arange(unit_count), units[newest_first[: len(units) // FOLDS]])
     is_latest = latest_per_source(sources, times, tie_breaks[units], 1 / FOLDS)
+    may_be_hidden = np.bincount(sources)[sources] > 1
+    _, first_links, source_of_link = np.unique(sources, return_index=True, return_inverse=True)
+    is_timeless = ~np.isin(sources, sources[times != times[first_links][source_of_link]])
+    if is_timeless.mean() > 0.5:  # most links have no earlier or later one of their source, so they share one history
+        is_latest[is_timeless] = _newest_fifth(sources[is_timeless], times[is_timeless], tie_breaks[units][is_timeless])
+        may_be_hidden |= is_timeless
     votes = np.bincount(units, is_latest, unit_count)
-    voters = np.bincount(units, has_history, unit_count)
+    voters = np.bincount(units, may_be_hidden, unit_count)
     return (votes > 0) & (2 * votes >= voters)
+
+
+def _newest_fifth(sources: Indices, times: Vector, tie_breaks: Indices) -> Mask:
+    """Return the mask of the newest fifth of all links. A source with several keeps half, to be predicted from."""
+    is_only_link = np.bincount(sources)[sources] == 1
+    candidates = np.flatnonzero(is_only_link | latest_per_source(sources, times, tie_breaks, 1 / 2))
+    newest_first = candidates[np.lexsort((tie_breaks[candidates], -times[candidates]))]
+    return np.isin(np.arange(len(sources)), newest_first[: len(sources) // FOLDS])

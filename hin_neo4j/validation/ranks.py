@@ -1,4 +1,4 @@
-"""Where a held-out link ranks among its negatives, which are the targets that its source is not linked to."""
+"""Where a held-out link or case ranks among its negatives. A link's are the targets that its source lacks."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -12,7 +12,7 @@ from hin_neo4j.solvers.links.ease import Block
 from hin_neo4j.solvers.links.problem import LinkProblem
 from hin_neo4j.solvers.links.scoring import SCORES_PER_BLOCK
 from hin_neo4j.solvers.links.training_set import BYTES_PER_NODE
-from hin_neo4j.solvers.matrices import Indices, Vector
+from hin_neo4j.solvers.matrices import Indices, Mask, Vector
 
 ScoreBlocks = Callable[[Indices], Iterable[Block]]  # from sources to a block of scores for each of several methods
 
@@ -26,6 +26,14 @@ def rank_among(scores: Vector | float, negatives: NDArray[Any]) -> Vector:
 def negatives_ahead(score: float, negatives: Vector) -> int:
     """Return how many negatives come before a score, with half a place rounded against it."""
     return int(np.ceil(rank_among(score, negatives))) - 1
+
+
+def average_precision(scores: Vector, is_case: Mask) -> float:
+    """Return the mean, over the cases, of the share of cases among the items that score at least as high."""
+    case_scores = np.sort(scores[is_case])
+    items_ahead = len(scores) - np.searchsorted(np.sort(scores), case_scores)
+    cases_ahead = len(case_scores) - np.searchsorted(case_scores, case_scores)
+    return float(np.mean(cases_ahead / items_ahead))
 
 
 def link_ranks(score_blocks: ScoreBlocks, problem: LinkProblem, sources: Indices, targets: Indices) -> Block:

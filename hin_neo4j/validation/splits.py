@@ -16,10 +16,13 @@ def random_folds(count: int, random: np.random.Generator, folds: int = FOLDS) ->
     return random.permutation(count) % folds
 
 
-def group_folds(groups: Indices, random: np.random.Generator, folds: int = FOLDS) -> Indices:
-    """Return a fold for each item, such that the items of one group share their fold."""
-    distinct, group_of_item = np.unique(groups, return_inverse=True)
-    return random_folds(len(distinct), random, folds)[group_of_item]
+def group_folds(groups: Indices, folds: int = FOLDS) -> Indices:
+    """Return a fold for each item, such that the items of one group share their fold.
+
+    The groups are dealt out in the order in which they first appear, so the items should be in random order.
+    """
+    _, first_items, group_of_item = np.unique(groups, return_index=True, return_inverse=True)
+    return np.asarray(first_items.argsort().argsort()[group_of_item] % folds)
 
 
 def stratified_folds(classes: Indices, random: np.random.Generator, folds: int = FOLDS) -> Indices:

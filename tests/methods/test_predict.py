@@ -73,7 +73,7 @@ def test_a_path_as_the_subject(shop, hin):
     # OWNS derives from the orders, and is hidden with them.
     assert not any("gives the answer away" in note for note in result.notes)
     assert result.paths
-    for learnt in result.paths:
+    for learnt in (learnt for learnt in result.paths if not learnt.form.startswith("ridge")):
         assert hin.similar(learnt.path, from_="c0", measure="pcrw").rows
 
 
@@ -91,6 +91,17 @@ def test_from_only_and_roles_choose_rows_and_change_no_score(hin):
     assert {number(row.source) % 4 for row in hin.predict("Member-Order-Product", top=1).rows} == {0, 2, 3}
 
 
+def test_from_where_and_min_score_choose_rows_and_change_no_score(hin):
+    everyone = hin.predict(BOUGHT, top=48).rows
+    least = sorted(row.score for row in everyone)[-200]
+    wanted = {(row.source, row.target): row.score for row in everyone if row.score >= least and number(row.source) < 42}
+    some = hin.predict(BOUGHT, from_where="Customer.taste IS NOT NULL", min_score=least, top=10**9).rows
+    assert 100 < len(wanted) < 200
+    assert {(row.source, row.target): row.score for row in some} == pytest.approx(wanted)
+    values = hin.predict("Customer.taste", from_where="Customer.coin IS NULL", min_score=0.3).rows
+    assert {row.name for row in values} == {f"c{n}" for n in range(50, 60)}
+
+
 def test_a_derived_type_is_caught_and_the_advice_works(hin):
     notes = " ".join(hin.predict("OWNS").notes)
     assert "(:Customer)-[:PLACED]->(:Order)-[:HAS]->(:Product) probably gives the answer away" in notes
@@ -100,14 +111,15 @@ def test_a_derived_type_is_caught_and_the_advice_works(hin):
     assert not any("Order" in path for path in paths)
 
 
-def test_a_type_within_one_label_offers_no_node_to_itself_or_back(shop, hin):
-    linked = set(shop.run("MATCH (a)-[:LIKE]-(b) RETURN a.title, b.title"))
+def test_a_type_within_one_label_offers_no_node_to_itself_and_a_reverse_only_if_it_has_a_direction(shop, hin):
+    linked = set(shop.run("MATCH (a)-[:LIKE]->(b) RETURN a.title, b.title"))
     assert linked
     for subject in ("LIKE", "Product-[:LIKE]-Product"):
         result = hin.predict(subject, top=48)
         assert result.rows
         assert not any(row.source == row.target for row in result.rows)
         assert not any((row.source, row.target) in linked for row in result.rows)
+        assert any((row.target, row.source) in linked for row in result.rows) == (subject == "LIKE")
         assert any("direction" in note for note in result.notes) == (subject == "LIKE")
 
 

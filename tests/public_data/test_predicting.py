@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import predicting, public_files
+from benchmarks import predicting, predicting_hard, public_files
 from hin_neo4j.methods.predict.links.learn import learn_links
 from hin_neo4j.methods.predict.values.learn import learn_classes
 from hin_neo4j.solvers.chance import Connections
@@ -16,10 +16,22 @@ pytestmark = pytest.mark.slow
 
 def test_treatments_in_hetionet():
     public_data("hetionet")
-    task, whole, split = next(predicting.hetionet_folds("CtD", 1))
+    _, whole, split = next(predicting.hetionet_folds("CtD", 1))
     sources, targets = split.hidden.nonzero()
-    scorer = LinkScorer(learn_links(split.training, task.features(whole)).model, split.training, sources)
+    scorer = LinkScorer(learn_links(split.training).model, split.training, sources)
     assert np.mean(link_ranks(lambda rows: [scorer.scores(rows)], whole, sources, targets) <= 10) > 0.8
+
+
+def test_citizenship_in_codex():
+    public_data("codex-s")
+    assert predicting_hard.on_codex("valid", ["P27"])["P27"].mean() > 0.49
+
+
+def test_rare_topics_in_cora():
+    public_data("cora")
+    precisions = predicting_hard.on_cora(3)
+    assert np.mean(precisions["ours"]) > np.mean(precisions["pagerank"])
+    assert np.mean(precisions["ours"]) > 10 * np.mean(precisions["base rate"])
 
 
 def test_genres_in_imdb():

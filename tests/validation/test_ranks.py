@@ -7,7 +7,7 @@ import pytest
 
 from hin_neo4j.solvers.layers import LayeredGraph
 from hin_neo4j.solvers.links.problem import LinkProblem
-from hin_neo4j.validation.ranks import link_ranks, negatives_ahead, rank_probabilities
+from hin_neo4j.validation.ranks import average_precision, link_ranks, negatives_ahead, rank_probabilities
 from tests.solvers.test_links import BUDGET, LIKES, layer
 
 
@@ -17,6 +17,15 @@ def test_a_rank_counts_only_unlinked_targets_and_ties_half():
     )
     found = link_ranks(lambda rows: [np.array([[2.0, 9, 3, 2, 1]])], problem, np.array([0, 0]), np.array([0, 1]))
     assert found.tolist() == [[2.5, 1]]
+
+
+@pytest.mark.parametrize("levels", [1, 4, 1000])
+def test_average_precision_is_scikit_learns_also_with_ties(levels):
+    from sklearn.metrics import average_precision_score
+
+    random = np.random.default_rng(0)
+    scores, is_case = random.integers(levels, size=60) * 1.0, random.random(60) < 0.2
+    assert average_precision(scores, is_case) == pytest.approx(average_precision_score(is_case, scores))
 
 
 def test_a_tie_neither_helps_nor_hurts():

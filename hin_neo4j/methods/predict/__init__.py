@@ -1,5 +1,5 @@
-"""`hin predict`: missing links and property values, along paths that it chooses itself.
+"""`hin predict`: missing links, property values and cases of one class, along paths that it chooses itself.
 
-`read`, `solve` and `explain` each find out which of the two is asked for, and go on in the file of the same name in
-`links/` or `values/`. There, `learn.py` splits the data, calls the solver and tests the fit.
+`read`, `solve` and `explain` each find out which of the three is asked for, and go on in the file of the same name
+in `links/`, `values/` or `one_class/`. There, `learn.py` splits the data, calls the solver and tests the fit.
 """

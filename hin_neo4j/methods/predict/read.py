@@ -1,12 +1,14 @@
-"""Finding out whether a relationship type, a path or a property is to be predicted, and reading the graph for it."""
+"""Finding out whether links, a property or one class are to be predicted, and reading the graph for that."""
 
+import re
 from collections.abc import Iterator
 from shlex import quote
 
 from hin_neo4j.errors import PathError, UsageError
 from hin_neo4j.methods.predict.links.read import LinkInput, read_links
+from hin_neo4j.methods.predict.one_class.read import OneClassInput, read_cases_by_mark, read_cases_by_value
 from hin_neo4j.methods.predict.options import LearningOptions
-from hin_neo4j.methods.predict.values.read import ClassInput, read_values
+from hin_neo4j.methods.predict.values.read import MIN_CASES, ClassInput, read_values
 from hin_neo4j.paths.elements import Comparison, Direction, Neighbour, Place, Relation, leaves
 from hin_neo4j.paths.formatting import format_name, unquoted
 from hin_neo4j.paths.model import Hop, MetaPath
@@ -16,11 +18,12 @@ from hin_neo4j.running.run import Run
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.schema.live import LiveSchema
 
-_FORMS = "`predict` takes a relationship type, a path of two labels or more, or Label.property."
+_FORMS = "`predict` takes a relationship type, a path of two labels or more, Label.property or Label:Mark."
+_MARKED = re.compile(r"(\w+|`(?:[^`]|``)+`) *: *(\w+|`(?:[^`]|``)+`)")
 
 
-def read_for_predict(run: Run, reader: GraphReader, options: LearningOptions) -> LinkInput | ClassInput:
-    """Read the links or the property that the subject names, and the candidate paths to learn them from."""
+def read_for_predict(run: Run, reader: GraphReader, options: LearningOptions) -> LinkInput | ClassInput | OneClassInput:
+    """Read the links, the property or the cases that the subject names, and the graph to learn them from."""
     schema = reader.schema
     view = schema.resolved_view
     _refuse_stored(schema, {weight.property for weight in run.weights(reader)})
@@ -29,17 +32,35 @@ def read_for_predict(run: Run, reader: GraphReader, options: LearningOptions) ->
 
     text = options.subject.strip()
     type_name = text if text in schema.types else unquoted(text)
-    if type_name in schema.types:
-        _refuse_stored(schema, {type_name})
-        return read_links(run, reader, options, _path_of_type(reader, type_name).weighted(run.weights(reader)))
-    if any(schema.labels_for(word) or word.isidentifier() for word, _ in dotted(text)):
+    is_type = type_name in schema.types
+    marked = None if is_type else _MARKED.fullmatch(text)
+    if not (is_type or marked) and any(schema.labels_for(word) or word.isidentifier() for word, _ in dotted(text)):
         label, key = resolve_property(text, schema, "predict")
         _refuse_stored(schema, {key})
-        return read_values(run, reader, options, label, key)
+        read_property = read_values if options.value is None else read_cases_by_value
+        return read_property(run, reader, options, label, key)
+
+    if options.value is not None or options.missing_values:
+        option = "--missing" if options.value is None else "--value"
+        raise UsageError(f"{option} goes with Label.property, and {text} is no property. Leave it out.")
+    if marked:
+        label, mark = map(unquoted, marked.groups())
+        return read_cases_by_mark(run, reader, options, schema.label(label), _resolve_mark(schema, mark))
+    if is_type:
+        _refuse_stored(schema, {type_name})
+        return read_links(run, reader, options, _path_of_type(reader, type_name).weighted(run.weights(reader)))
     path = _resolve_path(run, reader, text)
     for hop in path.hops:
         _refuse_stored(schema, {*_names(hop.source), *_names(hop.relation), *_names(hop.target)})
     return read_links(run, reader, options, path)
+
+
+def _resolve_mark(schema: LiveSchema, mark: str) -> str:
+    if not schema.has_label(mark):
+        raise UsageError(
+            f"Finding more of a class takes at least {MIN_CASES} known cases. {schema.unknown_label(mark)}"
+        )
+    return mark
 
 
 def _path_of_type(reader: GraphReader, type_name: str) -> MetaPath:

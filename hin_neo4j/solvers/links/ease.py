@@ -11,59 +11,101 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hin_neo4j.solvers.blocks import batches
-from hin_neo4j.solvers.matrices import Vector, top_indices
+from hin_neo4j.solvers.matrices import Indices, Vector, top_indices
 from hin_neo4j.support.memory import Budget
 
 Block = NDArray[np.float64]
 
 LARGEST_INVERSE = 2000
+_COLUMNS_AT_ONCE = 32
 
 
 class Ease:
-    """EASE fitted to the links X with the penalty λ, by inverting a matrix of at most `largest` rows."""
+    """EASE fitted to the links X with the penalty λ, by inverting a matrix of at most `largest` rows.
 
-    def __init__(self, links: csr_array, penalty: float, budget: Budget, largest: int = LARGEST_INVERSE) -> None:
+    With `outputs`, only that many of X's first columns are modelled. The others serve as inputs alone.
+    """
+
+    def __init__(
+        self,
+        links: csr_array,
+        penalty: float,
+        budget: Budget,
+        largest: int = LARGEST_INVERSE,
+        outputs: int | None = None,
+    ) -> None:
         degrees = np.asarray(links.sum(axis=0), np.float64)
         links = links[np.flatnonzero(np.diff(links.indptr))]
         linked_sources = links.shape[0]
-        linked_targets = int(np.count_nonzero(degrees))
-        is_dual = linked_sources < linked_targets and linked_sources <= largest
-        target_count = linked_targets if is_dual else min(linked_targets, largest)
+        linked_targets = np.flatnonzero(degrees)
+        is_dual = linked_sources < len(linked_targets) and linked_sources <= largest
 
-        self.shape = len(degrees), len(degrees)
+        self.shape = len(degrees), len(degrees) if outputs is None else outputs
         self._penalty = penalty
-        self._targets = np.sort(top_indices(degrees)[:target_count])
-        links = links[:, self._targets]
-        budget.require(32 * (linked_sources if is_dual else target_count) ** 2, "Inverting the links' matrix")
+        self._inputs = linked_targets
+        if not is_dual:
+            self._inputs = np.sort(linked_targets[top_indices(degrees[linked_targets], largest)])
+        self._outputs = self._inputs[self._inputs < self.shape[1]]  # they are the first of the inputs
+        links = links[:, self._inputs]
+        budget.require(32 * (linked_sources if is_dual else len(self._inputs)) ** 2, "Inverting the links' matrix")
         gram = (links @ links.T if is_dual else links.T @ links).toarray()
-        self._inverse = np.linalg.inv(gram + penalty * np.eye(len(gram)))
+        self._inverse = _positive_definite_inverse(gram + penalty * np.eye(len(gram)))
         self._dual_links = links if is_dual else None
-        self._diagonal = self._dual_diagonal(links) if is_dual else np.diag(self._inverse).copy()
+        self._diagonal = self._dual_diagonal(links) if is_dual else np.diag(self._inverse)[: len(self._outputs)].copy()
 
     def scores(self, rows: csr_array) -> Block:
         """Return xB for each row x."""
-        x = rows[:, self._targets]
-        scores = np.zeros(rows.shape)
-        scores[:, self._targets] = x.toarray() - self._times_p(x) / self._diagonal
+        x = rows[:, self._inputs]
+        count = len(self._outputs)
+        scores = np.zeros((rows.shape[0], self.shape[1]))
+        scores[:, self._outputs] = x[:, :count].toarray() - self._times_p(x, count) / self._diagonal
         return scores
+
+    def scores_of(self, rows: csr_array, targets: Indices) -> Block:
+        """Return these columns of xB, for each row x."""
+        x = rows[:, self._inputs]
+        return np.hstack([x @ self._columns(targets[batch]) for batch in batches(len(targets), _COLUMNS_AT_ONCE)])
 
     def column(self, target: int) -> Vector:
         """Return a column of B: what each other target adds to this one's score."""
-        is_target = self._targets == target
         column = np.zeros(self.shape[0])
-        if is_target.any():
-            row_of_p = self._times_p(csr_array(is_target[None, :] * 1.0))[0]
-            column[self._targets] = is_target - row_of_p / self._diagonal[is_target]
+        column[self._inputs] = self._columns(np.array([target]))[:, 0]
         return column
 
-    def _dual_diagonal(self, links: csr_array) -> Vector:
-        columns = links.T.tocsr()
-        blocks = (columns[batch] for batch in batches(columns.shape[0], 1000))
-        quadratic_forms = np.concatenate([(x * (x @ self._inverse)).sum(axis=1) for x in blocks])
-        return np.asarray((1 - quadratic_forms) / self._penalty)
+    def _columns(self, targets: Indices) -> Block:
+        """Return these columns of B, in the rows of the inputs. That of a target that is not modelled is 0."""
+        is_modelled = np.isin(targets, self._outputs)
+        positions = np.searchsorted(self._outputs, targets[is_modelled])
+        count = len(positions)
+        unit_rows = csr_array((np.ones(count), positions, np.arange(count + 1)), shape=(count, len(self._inputs)))
+        columns = np.zeros((len(self._inputs), len(targets)))
+        columns[:, is_modelled] = -self._times_p(unit_rows, len(self._inputs)).T / self._diagonal[positions]
+        columns[positions, np.flatnonzero(is_modelled)] = 0
+        return columns
 
-    def _times_p(self, x: csr_array) -> Block:
+    def _dual_diagonal(self, links: csr_array) -> Vector:
+        columns = links[:, : len(self._outputs)].T.tocsr()
+        quadratic_forms = np.zeros(len(self._outputs))
+        for batch in batches(len(self._outputs), 1000):
+            x = columns[batch]
+            quadratic_forms[batch] = (x * (x @ self._inverse)).sum(axis=1)
+        return (1 - quadratic_forms) / self._penalty
+
+    def _times_p(self, x: csr_array, count: int) -> Block:
+        """Return the first `count` columns of xP."""
         links = self._dual_links
         if links is None:
-            return np.asarray(x @ self._inverse)
-        return np.asarray((x.toarray() - (x @ links.T).toarray() @ self._inverse @ links) / self._penalty)
+            return np.asarray(x @ self._inverse)[:, :count]
+        through_sources = (x @ links.T).toarray() @ self._inverse
+        return np.asarray((x[:, :count].toarray() - through_sources @ links[:, :count]) / self._penalty)
+
+
+def _positive_definite_inverse(matrix: Block) -> Block:
+    """Return the inverse by way of the Cholesky factor, which takes half the work of a general inverse."""
+    from scipy.linalg import cholesky
+    from scipy.linalg.lapack import dpotri
+
+    if not len(matrix):
+        return matrix
+    upper, _ = dpotri(cholesky(matrix, check_finite=False), overwrite_c=True)
+    return np.ascontiguousarray(upper + np.triu(upper, 1).T)

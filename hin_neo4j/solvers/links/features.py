@@ -2,22 +2,24 @@
 
 A `WalkFeature` is a product of damped steps. A stretch that returns to its group may be cut to each node's nearest
 neighbours. With a half-life h, each of a source's links counts 0.5^(a/h), where a is the number of its later ones.
-An `EaseFeature` is max(0, xB), with EASE's B and the source's row x.
+An `EaseFeature` is max(0, xB), with EASE's B and the source's row x. A `RidgeFeature` is the like, with
+all of a node's relationships as inputs.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
-from typing import TypeGuard
+from itertools import islice, product
+from typing import Any, TypeGuard
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array, csr_array, eye_array
 
 from hin_neo4j.solvers.blocks import batches, split
 from hin_neo4j.solvers.chains import BLOCK_ENTRIES, shortened, widest_rows
 from hin_neo4j.solvers.layers import Layer, Steps, multiply_through
 from hin_neo4j.solvers.links.ease import Block, Ease
-from hin_neo4j.solvers.links.problem import LinkProblem
+from hin_neo4j.solvers.links.problem import LinkProblem, reversed_steps
+from hin_neo4j.solvers.links.ridge import Ridge, other_steps
 from hin_neo4j.solvers.matrices import Indices, Vector, positions_in_runs, scale, with_data
 from hin_neo4j.solvers.product import ProductScorer
 from hin_neo4j.solvers.scorer import TopPairs
@@ -27,18 +29,12 @@ DAMPINGS = (0.3, 0.6)
 NEIGHBOUR_COUNTS = (10, 50)
 HALF_LIVES = (5, 20)
 PENALTIES = (100, 300)
+RIDGE_PENALTY = 10
+_PATHS_WITH_ALL_FORMS = 4
 _DENSE_SPEED = 12  # dense multiplications in the time of one sparse one
 _MANY_ROWS = 1000  # from here on, looking for identical nodes pays
 _COLUMNS = 16  # that are pulled through a chain together
 _ROUNDING = 1e-12
-
-
-@dataclass(frozen=True)
-class FeaturePath:
-    """A candidate path from the sources to the targets, along which features are made."""
-
-    steps: Steps
-    returns: tuple[tuple[int, int], ...] = ()  # the stretches that return to their group, by first and last place
 
 
 @dataclass(frozen=True)
@@ -60,22 +56,81 @@ class EaseFeature:
     half_life: int = 0
 
 
-Feature = WalkFeature | EaseFeature
-FactorChain = Sequence[csr_array | Ease]
+@dataclass(frozen=True)
+class RidgeFeature:
+    """The score of a ridge regression on all relationships of the source, or of the target, where that is positive."""
+
+    penalty: float
+    of_targets: bool
 
 
-def candidate_features(problem: LinkProblem, paths: Sequence[FeaturePath]) -> list[Feature]:
-    """Return every form of every path, and EASE, ordered so that consecutive chains share their first factors."""
+Feature = WalkFeature | EaseFeature | RidgeFeature
+Factor = csr_array | Ease | Ridge
+FactorChain = Sequence[Factor]
+
+
+def candidate_features(problem: LinkProblem, paths: Sequence[Steps]) -> list[Feature]:
+    """Return the regressions, each path at each damping, and all forms of the first few paths that have more."""
+    plain = [WalkFeature(steps, damping) for steps in paths for damping in DAMPINGS]
+    all_forms = (walk_forms(problem, steps) for steps in paths)
+    richest = islice((forms for forms in all_forms if len(forms) > len(DAMPINGS)), _PATHS_WITH_ALL_FORMS)
+    return sorted(set[Feature](plain).union(*richest, regressions(problem)), key=chain_order)
+
+
+def chain_order(feature: Feature) -> tuple[Any, ...]:
+    """Return the key that sorts features so that consecutive chains share their first factors."""
+    if isinstance(feature, RidgeFeature):
+        return 2, feature.of_targets, feature.penalty
+    if isinstance(feature, EaseFeature):
+        return 1, feature.half_life, feature.penalty
+    return 0, feature.neighbours, feature.stretch, feature.damping, feature.half_life, feature.steps
+
+
+def complexity(feature: Feature) -> tuple[int, ...]:
+    """Return the key that sorts the features that are easiest to explain, and quickest to compute, first."""
+    if isinstance(feature, WalkFeature):
+        return 0, len(feature.steps), feature.neighbours > 0, feature.half_life > 0
+    return (1, feature.half_life > 0) if isinstance(feature, EaseFeature) else (2,)
+
+
+def walk_forms(problem: LinkProblem, steps: Steps) -> list[WalkFeature]:
+    """Return every form of a path: at each damping, with each half-life, and cut to nearest neighbours."""
+    starts_with_dated_step = problem.is_dated and steps[0] == problem.steps[0]
+    forms = []
+    for damping, half_life in product(DAMPINGS, (0, *HALF_LIVES) if starts_with_dated_step else (0,)):
+        forms.append(WalkFeature(steps, damping, half_life))
+        for neighbours, stretch in product(NEIGHBOUR_COUNTS, returning_stretches(problem, steps)):
+            forms.append(WalkFeature(steps, damping, half_life, neighbours, stretch))
+    return forms
+
+
+def regressions(problem: LinkProblem) -> list[Feature]:
+    """Return EASE with each penalty and half-life, and the ridge regression from each end that has other steps."""
     half_lives = (0, *HALF_LIVES) if problem.is_dated else (0,)
-    walks = []
-    for path in paths:
-        starts_with_dated_step = path.steps[0] == problem.steps[0]
-        for damping, half_life in product(DAMPINGS, half_lives if starts_with_dated_step else (0,)):
-            walks.append(WalkFeature(path.steps, damping, half_life))
-            for neighbours, stretch in product(NEIGHBOUR_COUNTS, path.returns):
-                walks.append(WalkFeature(path.steps, damping, half_life, neighbours, stretch))
-    walks.sort(key=lambda walk: (walk.neighbours, walk.stretch, walk.damping, walk.half_life, walk.steps))
-    return [*walks, *(EaseFeature(penalty, half_life) for penalty, half_life in product(PENALTIES, half_lives))]
+    eases = [EaseFeature(penalty, half_life) for penalty, half_life in product(PENALTIES, half_lives)]
+    ends = [of_targets for of_targets in (False, True) if other_steps(problem, of_targets=of_targets)]
+    return [*eases, *(RidgeFeature(RIDGE_PENALTY, of_targets) for of_targets in ends)]
+
+
+def returning_stretches(problem: LinkProblem, steps: Steps) -> list[tuple[int, int]]:
+    """Return the stretches of a path that may be cut to nearest neighbours, each by its first and last place.
+
+    They are the first two moves if those return to the sources' group, and a short path's last two if those start
+    in the targets'. A move is one step, or all the steps of the predicted path.
+    """
+    whole_moves = problem.steps, reversed_steps(problem.steps)
+    places = [0]
+    while (place := places[-1]) < len(steps):
+        is_whole = steps[place : place + len(problem.steps)] in whole_moves
+        places.append(place + (len(problem.steps) if is_whole else 1))
+    move_count = len(places) - 1
+    groups = problem.graph.groups(steps)
+    stretches = []
+    if move_count >= 2 and groups[places[2]] == groups[0]:
+        stretches.append((0, places[2]))
+    if move_count == 3 and groups[places[1]] == groups[-1]:
+        stretches.append((places[1], places[3]))
+    return stretches
 
 
 class ChainBuilder:
@@ -95,6 +150,9 @@ class ChainBuilder:
         """
         if isinstance(feature, EaseFeature):
             return self._ease_chain(feature)
+        if isinstance(feature, RidgeFeature):
+            ridge = Ridge(self._problem, feature.penalty, of_targets=feature.of_targets)
+            return [csr_array(eye_array(ridge.shape[0])), ridge]
         factors = [self._graph.damped(step, feature.damping) for step in feature.steps]
         if feature.half_life:
             factors[0] = self._decayed_factor(feature.damping, feature.half_life)
@@ -205,7 +263,7 @@ def premultiply(chain: FactorChain, sources: Indices) -> FactorChain:
 
 def feature_values(chains: Iterable[FactorChain], sources: Indices) -> Iterator[csr_array | Block]:
     """Yield each chain's product in the rows of these sources. A prefix shared with the chain before is reused."""
-    prefixes: list[tuple[csr_array | Ease, csr_array | Block]] = []  # each factor, and the product up to it
+    prefixes: list[tuple[Factor, csr_array | Block]] = []  # each factor, and the product up to it
     for chain in chains:
         for position, factor in enumerate(chain):
             if position < len(prefixes) and prefixes[position][0] is factor:
@@ -215,14 +273,14 @@ def feature_values(chains: Iterable[FactorChain], sources: Indices) -> Iterator[
         yield prefixes[len(chain) - 1][1]
 
 
-def _rows(factor: csr_array | Ease, sources: Indices) -> csr_array:
+def _rows(factor: Factor, sources: Indices) -> csr_array:
     assert isinstance(factor, csr_array)
     return factor[sources]
 
 
-def _times(state: csr_array | Block, factor: csr_array | Ease) -> csr_array | Block:
+def _times(state: csr_array | Block, factor: Factor) -> csr_array | Block:
     """Return state × factor, which stays sparse for as long as that is quicker."""
-    if isinstance(factor, Ease):
+    if not isinstance(factor, csr_array):
         scores = factor.scores(csr_array(state))
         return np.where(scores > _ROUNDING, scores, 0)
     if not isinstance(state, csr_array):

@@ -1,139 +1,178 @@
-"""Forward selection of a few features, and the fit of their weights.
+"""Fitting the weights of all features together, and dropping the features that add next to nothing.
 
 A hidden link with score z = β·x has p = e^z / (e^z + Σ_negatives u e^z), and the loss (1 - p^q) / q, which is
 -log p at q = 0. With q > 0 the loss is bounded, so links that nothing can find do not steer the weights.
 
-    L = (Σ_links w loss + |β|² / 2) / n,    w ∝ 1 / √(its source's hidden links),    β ≥ 0 but for the degree's
+    L = Σ_links w loss + |β|² / 2,    w ∝ 1 / √(its source's hidden links),    β ≥ 0 but for the degree's
 
-Each round refits with the features of the highest gradient² / curvature, given those chosen, and keeps the best.
+Newton's method minimises it, with the curvature H of the log loss whose links are weighted by w p^q. Leaving out
+feature j, and fitting the others again, then costs about β_j² / (2 H⁻¹_jj).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.solvers.links.ease import Block
 from hin_neo4j.solvers.links.training_set import TrainingSet
-from hin_neo4j.solvers.matrices import Mask, Vector, top_indices
+from hin_neo4j.solvers.matrices import Indices, Mask, Vector, ratio
 from hin_neo4j.support import progress
 
-MAX_FEATURES = 8
-_TRIED_PER_ROUND = 5
-_MIN_GAIN = 0.005
+MIN_GAIN = 0.25  # what a feature must lower L by, to stay
+_SAME_COSINE = 0.9999
+_TOLERANCE = 2e-4  # of a step's gain, as a share of what all steps have gained
+_MAX_STEPS = 50
+_MAX_HALVINGS = 20
+_LEAST_DEGREE_WEIGHT = -100.0  # in effect no bound
+_ROWS_AT_ONCE = 8192
 
 
 @dataclass(frozen=True)
 class FeatureFit:
-    """Some features, their fitted weights β, and the loss L that those reach."""
+    """Holds some features and their fitted weights β."""
 
-    rows: list[int]  # of the training set's tables, the degree's first
+    columns: Indices  # of the training set's tables, the degree's first
     weights: Vector
-    loss: float
+
+    def without_zeros(self) -> "FeatureFit":
+        """Return the degree, and the features that have a weight."""
+        is_kept = (self.weights > 0) | (self.columns == 0)
+        return FeatureFit(self.columns[is_kept], self.weights[is_kept])
 
 
-class FeatureSelector:
-    """Chooses and fits features on those links of a training set that the mask `links` marks."""
+class _Softmax(NamedTuple):
+    log_p: Vector  # for each link
+    shares: Vector  # each negative's, of its query's Σ u e^z
 
-    def __init__(self, training_set: TrainingSet, links: Mask, q: float) -> None:
+
+def distinct_columns(training_set: TrainingSet, preferred: Sequence[int]) -> Indices:
+    """Return the degree's column, and those of the `preferred` that are neither 0 nor a multiple of an earlier one.
+
+    Copies of a feature would share its weight, and so dodge the penalty and crowd the explanation.
+    """
+    size = training_set.link_features.shape[1]
+    products = np.zeros((size, size))
+    for table in (training_set.link_features, training_set.negative_features):
+        for batch in batches(len(table), _ROWS_AT_ONCE):
+            products += table[batch].T @ table[batch]
+    lengths = np.sqrt(np.diag(products))
+    cosines = ratio(products, np.outer(lengths, lengths))
+    kept: list[int] = []
+    for column in preferred:
+        if lengths[column] > 0 and not (cosines[column, kept] > _SAME_COSINE).any():
+            kept.append(column)
+    return np.array([0, *sorted(kept)])
+
+
+def fit_weights(training_set: TrainingSet, links: Mask, q: float, start: FeatureFit) -> FeatureFit:
+    """Return the weights of the features in `start` that minimise L, on those links that the mask marks."""
+    weights = start.weights
+    with progress.step("Weighing the paths"):
+        if q and not weights.any():  # the bounded loss is flat where every p is small, so the log loss leads the way
+            weights = RankingLoss(training_set, links, 0, start.columns).minimise(weights, tolerance=0.05)
+        return FeatureFit(start.columns, RankingLoss(training_set, links, q, start.columns).minimise(weights))
+
+
+def prune(training_set: TrainingSet, links: Mask, q: float, fit: FeatureFit) -> FeatureFit:
+    """Drop the features that add least, one by one, until each adds MIN_GAIN. Return the others, fitted again."""
+    fit = fit.without_zeros()
+    columns, weights = fit.columns, fit.weights
+    inverse = np.linalg.inv(RankingLoss(training_set, links, q, columns).derivatives(weights)[1])
+    while len(columns) > 1:
+        gains = np.maximum(weights, 0) ** 2 / (2 * np.diag(inverse))
+        weakest = 1 + int(gains[1:].argmin())
+        if gains[weakest] >= MIN_GAIN:
+            break
+        response = inverse[weakest] / inverse[weakest, weakest]  # how the other weights make up for this one
+        others = np.arange(len(columns)) != weakest
+        weights = (weights - weights[weakest] * response)[others]
+        inverse = (inverse - np.outer(response, inverse[weakest]))[np.ix_(others, others)]
+        columns = columns[others]
+    return FeatureFit(columns, RankingLoss(training_set, links, q, columns).minimise(weights)).without_zeros()
+
+
+class RankingLoss:
+    """Computes the loss L on the links that a mask marks, as a function of the weights of some columns."""
+
+    def __init__(self, training_set: TrainingSet, links: Mask, q: float, columns: Indices) -> None:
         self._q = q
-        self._link_features = training_set.link_features[:, links]
+        self._links = training_set.link_features[links][:, columns].astype(np.float64)
+        self._negatives = training_set.negative_features.take(columns, axis=1)
         self._queries = training_set.queries[links]
-        self._link_count = len(self._queries)
         self._link_weights = 1 / np.sqrt(np.bincount(self._queries)[self._queries])
         self._link_weights /= self._link_weights.mean()
-        self._negative_features = training_set.negative_features
         self._negative_counts = training_set.negative_counts
-        self._first_negatives = np.cumsum(self._negative_counts) - self._negative_counts
+        self._query_bounds = np.append(0, np.cumsum(self._negative_counts)).astype(np.int32)
         self._log_sampling_weights = np.log(training_set.sampling_weights)
 
-    def select(self, start: FeatureFit | None = None) -> FeatureFit:
-        """Add features to `start`, or to the degree alone, for as long as each lowers the loss enough."""
-        fit = self.fit(start.rows, start.weights) if start else self.fit([0], np.zeros(1))
-        with progress.step("Choosing paths"):
-            while len(fit.rows) <= MAX_FEATURES:
-                statistics = self.score_test(fit)
-                promising = [row for row in top_indices(statistics, _TRIED_PER_ROUND).tolist() if statistics[row] > 0]
-                extended = (self.fit([*fit.rows, row], np.append(fit.weights, 0)) for row in promising)
-                best = min(extended, key=lambda candidate: round(candidate.loss, 7), default=fit)
-                required_gain = max(_MIN_GAIN, 3 / self._link_count) * abs(1 - self._q * fit.loss)
-                if fit.loss - best.loss < required_gain:
+    def minimise(self, start: Vector, tolerance: float = _TOLERANCE) -> Vector:
+        """Return the weights with the least loss, searched from `start`."""
+        beta = start
+        loss = self.value(beta)
+        loss_without_features = self.value(np.zeros(len(beta)))
+        for _ in range(_MAX_STEPS):
+            step = _bounded_newton_point(beta, *self.derivatives(beta)) - beta
+            for _ in range(_MAX_HALVINGS):
+                if (new_loss := self.value(beta + step)) <= loss:
                     break
-                fit = best
-        return fit
+                step /= 2
+            else:
+                break
+            gain = loss - new_loss
+            beta, loss = beta + step, new_loss
+            if gain <= tolerance * abs(loss_without_features - loss):
+                break
+        return beta
 
-    def fit(self, rows: list[int], start: Vector) -> FeatureFit:
-        """Minimise the loss over these features from the weights `start`, and drop those whose weight falls to 0."""
-        from scipy.optimize import minimize
-
-        link_features = self._link_features[rows]
-        negative_features = self._dense_negatives(rows)
-        # In these units the curvatures are alike, which saves most of the iterations.
-        units = 1 / np.sqrt(link_features.var(axis=1) + 0.01)
-
-        def objective(scaled: Vector) -> tuple[float, Vector]:
-            loss, gradient = self.loss(scaled * units, link_features, negative_features)
-            return loss, gradient * units
-
-        bounds = [(None, None), *[(0, None)] * (len(rows) - 1)]
-        options = {"ftol": 1e-6, "gtol": 1e-5}
-        optimum = minimize(objective, start / units, jac=True, method="L-BFGS-B", bounds=bounds, options=options)  # type: ignore[call-overload]
-        active = [position for position, weight in enumerate(optimum.x) if weight > 0 or position == 0]
-        return FeatureFit([rows[position] for position in active], (optimum.x * units)[active], float(optimum.fun))
-
-    def loss(self, beta: Vector, link_features: Block, negative_features: Block) -> tuple[float, Vector]:
-        """Return L and its gradient."""
-        log_p, shares = self._softmax(beta, link_features, negative_features)
+    def value(self, beta: Vector) -> float:
+        """Return L."""
+        log_p = self._softmax(beta).log_p
         losses = -np.expm1(self._q * log_p) / self._q if self._q else -log_p
+        return float(self._link_weights @ losses + beta @ beta / 2)
+
+    def derivatives(self, beta: Vector) -> tuple[Vector, Block]:
+        """Return L's gradient, and the curvature H."""
+        log_p, shares = self._softmax(beta)
         pull = self._link_weights * np.exp(self._q * log_p) * -np.expm1(log_p)  # w p^q (1 - p)
-        gradient = negative_features @ (shares * self._query_sums(pull)) - link_features @ pull + beta
-        total = float(self._link_weights @ losses + beta @ beta / 2)
-        return total / self._link_count, gradient / self._link_count
+        query_pull = np.bincount(self._queries, pull, len(self._negative_counts))
+        averaging = csr_array((shares.astype(np.float32), np.arange(len(shares), dtype=np.int32), self._query_bounds))
+        means = np.asarray(averaging @ self._negatives, np.float64)  # of each query's negatives, by their shares
+        leads = self._links - means[self._queries]
+        gradient = beta - pull @ leads
 
-    def score_test(self, fit: FeatureFit) -> Vector:
-        """Return each feature's gradient² / curvature, given the fit's features.
+        # H is the features' covariance under each link's softmax: among its negatives, and between those and the link.
+        roots = np.sqrt(shares * np.repeat(query_pull, self._negative_counts)).astype(np.float32)
+        query_of_negative = np.repeat(np.arange(len(means)), self._negative_counts)
+        centres = means.astype(np.float32)
+        curvature = np.eye(len(beta)) + (leads.T * pull * np.exp(log_p)) @ leads
+        telling = np.flatnonzero(roots > 0.2 * roots.mean())  # the others hold at most 4% of the mass
+        for batch in batches(len(telling), _ROWS_AT_ONCE):
+            rows = telling[batch]
+            deviations = (self._negatives[rows] - centres[query_of_negative[rows]]) * roots[rows, None]
+            curvature += deviations.T @ deviations
+        return gradient, curvature
 
-        It is 0 for those features, and for any that would want a negative weight.
-        """
-        x, negatives = self._link_features, self._negative_features
-        chosen_negatives = self._dense_negatives(fit.rows)
-        log_p, shares = self._softmax(fit.weights, x[fit.rows], chosen_negatives)
-        p = np.exp(log_p)
-        w = self._link_weights * np.exp(self._q * log_p)
-        negative_mass = (shares * self._query_sums(w * (1 - p))).astype(np.float32)
-
-        # The curvature is the features' covariance under each link's softmax, plus the penalty's 1.
-        means = p * x + (1 - p) * self._query_means(shares)[:, self._queries]
-        squares = csr_array((negatives.data**2, negatives.indices, negatives.indptr), shape=negatives.shape)
-        variances = squares @ negative_mass + x**2 @ (w * p) - means**2 @ w + 1
-        covariances = negatives @ (chosen_negatives * negative_mass).T.astype(np.float32, order="C")
-        covariances = covariances + (x * w * p) @ x[fit.rows].T - (means * w) @ means[fit.rows].T
-        among_chosen = covariances[fit.rows] + np.eye(len(fit.rows))
-        explained = (covariances * np.linalg.solve(among_chosen, covariances.T).T).sum(axis=1)
-
-        slopes = np.maximum((x - means) @ w, 0)
-        slopes[fit.rows] = 0
-        return np.asarray(slopes**2 / np.maximum(variances - explained, 1))
-
-    def _dense_negatives(self, rows: list[int]) -> Block:
-        return self._negative_features[np.array(rows)].toarray().astype(np.float64)
-
-    def _softmax(self, beta: Vector, link_features: Block, negative_features: Block) -> tuple[Vector, Vector]:
-        """Return each link's log p, and each negative's share of its query's Σ u e^z."""
-        z = beta @ negative_features + self._log_sampling_weights
-        maxima = np.maximum.reduceat(z, self._first_negatives)
+    def _softmax(self, beta: Vector) -> _Softmax:
+        first_negatives = self._query_bounds[:-1]
+        z = self._negatives @ beta.astype(np.float32) + self._log_sampling_weights
+        maxima = np.maximum.reduceat(z, first_negatives)
         shares = np.exp(z - np.repeat(maxima, self._negative_counts))
-        sums = np.add.reduceat(shares, self._first_negatives)
+        sums = np.add.reduceat(shares, first_negatives)
         log_sums = maxima + np.log(sums)
-        log_p = -np.logaddexp(0, log_sums[self._queries] - beta @ link_features)
-        return log_p, shares / np.repeat(sums, self._negative_counts)
+        log_p = -np.logaddexp(0, log_sums[self._queries] - self._links @ beta)
+        return _Softmax(log_p, shares / np.repeat(sums, self._negative_counts))
 
-    def _query_means(self, shares: Vector) -> Block:
-        """Return each feature's mean over each query's negatives, weighted by their shares."""
-        queries = np.repeat(np.arange(len(self._negative_counts), dtype=np.int32), self._negative_counts)
-        averaging = csr_array((shares.astype(np.float32), queries, np.arange(len(shares) + 1, dtype=np.int32)))
-        return np.asarray((self._negative_features @ averaging).toarray())
 
-    def _query_sums(self, per_link: Vector) -> Vector:
-        """Return, for each negative, the sum of these values over the links of its query."""
-        return np.repeat(np.bincount(self._queries, per_link, len(self._negative_counts)), self._negative_counts)
+def _bounded_newton_point(beta: Vector, gradient: Vector, curvature: Block) -> Vector:
+    """Return the weights within their bounds that minimise the quadratic with this gradient and curvature at β."""
+    from scipy.optimize import nnls
+
+    least = np.zeros(len(beta))
+    least[0] = _LEAST_DEGREE_WEIGHT
+    root = np.linalg.cholesky(curvature)  # with H = R Rᵀ, the quadratic is a sum of squares
+    wanted = root.T @ (beta - least) - np.linalg.solve(root, gradient)
+    return np.asarray(least + nnls(root.T, wanted, maxiter=30 * len(beta))[0])

@@ -10,11 +10,18 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from hin_neo4j.solvers.chains import row_bounds
-from hin_neo4j.solvers.layers import LayeredGraph, Steps
+from hin_neo4j.solvers.layers import AGAINST, ALONG, EITHER_WAY, LayeredGraph, LayerStep, Steps
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector
 from hin_neo4j.support.memory import Budget
 
+MIRROR_PAIRS = 20
+MIRROR_SHARE = 0.98
 _BYTES_PER_LINK = 60
+
+
+def reversed_steps(steps: Steps) -> Steps:
+    """Return the same path from its end to its start."""
+    return tuple(step.reversed() for step in reversed(steps))
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,8 @@ class LinkProblem:
     budget: Budget
     eligible: Mask | None = None  # the targets that a link may have; by default all
     also_known: Steps = ()  # single steps whose pairs are neither predicted nor learnt from
+    same_type: Steps = ()  # single steps that hold the links' own relationships, under other conditions
+    eligible_sources: Mask | None = None  # the sources that a link may have; by default all
 
     @cached_property
     def groups(self) -> list[Hashable]:
@@ -64,9 +73,37 @@ class LinkProblem:
         for step in self.also_known:
             known = known + self.graph.pattern(step)
         if self.within_one_group:
-            reverse_links = known.T if len(self.steps) == 1 else 0
-            known = known + eye_array(known.shape[0]) + reverse_links
+            known = known + eye_array(known.shape[0])
         return csr_array(known)
+
+    @cached_property
+    def hidden_steps(self) -> Steps:
+        """The single steps in which a hidden link's pair is hidden: the link's own, and those that mirror it.
+
+        The pair keeps its other relationships, as it will when it is predicted.
+        """
+        own = (*self.steps, *self.also_known, *self.same_type) if len(self.steps) == 1 else ()
+        linked = csr_array(sum((self.graph.pattern(step) for step in own), self.known))
+        steps = [LayerStep(layer, way) for layer in range(len(self.graph.layers)) for way in (ALONG, AGAINST)]
+        parallel = [step for step in steps if self.graph.ends(step) == (self.groups[0], self.groups[-1])]
+        return (*own, *(step for step in parallel if step not in own and self._mirrors(step, linked)))
+
+    @property
+    def is_undirected(self) -> bool:
+        """Whether a link of one step comes with its reverse, so that the two are hidden together."""
+        step = self.steps[0]
+        return self.within_one_group and (step.way == EITHER_WAY or step.reversed() in self.hidden_steps)
+
+    def _mirrors(self, step: LayerStep, linked: csr_array) -> bool:
+        """Return whether nearly all the step's pairs are linked, as with an inverse type or a buyer's rating."""
+        sources, targets = self.graph.matrix(step).nonzero()
+        could_be_linked = self.eligible_targets[targets]
+        if self.eligible_sources is not None:
+            could_be_linked &= self.eligible_sources[sources]
+        sources, targets = sources[could_be_linked], targets[could_be_linked]
+        if len(sources) < MIRROR_PAIRS:
+            return False
+        return bool(np.count_nonzero(linked[sources, targets]) >= MIRROR_SHARE * len(sources))
 
     def follow_from(self, first: csr_array) -> csr_array:
         """Return `first`, a matrix in the first step's place, times the other steps, and without self-links."""
@@ -80,8 +117,8 @@ class LinkProblem:
         return product
 
     def without_links(self, sources: Indices, targets: Indices) -> LinkProblem:
-        """Return the same problem on a graph in which nothing joins these pairs directly."""
-        return replace(self, graph=self.graph.without_pairs(self.groups[0], self.groups[-1], sources, targets))
+        """Return the same problem on a graph in which these pairs are not linked."""
+        return replace(self, graph=self.graph.without_pairs(self.hidden_steps, sources, targets))
 
 
 @dataclass(frozen=True)
@@ -95,3 +132,16 @@ class LinkSplit:
     def sources(self) -> Indices:
         """The sources that have a hidden link."""
         return np.flatnonzero(np.diff(self.hidden.indptr))
+
+
+@dataclass(frozen=True)
+class HiddenLinks:
+    """Some links that were hidden from a training graph, an entry each. Those of one source stand together."""
+
+    training: LinkProblem
+    sources: Indices
+    targets: Indices
+
+    def take(self, links: Mask | slice) -> HiddenLinks:
+        """Return only these of the links."""
+        return HiddenLinks(self.training, self.sources[links], self.targets[links])

@@ -1,8 +1,11 @@
 """The training set of link prediction: hidden links, their sources' negatives, and every feature of both.
 
 A query is one source in one split. Its negatives are all the targets that the source is not linked to. Of more than
-1,024 targets it samples that many, with chance π = 0.5 / T + 0.5 degree / Σ degree, and each draw has the sampling
-weight u = 1 / (1024 π).
+n = 256 it takes each with the chance min(1, n π), and gives it the inverse of that as its sampling weight u:
+
+    π = uniform / 4 + (in proportion to the degree) / 4 + (in proportion to what the best paths say) / 2
+
+So the few negatives that could outrank a link are nearly always there, however many targets the graph has.
 """
 
 from collections.abc import Iterable, Sequence
@@ -14,87 +17,106 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.solvers.links.ease import Block
-from hin_neo4j.solvers.links.features import ChainBuilder, FactorChain, Feature, feature_values, premultiply
-from hin_neo4j.solvers.links.problem import LinkProblem, LinkSplit
-from hin_neo4j.solvers.matrices import Indices, Mask, Vector, per_entry, positions_in_runs, ratio
+from hin_neo4j.solvers.links.features import (
+    ChainBuilder,
+    FactorChain,
+    Feature,
+    WalkFeature,
+    feature_values,
+    premultiply,
+)
+from hin_neo4j.solvers.links.problem import HiddenLinks, LinkProblem, LinkSplit
+from hin_neo4j.solvers.matrices import Indices, Vector, per_entry, positions_in_runs, ratio
 from hin_neo4j.support import progress
 
-MAX_NEGATIVES = 1024  # of each query
+Table = NDArray[np.float32]
+
+MAX_NEGATIVES = 256  # of each query
 ENOUGH_LINKS = 2000
 BYTES_PER_NODE = 80  # for each source of a block that is being pushed
 _MAX_QUERIES = 1000  # of each split
 _MAX_LINKS = 100  # of each query
-_MAX_ENTRIES = 80_000_000  # a constant, so that machines with room to spare agree
-_BYTES_PER_ENTRY = 32
-_BYTES_PER_NEGATIVE = 300  # while the chosen features are fitted
+_ONE_HOP_SCALE = 0.01
+_BYTES_PER_ENTRY = 12  # as gathered, as joined, and among the features that are kept
+_BYTES_PER_NEGATIVE = 100  # while the weights are fitted
 _BLOCK_NODES = 4_000_000
 
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """The features of the hidden links and of the negatives, with a column for each of those.
+    """The features of the hidden links and of the negatives, with a row for each of those.
 
-    Row 0 of both tables is log(1 + degree). Row j is log(1 + f / m), for feature j - 1 and its scale m.
+    Column 0 of both tables is log(1 + degree). Column j is log(1 + f / m), for feature j - 1 and its scale m.
     """
 
-    link_features: Block
-    negative_features: csr_array
+    link_features: Table  # in the order of the links that it was given; if memory is short, the first of them only
+    negative_features: Table
     scales: Vector  # m, for each feature
     sampling_weights: Vector  # u, for each negative
     negative_counts: Indices  # for each query
-    queries: Indices  # for each link, as are the next three
-    split_numbers: Indices
-    sources: Indices
-    targets: Indices
-    short_of_memory: bool  # the budget cut it short
+    queries: Indices  # for each link
 
 
 @dataclass(frozen=True)
 class _QueryBatch:
     """The part of a training set that one block of queries gives. Its features are not yet scaled."""
 
-    link_features: Block
-    negative_features: csr_array
+    table: Table  # a row for each feature, and a column for each negative and then for each link
     sampling_weights: Vector
     negative_counts: Indices
-    queries: Indices
-    sources: Indices
-    targets: Indices
+    link_counts: Indices
 
     @property
     def size(self) -> int:
         """The bytes that it takes up to the end of the fit."""
-        entries = self.negative_features.nnz + self.link_features.size
-        return _BYTES_PER_ENTRY * entries + _BYTES_PER_NEGATIVE * len(self.sampling_weights)
+        return _BYTES_PER_ENTRY * self.table.size + _BYTES_PER_NEGATIVE * len(self.sampling_weights)
+
+
+def sample_links(problem: LinkProblem, splits: Iterable[LinkSplit], random: np.random.Generator) -> list[HiddenLinks]:
+    """Return the links to learn from, out of as many splits as give enough. Their sources are in random order."""
+    has_negatives = problem.known.sign() @ problem.eligible_targets < problem.eligible_targets.sum()
+    samples: list[HiddenLinks] = []
+    for split in splits:
+        sources = random.permutation(split.sources[has_negatives[split.sources]])[:_MAX_QUERIES]
+        rows, targets = np.array(split.hidden[sources].nonzero(), np.int64)
+        order = np.lexsort((random.random(len(rows)), rows))
+        chosen = order[positions_in_runs(rows[order]) < _MAX_LINKS]
+        if len(chosen):
+            samples.append(HiddenLinks(split.training, sources[rows[chosen]], targets[chosen]))
+        if sum(len(sample.sources) for sample in samples) >= ENOUGH_LINKS:
+            break
+    return samples
 
 
 def build_training_set(
-    problem: LinkProblem, splits: Iterable[LinkSplit], features: Sequence[Feature], random: np.random.Generator
-) -> TrainingSet | None:
-    """Return a training set from as many splits as give enough links, or None if no link could be hidden."""
+    problem: LinkProblem,
+    samples: Sequence[HiddenLinks],
+    features: Sequence[Feature],
+    guides: Sequence[Feature],
+    random: np.random.Generator,
+) -> TrainingSet:
+    """Return the features of these links and of their negatives. The `guides`, some of the features, choose those."""
     batch_size = _batch_size(problem, len(features))
-    numbered: list[tuple[int, _QueryBatch]] = []
-    entries = held_bytes = link_count = 0
-    for split_number, split in enumerate(splits):
-        sources = random.permutation(split.sources)[:_MAX_QUERIES]
-        sampler = np.random.default_rng(random.integers(2**63))
-        builder = ChainBuilder(split.training)
+    parts: list[_QueryBatch] = []
+    held_bytes = 0
+    for sample in samples:
+        first_links = np.flatnonzero(np.diff(sample.sources, prepend=-1))
+        sources = sample.sources[first_links]
+        bounds = np.append(first_links, len(sample.sources))
+        builder = ChainBuilder(sample.training)
         with progress.step("Preparing the paths"):
-            chains = [premultiply(builder.build(feature, sources), sources) for feature in features]
+            chains = {feature: premultiply(builder.build(feature, sources), sources) for feature in features}
+        guide_chains = [chain for feature, chain in chains.items() if feature in guides]
         with progress.step("Trying the paths", len(sources), "--ignore what cannot matter.") as advance:
             for block in batches(len(sources), batch_size):
-                batch = _query_batch(problem, split, chains, sources[block], sampler)
-                numbered.append((split_number, batch))
-                entries += batch.negative_features.nnz
-                held_bytes += batch.size
-                link_count += len(batch.queries)
+                links = sample.take(slice(bounds[block.start], bounds[block.stop]))
+                negatives = _sample_negatives(problem, sample.training.degrees, guide_chains, sources[block], random)
+                parts.append(_query_batch(links, negatives, list(chains.values()), sources[block]))
+                held_bytes += parts[-1].size
                 advance(block.stop - block.start)
-                short_of_memory = 2 * held_bytes > problem.budget.room
-                if short_of_memory or entries > _MAX_ENTRIES:
-                    return _join(numbered, short_of_memory=short_of_memory)
-        if link_count >= ENOUGH_LINKS:
-            break
-    return _join(numbered, short_of_memory=False) if link_count else None
+                if 2 * held_bytes > problem.budget.room:
+                    return _join(parts, features)
+    return _join(parts, features)
 
 
 def _batch_size(problem: LinkProblem, feature_count: int) -> int:
@@ -106,112 +128,89 @@ def _batch_size(problem: LinkProblem, feature_count: int) -> int:
     return min(usual, problem.budget.room // (4 * per_source))
 
 
-def _query_batch(
-    problem: LinkProblem, split: LinkSplit, chains: Sequence[FactorChain], sources: Indices, random: np.random.Generator
-) -> _QueryBatch:
-    degrees = split.training.degrees
-    sampling_weights = _sample_negatives(problem, degrees, sources, random)
-    negative_rows, negatives = np.nonzero(sampling_weights)
-    negative_counts = np.bincount(negative_rows, minlength=len(sources))
-    has_negatives = negative_counts > 0
-    link_rows, targets = _sample_links(split.hidden[sources], has_negatives)
-
-    cells = np.concatenate([negative_rows, link_rows]), np.concatenate([negatives, targets])
-    table = _feature_table(chains, degrees, sources, cells)
-    query_of_row = np.cumsum(has_negatives) - 1
-    return _QueryBatch(
-        link_features=table[:, len(negatives) :].toarray().astype(np.float64),
-        negative_features=table[:, : len(negatives)],
-        sampling_weights=sampling_weights[negative_rows, negatives].astype(np.float64),
-        negative_counts=negative_counts[has_negatives],
-        queries=query_of_row[link_rows],
-        sources=sources[link_rows],
-        targets=targets,
-    )
-
-
 def _sample_negatives(
-    problem: LinkProblem, degrees: Vector, sources: Indices, random: np.random.Generator
-) -> NDArray[np.float32]:
+    problem: LinkProblem, degrees: Vector, guides: Sequence[FactorChain], sources: Indices, random: np.random.Generator
+) -> Block:
     """Return each target's sampling weight for each source. It is 0 where the target is no sampled negative."""
-    eligible = np.flatnonzero(problem.eligible_targets)
-    weights = np.zeros((len(sources), len(degrees)), np.float32)
-    if len(eligible) <= MAX_NEGATIVES:
-        weights[:, eligible] = 1
-    else:
-        chances = 1 / len(eligible) + degrees[eligible] / max(degrees[eligible].sum(), 1)
-        chances /= chances.sum()
-        drawn = random.choice(len(eligible), (len(sources), MAX_NEGATIVES), p=chances)
-        rows = np.arange(len(sources))[:, None]
-        np.add.at(weights, (rows, eligible[drawn]), 1 / (MAX_NEGATIVES * chances[drawn]))
-    weights[problem.known[sources].nonzero()] = 0
-    return weights
+    is_negative = np.tile(problem.eligible_targets, (len(sources), 1))
+    is_negative[problem.known[sources].nonzero()] = False
+    takes_all = is_negative.sum(axis=1, keepdims=True) <= MAX_NEGATIVES
+    if takes_all.all():
+        return np.asarray(is_negative, np.float64)
+
+    def shares(weights: Block | Vector | float) -> Block:
+        of_negatives = is_negative * weights
+        return np.asarray(of_negatives * ratio(1.0, of_negatives.sum(axis=1, keepdims=True)))
+
+    reached = np.zeros(is_negative.shape)
+    for values in feature_values(guides, sources):
+        reached += shares(values.toarray() if isinstance(values, csr_array) else values)
+    proposal = shares(shares(1.0) + shares(degrees) + 2 * shares(reached))
+    chances = np.where(takes_all, is_negative, np.minimum(MAX_NEGATIVES * proposal, 1))
+
+    # Systematic sampling: a target is taken where the running sum of the chances passes a whole number.
+    passed = np.floor(np.cumsum(chances, axis=1) + random.random((len(sources), 1)))
+    return ratio(np.diff(passed, axis=1, prepend=0) > 0, chances)
 
 
-def _sample_links(hidden: csr_array, has_negatives: Mask) -> tuple[Indices, Indices]:
-    """Return the rows and targets of the links to learn from. A source with very many gives a sample of them."""
-    rows, targets = np.array(hidden.nonzero(), np.int64)
-    target_count = hidden.shape[1]
-    priorities = np.random.default_rng(target_count).permutation(target_count)
-    order = np.lexsort((priorities[targets], rows))
-    chosen = order[(positions_in_runs(rows[order]) < _MAX_LINKS) & has_negatives[rows[order]]]
-    return rows[chosen], targets[chosen]
+def _query_batch(
+    links: HiddenLinks, sampling_weights: Block, chains: Sequence[FactorChain], sources: Indices
+) -> _QueryBatch:
+    negative_rows, negatives = np.nonzero(sampling_weights)
+    link_rows = np.cumsum(np.diff(links.sources, prepend=links.sources[0]) != 0)
+    cells = np.concatenate([negative_rows, link_rows]), np.concatenate([negatives, links.targets])
+    return _QueryBatch(
+        table=_feature_table(chains, links.training.degrees, sources, cells),
+        sampling_weights=sampling_weights[negative_rows, negatives],
+        negative_counts=np.bincount(negative_rows),
+        link_counts=np.bincount(link_rows),
+    )
 
 
 def _feature_table(
     chains: Sequence[FactorChain], degrees: Vector, sources: Indices, cells: tuple[Indices, Indices]
-) -> csr_array:
+) -> Table:
     """Return a row for the degree and each chain, with a column for each cell: a position in `sources` and a target."""
-    all_columns = np.arange(len(cells[0]), dtype=np.int32)
-    column_of_cell = np.full((len(sources), len(degrees)), -1, np.int32)
-    column_of_cell[cells] = all_columns
-    row_columns = [all_columns]
-    row_values = [np.log1p(degrees[cells[1]]).astype(np.float32)]
-    for block in feature_values(chains, sources):
+    cell_count = len(cells[0])
+    column_of_cell = np.full((len(sources), len(degrees)), cell_count, np.int32)  # a spare column takes all others
+    column_of_cell[cells] = np.arange(cell_count)
+    table = np.zeros((1 + len(chains), cell_count + 1), np.float32)
+    table[0, :-1] = degrees[cells[1]]
+    for row, block in enumerate(feature_values(chains, sources), 1):
         if isinstance(block, csr_array):
-            columns = column_of_cell[per_entry(block, np.arange(len(sources))), block.indices]
-            values = block.data
+            table[row, column_of_cell[per_entry(block, np.arange(len(sources))), block.indices]] = block.data
         else:
-            columns = all_columns
-            values = block[cells]
-        wanted = (columns >= 0) & (values > 0)
-        row_columns.append(columns[wanted])
-        row_values.append(values[wanted].astype(np.float32))
-    row_starts = np.cumsum([0, *map(len, row_columns)], dtype=np.int32)
-    shape = len(row_columns), len(all_columns)
-    return csr_array((np.concatenate(row_values), np.concatenate(row_columns), row_starts), shape=shape)
+            table[row, :-1] = block[cells]
+    return table[:, :-1]
 
 
-def _join(numbered: list[tuple[int, _QueryBatch]], *, short_of_memory: bool) -> TrainingSet:
-    from scipy.sparse import hstack
+def _join(parts: Sequence[_QueryBatch], features: Sequence[Feature]) -> TrainingSet:
+    negative_features = np.concatenate([part.table[:, : len(part.sampling_weights)].T for part in parts])
+    link_features = np.concatenate([part.table[:, len(part.sampling_weights) :].T for part in parts])
 
-    parts = [batch for _, batch in numbered]
-    link_features = np.hstack([part.link_features for part in parts])
-    negative_features = csr_array(hstack([part.negative_features for part in parts], format="csr"))
-    scales = _scale_in_place(link_features, negative_features)
-    first_queries = np.cumsum([0, *(len(part.negative_counts) for part in parts)])
+    # A feature that only the hidden links have is a leak, and must get the weight that shows it.
+    scales = _mean_positive(negative_features)
+    scales = np.where(scales > 0, scales, _mean_positive(link_features))
+    scales[0] = 1  # the degree's
+    # A longer path that passes the same hop says nearly the same. With a lower scale, the hop needs less weight, and so
+    # the penalty on weights prefers it.
+    is_one_hop = [isinstance(feature, WalkFeature) and len(feature.steps) == 1 for feature in features]
+    scales[1:] *= np.where(is_one_hop, _ONE_HOP_SCALE, 1)
+    for table in (negative_features, link_features):
+        table *= ratio(1.0, scales).astype(np.float32)
+        np.log1p(table, out=table)
+
+    link_counts = np.concatenate([part.link_counts for part in parts])
     return TrainingSet(
         link_features=link_features,
         negative_features=negative_features,
-        scales=scales,
+        scales=scales[1:],
         sampling_weights=np.concatenate([part.sampling_weights for part in parts]),
         negative_counts=np.concatenate([part.negative_counts for part in parts]),
-        queries=np.concatenate([part.queries + first for part, first in zip(parts, first_queries, strict=False)]),
-        split_numbers=np.concatenate([np.full(len(part.queries), number) for number, part in numbered]),
-        sources=np.concatenate([part.sources for part in parts]),
-        targets=np.concatenate([part.targets for part in parts]),
-        short_of_memory=short_of_memory,
+        queries=np.repeat(np.arange(len(link_counts)), link_counts),
     )
 
 
-def _scale_in_place(link_features: Block, negative_features: csr_array) -> Vector:
-    """Replace each feature f by log(1 + f / m), and return the scales m."""
-    scales = np.ones(len(link_features))
-    for row in range(1, len(scales)):
-        values = negative_features.data[negative_features.indptr[row] : negative_features.indptr[row + 1]]
-        # A feature that only the hidden links have is a leak, and must get the weight that shows it.
-        typical = values if len(values) else link_features[row][link_features[row] > 0]
-        scales[row] = typical.mean(dtype=np.float64) if len(typical) else 0
-        values[:] = np.log1p(ratio(values, scales[row : row + 1]))
-    link_features[1:] = np.log1p(ratio(link_features[1:], scales[1:, None]))
-    return scales[1:]
+def _mean_positive(table: Table) -> Vector:
+    means = ratio(table.sum(axis=0, dtype=np.float64), np.count_nonzero(table, axis=0))
+    return np.where(means > np.finfo(np.float32).tiny, means, 0)  # the inverse of a smaller one would overflow

@@ -7,7 +7,9 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.solvers.classes import UNKNOWN, Block, PathMatrices
 from hin_neo4j.solvers.layers import AGAINST, ALONG, LayeredGraph, LayerStep, multiply_through
-from hin_neo4j.solvers.matrices import Indices
+from hin_neo4j.solvers.matrices import Indices, Vector
+from hin_neo4j.solvers.one_class import CASE, share_of_cases
+from hin_neo4j.validation.ranks import average_precision
 from hin_neo4j.validation.splits import FOLDS, stratified_folds
 
 GNETMINE_LAMBDA = 0.2
@@ -58,6 +60,17 @@ def gnetmine(graph: LayeredGraph, group: Hashable, classes: Indices) -> Indices:
     for _ in range(_GNETMINE_PASSES):
         state = {name: update(name, state) for name in graph.sizes}
     return _winners(state[group], classes)
+
+
+def best_path_to_cases(paths: PathMatrices, classes: Indices, seed: int) -> tuple[int, Vector]:
+    """Return the position of the path that finds cases best in cross-validation, and each node's score by it."""
+    folds = stratified_folds(classes, np.random.default_rng(seed))
+    known = np.flatnonzero(classes != UNKNOWN)
+    is_case = classes == CASE
+    copies = np.asarray(is_case[:, None] & (folds[:, None] != np.arange(FOLDS)), np.float64)
+    precisions = [average_precision(z[known, folds[known]], is_case[known]) for z in share_of_cases(paths, copies)]
+    best = int(np.argmax(precisions))
+    return best, next(share_of_cases([paths[best]], is_case[:, None] * 1.0))[:, 0]
 
 
 def _winners(votes: Block, classes: Indices) -> Indices:

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from hin_neo4j.solvers.defaults import PATHRANK_TRANS
 from hin_neo4j.solvers.layers import Steps
 from hin_neo4j.solvers.links.ease import LARGEST_INVERSE, Block
-from hin_neo4j.solvers.links.features import DAMPINGS, ChainBuilder, FeaturePath, WalkFeature, feature_values
+from hin_neo4j.solvers.links.features import DAMPINGS, ChainBuilder, WalkFeature, feature_values, returning_stretches
 from hin_neo4j.solvers.links.problem import LinkProblem
 from hin_neo4j.solvers.links.training_set import ENOUGH_LINKS
 from hin_neo4j.solvers.matrices import Indices, Vector, top_indices
@@ -42,40 +42,41 @@ class _GuideSetting(NamedTuple):
 
 
 def link_baselines(
-    problem: LinkProblem, paths: Sequence[FeaturePath], describe: Callable[[Steps], object], seed: int
+    problem: LinkProblem, paths: Sequence[Steps], describe: Callable[[Steps], object], seed: int
 ) -> Iterator[LinkPredictor]:
     """Yield popularity, the best single path, EASE and PathRank, each tuned and fitted on the training `problem`.
 
-    `describe` gives a path as the user would write it.
+    Without `paths`, the two that need them are left out. `describe` gives a path as the user would write it.
     """
     yield LinkPredictor("popularity", "", popularity(problem.links))
 
-    returns = {path.steps: path.returns for path in paths}
-    walks = [WalkFeature(steps, damping) for damping, steps in product(DAMPINGS, sorted(returns))]
-    recalls = _validation_recalls(partial(_walk_scores, walks), problem, seed)
-    walks = [walks[position] for position in top_indices(recalls)]
-    setting = f"damping {walks[0].damping:g}: {describe(walks[0].steps)}"
-    yield LinkPredictor("best single path", setting, _only(_walk_scores(walks[:1], problem)))
+    walks = [WalkFeature(steps, damping) for damping, steps in product(DAMPINGS, sorted(paths))]
+    if walks:
+        recalls = _validation_recalls(partial(_walk_scores, walks), problem, seed)
+        walks = [walks[position] for position in top_indices(recalls)]
+        setting = f"damping {walks[0].damping:g}: {describe(walks[0].steps)}"
+        yield LinkPredictor("best single path", setting, _only(_walk_scores(walks[:1], problem)))
 
     penalty = _PENALTIES[_validation_recalls(partial(_ease_scores, _PENALTIES), problem, seed).argmax()]
     yield LinkPredictor("ease", f"λ = {penalty}", _only(_ease_scores([penalty], problem)))
 
-    best_paths = [FeaturePath(steps, returns[steps]) for steps in dict.fromkeys(walk.steps for walk in walks)]
-    settings = list(product(_guide_choices(best_paths), (0, PATHRANK_TRANS)))
-    guides, trans = settings[_validation_recalls(partial(_pathrank_scores, settings), problem, seed).argmax()]
-    names = [f"{describe(steps)} ({_NEIGHBOURS} peers)" if cut else str(describe(steps)) for steps, cut in guides]
-    setting = f"trans {trans:g}: {'; '.join(names)}"
-    yield LinkPredictor("pathrank", setting, _only(_pathrank_scores([(guides, trans)], problem)))
+    if walks:
+        best_paths = list(dict.fromkeys(walk.steps for walk in walks))
+        settings = list(product(_guide_choices(problem, best_paths), (0, PATHRANK_TRANS)))
+        guides, trans = settings[_validation_recalls(partial(_pathrank_scores, settings), problem, seed).argmax()]
+        names = [f"{describe(steps)}{f' ({_NEIGHBOURS} nearest neighbours)' if cut else ''}" for steps, cut in guides]
+        setting = f"trans {trans:g}: {'; '.join(names)}"
+        yield LinkPredictor("pathrank", setting, _only(_pathrank_scores([(guides, trans)], problem)))
 
 
-def _guide_choices(best_paths: Sequence[FeaturePath]) -> list[list[_GuideSetting]]:
+def _guide_choices(problem: LinkProblem, best_paths: Sequence[Steps]) -> list[list[_GuideSetting]]:
     """Return PathRank's guides to try: the best path, that path cut to nearest neighbours, and the next with it."""
     best = best_paths[0]
-    choices = [[_GuideSetting(best.steps)]]
-    if best.returns:
-        choices.append([_GuideSetting(best.steps, [(*best.returns[0], _NEIGHBOURS)])])
+    choices = [[_GuideSetting(best)]]
+    if stretches := returning_stretches(problem, best):
+        choices.append([_GuideSetting(best, [(*stretches[0], _NEIGHBOURS)])])
     if len(best_paths) > 1:
-        choices.append([*choices[-1], _GuideSetting(best_paths[1].steps)])
+        choices.append([*choices[-1], _GuideSetting(best_paths[1])])
     return choices
 
 
@@ -116,13 +117,10 @@ def _ease_scores(penalties: Sequence[float], problem: LinkProblem) -> ScoreBlock
 def _pathrank_scores(settings: Sequence[tuple[Sequence[_GuideSetting], float]], problem: LinkProblem) -> ScoreBlocks:
     # PathRank numbers all nodes together, group after group.
     graph = problem.graph
-    size = sum(graph.sizes.values())
-    offsets = dict(zip(graph.sizes, np.cumsum([0, *graph.sizes.values()]).tolist(), strict=False))
-    sources, targets = (offsets[end] + np.arange(graph.sizes[end]) for end in (problem.groups[0], problem.groups[-1]))
-    adjacency = csr_array((size, size))
-    for layer in graph.layers:
-        cells = offsets[layer.source] + layer.rows, offsets[layer.target] + layer.columns
-        adjacency = adjacency + csr_array((layer.weights, cells), shape=adjacency.shape)
+    adjacency = graph.undirected_adjacency()
+    size = adjacency.shape[0]
+    ends = problem.groups[0], problem.groups[-1]
+    sources, targets = (graph.offsets[end] + np.arange(graph.sizes[end]) for end in ends)
     queries = csr_array((np.ones(len(sources)), (np.arange(len(sources)), sources)), shape=(len(sources), size))
 
     def build_guide(setting: _GuideSetting) -> Guide:
@@ -132,5 +130,5 @@ def _pathrank_scores(settings: Sequence[tuple[Sequence[_GuideSetting], float]], 
     scorers = []
     for guide_settings, trans in settings:
         guides = [build_guide(setting) for setting in guide_settings]
-        scorers.append(pathrank(adjacency + adjacency.T, guides, queries, targets=targets, trans=trans, tolerance=1e-4))
+        scorers.append(pathrank(adjacency, guides, queries, targets=targets, trans=trans, tolerance=1e-4))
     return lambda rows: (scorer.dense_rows(rows)[0] for scorer in scorers)

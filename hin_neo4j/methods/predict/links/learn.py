@@ -1,23 +1,25 @@
-"""Learning a link model: hide links, fit a first model and test it, and fit the final one.
+"""Learning a link model: hide links, find their paths, fit a first model and test it, and fit the final one.
 
-The first model is fitted without a fifth of the hidden links, and is tested on those. The final one learns from all.
+A fifth of the hidden links is kept for the test: neither the search for paths nor the first model sees those. The
+final model learns from all.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
 from hin_neo4j.errors import UsageError, counted
-from hin_neo4j.solvers.links.ease import Block
-from hin_neo4j.solvers.links.features import Feature
-from hin_neo4j.solvers.links.fitting import FeatureFit, FeatureSelector
-from hin_neo4j.solvers.links.problem import LinkProblem, LinkSplit
-from hin_neo4j.solvers.links.scoring import LinkModel, LinkScorer, ModelTerm
-from hin_neo4j.solvers.links.training_set import MAX_NEGATIVES, TrainingSet, build_training_set
+from hin_neo4j.solvers.layers import Steps
+from hin_neo4j.solvers.links.features import DAMPINGS, Feature, WalkFeature, candidate_features, complexity
+from hin_neo4j.solvers.links.fitting import FeatureFit, distinct_columns, fit_weights, prune
+from hin_neo4j.solvers.links.problem import HiddenLinks, LinkProblem
+from hin_neo4j.solvers.links.scoring import FALLBACK_WEIGHT, LinkModel, LinkScorer, ModelTerm
+from hin_neo4j.solvers.links.search import find_paths
+from hin_neo4j.solvers.links.training_set import TrainingSet, build_training_set, sample_links
 from hin_neo4j.solvers.matrices import Mask
 from hin_neo4j.support import progress
+from hin_neo4j.support.blas import single_threaded_blas
 from hin_neo4j.validation.baselines.recommenders import popularity
 from hin_neo4j.validation.link_splits import link_splits
 from hin_neo4j.validation.ranks import default_list_length, link_ranks
@@ -25,8 +27,10 @@ from hin_neo4j.validation.significance import HoldoutScore
 from hin_neo4j.validation.splits import FOLDS, group_folds, pair_keys
 
 MIN_LINKS = 20
+_MANY_TARGETS = 1024
 _BOUNDED_Q = 0.5  # the loss's q, where the targets are many
-_SPLITS, _SAMPLES, _TEST_LINKS = range(3)  # each has its own stream of random numbers
+_GUIDES = 10  # the paths that choose the negatives
+_SPLITS, _LINKS, _SEARCH, _NEGATIVES = range(4)  # each has its own stream of random numbers
 
 
 @dataclass(frozen=True)
@@ -36,84 +40,109 @@ class LinkFit:
     model: LinkModel  # its terms in the order of their shares
     shares: list[float]  # of what the terms add to the hidden links' scores
     holdout: HoldoutScore
+    paths: list[Steps]  # that the search found, the best first
     link_count: int  # that it learnt from
     short_of_memory: bool
 
 
-def learn_links(problem: LinkProblem, features: Sequence[Feature], seed: int = 0) -> LinkFit:
-    """Choose among the features and fit their weights, on links that are hidden for the purpose."""
-    from threadpoolctl import threadpool_limits
+def learn_links(
+    problem: LinkProblem, seed: int = 0, canonical: Callable[[Steps], Steps] = lambda steps: steps
+) -> LinkFit:
+    """Find paths and fit their weights, on links that are hidden for the purpose.
+
+    `canonical` gives the path to use in place of one that was found.
+    """
+    import scipy.linalg  # noqa: F401 (loads SciPy's BLAS, so that the limit reaches it)
 
     def random(stream: int) -> np.random.Generator:
         return np.random.default_rng([seed, stream])
 
-    with threadpool_limits(1):  # or the last digits would follow the number of cores
-        splits = link_splits(problem, random(_SPLITS))
-        training_set = _require_enough(build_training_set(problem, splits, features, random(_SAMPLES)))
-        del splits  # it holds the last training graph
-        q = _BOUNDED_Q if problem.eligible_targets.sum() > MAX_NEGATIVES else 0
+    with single_threaded_blas():  # or the last digits would follow the number of cores
+        samples = sample_links(problem, link_splits(problem, random(_SPLITS)), random(_LINKS))
+        _require_enough(samples)
+        is_test = _test_links(problem, samples)
+        with progress.step("Looking for paths"):
+            found = find_paths(_take(samples, ~is_test), random(_SEARCH))
+        paths = list(dict.fromkeys(map(canonical, found)))
 
-        is_test = _test_links(problem, training_set, random(_TEST_LINKS))
-        first_fit = FeatureSelector(training_set, ~is_test, q).select()
-        first_model, _ = _as_model(first_fit, training_set, features)
-        # The same splits are made again, since keeping their graphs would cost memory.
-        holdout = _holdout_score(problem, first_model, link_splits(problem, random(_SPLITS)), training_set, is_test)
+        features = candidate_features(problem, paths)
+        guides = [WalkFeature(steps, DAMPINGS[-1]) for steps in paths[:_GUIDES]]
+        training_set = build_training_set(problem, samples, features, guides, random(_NEGATIVES))
+        link_count = len(training_set.queries)
+        short_of_memory = link_count < len(is_test)
+        if short_of_memory:
+            samples = _take(samples, np.arange(len(is_test)) < link_count)
+            is_test = is_test[:link_count]
+            _require_enough(samples, remedy=" Raise --max-memory.")
 
-        final_fit = FeatureSelector(training_set, np.ones_like(is_test), q).select(first_fit)
+        q = _BOUNDED_Q if problem.eligible_targets.sum() > _MANY_TARGETS else 0
+        first_fit = fit_weights(training_set, ~is_test, q, _unweighted(training_set, features))
+        first_model, _ = _as_model(prune(training_set, ~is_test, q, first_fit), training_set, features)
+        holdout = _holdout_score(problem, first_model, _take(samples, is_test))
+
+        all_links = np.ones_like(is_test)
+        final_fit = prune(training_set, all_links, q, fit_weights(training_set, all_links, q, first_fit))
     model, shares = _as_model(final_fit, training_set, features)
-    return LinkFit(model, shares, holdout, len(training_set.sources), training_set.short_of_memory)
+    return LinkFit(model, shares, holdout, paths, link_count, short_of_memory)
 
 
-def _require_enough(training_set: TrainingSet | None) -> TrainingSet:
-    link_count = len(training_set.sources) if training_set else 0
-    source_count = len(np.unique(training_set.sources)) if training_set else 0
-    if training_set and link_count >= MIN_LINKS and source_count >= FOLDS:
-        return training_set
-    remedy = " Raise --max-memory." if training_set and training_set.short_of_memory else ""
-    raise UsageError(
-        f"There is too little to learn from. That takes {MIN_LINKS} links of {FOLDS} sources that can be "
-        f"hidden and looked for among unlinked targets, and there are {counted(link_count, 'such link')} of "
-        f"{counted(source_count, 'source')}.{remedy}"
-    )
+def _require_enough(samples: Sequence[HiddenLinks], remedy: str = "") -> None:
+    sources = [source for sample in samples for source in sample.sources.tolist()]
+    if len(sources) < MIN_LINKS or len(set(sources)) < FOLDS:
+        raise UsageError(
+            f"There is too little to learn from. That takes {MIN_LINKS} links of {FOLDS} sources that can be "
+            f"hidden and looked for among unlinked targets, and there are {counted(len(sources), 'such link')} of "
+            f"{counted(len(set(sources)), 'source')}.{remedy}"
+        )
 
 
-def _test_links(problem: LinkProblem, training_set: TrainingSet, random: np.random.Generator) -> Mask:
+def _test_links(problem: LinkProblem, samples: Sequence[HiddenLinks]) -> Mask:
     """Return the links of a fifth of the sources or, within one group, a fifth of the pairs with their reverses."""
-    groups = training_set.sources
+    groups = np.concatenate([sample.sources for sample in samples])
     if problem.within_one_group:
-        groups = pair_keys(training_set.sources, training_set.targets, problem.links.shape[1], symmetric=True)
-    return np.asarray(group_folds(groups, random) == 0)
+        targets = np.concatenate([sample.targets for sample in samples])
+        groups = pair_keys(groups, targets, problem.links.shape[1], symmetric=True)
+    return np.asarray(group_folds(groups) == 0)
+
+
+def _take(samples: Sequence[HiddenLinks], links: Mask) -> list[HiddenLinks]:
+    """Return the samples with only these links. The mask runs over all samples, and an empty sample is left out."""
+    masks = np.split(links, np.cumsum([len(sample.sources) for sample in samples])[:-1])
+    return [sample.take(mask) for sample, mask in zip(samples, masks, strict=True) if mask.any()]
+
+
+def _unweighted(training_set: TrainingSet, features: Sequence[Feature]) -> FeatureFit:
+    """Return the distinct features, with weights of 0. Of those that say the same, it is the simplest."""
+    simplest_first = sorted(range(len(features)), key=lambda number: complexity(features[number]))
+    columns = distinct_columns(training_set, [number + 1 for number in simplest_first])
+    return FeatureFit(columns, np.zeros(len(columns)))
 
 
 def _as_model(fit: FeatureFit, training_set: TrainingSet, features: Sequence[Feature]) -> tuple[LinkModel, list[float]]:
     """Return the model, with the term that adds most to the hidden links first, and each term's share of that."""
-    rows, weights = fit.rows[1:], fit.weights[1:]  # the first is the degree's
+    columns, weights = fit.columns[1:], fit.weights[1:]  # the first is the degree's
     terms = [
-        ModelTerm(features[row - 1], float(weight), float(training_set.scales[row - 1]))
-        for row, weight in zip(rows, weights, strict=True)
+        ModelTerm(features[column - 1], float(weight), float(training_set.scales[column - 1]))
+        for column, weight in zip(columns, weights, strict=True)
     ]
-    added = weights * training_set.link_features[rows].mean(axis=1)
+    added = weights * training_set.link_features[:, columns].mean(axis=0, dtype=np.float64)
     order = np.argsort(-added, kind="stable").tolist()
-    model = LinkModel(float(fit.weights[0]), [terms[position] for position in order])
+    popularity_weight = float(fit.weights[0])
+    fallback_weight = FALLBACK_WEIGHT if popularity_weight <= 0 else None
+    model = LinkModel(popularity_weight, [terms[position] for position in order], fallback_weight)
     return model, (added[order] / added.sum()).tolist()
 
 
-def _holdout_score(
-    problem: LinkProblem, model: LinkModel, splits: Iterable[LinkSplit], training_set: TrainingSet, is_test: Mask
-) -> HoldoutScore:
+def _holdout_score(problem: LinkProblem, model: LinkModel, tested: Sequence[HiddenLinks]) -> HoldoutScore:
     """Return the test links' recall beside popularity's, among all targets, on the graphs they were hidden from."""
 
-    def ranks_on(training: LinkProblem, links: Mask) -> Block:
-        sources, targets = training_set.sources[links], training_set.targets[links]
-        methods = LinkScorer(model, training, np.unique(sources)).scores, popularity(training.links)
-        return link_ranks(lambda rows: [method(rows) for method in methods], problem, sources, targets)
+    def ranks_of(links: HiddenLinks) -> np.ndarray:
+        methods = LinkScorer(model, links.training, np.unique(links.sources)).scores, popularity(links.training.links)
+        return link_ranks(lambda rows: [method(rows) for method in methods], problem, links.sources, links.targets)
 
-    ranks = []
     with progress.step("Testing"):
-        for number, split in enumerate(islice(splits, training_set.split_numbers.max() + 1)):
-            links = is_test & (training_set.split_numbers == number)
-            if links.any():
-                ranks.append(ranks_on(split.training, links))
+        ranks = np.hstack([ranks_of(links) for links in tested])
     k = default_list_length(problem)
-    hits, popularity_hits = np.hstack(ranks) <= k
-    return HoldoutScore.from_hits(f"recall@{k}", hits, popularity_hits)
+    hits, popularity_hits = ranks <= k
+    sources = np.concatenate([links.sources for links in tested])
+    return HoldoutScore.from_hits(f"recall@{k}", hits, popularity_hits, sources)

@@ -16,7 +16,9 @@ from hin_neo4j.paths.model import Hop
 from hin_neo4j.results.predictions import FitSummary, LearntPath, PredictedLinks
 from hin_neo4j.running.run import Run
 from hin_neo4j.solvers.blocks import Runner
+from hin_neo4j.solvers.links.features import RidgeFeature
 from hin_neo4j.solvers.links.scoring import LinkScorer
+from hin_neo4j.solvers.long_lists import top_pairs
 from hin_neo4j.store.nodes.numbering import locate
 
 _BASELINE = "popularity"
@@ -29,18 +31,24 @@ def predict_links(run: Run, data: LinkInput, options: PredictOptions, runner: Ru
     assert targets is not None
     with run.solving():
         problem = task.problem(run.budget)
-        fit = learn_links(problem, task.features(problem), options.seed)
+        fit = learn_links(problem, options.seed, task.canonical)
         rows = locate(sources.ids, task.source_ids)
         scorer = LinkScorer(fit.model, problem, rows)
         is_listed = np.isin(task.target_ids, targets.ids)
-        best = scorer.among(is_listed).top(options.top, rows, budget=problem.budget, runner=runner)
+        listing = scorer.among(is_listed)
+        best = top_pairs(listing, options.top, rows, min_score=options.min_score, budget=problem.budget, runner=runner)
 
     source_index = locate(task.source_ids[best.sources], sources.ids)
     target_index = locate(task.target_ids[best.targets], targets.ids)
     pairs = as_pairs(replace(best, sources=source_index, targets=target_index), sources, targets, None)
     both_present = sources.present[source_index] & targets.present[target_index]  # as the pairs are
-    prior_only = (best.scores <= scorer.prior[best.targets])[both_present]
-    if unsupported := len(sources) - len(np.unique(pairs.source_index[~prior_only])):
+    prior_only = (best.scores <= scorer.unsupported_score[best.targets])[both_present]
+    listed = len(sources) if options.min_score is None else len(np.unique(pairs.source_index))
+    if listed < len(sources):
+        run.notes.append(
+            f"{len(sources) - listed:,} of {counted(len(sources), 'source')} got no target at --min-score."
+        )
+    if unsupported := listed - len(np.unique(pairs.source_index[~prior_only])):
         run.notes.append(
             f"For {unsupported:,} of {counted(len(sources), 'source')}, no chosen path supports any listed target, "
             "so what they get is only the prior, from the targets' numbers of links."
@@ -52,8 +60,8 @@ def predict_links(run: Run, data: LinkInput, options: PredictOptions, runner: Ru
 
 def notes_on_fit(task: LinkTask, fit: LinkFit) -> list[str]:
     """Return the warnings that the fit calls for: a weak test, a likely leak, or a lack of memory."""
-    terms = fit.model.terms
-    best_path = task.path_graph.path(task.steps_of(terms[0].feature)) if terms else None
+    along_paths = (term.feature for term in fit.model.terms if not isinstance(term.feature, RidgeFeature))
+    best_path = next((task.path_graph.path(task.steps_of(feature)) for feature in along_paths), None)
     labels = {place.label for hop in task.hops for place in (hop.source, hop.target)}
     notes = fit_notes.on_holdout(fit.holdout, _BASELINE, best_path, labels | _types(task.hops))
     if best_path and fit.holdout.suggests_leak and _types(best_path.hops).isdisjoint(_types(task.hops)):
@@ -68,8 +76,8 @@ def _summary(task: LinkTask, fit: LinkFit) -> FitSummary:
     for rank, (term, share) in enumerate(zip(fit.model.terms, fit.shares, strict=True), 1):
         path, form = task.describe(term.feature)
         paths.append(LearntPath(rank, share, term.weight, form, path, term.scale))
-    candidate_count = len(task.candidates.paths)
-    return FitSummary(paths, candidate_count, fit.link_count, fit.holdout, _BASELINE, fit.model.popularity_weight)
+    prior_weights = fit.model.popularity_weight, fit.model.fallback_weight
+    return FitSummary(paths, len(fit.paths), fit.link_count, fit.holdout, _BASELINE, *prior_weights)
 
 
 def _types(hops: Sequence[Hop]) -> set[str]:

@@ -44,7 +44,7 @@ def explain_value(run: Run, question: WhyQuery, read: Callable[[GraphReader], ob
         raise UsageError(f"Nothing tells {winner} from {runner_up} for {question.node}.")
 
     parts = [confidence * margin / total_margin for margin in margins]
-    instance_sets, other_parts = _sort_parts(_instance_sets(task, paths, row, first), parts)
+    instance_sets, other_parts = _sort_parts(instances_into_class(task, paths, row, first), parts)
     other_parts = {"the prior": confidence * prior_margin / total_margin, **other_parts}
     heaviest, rest = heaviest_by_path(instance_sets, confidence, question.top)
     instances = [replace(instance, kind=f"for {winner}: {instance.kind}") for instance in heaviest]
@@ -64,7 +64,7 @@ def _find(reader: GraphReader, question: WhyQuery) -> tuple[NodeRef, object, obj
     return node, value, reader.values(node.label, np.array([node.id]), question.record.layout.confidence)[0]
 
 
-def _instance_sets(task: ClassTask, paths: PathMatrices, row: int, wanted_class: int) -> list[InstanceSet]:
+def instances_into_class(task: ClassTask, paths: PathMatrices, row: int, wanted_class: int) -> list[InstanceSet]:
     """Return, for each path, its instances from the node to the nodes that are known to have this class."""
     into_class = single_column((task.classes == wanted_class) * 1.0, 0, 1)
     instance_sets = []

@@ -1,19 +1,24 @@
 """Predicting a property: learn its classes, give each node its likeliest, and say what was learnt."""
 
+from shlex import quote
+
 import numpy as np
 
 from hin_neo4j.errors import counted
 from hin_neo4j.methods.predict import fit_notes
 from hin_neo4j.methods.predict.options import PredictOptions
+from hin_neo4j.methods.predict.values.known import spelled
 from hin_neo4j.methods.predict.values.learn import holdout_accuracy, learn_classes
-from hin_neo4j.methods.predict.values.read import ClassInput
+from hin_neo4j.methods.predict.values.read import MIN_CASES, ClassInput
 from hin_neo4j.paths.routes import as_path
 from hin_neo4j.results.predictions import FitSummary, LearntPath, PredictedValues
 from hin_neo4j.running.run import Run
 from hin_neo4j.solvers.classes import DAMPING, UNKNOWN, reaches_known_class
+from hin_neo4j.solvers.long_lists import reaches
 from hin_neo4j.solvers.matrices import top_indices
 
 _BASELINE = "the commonest class"
+_RARE = 0.25  # of the share that each class would have if all were equal
 
 
 def predict_values(run: Run, data: ClassInput, options: PredictOptions) -> PredictedValues:
@@ -45,7 +50,27 @@ def predict_values(run: Run, data: ClassInput, options: PredictOptions) -> Predi
         )
     best_path = candidates[chosen[0]] if chosen else None
     run.notes += fit_notes.on_holdout(holdout, _BASELINE, best_path, [task.kind])
+    run.notes += notes_on_rare_class(data)
     metadata = run.metadata("learned paths", [options.subject], [])
-    probabilities = fit.probabilities[rows]
-    values = data.values[probabilities.argmax(axis=1)]
-    return PredictedValues(metadata, nodes, values, probabilities.max(axis=1), summary, prior_only)
+    values = data.values[fit.predicted[rows]]
+    confidences = fit.probabilities[rows].max(axis=1)
+    is_sure = reaches(confidences, options.min_score)
+    return PredictedValues(
+        metadata, nodes.take(is_sure), values[is_sure], confidences[is_sure], summary, prior_only[is_sure]
+    )
+
+
+def notes_on_rare_class(data: ClassInput) -> list[str]:
+    """Return a note if a class is so rare that accuracy says little about it, with the option that looks for it."""
+    classes = data.task.classes
+    counts = np.bincount(classes[classes != UNKNOWN])
+    rare = np.flatnonzero((counts < _RARE * counts.mean()) & (counts >= MIN_CASES))
+    if not len(rare):
+        return []
+    rarest = rare[counts[rare].argmin()]
+    value = spelled(data.values[rarest])
+    return [
+        f"Only {counts[rarest]:,} of {counted(int(counts.sum()), 'known node')} have the value {value}, so accuracy "
+        f"misleads: a model that never says it loses little. To list the nodes likeliest to have it: "
+        f"--value {quote(value)}"
+    ]
