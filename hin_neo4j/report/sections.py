@@ -8,14 +8,13 @@ import numpy as np
 from hin_neo4j.errors import UsageError, counted
 from hin_neo4j.paths.elements import Place
 from hin_neo4j.report import charts
+from hin_neo4j.report.clusters import cluster_tables
 from hin_neo4j.report.svg import escaped
-from hin_neo4j.results.clusters import cluster_listings
 from hin_neo4j.results.nodes import table_names
 from hin_neo4j.solvers.matrices import Vector, top_indices
 from hin_neo4j.store.connection.database import Database, Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.node_set import label_values, read_nodes, read_values
-from hin_neo4j.store.nodes.numbering import locate
 from hin_neo4j.store.nodes.properties import scan
 from hin_neo4j.store.readback import stored
 from hin_neo4j.store.readback.status import ResultStatus, read_status
@@ -26,7 +25,6 @@ from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.store.schema.view import View
 from hin_neo4j.support.listing import Listing, cell_text
 
-_CLUSTER_LEADERS = 5
 _PARTS_SHOWN = 5
 
 
@@ -169,21 +167,7 @@ class _SectionBody:
         ]
 
     def _clusters(self) -> list[Listing]:
-        layout = self._record.layout
-        k = self._record.parameters["k"]
-        sizes: list[dict[str, int]] = [{} for _ in range(k)]
-        leaders = {}
-        for label in self._labels:
-            ids, clusters = label_values(self._schema, label, layout.cluster)
-            scored_ids, values = label_values(self._schema, label, layout.cluster_score)
-            # A node without a score is located at -1, where it finds the appended 0.
-            scores = np.append(values.astype(np.float64), 0)[locate(ids, scored_ids)]
-            for cluster in range(k):
-                members = np.flatnonzero(clusters == cluster)
-                best = members[top_indices(scores[members], min(self._top, _CLUSTER_LEADERS))]
-                sizes[cluster][label] = len(members)
-                leaders[cluster, label] = self._names(label, ids[best])
-        return cluster_listings(sizes, leaders)
+        return cluster_tables(self._schema, self._record, self._labels, self._top, self._names)
 
     def _node_ids(self, label: str) -> Ids:
         formatter = self._schema.formatter()

@@ -175,11 +175,19 @@ class _QueryFiller:
             "community_score": layout.cluster_score,
             "community_membership": layout.membership,
         }
-        nodes = self._scored_nodes(label)
-        yield self._fill("cluster_leaders", names, nodes)
-        if first:
-            yield self._fill("cluster_sizes", names, nodes)
-            yield self._fill("draw_clusters", names, nodes)
+        has_k = self._parameters["k"] is not None  # the clusters are then 0 to k - 1, and have memberships
+        cluster = f"n.{quote(layout.cluster)}"
+        in_first_cluster = f"AND {cluster} IS NOT NULL WITH n ORDER BY {cluster}"
+        nodes = self._scored_nodes(label, in_first_cluster if first and not has_k else None)
+        yield self._fill("cluster_leaders" if has_k else "largest_clusters", names, nodes)
+        if not first:
+            return
+        if not has_k:
+            yield self._fill("same_cluster", names, nodes)
+        yield self._fill("cluster_sizes", names, nodes)
+        # Along a path only the ends have a cluster, so the picture must also take neighbours that have none.
+        is_whole_graph = has_k and not self._record.parameters.get("path")
+        yield self._fill("draw_clusters" if is_whole_graph else "draw_largest_clusters", names, nodes)
 
     def _predicted_values(self, label: str) -> Iterator[ReadyQuery]:
         layout = self._record.layout
