@@ -240,7 +240,10 @@ def test_the_newest_text_is_found_by_its_instant_and_not_by_its_order(graph, hin
         "CREATE (a)-[:R {at: $texts[name]}]->(:B {name: name})",
         texts=texts,
     )
-    assert counts(hin, "A-B", half_life="R.at=1h") == {("a", "west"): 1, ("a", "utc"): 0.5, ("a", "space"): 0.25}
+    expected = {("a", "west"): 1, ("a", "utc"): 0.5, ("a", "space"): 0.25}
+    assert counts(hin, "A-B", half_life="R.at=1h") == expected
+    graph.run("MATCH (a:A) CREATE (a)-[:R {at: '2024-13-01T01:00:00-08:00'}]->(:OffThePath)")
+    assert counts(hin, "A-B", half_life="R.at=1h") == expected
 
 
 def test_each_part_has_its_own_labels_weights_and_newest_value(graph, hin):

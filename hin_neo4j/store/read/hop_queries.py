@@ -11,7 +11,12 @@ from hin_neo4j.store.connection.cypher import CHUNK, Query, collected, in_chunks
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.read.network import Edges
-from hin_neo4j.store.read.weights.expressions import as_number, relationship_time, relationship_weight
+from hin_neo4j.store.read.weights.expressions import (
+    as_number,
+    relationship_time,
+    relationship_weight,
+    with_texts_parsed,
+)
 from hin_neo4j.store.read.weights.offenders import Offenders
 from hin_neo4j.store.read.weights.queries import NodeNumbers, TimeScale, read_node_numbers, read_time_scale
 from hin_neo4j.store.read.weights.weigher import are_usable_weights
@@ -105,12 +110,13 @@ class HopQueries:
             return relationship_time(formatter, self._schema.resolved_view, key)
         return formatter.type_of("r") if key is None else f"coalesce(r.{quote(key)}, [])"
 
-    def chunks(self, hop: Hop, query: Query) -> Iterator[tuple[Edges, list[list[Any]]]]:
-        """Run a hop's query, and yield each chunk's relationships with its `further` columns."""
+    def chunks(self, hop: Hop, query: Query, keys: Sequence[ValueKey] = ()) -> Iterator[tuple[Edges, list[list[Any]]]]:
+        """Run a hop's query, and yield each chunk's relationships with a column for each of its further `keys`."""
         for sources, targets, *further in self._tx.stream(query.text, query.parameters):
             weights = np.array(further.pop(0), np.float64) if hop.relation.stored_weights else None
             if weights is not None and not are_usable_weights(weights):
                 raise self.offenders().of_relationship_weights(hop)
             edges = Edges(self._tx.ids.encode(sources), self._tx.ids.encode(targets), weights)
             del sources[:], targets[:]  # five times the arrays' size, and the driver holds them until the next arrive
-            yield edges, further
+            columns = zip(keys, further, strict=True)
+            yield edges, [with_texts_parsed(values) if isinstance(key, Weight) else values for key, values in columns]

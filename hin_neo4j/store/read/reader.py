@@ -195,7 +195,7 @@ class GraphReader:
         description = f"Reading {'|'.join(hop.relation.types)}"
         unread = self.schema.hop_bound(hop)
         with progress.step(description, unread, "A condition would narrow it.") as advance:
-            for edges, values in self.queries.chunks(hop, query):
+            for edges, values in self.queries.chunks(hop, query, keys):
                 advance(len(edges))
                 self.log.bytes += BYTES_PER_RELATIONSHIP * len(edges)
                 unread -= len(edges)
@@ -260,7 +260,7 @@ class GraphReader:
         weigher = Weigher(self, hop, self.queries.offenders)
         for batch in batches(len(sources), self.queries.step(hop)):
             query = self.queries.from_nodes(hop, sources[batch], hop.relation.half_lives)
-            for edges, times in self.queries.chunks(hop, query):
+            for edges, times in self.queries.chunks(hop, query, hop.relation.half_lives):
                 yield weigher.with_node_weights(weigher.decayed(edges, times))
 
     # Weights. They are not cached between runs: the hops that they went into are.

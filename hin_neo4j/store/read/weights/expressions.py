@@ -1,6 +1,9 @@
-"""Builds the Cypher expressions for weights and dates. Each gives a number and never null, which `collect` drops."""
+"""Builds the Cypher expressions for weights and dates. No column is ever null, which `collect` would drop."""
 
+import datetime
 import math
+import re
+from typing import Any
 
 from hin_neo4j.paths.elements import Relation, Weight
 from hin_neo4j.store.connection.cypher import VALID_DAY, quote
@@ -15,6 +18,8 @@ OTHER_TYPE = math.inf  # the half-life is not about this relationship's type
 
 _CLOCK = "[T ]([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9]([.][0-9]{1,9})?)?"
 _ZONE = "(Z|[+-](0[0-9]|1[0-7])(:?[0-5][0-9])?)"
+_TIME_TEXT = re.compile(f"{VALID_DAY}({_CLOCK}{_ZONE}?)?")
+_LIKELY_TIME_TEXT = "....-..-.*"  # the server compiles a pattern for each row, so a short one is ten times quicker
 
 
 def stored_weight(formatter: ViewFormatter, weight: Weight, variable: str) -> str:
@@ -60,8 +65,8 @@ def as_time(value: str) -> str:
     return f"CASE WHEN {value} {IS_NUMBER} THEN {finite} ELSE {seconds} END"
 
 
-def time_form(value: str) -> str:
-    """Return the expression for a value's form, which is null wherever `as_time` is.
+def time_form(value: str, *, checked: bool) -> str:
+    """Return the expression for a value's form. If `checked`, it is null wherever `as_time` is.
 
     Values of one form sort in the order of time. So only the last of each needs converting to find the newest.
     """
@@ -72,14 +77,34 @@ def time_form(value: str) -> str:
         f"WHEN {value} IS :: LOCAL DATETIME NOT NULL THEN 'local' WHEN {value} IS :: DATE NOT NULL THEN 'date' "
         f"WHEN {value} {IS_NUMBER} THEN CASE WHEN abs({value}) < Infinity THEN 'number' END "
         f"WHEN NOT {value} IS :: STRING NOT NULL THEN null "
-        f"WHEN {value} =~ '{VALID_DAY}({_CLOCK}{_ZONE}?)?' THEN {text_form} END"
+        f"WHEN {value} =~ '{_TIME_TEXT.pattern if checked else _LIKELY_TIME_TEXT}' THEN {text_form} END"
     )
 
 
 def time_column(weight: Weight, variable: str) -> str:
-    """Return the expression for the time of a half-life's property: `as_time`, or else `MISSING` or NaN."""
+    """Return the expression for the time of a half-life's property: `as_time`, or else `MISSING` or NaN.
+
+    Text stays text, for `with_texts_parsed`, which is many times quicker over it than the server.
+    """
     value = f"{variable}.{quote(weight.property)}"
-    return f"CASE WHEN {value} IS NULL THEN -Infinity ELSE coalesce({as_time(value)}, NaN) END"
+    return (
+        f"CASE WHEN {value} IS NULL THEN -Infinity WHEN {value} IS :: STRING THEN {value} "
+        f"ELSE coalesce({as_time(value)}, NaN) END"
+    )
+
+
+def with_texts_parsed(column: list[Any]) -> list[float]:
+    """Return the values of a `time_column` as numbers, with its texts read as `as_time` reads them."""
+    if str not in set(map(type, column)):
+        return column
+    return [_parse_time(value) if isinstance(value, str) else value for value in column]
+
+
+def _parse_time(text: str) -> float:
+    if not _TIME_TEXT.fullmatch(text):
+        return math.nan
+    moment = datetime.datetime.fromisoformat(max(text, "0001-01-01"))  # Python has no year 0
+    return (moment if moment.tzinfo else moment.replace(tzinfo=datetime.UTC)).timestamp()
 
 
 def relationship_time(formatter: ViewFormatter, view: ResolvedView, weight: Weight) -> str:

@@ -1,6 +1,7 @@
 """Reads what a hop's own query does not: the weights and dates of nodes, and the newest value of a date."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from hin_neo4j.store.read.weights.expressions import (
     stored_weight,
     time_column,
     time_form,
+    with_texts_parsed,
 )
 from hin_neo4j.store.schema.live import LiveSchema
 
@@ -52,7 +54,7 @@ def read_node_numbers(tx: Transaction, schema: LiveSchema, weight: Weight) -> No
     id_parts, value_parts = [NO_IDS], [np.empty(0)]
     for ids, values in tx.stream(query, formatter.parameters | {"step": CHUNK}):
         id_parts.append(tx.ids.encode(ids))
-        value_parts.append(np.array(values, np.float64))
+        value_parts.append(np.array(with_texts_parsed(values), np.float64))
     all_ids = np.concatenate(id_parts)
     order = np.argsort(all_ids)
     return NodeNumbers(all_ids[order], np.concatenate(value_parts)[order])
@@ -66,22 +68,17 @@ def read_time_scale(tx: Transaction, schema: LiveSchema, weight: Weight) -> Time
     half_life = weight.half_life
     assert half_life is not None
     owner = Place(half_life.owner) if weight.is_on_nodes else Relation((half_life.owner,), Direction.OUT)
-    formatter = schema.formatter()
-    rows = tx.rows(
-        f"MATCH {formatter.every(owner)} WITH x.{quote(weight.property)} AS value "
-        f"WITH {time_form('value')} AS form, max(value) AS last, count(*) AS count WHERE form IS NOT NULL "
-        f"RETURN last {IS_NUMBER} AS is_number, max({as_time('last')}), sum(count), toString(max(last)) "
-        "ORDER BY is_number",
-        formatter.parameters,
-    )
+    rows = _newest_by_kind(tx, schema, owner, weight.property, checked=False)
+    if any(has_false_date for *_, has_false_date in rows):  # it may hide the newest real one of its form
+        rows = _newest_by_kind(tx, schema, owner, weight.property, checked=True)
     if not rows:  # then reading the hop shows what the values are
         return TimeScale(half_life.amount, 0.0)
     if len(rows) > 1:
         noun = "node" if weight.is_on_nodes else "relationship"
-        dates, numbers = (f"{counted(count, noun)}, such as {example}" for _, _, count, example in rows)
+        dates, numbers = (f"{counted(count, noun)}, such as {example}" for _, _, count, example, _ in rows)
         raise UsageError(f"--half-life: {weight} is a date on {dates}, but a number on {numbers}. Store it in one way.")
 
-    ((are_numbers, newest, _, example),) = rows
+    ((are_numbers, newest, _, example, _),) = rows
     if half_life.unit is None:
         if not are_numbers:
             raise UsageError(
@@ -91,6 +88,24 @@ def read_time_scale(tx: Transaction, schema: LiveSchema, weight: Weight) -> Time
         return TimeScale(half_life.amount, newest)
     seconds = half_life.amount * SECONDS_PER_UNIT[half_life.unit]
     return _unix_time_scale(weight, seconds, newest, example) if are_numbers else TimeScale(seconds, newest)
+
+
+def _newest_by_kind(
+    tx: Transaction, schema: LiveSchema, owner: Place | Relation, key: str, *, checked: bool
+) -> list[Any]:
+    """Return a row for the dates and one for the numbers, if there are any.
+
+    It has whether they are numbers, the newest, their count, an example, and whether text only looked like a date.
+    """
+    formatter = schema.formatter()
+    return tx.rows(
+        f"MATCH {formatter.every(owner)} WITH x.{quote(key)} AS value "
+        f"WITH {time_form('value', checked=checked)} AS form, max(value) AS last, count(*) AS count "
+        f"WHERE form IS NOT NULL WITH last, count, {as_time('last')} AS time "
+        f"RETURN last {IS_NUMBER} AS is_number, max(time), sum(count), toString(max(last)), max(time IS NULL) "
+        "ORDER BY is_number",
+        formatter.parameters,
+    )
 
 
 def _unix_time_scale(weight: Weight, seconds: float, newest: float, example: str) -> TimeScale:
