@@ -83,8 +83,8 @@ class Methods(CommandTable):
         return cluster(self._session, options)
 
     @command(PredictOptions)
-    def predict(self, options: PredictOptions) -> PredictedLinks | PredictedValues:
-        """Which links or values are missing? It learns the paths itself."""
+    def predict(self, options: PredictOptions) -> PredictedLinks | PredictedValues | Ranking:
+        """Which links or values are missing, or who else is in a class? It learns the paths itself."""
         from hin_neo4j.methods.predict.solve import predict
 
         return predict(self._session, options)

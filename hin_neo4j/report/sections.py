@@ -26,6 +26,7 @@ from hin_neo4j.store.schema.view import View
 from hin_neo4j.support.listing import Listing, cell_text
 
 _PARTS_SHOWN = 5
+_SMALLEST_SHARE = 0.005  # a smaller one would be shown as 0%
 
 
 def result_section(database: Database, name: str, anchor: str, top: int) -> str:
@@ -158,7 +159,10 @@ class _SectionBody:
         fields = self._record.properties
         paths = stored.path_nodes(self._tx, self._record, self._top)
         path_rows = [(f"{path['share']:.0%}", round(path["score"], 3), path["form"], path["path"]) for path in paths]
-        baseline = "popularity" if self._record.shape is ResultShape.PAIRS else "the commonest class"
+        if paths and (rest := 1 - sum(path["share"] for path in paths)) > _SMALLEST_SHARE:
+            path_rows.append((f"{rest:.0%}", None, "", "the other paths"))
+        baselines = {ResultShape.PAIRS: "popularity", ResultShape.NODE_SCORES: "the base rate"}
+        baseline = baselines.get(self._record.shape, "the commonest class")
         test_rows = [("these paths", round(fields["test_score"], 3)), (baseline, round(fields["test_baseline"], 3))]
         test_title = f"Its test, on {counted(fields['test_cases'], 'unseen case')}"
         return [

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _LINES_IN_TABLES = 200  # past these, no further part is shown
 _NOTES_SHOWN = 3  # of those that only some parts have
 _NOT_BY_PART = frozenset({"command", "path", "timings", "graph", "reads", "now", "tolerance", "history", "rows"})
+_SHAPE_FIELDS = ("test_metric",)  # they tell how the stored values are to be read, so the whole record has them too
 _IDENTITY = ("label", "name", "key")  # the attributes of a node that are the same in every part
 
 
@@ -178,7 +179,9 @@ class ResultByPart(Result):
         self._numbered_for_write = _with_unique_clusters(self._results, name)
         outputs = {part: result._output(name) for part, result in self._numbered_for_write.items()}
         by_part = self._by_part({part: output.metadata for part, output in outputs.items()})
-        return merged_output(name, self._record() | {"by_part": by_part}, outputs, self._shared)
+        first = next(iter(outputs.values())).metadata
+        record = self._record() | {field: first.get(field) for field in _SHAPE_FIELDS} | {"by_part": by_part}
+        return merged_output(name, record, outputs, self._shared)
 
     def _after_write(self, output: Output) -> None:
         self._results = self._numbered_for_write

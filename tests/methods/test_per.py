@@ -32,7 +32,11 @@ CALLS = {
     ],
     "recommend": [{"path": "Customer-[:BOUGHT]-Product-Category-Product", "fill": True, "top": 4}],
     "cluster": [{"k": 3, "starts": 1}],
-    "predict": [{"subject": "BOUGHT", "top": 2}, {"subject": "Product.aisle"}],
+    "predict": [
+        {"subject": "BOUGHT", "top": 2},
+        {"subject": "Product.aisle"},
+        {"subject": "Product.aisle", "value": "aisle1"},
+    ],
 }
 READY = [name for name in METHODS if hasattr(METHODS[name].options, "per")]
 EVERY_CALL = [

@@ -105,15 +105,10 @@ def _score_expression(location: Location) -> str:
 
 def path_nodes(tx: Transaction, record: Record, top: int) -> list[dict[str, Any]]:
     """Return the properties of a record's best :HinPath nodes. For the record of one part, they are that part's."""
-    paths = relations(tx, record.name, top)
-    key = record.properties.get("part")
-    return paths if key is None else [path for path in paths if part_key(path.get("part")) == key]
-
-
-def relations(tx: Transaction, result: str, top: int) -> list[dict[str, Any]]:
-    """Return the properties of a result's best :HinPath nodes: a co-ranking's relations, or a prediction's paths."""
-    return tx.column(
+    paths = tx.column(
         "MATCH (:HinResult {name: $name})-[:HIN_PATH]->(p:HinPath) WHERE p.rank <= $top "
         "RETURN properties(p) ORDER BY p.mode, p.rank",
-        {"name": result, "top": top},
+        {"name": record.name, "top": top},
     )
+    key = record.properties.get("part")
+    return paths if key is None else [path for path in paths if part_key(path.get("part")) == key]

@@ -120,6 +120,8 @@ class Record:
     @property
     def shape(self) -> ResultShape:
         """What the result stores: node scores, pairs, clusters and so on."""
+        if self.properties.get("test_metric") == "average precision":  # a prediction of one class
+            return ResultShape.NODE_SCORES
         return result_shape(self.command, {location.kind for location in self.locations})
 
     @property
