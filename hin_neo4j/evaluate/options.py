@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.methods.cluster.options import ClusterMethod
 from hin_neo4j.methods.predict.options import LearningOptions
 from hin_neo4j.methods.recommend.options import GuideOptions
 from hin_neo4j.methods.similar.options import Measure
@@ -66,17 +67,32 @@ class EvaluateClusterOptions(TruthOptions):
     Example: hin evaluate cluster --k 4 --truth Paper.area
     """
 
-    result: Annotated[str | object | None, Option("A stored result's name. In Python, also a result.")] = None
+    result: Annotated[
+        str | object | None,
+        Option("A stored result's name or, with --k or --method, a path. In Python, also a result."),
+    ] = None
     _: KW_ONLY
+    method: Annotated[ClusterMethod | None, Option("Cluster for the occasion, by this method.")] = None
     k: Annotated[int | None, Option("Cluster for the occasion, into this many.", at_least=2, at_most=1000)] = None
-    labels: Annotated[str | Sequence[str], Option("With --k: the labels to use, as A,B,C.")] = ()
-    seed: Annotated[int, Option("The seed of the baselines, and of a run with --k.", at_least=0, below=2**63)] = 0
+    resolution: Annotated[float, Option("With --method louvain: its resolution.", above=0)] = 1.0
+    min_size: Annotated[int, Option("With --k or --method: leave smaller clusters unjudged.", at_least=1)] = 1
+    labels: Annotated[str | Sequence[str], Option("With --k or --method: the labels to use, as A,B,C.")] = ()
+    seed: Annotated[
+        int, Option("The seed of the baselines, and of a run for the occasion.", at_least=0, below=2**63)
+    ] = 0
     alone: Annotated[bool, Option("Leave out the baselines.")] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (self.result is None) == (self.k is None):
-            raise UsageError("Give either a stored result's name, or --k.")
+        if self.result is None and not self.clusters_anew:
+            raise UsageError("Give either a stored result's name, or --k or --method.")
+        if not self.clusters_anew and (self.resolution != 1 or self.min_size != 1):
+            raise UsageError("A stored result is judged as it was made. Leave out --resolution and --min-size.")
+
+    @property
+    def clusters_anew(self) -> bool:
+        """Whether the clustering is made for the occasion."""
+        return self.k is not None or self.method is not None
 
 
 @dataclass(frozen=True)

@@ -2,35 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+import copy
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from hin_neo4j.results.base import Result, data_frame
+from hin_neo4j.results.cluster_numbers import matching_numbers, read_stored_numbers
+from hin_neo4j.results.cluster_tables import CLUSTERS_SHOWN, NamesByCluster, table_of_largest
 from hin_neo4j.results.nodes import NodeRow, add_nodes, check_count, new_graph
 from hin_neo4j.running.metadata import RunMetadata
-from hin_neo4j.solvers.heproji import HeProjI
-from hin_neo4j.solvers.matrices import Indices, Vector, top_indices
-from hin_neo4j.store.connection.database import Transaction
+from hin_neo4j.solvers.matrices import Indices, Vector, positions_in_runs
 from hin_neo4j.store.nodes.node_set import Nodes
-from hin_neo4j.store.nodes.numbering import locate
-from hin_neo4j.store.readback import stored
-from hin_neo4j.store.records.layout import Layout, ValueRole
-from hin_neo4j.store.records.record import read_record
+from hin_neo4j.store.records.layout import Layout
 from hin_neo4j.store.write.output import NodeValues, Output
-from hin_neo4j.support.listing import Listing, shortened
+from hin_neo4j.support.listing import Listing
 from hin_neo4j.support.rows import as_dict
 
 if TYPE_CHECKING:
     import networkx
     import pandas
-
-NamesByCluster = Mapping[tuple[int, str], list[str]]  # by cluster and label
-
-_SCORE_FLOOR = 0.01  # as a share of a node's score in its own cluster
-_MIN_SHARE_OF_NEW_NAMES = 0.25  # above this, a table shows the distinctive nodes beside the leaders
 
 
 @dataclass(frozen=True)
@@ -42,63 +35,68 @@ class ClusterRow(NodeRow):
 
 
 @dataclass(frozen=True)
-class _AssignedNodes:
-    """The nodes of one label that have a cluster."""
+class ClusterMembers:
+    """The nodes of one label that have a cluster, in parallel arrays."""
 
     nodes: Nodes
-    clusters: Indices
-    memberships: np.ndarray[Any, Any]  # a row for each node, and a column for each cluster
+    clusters: Indices  # as the solver numbered them, from 0
     scores: Vector  # in the node's own cluster
-    scores_elsewhere: Vector  # the node's mean score in the other clusters
 
-    def row(self, position: int, rank: int) -> ClusterRow:
-        cluster = int(self.clusters[position])
-        return ClusterRow(
-            label=self.nodes.label,
-            name=self.nodes.name(position),
-            score=float(self.scores[position]),
-            rank=rank,
-            cluster=cluster,
-            membership=float(self.memberships[position, cluster]),
-            key=self.nodes.keys[position],
-        )
+    def membership(self, position: int) -> float:
+        """Return how surely a node belongs to its cluster."""
+        return 1.0
+
+    def ranked(self, count: int | None, scores: Vector | None = None) -> tuple[Indices, Indices]:
+        """Return the positions of each cluster's `count` best nodes, by cluster and best first, and their ranks."""
+        order = np.lexsort((-(self.scores if scores is None else scores), self.clusters))
+        ranks = positions_in_runs(self.clusters[order]) + 1
+        is_listed = ranks <= min(count or len(order), len(order))
+        return order[is_listed], ranks[is_listed]
 
 
 @dataclass(frozen=True, kw_only=True)
-class _RenumberedOutput(Output):
-    """A clustering's output, with the fit in the numbering that it stores."""
+class _NumberedOutput(Output):
+    """A clustering's output, with the number under which it stores each cluster."""
 
-    fit: HeProjI
+    numbers: Indices
 
 
 class Clustering(Result):
-    """Nodes of every label in shared clusters, as `cluster` returns them.
+    """Nodes in clusters, as `cluster` returns them.
 
     A successful `write` renumbers the clusters to match those that were stored under its name before. A dry run,
     or a write that is refused, leaves the numbers as they are.
 
     Attributes:
-        unassigned: By label, the number of nodes that have no relationship, and so no cluster.
-        agreement: The mean NMI of the starts with the likeliest one, or None if there was only one start.
-        sequence: The subnetworks in order, each with its `pivot` and its `supportive` labels.
+        unassigned: By label, the number of nodes that have no cluster.
+        modularity: That of Louvain's partition, before `min_size` applies. None for the other methods.
     """
 
+    _numbers_may_have_gaps = True
+
     def __init__(
-        self, metadata: RunMetadata, fit: HeProjI, nodes: Mapping[str, Nodes], unassigned: dict[str, int]
+        self,
+        metadata: RunMetadata,
+        members: Sequence[ClusterMembers],
+        count: int,
+        unassigned: dict[str, int],
+        modularity: float | None = None,
     ) -> None:
         super().__init__(metadata)
-        self._fit = fit
-        self._nodes = nodes
+        self._members = members
+        self._numbers: Indices = np.arange(count)  # what each of the solver's clusters is called
         self.unassigned = unassigned
-        self.agreement = fit.search.agreement
-        self.sequence = [{"pivot": pivot, "supportive": supportive} for pivot, supportive in fit.sequence.items()]
+        self.modularity = modularity
+
+    @property
+    def numbers(self) -> list[int]:
+        """The clusters' numbers, rising. They count from 0, unless a `write` has matched them with stored ones."""
+        return sorted(self._numbers.tolist())
 
     @property
     def sizes(self) -> list[dict[str, int]]:
-        """For each cluster, its number of nodes by label."""
-        k = self.parameters["k"]
-        counts = {group.nodes.label: np.bincount(group.clusters, minlength=k) for group in self._assigned(self._fit)}
-        return [{label: int(sizes[cluster]) for label, sizes in counts.items()} for cluster in range(k)]
+        """For each cluster, in the order of `numbers`, its number of nodes by label."""
+        return list(self._sizes_of(np.argsort(self._numbers)).values())
 
     @property
     def rows(self) -> list[ClusterRow]:
@@ -119,52 +117,26 @@ class Clustering(Result):
             UsageError: If `count` is less than 1.
         """
         check_count(count)
-        return [group.row(position, rank) for group, position, rank in self._ranked(count)]
+        return [self._row(self._members[group], position, rank) for group, position, rank in self._ranked(count)]
 
     def listings(self) -> list[Listing]:
-        """Return the tables that the command prints: any choice of k, the subnetworks, and one for each cluster."""
-        listings = []
-        if self._fit.modularities:
-            lines = [
-                (k, round(modularity, 3), "chosen" if k == self._fit.k else "")
-                for k, modularity in self._fit.modularities.items()
-            ]
-            listings.append(Listing("The number of clusters", ("k", "modularity", ""), lines))
-
-        title = "Subnetworks"
-        if self.agreement is not None:
-            title += f". The starts agree at NMI {self.agreement:.2f}"
-        listings.append(Listing(title, ("pivot", "supportive"), [list(step.values()) for step in self.sequence]))
-
-        leaders: dict[tuple[int, str], list[str]] = {}
-        for row in self.rows:
-            leaders.setdefault((row.cluster, row.label), []).append(row.name)
-        return listings + cluster_listings(self.sizes, leaders, self._distinctive_names())
+        """Return the table that the command prints, of the largest clusters."""
+        totals = sum(self._counts_by_label().values(), np.zeros(len(self._numbers), np.int64))
+        largest = np.lexsort((self._numbers, -totals))[:CLUSTERS_SHOWN]
+        return [table_of_largest(self._sizes_of(largest), self._leaders(largest), len(totals), self.modularity)]
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what `--format json` prints: how the clusters were found, their sizes, the metadata and the rows."""
-        distinctive = self._distinctive_names()
+        """Return what `--format json` prints: the clusters' sizes, the metadata and the rows."""
         clusters = [
-            {
-                "cluster": cluster,
-                "size": sum(sizes.values()),
-                "sizes": sizes,
-                "distinctive": {label: distinctive[cluster, label] for label in sizes},
-            }
-            for cluster, sizes in enumerate(self.sizes)
+            {"cluster": number, "size": sum(sizes.values()), "sizes": sizes}
+            for number, sizes in zip(self.numbers, self.sizes, strict=True)
         ]
-        return {
-            "sequence": self.sequence,
-            **asdict(self._fit.search),
-            "choice_of_k": [{"k": k, "modularity": modularity} for k, modularity in self._fit.modularities.items()],
-            "clusters": clusters,
-            "unassigned": self.unassigned,
-            **super().to_dict(),
-        }
+        return {"modularity": self.modularity, "clusters": clusters, "unassigned": self.unassigned, **super().to_dict()}
 
     def to_numpy(self) -> np.ndarray[Any, Any]:
-        """Return the memberships, with a row for each row of `to_pandas` and a column for each cluster."""
-        return np.array([group.memberships[position] for group, position, _ in self._ranked(None)])
+        """Return the cluster's number for each row of `to_pandas`. HeProjI gives the row's memberships instead."""
+        ranked = self._ranked(None)
+        return self._numbers[[self._members[group].clusters[position] for group, position, _ in ranked]]
 
     def to_pandas(self) -> pandas.DataFrame:
         """Return a table of every node that has a cluster.
@@ -175,7 +147,8 @@ class Clustering(Result):
         Raises:
             UsageError: If pandas is not installed.
         """
-        return data_frame([as_dict(row) for row in self.top(None)])
+        no_rows: dict[str, list[Any]] = {field.name: [] for field in fields(ClusterRow)}
+        return data_frame([as_dict(row) for row in self.top(None)] or no_rows)
 
     def to_networkx(self) -> networkx.DiGraph[Any]:
         """Return the nodes that have a cluster as a graph without edges.
@@ -184,122 +157,132 @@ class Clustering(Result):
             A graph whose nodes have `label`, `name`, `key`, `cluster`, `membership` and `score`.
         """
         graph = new_graph()
-        for group in self._assigned(self._fit):
-            attributes = {"cluster": group.clusters, "membership": group.memberships, "score": group.scores}
-            add_nodes(graph, group.nodes, attributes)
+        for members in self._members:
+            clusters = self._numbers[members.clusters]
+            attributes = {"cluster": clusters, "membership": self._memberships(members), "score": members.scores}
+            add_nodes(graph, members.nodes, attributes)
         return graph
 
-    def _assigned(self, fit: HeProjI) -> Iterator[_AssignedNodes]:
-        for label, nodes in self._nodes.items():
-            positions = np.flatnonzero(nodes.present & (fit.clusters[label] >= 0))
-            clusters = fit.clusters[label][positions]
-            scores = fit.ranks[label][positions, clusters]
-            totals = fit.ranks[label][positions].sum(axis=1)
-            scores_elsewhere = (totals - scores) / (fit.k - 1)
-            memberships = fit.memberships[label][positions]
-            yield _AssignedNodes(nodes.take(positions), clusters, memberships, scores, scores_elsewhere)
+    def _memberships(self, members: ClusterMembers) -> np.ndarray[Any, Any]:
+        return np.ones(len(members.nodes))
 
-    def _ranked(self, count: int | None) -> Iterator[tuple[_AssignedNodes, int, int]]:
-        """Yield the group, position and rank of each cluster's `count` best nodes of each label."""
-        groups = list(self._assigned(self._fit))
-        for cluster in range(self.parameters["k"]):
-            for group in groups:
-                members = np.flatnonzero(group.clusters == cluster)
-                best = members[top_indices(group.scores[members], count)]
-                for rank, position in enumerate(best.tolist(), 1):
-                    yield group, position, rank
+    def _row(self, members: ClusterMembers, position: int, rank: int) -> ClusterRow:
+        return ClusterRow(
+            label=members.nodes.label,
+            name=members.nodes.name(position),
+            score=float(members.scores[position]),
+            rank=rank,
+            cluster=int(self._numbers[members.clusters[position]]),
+            membership=members.membership(position),
+            key=members.nodes.keys[position],
+        )
 
-    def _distinctive_names(self) -> NamesByCluster:
-        """Return the members that tell each cluster from the others, by their share of the divergence from those."""
-        names = {}
-        for group in self._assigned(self._fit):
-            inside, elsewhere = group.scores, group.scores_elsewhere
-            # The floor keeps a node that the other clusters never reach from winning on that alone.
-            floor = _SCORE_FLOOR * inside + 1e-300
-            divergence = np.maximum(inside - elsewhere, 0) * np.log((inside + floor) / (elsewhere + floor))
-            for cluster in range(self._fit.k):
-                members = np.flatnonzero((group.clusters == cluster) & (divergence > 0))
-                best = members[top_indices(divergence[members], self.parameters["top"])]
-                names[cluster, group.nodes.label] = [group.nodes.name(position) for position in best.tolist()]
+    def _ranked(self, count: int | None) -> Iterator[tuple[int, int, int]]:
+        """Yield the place in `_members`, the position and the rank of each cluster's `count` best of each label."""
+        tables = []
+        for group, members in enumerate(self._members):
+            positions, ranks = members.ranked(count)
+            numbers = self._numbers[members.clusters[positions]]
+            tables.append(np.column_stack([numbers, np.full(len(positions), group), positions, ranks]))
+        table = np.concatenate(tables)
+        for _, group, position, rank in table[np.argsort(table[:, 0], kind="stable")].tolist():
+            yield group, position, rank
+
+    def _counts_by_label(self) -> dict[str, Indices]:
+        count = len(self._numbers)
+        return {members.nodes.label: np.bincount(members.clusters, minlength=count) for members in self._members}
+
+    def _sizes_of(self, clusters: Indices) -> dict[int, dict[str, int]]:
+        """Return the nodes of each label in these of the solver's clusters, by their numbers."""
+        counts = {label: sizes[clusters].tolist() for label, sizes in self._counts_by_label().items()}
+        return {
+            number: {label: sizes[position] for label, sizes in counts.items()}
+            for position, number in enumerate(self._numbers[clusters].tolist())
+        }
+
+    def _leaders(self, clusters: Indices) -> NamesByCluster:
+        """Return the names of the best nodes in these of the solver's clusters, by their numbers and label."""
+        names: dict[tuple[int, str], list[str]] = {}
+        for members in self._members:
+            positions, _ = members.ranked(self.parameters["top"])
+            names |= self._names_by_cluster(members, positions[np.isin(members.clusters[positions], clusters)])
+        return names
+
+    def _names_by_cluster(self, members: ClusterMembers, positions: Indices) -> dict[tuple[int, str], list[str]]:
+        names: dict[tuple[int, str], list[str]] = {}
+        numbers = self._numbers[members.clusters[positions]]
+        for number, position in zip(numbers.tolist(), positions.tolist(), strict=True):
+            names.setdefault((number, members.nodes.label), []).append(members.nodes.name(position))
         return names
 
     # Storing
 
+    def _numbered(self, numbers: Indices) -> Self:
+        renumbered = copy.copy(self)
+        renumbered._numbers = numbers
+        return renumbered
+
     def _output(self, name: str) -> Output:
-        fit = self._fit.renumbered(self._order_matching_stored(name))
-        layout = Layout(name)
-        values = []
-        for group in self._assigned(fit):
-            values += [
-                NodeValues(group.nodes, layout.cluster, group.clusters),
-                NodeValues(group.nodes, layout.membership, group.memberships),
-                NodeValues(group.nodes, layout.cluster_score, group.scores),
-            ]
-        hub_memberships = fit.memberships[fit.hubs[0]]
-        metadata = self._record() | {
-            "sequence": list(fit.sequence),
-            "hubs": fit.hubs,
-            "agreement": self.agreement,
-            "priors": (hub_memberships.sum(axis=0) / hub_memberships.sum()).tolist(),
+        numbers = _numbers_matching_stored([self], name, allow_gaps=self._numbers_may_have_gaps)
+        return self._numbered(numbers)._output_as_numbered(name)
+
+    def _output_as_numbered(self, name: str) -> Output:
+        """Return what to store under this name, with the clusters' present numbers."""
+        values = [values for members in self._members for values in self._node_values(members, Layout(name))]
+        return _NumberedOutput(name, self._record(), values, numbers=self._numbers)
+
+    def _node_values(self, members: ClusterMembers, layout: Layout) -> list[NodeValues]:
+        return [
+            NodeValues(members.nodes, layout.cluster, self._numbers[members.clusters]),
+            NodeValues(members.nodes, layout.cluster_score, members.scores),
+        ]
+
+    def _record(self) -> dict[str, Any]:
+        return super()._record() | {
+            "clusters": len(self._numbers),
+            "modularity": self.modularity,
             "unassigned": sum(self.unassigned.values()),
         }
-        return _RenumberedOutput(name, metadata, values, fit=fit)
 
     def _after_write(self, output: Output) -> None:
-        assert isinstance(output, _RenumberedOutput)
-        self._fit = output.fit
-
-    def _order_matching_stored(self, name: str) -> Indices:
-        """Return, for each cluster number that is stored under `name`, the cluster here that matches it best."""
-        from scipy.optimize import linear_sum_assignment
-
-        shared_nodes = self._metadata.database.read(lambda tx: self._count_shared_with_stored(tx, name))
-        # Of equally good matchings, this prefers the one that moves the fewest numbers.
-        tie_breaker = np.eye(len(shared_nodes)) / (2 * len(shared_nodes))
-        order: Indices = linear_sum_assignment(shared_nodes + tie_breaker, maximize=True)[1]
-        return order
-
-    def _count_shared_with_stored(self, tx: Transaction, name: str) -> np.ndarray[Any, Any]:
-        """Return how many nodes each stored cluster (a row) shares with each cluster here (a column)."""
-        k = self.parameters["k"]
-        shared_nodes = np.zeros((k, k))
-        record = read_record(tx, name)
-        if record is None:
-            return shared_nodes
-        for group in self._assigned(self._fit):
-            for location in record.locations_of(ValueRole.CLUSTER, group.nodes.real_label):
-                ids, values = stored.node_values(tx, location.on, location.key)
-                stored_clusters = np.array([_cluster_number(value, k) for value in values], np.int64)
-                positions = locate(ids, group.nodes.ids)
-                in_both = (positions >= 0) & (stored_clusters >= 0)
-                np.add.at(shared_nodes, (stored_clusters[in_both], group.clusters[positions[in_both]]), 1)
-        return shared_nodes
+        assert isinstance(output, _NumberedOutput)
+        self._numbers = output.numbers
 
 
-def _cluster_number(value: object, k: int) -> int:
-    return value if isinstance(value, int) and 0 <= value < k else -1
+def numbered_together(results: Sequence[Clustering], name: str | None) -> list[Clustering]:
+    """Return copies of the clusterings in which no two clusters have the same number.
 
-
-def cluster_listings(
-    sizes: list[dict[str, int]], leaders: NamesByCluster, distinctive: NamesByCluster | None = None
-) -> list[Listing]:
-    """Return a table for each cluster, with a line for each label: its size there, and its leaders.
-
-    A second line names the label's distinctive nodes, if enough of them are not among the leaders.
+    With a name, the numbers match those that are stored under it. Otherwise they count on from one to the next.
     """
-    listings = []
-    for cluster, sizes_by_label in enumerate(sizes):
-        lines: list[tuple[str, int | None, str]] = []
-        for label, size in sizes_by_label.items():
-            leading = leaders.get((cluster, label), [])
-            lines.append((label, size, _joined(leading)))
-            telling = (distinctive or {}).get((cluster, label), [])
-            if len(set(telling) - set(leading)) > _MIN_SHARE_OF_NEW_NAMES * len(telling):
-                lines.append(("  distinctive", None, _joined(telling)))
-        title = f"Cluster {cluster}: {sum(sizes_by_label.values()):,} nodes"
-        listings.append(Listing(title, ("label", "nodes", "leaders"), lines))
-    return listings
+    numbers = _consecutive_numbers(results)
+    if name is not None:
+        numbers = _numbers_matching_stored(_with_numbers(results, numbers), name, allow_gaps=True)
+    return _with_numbers(results, numbers)
 
 
-def _joined(names: list[str]) -> str:
-    return "; ".join(shortened(name, 50) for name in names)
+def _first_clusters(results: Sequence[Clustering]) -> Indices:
+    """Return where each result's clusters start, among those of all the results."""
+    return np.cumsum([0, *(len(result._numbers) for result in results[:-1])])
+
+
+def _consecutive_numbers(results: Sequence[Clustering]) -> Indices:
+    positions = (np.argsort(np.argsort(result._numbers)) for result in results)
+    return np.concatenate([first + own for first, own in zip(_first_clusters(results), positions, strict=True)])
+
+
+def _with_numbers(results: Sequence[Clustering], numbers: Indices) -> list[Clustering]:
+    by_result = np.split(numbers, _first_clusters(results)[1:])
+    return [result._numbered(own) for result, own in zip(results, by_result, strict=True)]
+
+
+def _numbers_matching_stored(results: Sequence[Clustering], name: str, *, allow_gaps: bool) -> Indices:
+    """Return the number of each cluster of each result, one result after the other."""
+    stored_members = results[0]._metadata.database.read(lambda tx: read_stored_numbers(tx, name))
+    ids = []
+    clusters = []
+    for result, first in zip(results, _first_clusters(results), strict=True):
+        ids += [members.nodes.ids for members in result._members]
+        clusters += [first + members.clusters for members in result._members]
+    all_members = np.concatenate(ids), np.concatenate(clusters)
+    current = np.concatenate([result._numbers for result in results])
+    return matching_numbers(all_members, current, stored_members, allow_gaps=allow_gaps)

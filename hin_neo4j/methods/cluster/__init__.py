@@ -1,1 +1,1 @@
-"""`hin cluster` puts nodes of every label into shared clusters, by HeProjI."""
+"""`hin cluster` puts nodes into clusters: by HeProjI, by Louvain, or as connected components."""

@@ -13,6 +13,7 @@ assert QUERIES, f"there are no queries in {FOLDER}"
 @pytest.fixture(scope="module", autouse=True)
 def further_results(sample, module_graph, hin):
     hin.similar("APTP", onto="WROTE").write("typical")
+    hin.cluster("APA", method="louvain").write("team")
     hin.predict("APC").write("MAY_PUBLISH_AT")
     module_graph.run("MATCH (a:Author)-[:WROTE]->(p) WHERE a.id % 2 = 0 WITH a, min(p.area) AS area SET a.area = area")
     hin.predict("Author.area").write("likely_area")
