@@ -9,6 +9,7 @@ import numpy as np
 import psutil
 
 import hin_neo4j
+from hin_neo4j.solvers.communities import louvain
 from hin_neo4j.solvers.corank import multirank
 from hin_neo4j.solvers.heproji import heproji
 from hin_neo4j.solvers.pathrank import pathrank
@@ -21,6 +22,7 @@ def main(method: str, arguments: list[object], options: dict[str, object], write
         pathsim([np.eye(20)] * 2).top()
         Push(pathrank(np.ones((2, 2)), [], np.eye(2), path=0)).top()
         heproji([("A", "B", np.eye(4))], 2)
+        louvain(np.ones((2, 2)))
         multirank([np.arange(2)] * 2, [np.arange(2)], np.ones(2))
     process, done = psutil.Process(), threading.Event()
     with hin_neo4j.connect() as hin:

@@ -16,7 +16,7 @@ from scipy.sparse import block_array, csr_array
 
 from benchmarks.harness import EXPERIMENTS, Bench, fill, table
 from hin_neo4j.methods.cluster.options import ClusterOptions
-from hin_neo4j.methods.cluster.read import read_for_cluster
+from hin_neo4j.methods.cluster.read import read_hops
 from hin_neo4j.running.run import Run
 from hin_neo4j.solvers.defaults import HEPROJI_STARTS
 from hin_neo4j.solvers.heproji import heproji
@@ -80,10 +80,10 @@ def read(running: Bench, truths: dict[str, str], **arguments: Any) -> LabelledNe
     run = Run(running.hin._session, "cluster", options)
 
     def work(reader: Any) -> LabelledNetwork:
-        found = read_for_cluster(run, reader, options)
+        found = read_hops(run, reader, options)
         return LabelledNetwork(
             [(hop.source.label, hop.target.label, found.network.matrix(hop)) for hop in found.hops],
-            {label: reader.values(label, found.nodes[label].ids, key) for label, key in truths.items()},
+            {label: reader.values(label, found.listed_ids[label], key) for label, key in truths.items()},
             [hop.relation.types[0] for hop in found.hops],
         )
 

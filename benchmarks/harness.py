@@ -46,7 +46,7 @@ class Bench:
         inherited = {key: value for key, value in os.environ.items() if not key.startswith(left_out)}
         return inherited | {"NEO4J_URI": self.server.state.uri, "NEO4J_PASSWORD": self.server.password}
 
-    def alone(self, method: str, *arguments: Any, write: str | None = None, **options: Any) -> dict[str, float]:
+    def alone(self, method: str, /, *arguments: Any, write: str | None = None, **options: Any) -> dict[str, float]:
         """Run a method in a fresh process: its seconds by phase, and its peak bytes in all and above idle."""
         request = json.dumps([method, arguments, options, write])
         command = [sys.executable, "-m", "benchmarks.alone", request]
