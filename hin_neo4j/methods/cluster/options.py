@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Literal
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.methods.common.options import PartOptions
 from hin_neo4j.running.options import ParallelOptions
 from hin_neo4j.solvers.defaults import (
     HEPROJI_INHERIT,
@@ -31,7 +32,7 @@ _HEPROJI_OPTIONS = (
 
 
 @dataclass(frozen=True)
-class ClusterOptions(ParallelOptions):
+class ClusterOptions(PartOptions, ParallelOptions):
     """Put nodes into clusters, and rank them within each (HeProjI, Louvain, connected components).
 
     Example: hin cluster --k 4 --write community
