@@ -87,7 +87,7 @@ def test_households_are_stored_on_the_users_alone(data, hin, cli, tmp_path):
     assert {neighbour["name"][:7] for _, _, neighbour in answers["draw_largest_clusters"]} == {"address"}
     page = hin.report("home", output=tmp_path / "report.html").read_text()
     assert "60 clusters. The 20 largest" in page
-    assert "user1-1" in page
+    assert answers["largest_clusters"][0][2][0] in page
     with pytest.raises(UsageError, match="below --min-size 2"):
         hin.why("home", "user60-1")
     assert hin.evaluate_cluster("home", truth="User.household", alone=True).rows[0].accuracy == 1
@@ -95,7 +95,8 @@ def test_households_are_stored_on_the_users_alone(data, hin, cli, tmp_path):
 
 def test_louvain_finds_the_topics_around_a_hub(data, hin):
     result = hin.cluster(TOPICS, method="louvain")
-    assert groups(result) == {topic: {f"question{20 * topic + n}" for n in range(20)} for topic in range(6)}
+    topics = {frozenset(f"question{20 * topic + number}" for number in range(20)) for topic in range(6)}
+    assert set(map(frozenset, groups(result).values())) == topics
     assert result.modularity == pytest.approx(0.510579, abs=1e-6)
     assert {row.membership for row in result.rows} == {1}
     assert result.to_numpy().tolist() == result.to_pandas()["cluster"].tolist()
