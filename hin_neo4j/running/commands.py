@@ -83,6 +83,8 @@ class Command(Generic[Arguments, Answer]):
         purpose = inspect.cleandoc(self.options.__doc__ or "").partition("\n\nExample")[0]
         arguments = "".join(f"\n    {field.attribute}: {field.option.help}" for field in declared_fields(self.options))
         returned = self._function.__annotations__["return"]
+        if hasattr(self.options, "per"):
+            returned += ". With `per`, one Result for all parts, which has the same rows and conversions."
         errors = (
             "Raises:\n    UsageError: An argument is wrong, or does not fit the graph. For a path, it is a PathError."
             "\n    HinError: The work failed, as when the server is lost."

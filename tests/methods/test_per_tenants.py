@@ -118,3 +118,16 @@ def test_in_memory_takes_no_newer_node_for_a_shared_one(shop, hin):
         memory.rank("Customer-[:BOUGHT]-Product", per="tenant")
         shop.run("MATCH (c:Customer {name: 'Joren'}) CREATE (c)-[:LIKES]->(:Product {name: 'Lathe', tenant: 'b'})")
         assert [row.name for row in memory.rank("Customer-[:LIKES]-Product", per="tenant").rows] == ["Joren", "Saw"]
+
+
+def test_a_job_file_can_divide_by_what_an_earlier_job_stored(shop, hin, tmp_path):
+    """Each customer's score is a part, and those of Ilka and Odo in tenant b are equal."""
+    job = "[[jobs]]\ncommand = '{}'\npath = 'Customer-Product-Customer'\nwrite = '{}'\n"
+    (tmp_path / "jobs.toml").write_text(job.format("rank", "level") + job.format("similar", "ALIKE") + "per = 'level'")
+    assert hin.run(tmp_path / "jobs.toml").failed == 0
+    assert [row[:3] for row in shop.run(STORED)] == [("b", "Ilka", "Odo")]
+    assert hin.show("ALIKE").record["reads"]["results"] == ["level"]
+    with hin.in_memory() as memory:
+        assert len(memory.similar(PATH, per="level").rows) == 2
+        memory.rank(PATH, alpha=0).write("level")  # which gives everyone the same score
+        assert len(memory.similar(PATH, per="level").rows) == 6

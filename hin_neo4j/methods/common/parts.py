@@ -14,6 +14,7 @@ from hin_neo4j.errors import UsageError, counted, listing
 from hin_neo4j.methods.common.options import ListOptions, PartOptions, RestartOptions
 from hin_neo4j.paths.formatting import format_name
 from hin_neo4j.paths.model import MetaPath
+from hin_neo4j.paths.references import require_weights_followed
 from hin_neo4j.results.base import Result
 from hin_neo4j.results.parts import ResultByPart
 from hin_neo4j.running.run import Run
@@ -36,14 +37,14 @@ Method = Callable[[Session, Any], Result]
 NO_INSTANCE = "The path has no instance in it."
 
 
-def read_side_by_side(run: Run, reader: GraphReader, path: MetaPath, options: PartOptions) -> SideBySide | None:
+def read_side_by_side(reader: GraphReader, path: MetaPath, options: PartOptions) -> SideBySide | None:
     """Read a plain path's hops in all parts at once, or return None if the parts must be run one by one."""
     # A walk of several steps may pass through other parts, and each part counts ages from its own newest date.
     if options.half_life or any(hop.relation.lengths for hop in path.hops):
         return None
     graph = SideBySide.read(Partition(reader, str(options.per)), path.hops)
     if graph is not None:
-        run._require_weights_followed(reader)
+        require_weights_followed(options.weight, options.default_weight, reader.schema, options.half_life, path.hops)
         require_instance(reader.schema, path, graph.network)
     return graph
 

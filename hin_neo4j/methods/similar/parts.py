@@ -83,7 +83,7 @@ def _read(run: Run, reader: GraphReader, options: SimilarOptions) -> _PartsToCom
     source, target = path.source.label, path.target.label
     chosen = chosen_sources(reader, source, options)
     allowed = allowed_targets(reader, target, options.only) if options.only else None
-    graph = read_side_by_side(run, reader, path, options)
+    graph = read_side_by_side(reader, path, options)
     if graph is None:
         return None
 

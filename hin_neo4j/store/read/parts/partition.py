@@ -149,8 +149,10 @@ class Partition:
 
     def _read_label(self, label: str) -> PartedNodes:
         own_ids, stored = self.whole.label_values(label, self.property)
-        # Asked for by name: a node that is made meanwhile must not pass for a shared one.
-        shared_ids = self.whole.matching(Place(label, Comparison(self.property, "IS NULL")))
+        # The shared nodes are listed too, since one that is made later must not pass for one of them.
+        shared_ids = NO_IDS
+        if len(own_ids) != self.whole.schema.node_bound(label):
+            shared_ids = self.whole.matching(Place(label, Comparison(self.property, "IS NULL")))
 
         def name(position: int) -> str:
             id = int(own_ids[position])
@@ -162,6 +164,11 @@ class Partition:
         order = np.argsort(ids, kind="stable")
         return PartedNodes(ids[order], PartColumn(column.parts, codes[order]))
 
+    def _parts_of(self, label: str, ids: Ids) -> PartColumn:
+        # Logged again, so that the cached step which asks is dropped too if a stored result changes the property.
+        self.whole.log.node_properties.add((label, self.property))
+        return self.label(label).parts_of(ids)
+
     def matching(self, place: Place) -> PartedNodes:
         """Return the nodes that may stand at a place."""
         nodes = self.label(place.label)
@@ -170,13 +177,19 @@ class Partition:
 
         def read() -> PartedNodes:
             ids = self.whole.matching(place)
-            return PartedNodes(ids, nodes.parts_of(ids))
+            return PartedNodes(ids, self._parts_of(place.label, ids))
 
         return self._cached(("place", place), read)
 
     def names(self, label: str) -> Nodes:
         """Return the names and fingerprints of all of a label's nodes, in the order of their ids."""
-        return self._cached(("names", label), lambda: self.whole.nodes(label, self.label(label).ids))
+        ids = self.label(label).ids
+
+        def read() -> Nodes:
+            self.whole.log.node_properties.add((label, self.property))  # these are the nodes that were read with it
+            return self.whole.nodes(label, ids)
+
+        return self._cached(("names", label), read)
 
     def label_values(self, label: str, key: str) -> tuple[PartedNodes, NDArray[np.object_]]:
         """Return the nodes of a label that have a property, and its values."""
@@ -184,7 +197,7 @@ class Partition:
         def read() -> tuple[PartedNodes, NDArray[np.object_]]:
             ids, values = self.whole.label_values(label, key)
             order = np.argsort(ids)
-            return PartedNodes(ids[order], self.label(label).parts_of(ids[order])), values[order]
+            return PartedNodes(ids[order], self._parts_of(label, ids[order])), values[order]
 
         self.label(label)
         return self._cached(("values", label, key), read)
@@ -204,11 +217,10 @@ class Partition:
     def _read_hop(self, hop: Hop, keys: Sequence[ValueKey]) -> PartedEdges:
         whole = self.whole
         whole.log.relationship_properties.update((type, self.property) for type in hop.relation.types)
-        has_property = whole.schema.has_property(hop.relation, self.property)
+        has_property = whole.schema.any(hop.relation, Comparison(self.property, "IS NOT NULL"))
         wanted = [*keys, self.property] if has_property else keys
         edges, values = whole.edges_with(hop, wanted) if wanted else (whole.edges(hop), [])
-        sources, targets = self.label(hop.source.label), self.label(hop.target.label)
-        column = sources.parts_of(edges.sources) & targets.parts_of(edges.targets)
+        column = self._parts_of(hop.source.label, edges.sources) & self._parts_of(hop.target.label, edges.targets)
         if has_property:
             column &= self._column_of_relationships(hop, edges, values[-1])
         return PartedEdges(edges, values[: len(keys)], column)
