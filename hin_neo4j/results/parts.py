@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from hin_neo4j.errors import UsageError, counted, listing
 from hin_neo4j.results.base import Result
+from hin_neo4j.results.clusters import Clustering, numbered_together
 from hin_neo4j.results.merging import merged_output
 from hin_neo4j.results.nodes import new_graph
 from hin_neo4j.running.metadata import RunMetadata
@@ -177,7 +178,10 @@ class ResultByPart(Result):
 
     def _output(self, name: str) -> Output:
         self._numbered_for_write = _with_unique_clusters(self._results, name)
-        outputs = {part: result._output(name) for part, result in self._numbered_for_write.items()}
+        outputs = {
+            part: result._output_as_numbered(name) if isinstance(result, Clustering) else result._output(name)
+            for part, result in self._numbered_for_write.items()
+        }
         by_part = self._by_part({part: output.metadata for part, output in outputs.items()})
         first = next(iter(outputs.values())).metadata
         record = self._record() | {field: first.get(field) for field in _SHAPE_FIELDS} | {"by_part": by_part}
@@ -196,7 +200,8 @@ def _with_part(row_class: Any) -> type[Any]:
 
 def _with_unique_clusters(results: Mapping[Part, Result], name: str | None) -> Mapping[Part, Result]:
     """Return clusterings with numbers that are unique across the parts, and match those stored under `name`."""
-    return results
+    clusterings = [result for result in results.values() if isinstance(result, Clustering)]
+    return dict(zip(results, numbered_together(clusterings, name), strict=True)) if clusterings else results
 
 
 def _names(parts: Iterable[Part]) -> str:

@@ -11,7 +11,7 @@ from hin_neo4j.methods import METHODS
 from hin_neo4j.methods.by_part import SIDE_BY_SIDE
 
 TENANTS = ("a", "b")
-# A method without a line here fails the checks. The first call of each is also stored.
+# A method without a line here fails the checks.
 CALLS = {
     "rank": [
         {"path": "Customer-[:BOUGHT]-Product-Category", "weight": "BOUGHT.day"},
@@ -31,17 +31,24 @@ CALLS = {
         {"path": "Customer-[:BOUGHT]-Product", "measure": "dwpc", "half_life": ["BOUGHT.day=3", "Product.size=2"]},
     ],
     "recommend": [{"path": "Customer-[:BOUGHT]-Product-Category-Product", "fill": True, "top": 4}],
-    "cluster": [{"k": 3, "starts": 1}],
+    "cluster": [
+        {"k": 3, "starts": 1},
+        {"method": "louvain"},
+        {"method": "components", "path": "Product-[:NEEDS]-Product", "min_size": 2},
+    ],
     "predict": [
         {"subject": "BOUGHT", "top": 2},
         {"subject": "Product.aisle"},
         {"subject": "Product.aisle", "value": "aisle1"},
     ],
 }
-READY = [name for name in METHODS if hasattr(METHODS[name].options, "per")]
 EVERY_CALL = [
-    pytest.param(method, call, id=f"{method}{number}") for method in READY for number, call in enumerate(CALLS[method])
+    pytest.param(method, call, id=f"{method}{number}")
+    for method in METHODS
+    for number, call in enumerate(CALLS[method])
 ]
+# Each method's first call, and those that store another shape.
+STORED_CALLS = [call for call in EVERY_CALL if call.id.endswith("0") or call.id in ("cluster1", "predict1", "predict2")]
 
 
 @pytest.fixture(scope="module")
@@ -156,18 +163,22 @@ def test_all_parts_at_once_give_what_one_after_another_does(shops, hin, method, 
     assert at_once.parameters == one_by_one.parameters
 
 
-@pytest.mark.parametrize("method", READY)
-def test_a_result_of_all_parts_from_write_to_drop(shops, hin, method, tmp_path):
+def score_of(row):
+    return row.confidence if hasattr(row, "confidence") else row.score
+
+
+@pytest.mark.parametrize(("method", "call"), STORED_CALLS)
+def test_a_result_of_all_parts_from_write_to_drop(shops, hin, method, call, tmp_path):
     before = shops.snapshot()
-    result = solved(hin, method, CALLS[method][0], per="tenant")
+    result = solved(hin, method, call, per="tenant")
     assert result.write("x").transactions == 1
     rows = all_rows(result)
     if hasattr(rows[0], "source"):
         stored = {(source, target): score for source, target, score, _ in shops.links("x")}
         expected = {(row.source, row.target): row.score for row in rows}
     else:
-        stored = shops.scores("x_score") or shops.scores("x")
-        expected = {row.name: row.score for row in rows if not is_shared(row.name)}
+        stored = shops.scores("x_score") or shops.scores("x_confidence") or shops.scores("x")
+        expected = {row.name: score_of(row) for row in rows if not is_shared(row.name)}
     assert stored == expected
     assert list(hin.show("x").record["by_part"]) == list(TENANTS)
     assert set(shops.value("MATCH (p:HinPath) RETURN collect(p.part)")) in (set(), set(TENANTS))
@@ -177,11 +188,11 @@ def test_a_result_of_all_parts_from_write_to_drop(shops, hin, method, tmp_path):
     row = next(row for row in rows if row.part == "b" and not is_shared(getattr(row, "name", "")))
     reasons = hin.why("x", *([row.source, row.target] if hasattr(row, "source") else [row.name]))
     assert reasons.notes == []
-    assert reasons.score == pytest.approx(getattr(row, "membership", row.score))
+    assert reasons.score == pytest.approx(row.membership if result.method == "heproji" else score_of(row))
     assert "a c" not in str(reasons.rows)
 
     answers = [shops.run(query.cypher) for query in hin.show("x").queries]
-    assert any(answers)
+    assert sum(map(bool, answers)) >= 2
     assert "'b " not in str(answers)
     hin.report(output=tmp_path / "report.html")
     _, of_a, of_b = (tmp_path / "report.html").read_text().split("<h3>tenant ")
@@ -194,7 +205,7 @@ def test_a_result_of_all_parts_from_write_to_drop(shops, hin, method, tmp_path):
     assert shops.snapshot() == before
 
 
-@pytest.mark.parametrize("method", READY)
+@pytest.mark.parametrize("method", METHODS)
 def test_in_memory_answers_again_without_the_server(shops, hin, method, queries):
     with hin.in_memory() as memory:
         first = solved(memory, method, CALLS[method][0], per="tenant")
@@ -235,3 +246,25 @@ def test_why_explains_a_shared_node_within_the_part_that_where_names(shops, hin)
     with pytest.raises(UsageError, match="can only choose a part"):
         hin.why("x", "b p1", where="Product.size > 0")
     hin.drop("x")
+
+
+def test_cluster_numbers_are_unique_across_parts_and_outlast_a_new_part(shops, hin):
+    result = hin.cluster(per="tenant", starts=1)
+    result.write("x")
+    numbers = {tenant: {row.cluster for row in result.top(None) if row.part == tenant} for tenant in TENANTS}
+    assert numbers["a"].isdisjoint(numbers["b"])
+    before = shops.scores("x")
+    assert before == {row.name: row.cluster for row in result.top(None) if not is_shared(row.name)}
+    by_part = hin.show("x").record["by_part"]
+    vector = shops.scores("x_membership")["b c1"]
+    assert len(vector) == by_part["b"]["parameters"]["k"]
+    assert by_part["b"]["cluster_numbers"][vector.index(max(vector))] == before["b c1"]
+
+    # A part that sorts first, and would take the lowest numbers if nothing were stored.
+    shops.run("MATCH (p {name: 's p10'}) CREATE (:Customer {name: '0 c', tenant: '0'})-[:BOUGHT]->(p)")
+    assert hin.refresh("x").failed == 0
+    after = shops.scores("x")
+    shops.run("MATCH (n {tenant: '0'}) DETACH DELETE n")
+    hin.drop("x")
+    assert after.pop("0 c") not in numbers["a"] | numbers["b"]
+    assert after == before
