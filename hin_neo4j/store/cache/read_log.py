@@ -1,8 +1,10 @@
 """The one place where a run records what it reads.
 
-The cache's invalidation, a record's `reads` and the order of a refresh all follow from this log.
+The cache's invalidation, a record's `reads` and `digest`, and the order of a refresh all follow from this log.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from hin_neo4j.paths.elements import (
@@ -31,6 +33,7 @@ class ReadLog:
     node_properties: set[tuple[str, str]] = field(default_factory=set)  # each as its label and its key
     relationship_properties: set[tuple[str, str]] = field(default_factory=set)  # each as its type and its key
     scored_labels: set[str] = field(default_factory=set)  # whose nodes were read to stand in the result
+    digest_terms: set[str] = field(default_factory=set)  # a hash of each thing that was read
     notes: list[str] = field(default_factory=list)  # what the user should know about the data
     bytes: int = 0  # an estimate of the memory that the whole hops and the nodes take
 
@@ -41,8 +44,18 @@ class ReadLog:
         self.node_properties |= other.node_properties
         self.relationship_properties |= other.relationship_properties
         self.scored_labels |= other.scored_labels
+        self.digest_terms |= other.digest_terms
         self.notes += other.notes
         self.bytes += other.bytes
+
+    @contextmanager
+    def setting_aside(self, terms: set[str]) -> Iterator[None]:
+        """Put the digest's terms for what the block reads into `terms`, and not into this log."""
+        own, self.digest_terms = self.digest_terms, terms
+        try:
+            yield
+        finally:
+            self.digest_terms = own
 
     def dependencies(self, view: ResolvedView) -> Dependencies:
         """Return the real labels, types and properties that were read, those in conditions and kinds included."""

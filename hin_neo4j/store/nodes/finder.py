@@ -52,6 +52,7 @@ class NodeFinder:
     def __init__(self, schema: LiveSchema, matcher: Matcher | None = None) -> None:
         self._schema = schema
         self._matcher = matcher or Matcher(schema)
+        self.found: set[tuple[str, NodeRef]] = set()  # each text that was resolved, with its node
 
     def find(self, text: str, labels: Sequence[str], preferred: Sequence[str] = ()) -> NodeRef:
         """Return the one node of these labels that the text names, or raise `UsageError`.
@@ -60,7 +61,9 @@ class NodeFinder:
         """
         node = self._find(text, _single_labels(labels), _single_labels(preferred))
         asked_for = next(label for label in [*preferred, *labels] if node.label in member_labels(label))
-        return NodeRef(asked_for, node.id)
+        node = NodeRef(asked_for, node.id)
+        self.found.add((text, node))
+        return node
 
     def _find(self, text: str, labels: Sequence[str], preferred: Sequence[str]) -> NodeRef:
         others = [label for label in labels if label not in preferred]

@@ -15,6 +15,7 @@ from hin_neo4j.paths.elements import Place, Relation, Weight, member_labels
 from hin_neo4j.paths.model import Hop, MetaPath
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.store.cache.cache import CacheKey
+from hin_neo4j.store.cache.digest import Column, TableHash, digest_of
 from hin_neo4j.store.cache.read_log import ReadLog
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
@@ -88,6 +89,10 @@ class GraphReader:
         self._time_scales: dict[Weight, TimeScale] = {}
         self._included: dict[str, list[Ids]] = defaultdict(list)
         self._value_type_notes: dict[Place | Relation, list[str]] = {}
+        # A neighbourhood has the same digest whether its hops are sought or read whole. So these hold the terms of the
+        # hops that were read whole only for that, and the nodes that it reaches.
+        self._terms_set_aside: dict[Hop, set[str]] = defaultdict(set)
+        self._neighbourhood: list[Ids] = []
 
     @property
     def notes(self) -> list[str]:
@@ -104,6 +109,28 @@ class GraphReader:
         This reader always computes it. That of `in_memory` does so once.
         """
         return Cached(compute())
+
+    # The digest
+
+    def digest(self) -> str:
+        """Return a text that is the same for two runs if, and only if, they have read the same."""
+        terms = set(self.log.digest_terms)
+        for text, node in self.finder.found:
+            terms |= TableHash(f"{node.label} {text}", self.tx.ids).add([np.array([node.id])]).terms()
+        return digest_of(terms)
+
+    def add_to_digest(self, what: str, ids: Ids | None = None, values: Column | None = None) -> None:
+        """Make the digest depend on the text `what` or, under that name, on these nodes and their values.
+
+        A method calls this only for what decides its result and did not come from this reader's hops, nodes or values.
+        """
+        if ids is None:
+            self.log.digest_terms.add(what)
+        else:
+            self._log_nodes(what, ids, values)
+
+    def _log_nodes(self, what: str, ids: Ids, values: Column | None = None) -> None:
+        self.log.digest_terms |= TableHash(what, self.tx.ids).add([ids], [values]).terms()
 
     # Memory
 
@@ -142,6 +169,8 @@ class GraphReader:
         self.require_room([*self._whole, *unread])
         for hop in unread:
             self._whole[hop] = self._read_whole(hop)
+        for hop in forward_hops:
+            self.log.digest_terms |= self._terms_set_aside.pop(hop, set())
 
     def read_paths(self, *paths: MetaPath) -> Network:
         """Read these whole paths, each of which must have an instance, and return their network."""
@@ -173,6 +202,14 @@ class GraphReader:
 
     def chunks(self, hop: Hop, keys: Sequence[ValueKey] = ()) -> Iterator[Chunk]:
         """Stream a whole hop from the server, with the values that `edges_with` describes."""
+        table = TableHash(f"{hop} {list(map(str, keys))}", self.tx.ids)
+        with closing(self._weighted_chunks(hop, keys)) as chunks:
+            for edges, values in chunks:
+                table.add([edges.sources, edges.targets], [edges.weights, *values])
+                yield edges, values
+        self.log.digest_terms |= table.terms()
+
+    def _weighted_chunks(self, hop: Hop, keys: Sequence[ValueKey]) -> Generator[Chunk, None, None]:
         self.check(hop)
         properties = [key for key in keys if isinstance(key, str)]
         self.log.relationship_properties.update(product(hop.relation.types, properties))
@@ -230,13 +267,21 @@ class GraphReader:
         expanded, edges = self._partial.get(hop, _NOTHING_READ)
         new = sources[~np.isin(sources, expanded)]
         if self._is_quicker_whole(hop, len(new)):
-            edges = self.edges(hop)
+            terms: set[str] = set()
+            with self.log.setting_aside(terms):
+                edges = self.edges(hop)
+            self._terms_set_aside[hop.forward()] = terms
         else:
             edges = Edges.join([edges, *self._seek(hop, new)])
             self._partial[hop] = _PartialHop(np.concatenate([expanded, new]), edges)
             held = sum(len(partial.edges) for partial in self._partial.values())
             self.budget.require(BYTES_PER_RELATIONSHIP * held, "This neighbourhood")
-        return Numbering([edges.targets[np.isin(edges.sources, sources)]]).ids
+        edges = edges.take(np.isin(edges.sources, sources))
+        table = TableHash(f"some of {hop}", self.tx.ids).add([edges.sources, edges.targets], [edges.weights])
+        self.log.digest_terms |= table.terms()
+        reached = Numbering([edges.targets]).ids
+        self._neighbourhood += [sources, reached]
+        return reached
 
     def expand_path(self, path: MetaPath, sources: Ids, steps: int | None = None) -> list[list[Ids]]:
         """Read what these nodes reach along the path, or its first steps. Return each layer's nodes, by place."""
@@ -307,13 +352,17 @@ class GraphReader:
         self._check_value_types(place)
         formatter = self.schema.formatter()
         ids, _ = scan(self.tx, formatter.query(f"MATCH {formatter.place(place, 'n')}"))
+        self._log_nodes(repr(place), ids)
         return Numbering([ids]).ids
 
     def nodes(self, label: str, ids: Ids) -> Nodes:
         """Return the names and fingerprints of nodes that are to stand in the result, in the order of `ids`."""
         self.log.scored_labels.add(label)
         self.log.bytes += BYTES_PER_NODE * len(ids)
-        return self._read_nodes(label, ids)
+        nodes = self._read_nodes(label, ids)
+        in_reach = np.isin(ids, np.concatenate(self._neighbourhood)) if self._neighbourhood else slice(None)
+        self._log_nodes(f"keys of {label}", ids[in_reach], nodes.keys[in_reach])
+        return nodes
 
     def name_of(self, node: NodeRef) -> str:
         """Return the name of a node that the result only mentions."""
@@ -328,12 +377,16 @@ class GraphReader:
     def values(self, label: str, ids: Ids, key: str) -> list[Any]:
         """Return each of these nodes' value of a property, or None."""
         self.log.node_properties.add((label, key))
-        return read_values(self.tx, self.schema.resolved_view.real_label(label), ids, key)
+        values = read_values(self.tx, self.schema.resolved_view.real_label(label), ids, key)
+        self._log_nodes(f"some of {label}.{key}", ids, values)
+        return values
 
     def label_values(self, label: str, key: str) -> tuple[Ids, np.ndarray[Any, Any]]:
         """Return the nodes of a label that have a property, and its values."""
         self.log.node_properties.add((label, key))
-        return label_values(self.schema, label, key)
+        ids, values = label_values(self.schema, label, key)
+        self._log_nodes(f"{label}.{key}", ids, values)
+        return ids, values
 
 
 class LoggingMatcher(Matcher):

@@ -84,6 +84,8 @@ class StepReader:
         for domain in set(self._domains):
             if domain.label:
                 domain.nodes = self._reader.nodes(domain.label, np.array(domain.values, np.int64))
+                # Unlike other names, these are stored with the result.
+                self._reader.add_to_digest(f"names of {domain.label}", domain.nodes.ids, domain.nodes.names)
         return self._domains
 
     def _modes(self, position: int, *, on_relationships: bool) -> list[int]:

@@ -9,6 +9,7 @@ import numpy as np
 from hin_neo4j.paths.elements import ANY, Direction, Place, Relation, Weight
 from hin_neo4j.paths.model import Hop
 from hin_neo4j.solvers.matrices import Vector
+from hin_neo4j.store.cache.digest import Column
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.finder import NodeFinder, NodeRef
 from hin_neo4j.store.nodes.node_set import Nodes
@@ -46,6 +47,9 @@ class PartReader(GraphReader):
     def _positions(self, column: PartColumn) -> Ids:
         return np.flatnonzero(column.codes != NOWHERE) if self._part is None else column.within(self._part)
 
+    def add_to_digest(self, what: str, ids: Ids | None = None, values: Column | None = None) -> None:
+        self._partition.whole.add_to_digest(f"{what} in {self._part!r}", ids, values)
+
     # Hops
 
     def require_room(self, hops: Sequence[Hop]) -> None:
@@ -70,7 +74,13 @@ class PartReader(GraphReader):
     # Weights
 
     def node_numbers(self, weight: Weight) -> NodeNumbers:
-        return self._partition.once(("numbers", weight), lambda: self._partition.whole.node_numbers(weight))
+        def read() -> NodeNumbers:
+            whole = self._partition.whole
+            numbers = whole.node_numbers(weight)
+            whole.add_to_digest(repr(weight), numbers.ids, numbers.values)  # its hops are read without them
+            return numbers
+
+        return self._partition.once(("numbers", weight), read)
 
     def time_scale(self, weight: Weight) -> TimeScale:
         """Return the whole graph's scale, but with the newest value within this part."""
