@@ -19,8 +19,7 @@ def refresh_order(records: Sequence[Record], names: Collection[str]) -> tuple[li
     `records` are all that are stored. Each result comes after those that it reads, directly or through others.
     Results that read each other come oldest first.
     """
-    direct = {record.name: set(_results_read(record, records)) for record in records}
-    upstream = {name: _reachable(name, direct) for name in names}
+    upstream = upstream_results(records)
     created = {record.name: str(record.properties.get("created_at")) for record in records}
     # With itself, a result has more upstream than any that it reads, and within a cycle all have the same.
     order = sorted(names, key=lambda name: (len(upstream[name] | {name}), created[name]))
@@ -30,6 +29,12 @@ def refresh_order(records: Sequence[Record], names: Collection[str]) -> tuple[li
         if name in upstream[name]
     )
     return order, [_cycle_note(cycle) for cycle in cycles]
+
+
+def upstream_results(records: Sequence[Record]) -> dict[str, set[str]]:
+    """Return, for each stored result, the results that it reads, directly or through others."""
+    direct = {record.name: set(_results_read(record, records)) for record in records}
+    return {name: _reachable(name, direct) for name in direct}
 
 
 def _results_read(record: Record, records: Sequence[Record]) -> Iterator[str]:

@@ -13,7 +13,7 @@ from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.node_set import Nodes
 from hin_neo4j.store.nodes.numbering import NO_IDS
-from hin_neo4j.store.records.record import Location
+from hin_neo4j.store.records.record import Location, Record
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,8 @@ class Output:
     node_values: Sequence[NodeValues] = ()
     pairs: Pairs | None = None
     relations: Sequence[dict[str, Any]] = ()  # the properties of each :HinPath
+    tolerance: float = 0.0  # a stored score stays while it is within this share of its new value
+    replacing: Record | None = None  # if given, nothing is written unless this is still the stored record
 
     @property
     def size(self) -> int:
@@ -108,9 +110,9 @@ class Output:
 
     @property
     def described(self) -> dict[str, Any]:
-        """The record's fields that describe the run: the metadata, and the labels that were scored."""
+        """The record's fields that describe the run: the metadata, the labels that were scored, and any tolerance."""
         labels = list(dict.fromkeys(nodes.label for nodes in self.node_sets))
-        return self.metadata | {"labels": labels}
+        return self.metadata | {"labels": labels, "write_tolerance": self.tolerance or None}
 
     def is_finite(self) -> bool:
         """Return whether no number is NaN or infinite."""

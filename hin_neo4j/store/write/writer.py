@@ -22,6 +22,7 @@ from hin_neo4j.store.connection.database import Database, Transaction
 from hin_neo4j.store.connection.failures import Blocked, TooLarge
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.numbering import Numbering
+from hin_neo4j.store.readback.status import count_values
 from hin_neo4j.store.records.layout import check_name
 from hin_neo4j.store.records.record import Record, read_record
 from hin_neo4j.store.write import indexes, leftovers, recording
@@ -69,6 +70,10 @@ class WriteReport:
     dry_run: bool
     seconds: float
     notes: list[str] = field(default_factory=list)
+
+
+class ResultChangedError(HinError):
+    """The result that was to be replaced has been dropped or replaced meanwhile, so nothing was written."""
 
 
 class _Busy(Exception):
@@ -126,6 +131,13 @@ def _refusal(tx: Transaction, ownership: Ownership, cause: str, relabelled_note:
 
 def _stored_size(record: Record | None) -> int:
     return int(record.properties.get("size", 0)) if record else 0
+
+
+def _is_same_write(record: Record | None, other: Record) -> bool:
+    """Return whether two readings of a record show the same write, at the same stage."""
+    return record is not None and all(
+        record.properties.get(key) == other.properties.get(key) for key in ("run", "status")
+    )
 
 
 class _Writer:
@@ -249,7 +261,9 @@ class _Writer:
         locked = self._lock_free_record(tx)
         # The scope is stored too, because a record without that field tells less once it is incomplete.
         scope = Scope.of_record(locked.record, locked.element_id)
-        locked.update({"status": "incomplete", "run": self._run} | scope.as_properties(locked.element_id))
+        # `dropping` keeps a worker from restoring a result whose drop broke off.
+        claim = {"status": "incomplete", "run": self._run, "dropping": True}
+        locked.update(claim | scope.as_properties(locked.element_id))
 
     def _begin(self, tx: Transaction, max_changes: int) -> None:
         """Write everything if it is at most `max_changes` changes. Otherwise claim the record for batches."""
@@ -276,7 +290,7 @@ class _Writer:
     def _claim_for_batches(self, locked: LockedRecord, old_scope: Scope) -> None:
         """Mark the record as incomplete and as the owner of old and new values, so that a later run finds both."""
         size = max(self._output.size, _stored_size(locked.record))
-        claim = {"status": "incomplete", "run": self._run, "size": size, "done": 0}
+        claim = {"status": "incomplete", "run": self._run, "size": size, "done": 0, "dropping": self._dropping or None}
         claim |= (old_scope | self._scope).as_properties(locked.element_id)
         locked.update(claim if self._dropping else self._output.described | claim)
 
@@ -289,6 +303,8 @@ class _Writer:
 
     def _check(self, tx: Transaction, output: Output, record: Record | None) -> Ownership:
         """Return what the result owns, or refuse an output that would overwrite more. Set the scope and the notes."""
+        if output.replacing and not _is_same_write(record, output.replacing):
+            raise ResultChangedError(f"{output.name} was dropped or replaced meanwhile, and is left as it is.")
         ownership = Ownership(tx, output.name)
         self._scope = Scope.of_output(output)
         if not (tx.ids.lasting or self._dropping):  # such ids would mean nothing to a later connection
@@ -355,6 +371,8 @@ class _Writer:
             "pairs": len(stored.pairs or ()),
             "skipped": len(self._missing_nodes),
         }
+        if stored.pairs is not None and stored.pairs.onto:  # parallel relationships each hold their pair's score
+            outcome["value_count"] = count_values(locked.tx, stored.locations)
         locked.replace(stored.described | outcome | self._scope.as_properties(locked.element_id))
 
     def _mark_complete(self, tx: Transaction) -> None:
