@@ -13,8 +13,10 @@ import numpy as np
 from hin_neo4j.errors import UsageError
 from hin_neo4j.paths.elements import LabelUnion
 from hin_neo4j.running.metadata import RunMetadata
+from hin_neo4j.running.options import WriteOptions
 from hin_neo4j.solvers.iteration import Convergence
 from hin_neo4j.store.records.layout import check_name
+from hin_neo4j.store.records.record import Record
 from hin_neo4j.store.write import writer
 from hin_neo4j.store.write.output import Output
 from hin_neo4j.support.extras import requires_extra
@@ -81,13 +83,16 @@ class Result(CommandOutput):
     def _after_write(self, output: Output) -> None:
         """Adapt this result to the output that has just been stored, if its shape needs that."""
 
-    def write(self, name: str, *, dry_run: bool = False, force: bool = False) -> writer.WriteReport:
+    def write(
+        self, name: str, *, dry_run: bool = False, force: bool = False, write_tolerance: float = 0.0
+    ) -> writer.WriteReport:
         """Store the result in the graph, replacing any earlier one of this name.
 
         Args:
             name: The result's name, which its properties or relationships get.
             dry_run: Only count the differences, and change nothing.
             force: Store a run that did not converge.
+            write_tolerance: Leave a stored score alone while it is within this share of its new value.
 
         Returns:
             A report with the counts `created`, `changed`, `removed` and `skipped`, and with `notes`.
@@ -97,16 +102,24 @@ class Result(CommandOutput):
             HinError: The write failed. The earlier result is then either whole, or marked incomplete.
         """
         check_name(name)
-        if self.convergence and not (self.convergence.converged or force):
+        return self._write(
+            WriteOptions(write=name, dry_run=bool(dry_run), force=bool(force), write_tolerance=write_tolerance)
+        )
+
+    def _write(self, options: WriteOptions, replacing: Record | None = None) -> writer.WriteReport:
+        """Do as `write` does. With `replacing`, raise a ResultChangedError unless that is the stored record."""
+        name = str(options.write)
+        if self.convergence and not (self.convergence.converged or options.force):
             raise UsageError(
                 f"The run did not converge (its last change was {self.convergence.change:.2g}), so it was not "
                 "stored. Raise --max-iterations or --tolerance, or insist with --force."
             )
         output = self._output(name)
-        if dry_run:
-            return writer.write(self._metadata.database, _on_real_labels(output), dry_run=True)
+        to_store = replace(_on_real_labels(output), tolerance=options.write_tolerance, replacing=replacing)
+        if options.dry_run:
+            return writer.write(self._metadata.database, to_store, dry_run=True)
         try:
-            report = writer.write(self._metadata.database, _on_real_labels(output))
+            report = writer.write(self._metadata.database, to_store)
         finally:  # a write that broke off may have changed some scores
             self._metadata.caches.invalidate_result(name)
         self._after_write(output)
@@ -116,6 +129,7 @@ class Result(CommandOutput):
         """Return the run's metadata as the record keeps it."""
         metadata = self._metadata
         record = {name: getattr(metadata, name) for name in _RECORDED_FIELDS}
+        record["digest"] = metadata.digest
         record["reads"] = metadata.reads.to_json() | {"results": metadata.results_read}
         return record | _convergence_fields(metadata.convergence)
 

@@ -150,6 +150,12 @@ class WriteOptions(Options):
     write: Annotated[str | None, Option("Store the result in the graph, under this name.")] = None
     dry_run: Annotated[bool, Option("With --write: count what would be created, changed and removed.")] = False
     force: Annotated[bool, Option("With --write: store a run that did not converge.")] = False
+    write_tolerance: Annotated[
+        float,
+        Option(
+            "With --write: leave a stored score alone while within this share of its new value.", at_least=0, below=1
+        ),
+    ] = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -157,3 +163,5 @@ class WriteOptions(Options):
             check_name(self.write)
         elif self.dry_run or self.force:
             raise UsageError(f"{'--dry-run' if self.dry_run else '--force'} goes with --write NAME.")
+        elif self.write_tolerance:
+            raise UsageError("--write-tolerance goes with --write NAME.")

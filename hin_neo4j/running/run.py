@@ -38,6 +38,7 @@ class Run:
         self._graph: dict[str, dict[str, int]] = {}
         self._reads = Dependencies()
         self._results_read: list[str] = []
+        self._digest = ""
         self._now: datetime.datetime | None = None
 
     def read(self, work: Callable[[GraphReader], T], *, every_weight_used: bool = True) -> T:
@@ -87,6 +88,7 @@ class Run:
         self.notes += [note for note in dict.fromkeys([*log.notes, *schema.take_notes()]) if note not in self.notes]
         self._graph = schema.counts(log.hops)
         self._reads = log.dependencies(schema.resolved_view)
+        self._digest = reader.digest()
         self._now = schema.resolved_view.now if self._reads.uses_now else None
         self._results_read = sorted({name for at, name in schema.locations.items() if self._reads.includes(at)})
 
@@ -121,6 +123,8 @@ class Run:
     @contextmanager
     def solving(self) -> Iterator[None]:
         """Time the block as the run's solving, and show it as a step of progress."""
+        if self._session.before_solving:
+            self._session.before_solving(self._digest)
         with self._timed("solve"), progress.step("Solving"):
             yield
         self._session.source.evict()  # solving may have added to the cache
@@ -162,6 +166,7 @@ class Run:
             graph=self._graph,
             reads=self._reads,
             results_read=self._results_read,
+            digest=self._digest,
             now=self._now,
             database=self._session.database,
             caches=self._session.caches,

@@ -1,7 +1,7 @@
 """What the commands of one connection share."""
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -28,6 +28,7 @@ class Session:
     result_name: str | None = None  # set for a run whose result is going to be stored
     is_replay: bool = False  # whether the run's options come from a record
     now: datetime.datetime | None = None  # the time of the run that `why` explains
+    before_solving: Callable[[str], None] | None = None  # gets the digest of what a run has read, and may stop it
 
     @property
     def source(self) -> GraphSource:

@@ -72,14 +72,21 @@ def lock_names(tx: Transaction, names: Iterable[str]) -> None:
     tx.rows("UNWIND $locks AS name CREATE (r:HinResult {name: name}) DELETE r", {"locks": locks})
 
 
-def mark_failed_refresh(database: Database, name: str, error: str) -> bool:
+def mark_failed_refresh(database: Database, name: str, error: str, run: str | None = None) -> bool:
     """Note on a record that its refresh failed, and return whether a complete result of this name is stored.
 
-    The next write clears the mark.
+    With `run`, only the record of that write counts. The next write clears the mark.
     """
     query = (
-        f"{_MATCH_RECORD} WHERE r.format = $format AND r.status = 'complete' "
+        f"{_MATCH_RECORD} WHERE r.format = $format AND r.status = 'complete' AND ($run IS NULL OR r.run = $run) "
         "SET r.refresh_error = $error, r.refresh_failed_at = datetime.realtime() RETURN count(*)"
     )
-    parameters = {"name": name, "format": FORMAT, "error": error}
+    parameters = {"name": name, "format": FORMAT, "error": error, "run": run}
     return bool(database.write(lambda tx: tx.value(query, parameters), timeout=_MARK_TIMEOUT_SECONDS))
+
+
+def mark_settled(database: Database, record: Record, digest: str) -> None:
+    """Note on a record the digest of what it reads now that its own scores are stored. The next write clears it."""
+    query = f"{_MATCH_RECORD} WHERE r.run = $run SET r.settled_digest = $digest"
+    parameters = {"name": record.name, "run": record.properties.get("run"), "digest": digest}
+    database.write(lambda tx: tx.rows(query, parameters), timeout=_MARK_TIMEOUT_SECONDS)
