@@ -142,9 +142,21 @@ def storable(value: Any) -> Any:
         raise BadCell(value.cause, "text" if value.text else None)
     if isinstance(value, Decimal):
         return _storable_decimal(value)
+    if isinstance(value, datetime.datetime | Timestamp):
+        _check_year_in_utc(value)
     if isinstance(value, int) and value not in INTEGERS:
         raise BadCell(f"{value!s:.60} is beyond Neo4j's 64-bit integers", "text")
     return value
+
+
+def _check_year_in_utc(value: datetime.datetime | Timestamp) -> None:
+    moment = datetime.datetime.fromisoformat(value.iso) if isinstance(value, Timestamp) else value
+    try:
+        if moment.tzinfo:
+            moment.astimezone(datetime.UTC)
+    except OverflowError as error:
+        cause = f"in UTC, {spell(value)} is outside the years 1 to 9999, which Neo4j's driver can send"
+        raise BadCell(cause, "text") from error
 
 
 def _storable_decimal(number: Decimal) -> int | float:

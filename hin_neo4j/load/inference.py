@@ -7,7 +7,7 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.load.cells import INTEGERS, BadCell, spell
+from hin_neo4j.load.cells import INTEGERS, BadCell, spell, storable
 from hin_neo4j.load.readings import MISSING_WORDS, READINGS, TEXT, Reading, integer_key
 from hin_neo4j.load.tables.table import SAMPLE_ROWS, Table, TableSettings
 from hin_neo4j.store.write.ingest.values import extra_nanoseconds, timestamp
@@ -155,7 +155,7 @@ class TypeInference:
                 return None
             value = self._read_leniently(text)
         value = self.convert(value)
-        return timestamp(value, extra_nanoseconds(text)) if isinstance(value, datetime.datetime) else value
+        return storable(timestamp(value, extra_nanoseconds(text))) if isinstance(value, datetime.datetime) else value
 
     def read_json_text(self, text: str) -> Any:
         """Return JSON's text as a date if its whole column holds dates, and else as it is."""

@@ -152,7 +152,9 @@ def test_values_come_back_equal_in_value_and_type(graph, hin, folder, format):
         stored = graph.run("MATCH (n:Value) RETURN properties(n) ORDER BY n.id")
         found = [{name: described(value) for name, value in row.items() if name != "id"} for (row,) in stored]
         assert found == [{name_of(type): described(value) for type, value in row.items()} for row in rows]
-    assert hin.load("mapping.toml").rows[0].updated == 0
+    again = hin.load("mapping.toml")
+    assert again.rows[0].updated == 0
+    assert again.notes == []
 
 
 def test_parallel_relationships_of_any_type_are_loaded_once(graph, hin, folder):

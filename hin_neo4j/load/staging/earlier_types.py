@@ -25,7 +25,7 @@ from hin_neo4j.store.write.ingest import lookups
 from hin_neo4j.store.write.ingest.values import Duration, Timestamp, extra_nanoseconds
 
 Properties = dict[str, Any]
-RelationshipRow = tuple[Any, Any, Properties]  # the keys of its two nodes, and its properties
+KeyedRelationship = tuple[Any, Any, Properties]  # the keys of its two nodes, and its properties
 
 _BATCH = 10_000
 # The Cypher types that inference can give, with the loader's names for them.
@@ -47,7 +47,8 @@ def notes_on_changed_types(context: LoadContext) -> list[str]:
     for (number, owner, name), declared in context.declared_types.items():
         is_identifying = isinstance(owner, RelationshipPlan) and name in (owner.keys or ())
         stored = stored_types(owner).get(name)
-        if stored and declared - {stored} and not is_identifying:
+        alike = {stored, "bytes"} if stored == "integer" else {stored}  # Cypher sees bytes as a list of integers
+        if stored and declared - alike and not is_identifying:
             changes[number][name] = stored
 
     notes = []
@@ -74,8 +75,8 @@ def _types_in_graph(context: LoadContext, owner: PropertyOwner) -> dict[str, str
 
 
 def following_graph(
-    context: LoadContext, kind: RelationshipPlan, rows: Iterable[RelationshipRow]
-) -> Iterator[RelationshipRow]:
+    context: LoadContext, kind: RelationshipPlan, rows: Iterable[KeyedRelationship]
+) -> Iterator[KeyedRelationship]:
     """Yield the rows with their identifying properties as the graph has them."""
     keys = kind.keys or []
     if not (keys and kind.has_declared_types and kind.type in context.plan.types_in_graph):

@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from hin_neo4j.errors import UsageError, did_you_mean
-from hin_neo4j.load.cells import Cell, as_list, type_name
-from hin_neo4j.load.cells import clean as clean
+from hin_neo4j.load.cells import Cell, as_list, clean, type_name
 from hin_neo4j.load.tables.limits import MAX_LINE
 from hin_neo4j.support.declared import Declared, Option
 
