@@ -110,6 +110,10 @@ def parse_zone(name: str) -> datetime.tzinfo:
         return datetime.UTC
     if not re.fullmatch(_OFFSET, name):
         return ZoneInfo(name)
+    return _parse_offset(name)
+
+
+def _parse_offset(name: str) -> datetime.timezone:
     offset = datetime.time.fromisoformat(f"00:00{name}").utcoffset() or datetime.timedelta(0)
     if abs(offset) > MAX_OFFSET:
         raise ValueError(name)
@@ -164,7 +168,9 @@ def _parse_clock(text: str) -> tuple[datetime.time, int, str | None]:
     if not match:
         raise ValueError(text)
     microsecond, extra = divmod(int((match["fraction"] or "").ljust(9, "0")), 1000)
-    offset = parse_zone(match["offset"]) if match["offset"] else None
+    offset = _parse_offset(match["offset"]) if match["offset"] else None
+    if offset and offset.utcoffset(None).seconds % 60 and not match["zone"]:  # the driver sends only whole minutes
+        raise ValueError(text)
     time = datetime.time(int(match["hour"]), int(match["minute"] or 0), int(match["second"] or 0), microsecond, offset)
     return time, extra, match["zone"]
 

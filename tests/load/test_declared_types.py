@@ -208,6 +208,7 @@ def test_the_mappings_type_wins(read, content, type, expected):
         (import_column("v:localdatetime", "2021-07-03T09:15Z"), ["not of the type localdatetime"]),
         (import_column("v:datetime", "9999-12-31T23:59-05:00"), ["column `v:datetime`", "in UTC", "1 to 9999"]),
         ("id,v\n1,9999-12-31T23:59-05:00", ["column `v`", "in UTC", 'v = "text"']),
+        (import_column("v:time", "09:15+00:53:28"), ["not of the type time"]),
         (import_column("v:point", "{latitude: 91, longitude: 0}"), ["not of the type point"]),
         (import_column("v:byte[]", "300"), ["column `v:byte[]`", "between -128 and 127"]),
         (import_column("v:vector{coordinateType:float,dimensions:2}", "1;2"), ["v:vector", "VECTOR", "`split`"]),
@@ -220,7 +221,7 @@ def test_the_mappings_type_wins(read, content, type, expected):
         (graphml_column('attr.type="int"', "many"), ["node 1, column `v`", "not of the type integer"]),
         (graphml_column('attr.type="colour"', "red"), ["column `v`", "no type 'colour'"]),
     ],
-    ids=range(29),
+    ids=range(30),
 )
 def test_what_cannot_be_stored_as_declared_is_refused(read, content, words):
     with pytest.raises(UsageError) as raised:

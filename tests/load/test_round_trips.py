@@ -157,6 +157,12 @@ def test_values_come_back_equal_in_value_and_type(graph, hin, folder, format):
     assert again.notes == []
 
 
+def test_a_time_from_before_standard_zones_keeps_its_instant(graph, hin, folder):
+    rows = "id:ID,at:datetime{timezone:Europe/Berlin},:LABEL\n1,1800-01-01T00:00,Event\n"
+    hin.load(folder('nodes = [{file = "events.csv"}]', {"events.csv": rows}))
+    assert graph.value("MATCH (n) RETURN toString(n.at)") == "1800-01-01T00:00:00+00:53:28[Europe/Berlin]"
+
+
 def test_parallel_relationships_of_any_type_are_loaded_once(graph, hin, folder):
     types = FORMATS["parquet"][1]
     rows = random_rows(random.Random(3), types)

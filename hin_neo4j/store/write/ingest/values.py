@@ -124,7 +124,10 @@ def to_driver(value: Any) -> Any:
     if isinstance(value, Timestamp):
         moment = datetime.datetime.fromisoformat(value.iso)
         nanosecond = moment.microsecond * 1000 + extra_nanoseconds(value.iso)
-        zone = _DriverZone(moment.utcoffset(), value.zone) if value.zone else moment.tzinfo
+        zone = moment.tzinfo
+        if value.zone:  # only the instant and the name are sent, and the driver refuses old offsets such as +00:53:28
+            moment = moment.astimezone(datetime.UTC)
+            zone = _DriverZone(datetime.timedelta(0), value.zone)
         return neo4j.time.DateTime(*moment.timetuple()[:6], nanosecond, zone)
     if isinstance(value, TimeOfDay):
         time = datetime.time.fromisoformat(value.iso)
