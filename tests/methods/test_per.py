@@ -192,7 +192,8 @@ def test_a_result_of_all_parts_from_write_to_drop(shops, hin, method, call, tmp_
     assert "a c" not in str(reasons.rows)
 
     answers = [shops.run(query.cypher) for query in hin.show("x").queries]
-    assert sum(map(bool, answers)) >= 2
+    assert len(answers) > 1
+    assert all(answers)
     assert "'b " not in str(answers)
     hin.report(output=tmp_path / "report.html")
     _, of_a, of_b = (tmp_path / "report.html").read_text().split("<h3>tenant ")
@@ -217,7 +218,9 @@ def test_in_memory_answers_again_without_the_server(shops, hin, method, queries)
 def test_from_finds_its_part(shops, hin, queries):
     guide = CALLS["recommend"][0]["path"]
     expected = comparable(hin.recommend(guide, from_=["b c1", "s p10"], where='*.tenant = "b"').rows)
-    assert_same_rows(comparable(hin.recommend(guide, from_=["b c1", "s p10"], per="tenant").rows), expected)
+    result = hin.recommend(guide, from_=["b c1", "s p10"], per="tenant")
+    assert_same_rows(comparable(result.rows), expected)
+    assert "leaves out" not in " ".join(result.notes)
     with hin.in_memory() as memory:
         memory.recommend(guide, from_="a c0", per="tenant")
         memory.recommend(guide, from_="s p10", where='*.tenant = "a"')

@@ -90,6 +90,7 @@ def test_many_parts_are_summed_up_in_the_table(graph, cli):
             r"is a list or another value on 1 Customer node, such as Odo \(\['a', 'b'\]\)",
         ),
         ("r.tenant = ['b']", "tenant", "on 2 BOUGHT relationships, such as one from Odo"),
+        ("n.size = 1", "name", "With --per name, no relationship between two parts counts"),
         ("n.tenant = 2", "tenant", r"different types.*a number \(2 on Odo\) and text"),
         ("r.tenant = 2", "tenant", r"different types.*a number \(2\) and text"),
     ],

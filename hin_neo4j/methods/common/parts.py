@@ -70,6 +70,7 @@ def run_each_part(session: Session, command: str, options: PartOptions, method: 
         run = Run(session, command, replace(options, where=(*options.where, condition)))
         plan = run.read(lambda reader: _Plan(session, reader, options, method).read(), every_weight_used=False)
         run.options = options
+        run.notes = [note for note in run.notes if not note.startswith("--where leaves out")]  # not the user's --where
     with run.solving():
         results = plan.solve(replace(session, default_budget=run.budget))
     return result_by_part(run, results, dict(sorted(plan.skipped.items())), plan.partition.shared_ids())

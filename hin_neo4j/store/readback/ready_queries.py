@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hin_neo4j.paths.elements import Place, member_labels
+from hin_neo4j.paths.elements import Comparison, Place, member_labels
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.readback.printed_cypher import WhereFormatter, cypher_name, cypher_value
@@ -141,7 +141,13 @@ class _QueryFiller:
             (kind, location)
             for kind in dict.fromkeys(member for label in self._record.kinds for member in member_labels(label))
             for location in self._record.locations_of(role, self._schema.resolved_view.real_label(kind))
+            if not self._is_shared(kind, location)
         ]
+
+    def _is_shared(self, kind: str, location: Location) -> bool:
+        """Return whether, in the record of one part, none of a kind's nodes has a value, as shared ones have not."""
+        is_of_part = "part" in self._record.properties
+        return is_of_part and not self._schema.any(Place(kind), Comparison(location.key, "IS NOT NULL"))
 
     def _ranking(self, label: str, location: Location, *, first: bool) -> Iterator[ReadyQuery]:
         """Yield the query for the best nodes, and for the result's first location also the other ranking queries."""
