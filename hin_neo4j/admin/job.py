@@ -45,7 +45,8 @@ class Job:
     def from_record(record: Record, schema: LiveSchema) -> "Job":
         """Return the job that made a stored result, with its paths meaning what they meant then."""
         record.require_known_format()
-        job = Job.from_mapping({"command": record.properties.get("command"), **record.parameters, "write": record.name})
+        storing = {"write": record.name, "write_tolerance": record.properties.get("write_tolerance", 0.0)}
+        job = Job.from_mapping({"command": record.properties.get("command"), **record.parameters, **storing})
         schema = schema.through(replace(job.options.view, is_replay=True))
         patterns = record.properties.get("patterns", ())
         paths = [
@@ -54,6 +55,11 @@ class Job:
         ]
         options = job.options.with_paths(paths) if paths else job.options
         return replace(job, options=options, is_recorded=True)
+
+    def with_defaults(self, **defaults: Any) -> "Job":
+        """Return the job with these options filled in, where its method takes them and it sets none."""
+        unset = {name: value for name, value in defaults.items() if getattr(self.options, name, "") is None}
+        return replace(self, options=replace(self.options, **unset))
 
     def run(self, session: Session) -> tuple[Result, WriteReport | None]:
         """Run the method, and store its result if the job says so."""
@@ -67,11 +73,14 @@ class Job:
         result: Result = METHODS[self.command].run(session, self.options)
         return result
 
-    def store(self, result: Result) -> WriteReport | None:
-        """Store the result under the job's name, or return None if it has none."""
+    def store(self, result: Result, replacing: Record | None = None) -> WriteReport | None:
+        """Store the result under the job's name, or return None if it has none.
+
+        With `replacing`, raise a ResultChangedError unless that record is still the stored one.
+        """
         if self.storing.write is None:
             return None
-        return result.write(self.storing.write, dry_run=self.storing.dry_run, force=self.storing.force)
+        return result._write(self.storing, replacing)
 
 
 def _pop_command(arguments: dict[str, Any]) -> str:

@@ -5,9 +5,12 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Annotated
 
+from hin_neo4j.errors import UsageError
 from hin_neo4j.running.options import Options
 from hin_neo4j.support.declared import Option
 from hin_neo4j.support.memory import parse_size
+
+DEFAULT_MAX_LOAD = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,14 +48,19 @@ class RefreshOptions(BatchOptions):
     """
 
     names: Annotated[str | Sequence[str], Option("The results. By default all.")] = ()
+    _: KW_ONLY
+    stale: Annotated[bool, Option("Solve and write only the results that are stale.")] = False
 
 
 @dataclass(frozen=True)
 class ResultsOptions(Options):
     """List the stored results, and whether the graph has changed since each was made.
 
-    Example: hin results
+    Example: hin results --check
     """
+
+    _: KW_ONLY
+    check: Annotated[bool, Option("Read what each result read, and say whether it is stale.")] = False
 
 
 @dataclass(frozen=True)
@@ -77,17 +85,24 @@ class DropOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class WorkerOptions(Options):
-    """Serve :HinRequest nodes, so that Cypher users can ask for new scores.
+    """Serve :HinRequest nodes, so that Cypher users can ask for new scores, and keep stored results fresh.
 
     Example: hin worker --once
     """
 
-    once: Annotated[bool, Option("Drain the queue, then stop.")] = False
-    poll: Annotated[float, Option("The seconds between looks at an empty queue.", above=0, at_most=3600)] = 1.0
-    max_memory: Annotated[str | int | None, Option("The most that any request may use, such as 4G.")] = None
+    once: Annotated[bool, Option("Drain the queue and, with --keep-fresh, refresh what is stale. Then stop.")] = False
+    poll: Annotated[float, Option("The seconds between looks for requests and commits.", above=0, at_most=3600)] = 1.0
+    max_memory: Annotated[str | int | None, Option("The most that any request or refresh may use, such as 4G.")] = None
+    keep_fresh: Annotated[bool, Option("Refresh the stale results whenever something has been committed.")] = False
+    max_load: Annotated[
+        float, Option("The largest share of the time to spend on a graph that keeps changing.", above=0, at_most=1)
+    ] = DEFAULT_MAX_LOAD
+    result: Annotated[str | Sequence[str], Option("A stored result to look after. By default all.")] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if not self.keep_fresh and (self.result or self.max_load != DEFAULT_MAX_LOAD):
+            raise UsageError(f"{'--result' if self.result else '--max-load'} goes with --keep-fresh.")
         if self.max_memory is not None:
             parse_size(self.max_memory)
 

@@ -1,4 +1,4 @@
-"""`hin worker`: serving the requests that Cypher users create."""
+"""`hin worker`: serving the requests that Cypher users create, and keeping stored results fresh."""
 
 import logging
 import threading
@@ -9,10 +9,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from hin_neo4j.admin.job import Job
+from hin_neo4j.admin.keep_fresh import Refresher
+from hin_neo4j.admin.load_limit import LoadLimiter
 from hin_neo4j.admin.options import WorkerOptions
 from hin_neo4j.errors import HinError, UsageError
 from hin_neo4j.running.session import Session
 from hin_neo4j.store.connection.database import Database
+from hin_neo4j.store.records.record import find_record
 from hin_neo4j.store.write import requests
 from hin_neo4j.store.write.requests import Request
 from hin_neo4j.support.memory import Budget, format_size, parse_size
@@ -24,14 +27,27 @@ _HEARTBEAT_SECONDS = 2.0
 
 def worker(session: Session, options: WorkerOptions) -> int:
     """Serve requests until interrupted or, with `once`, until none is left. Return the number served."""
+    if options.result:  # a misspelt name would leave its result alone in silence
+        session.database.read(lambda tx: [find_record(tx, name) for name in options.result])
+    limiter = LoadLimiter(options.max_load)
+    return _work(session, options, limiter)
+
+
+def _work(session: Session, options: WorkerOptions, limiter: LoadLimiter) -> int:
+    """Take turns between a request and a step of refreshing, so that neither keeps the other waiting for long."""
     database = session.database
+    refresher = Refresher(session, options, limiter) if options.keep_fresh else None
     served = 0
     silent: set[tuple[str, str]] | None = None  # other workers' requests whose heartbeat has not moved
     while True:
         try:
-            while request := requests.take(database, uuid.uuid4().hex):
+            if request := requests.take(database, uuid.uuid4().hex):
                 _serve(session, request, options.max_memory)
                 served += 1
+            if options.once and refresher and refresher.rounds:
+                refresher = None
+            if (refresher and refresher.step()) or request:
+                continue
             if options.once:
                 # Another worker's request is left once its heartbeat moves. If that worker is dead, it is ours.
                 running = requests.heartbeats(database)
@@ -42,7 +58,7 @@ def worker(session: Session, options: WorkerOptions) -> int:
             if options.once or isinstance(error, UsageError):
                 raise
             log.warning("%s Trying again.", error)
-        time.sleep(options.poll)
+        time.sleep(min(options.poll, limiter.rest_left() or options.poll))
 
 
 def _serve(session: Session, request: Request, max_memory: str | int | None) -> None:
