@@ -70,7 +70,7 @@ def case_baselines(task: ClassTask, learner: CaseLearner, training: Indices, see
     """Yield each baseline's scores, from the cases among the `training` classes."""
     yield CaseScores("base rate", "", np.zeros(len(training)))
     best, along_best = classifiers.best_path_to_cases(learner.paths, training, seed)
-    yield CaseScores("best single path", str(as_path(list(task.candidates.paths)[best])), along_best)
+    yield CaseScores("best single path", str(as_path(task.candidates.paths[best])), along_best)
     per_degree = learner.walk.per_degree((training == CASE)[:, None] * 1.0)[:, 0]
     yield CaseScores("pagerank", f"restart {RESTART}", per_degree * learner.walk.degrees)
     yield CaseScores("pagerank per degree", f"restart {RESTART}", per_degree)
@@ -83,7 +83,7 @@ def class_baselines(task: ClassTask, training: Indices, seed: int, budget: Budge
     yield ClassPrediction("no rounds", "", without_rounds)
     yield ClassPrediction("commonest class", "", np.full(len(training), classifiers.commonest_class(training)))
     best, voted = classifiers.best_single_path(paths, training, seed)
-    yield ClassPrediction("best single path", str(as_path(list(task.candidates.paths)[best])), voted)
+    yield ClassPrediction("best single path", str(as_path(task.candidates.paths[best])), voted)
     setting = f"λ = {classifiers.GNETMINE_LAMBDA}, α = {classifiers.GNETMINE_ALPHA}"
     yield ClassPrediction("gnetmine", setting, classifiers.gnetmine(task.path_graph.graph, task.kind, training))
 

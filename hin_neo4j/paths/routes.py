@@ -1,20 +1,18 @@
 """Generates the candidate paths that are tried when the user names none.
 
-There is a generator for predicting a link, one for predicting a property, and one for connecting two nodes.
+There is a generator for predicting a property, and one for connecting two nodes.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, islice, pairwise
+from itertools import islice, pairwise
 
 from hin_neo4j.paths.elements import Direction, Place, all_of
 from hin_neo4j.paths.model import Hop, MetaPath
 
 Hops = tuple[Hop, ...]
-Stretch = tuple[int, int]  # a section of a path, by the indices of its first and last place
 
-MOST_FOR_LINKS = 120
 MOST_FOR_CLASSES = 40
 MOST_FOR_PAIRS = 1000
 _FEW_FOR_PAIRS = 100  # with no more paths than this, those of four hops are tried too
@@ -23,12 +21,9 @@ _POOL = 5000  # paths of one length that are ranked
 
 @dataclass(frozen=True)
 class CandidatePaths:
-    """Holds the candidate paths, the shortest first, and the number that were left out.
+    """Holds the candidate paths, the shortest first, and the number that were left out."""
 
-    Each path maps to its stretches that return to the label at one of the path's ends.
-    """
-
-    paths: dict[Hops, tuple[Stretch, ...]]
+    paths: list[Hops]
     left_out: int
 
     @property
@@ -61,47 +56,6 @@ def as_path(hops: Hops) -> MetaPath:
     return MetaPath.of(*joined, hops[-1])
 
 
-def for_links(subject: Hops, sizes: Mapping[Hop, int]) -> CandidatePaths:
-    """Return the candidate paths for predicting the links along `subject`.
-
-    They are the walks of two or three moves, where a move is one hop or the whole subject, and any path that is
-    up to two hops longer than the subject. `sizes` has each hop's number of relationships.
-    """
-    source, target = subject[0].source.label, subject[-1].target.label
-    subject_hops = {hop.forward() for hop in subject}
-    move_sizes: dict[Hops, int] = {}
-    for hop, size in sizes.items():
-        move = hop if hop.forward() in subject_hops else either_way(hop)
-        move_sizes[(move,)] = size
-    hops_only = _Moves(move_sizes)
-    above_all = max(sizes.values(), default=0) + 1
-    with_subject = _Moves({subject: above_all} | move_sizes)
-    families = [(with_subject, 2), (with_subject, 3)]
-    families += [(hops_only, length) for length in range(4, len(subject) + 3)]
-
-    paths: dict[Hops, tuple[Stretch, ...]] = {}
-    unranked = 0
-    for moves, length in families:
-        walks = moves.best(source, target, length)
-        unranked += moves.count(source, target, length) - len(walks)
-        for walk in walks:
-            paths.setdefault(_flatten(walk), _returning_stretches(walk, source, target))
-    paths.pop(subject, None)  # it is 0 for every pair that is not linked already
-    best = dict(islice(paths.items(), MOST_FOR_LINKS))
-    return CandidatePaths(best, left_out=unranked + len(paths) - len(best))
-
-
-def _returning_stretches(walk: Sequence[Hops], source: str, target: str) -> tuple[Stretch, ...]:
-    """Return the first two moves if they return to `source`, and a short walk's last two if they start at `target`."""
-    places = [0, *accumulate(map(len, walk))]
-    stretches = []
-    if walk[1][-1].target.label == source:
-        stretches.append((0, places[2]))
-    if len(walk) <= 3 and walk[-2][0].source.label == target:
-        stretches.append((places[-3], places[-1]))
-    return tuple(dict.fromkeys(stretches))
-
-
 def _flatten(walk: Sequence[Hops]) -> Hops:
     return tuple(hop for move in walk for hop in move)
 
@@ -119,7 +73,7 @@ def for_classes(label: str, sizes: Mapping[Hop, int]) -> CandidatePaths:
     for half in map(_flatten, moves.best(label, None, 2)):
         paths.append((*half, *backwards(half)))
     best = paths[:MOST_FOR_CLASSES]
-    return CandidatePaths(dict.fromkeys(best, ()), left_out=len(paths) - len(best))
+    return CandidatePaths(list(dict.fromkeys(best)), left_out=len(paths) - len(best))
 
 
 def for_pairs(
@@ -136,7 +90,7 @@ def for_pairs(
         del counts[3:]
     walks = (walk for length in range(1, len(counts) + 1) for walk in moves.best(source, target, length))
     paths = [_flatten(walk) for walk in islice(walks, MOST_FOR_PAIRS)]
-    return CandidatePaths(dict.fromkeys(paths, ()), sum(counts) - len(paths))
+    return CandidatePaths(list(dict.fromkeys(paths)), sum(counts) - len(paths))
 
 
 def hops_for_pairs(sizes: Mapping[Hop, int], *, directed: bool) -> list[Hop]:

@@ -2,7 +2,7 @@
 
 from hin_neo4j.paths.elements import Direction, Place, Relation
 from hin_neo4j.paths.model import Hop
-from hin_neo4j.paths.routes import MOST_FOR_LINKS, backwards, for_classes, for_links, for_pairs
+from hin_neo4j.paths.routes import MOST_FOR_CLASSES, backwards, for_classes, for_pairs
 
 
 def hop(source, type, target):
@@ -10,11 +10,8 @@ def hop(source, type, target):
 
 
 def letters(candidates):
-    """Return each candidate's stretches, by the labels along its path."""
-    return {
-        path[0].source.label + "".join(step.target.label for step in path): stretches
-        for path, stretches in candidates.paths.items()
-    }
+    """Return the labels along each candidate."""
+    return [path[0].source.label + "".join(step.target.label for step in path) for path in candidates.paths]
 
 
 WROTE, AT, ABOUT = hop("A", "WROTE", "P"), hop("P", "AT", "C"), hop("P", "ABOUT", "T")
@@ -25,24 +22,11 @@ HETIONET = {
 }
 
 
-def test_for_a_type_with_the_stretches_that_return():
-    assert letters(for_links((WROTE,), LIBRARY)) == {"APAP": ((0, 2), (1, 3)), "APTP": ((1, 3),), "APCP": ((1, 3),)}
-    assert len(for_links((hop("C", "CtD", "D"),), HETIONET).paths) == 83
-
-
-def test_a_path_counts_as_one_move_and_is_not_its_own_candidate():
-    found = letters(for_links((WROTE, AT), LIBRARY))
-    assert found["APCPAPC"] == ((0, 4), (2, 6))
-    assert found["APAPC"] == ((0, 2),)
-    assert found["APTPC"] == ()
-    assert "APC" not in found
-
-
-def test_a_wide_schema_is_cut_to_the_shortest_and_the_rest_is_counted():
-    candidates = for_links((WROTE,), {WROTE: 1} | {hop("P", f"R{number}", "T"): number for number in range(100)})
-    assert len(candidates.paths) == MOST_FOR_LINKS
-    assert candidates.left_out == 100 * 100 + 1 - MOST_FOR_LINKS
-    assert next(iter(candidates.paths))[1].relation.types == ("R99",)
+def test_a_wide_schema_is_cut_to_the_largest_hops_and_the_rest_is_counted():
+    candidates = for_classes("P", {hop("P", f"R{number}", f"T{number}"): number for number in range(100)})
+    assert len(candidates.paths) == MOST_FOR_CLASSES
+    assert candidates.left_out == 100 + 100 - MOST_FOR_CLASSES
+    assert candidates.paths[0][0].relation.types == ("R99",)
 
 
 def test_for_a_property_long_paths_equal_their_reverse():
