@@ -28,6 +28,8 @@ MOST_HOPS = 4
 
 @dataclass(frozen=True)
 class Connection:
+    """Holds how strongly one path joins two nodes, and how surprising that is."""
+
     instances: int
     score: float
     expected: float

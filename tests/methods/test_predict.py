@@ -73,7 +73,7 @@ def test_a_path_as_the_subject(shop, hin):
     # OWNS derives from the orders, and is hidden with them.
     assert not any("gives the answer away" in note for note in result.notes)
     assert result.paths
-    for learnt in (learnt for learnt in result.paths if not learnt.form.startswith("ridge")):
+    for learnt in result.paths:
         assert hin.similar(learnt.path, from_="c0", measure="pcrw").rows
 
 

@@ -331,6 +331,13 @@ def test_pairs_that_no_path_supports_follow_popularity(popularity_weight, fallba
         assert scores[is_supported].min() > scores[~is_supported].max()
 
 
+def test_a_model_from_before_the_fallback_keeps_its_negative_weight_everywhere():
+    degrees = np.array([0.0, 1, 3])
+    model = LinkModel(-1, [])
+    np.testing.assert_allclose(model.prior(degrees), np.log([4, 2, 1]))
+    np.testing.assert_allclose(model.unsupported_score(degrees), np.log([4, 2, 1]))
+
+
 @seeds
 def test_on_random_links_it_claims_no_lead(seed):
     problem, _ = shop(seed, signal=False)

@@ -8,7 +8,7 @@ sides are too large to invert, only the most linked targets count.
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.solvers.matrices import Indices, Vector, top_indices
@@ -17,7 +17,7 @@ from hin_neo4j.support.memory import Budget
 Block = NDArray[np.float64]
 
 LARGEST_INVERSE = 2000
-_COLUMNS_AT_ONCE = 32
+_COLUMNS_AT_ONCE = 128
 
 
 class Ease:
@@ -62,26 +62,22 @@ class Ease:
         return scores
 
     def scores_of(self, rows: csr_array, targets: Indices) -> Block:
-        """Return these columns of xB, for each row x."""
+        """Return these columns of xB, for each row x. That of a target that is not modelled is 0."""
         x = rows[:, self._inputs]
-        return np.hstack([x @ self._columns(targets[batch]) for batch in batches(len(targets), _COLUMNS_AT_ONCE)])
+        is_modelled = np.isin(targets, self._outputs)
+        positions = np.searchsorted(self._outputs, targets[is_modelled])
+        scores = np.zeros((rows.shape[0], len(targets)))
+        for batch in batches(len(positions), _COLUMNS_AT_ONCE):
+            chosen = positions[batch]
+            block = x[:, chosen].toarray() - self._times_columns_of_p(x, chosen) / self._diagonal[chosen]
+            scores[:, np.flatnonzero(is_modelled)[batch]] = block
+        return scores
 
     def column(self, target: int) -> Vector:
         """Return a column of B: what each other target adds to this one's score."""
-        column = np.zeros(self.shape[0])
-        column[self._inputs] = self._columns(np.array([target]))[:, 0]
+        column = self.scores_of(csr_array(eye_array(self.shape[0])), np.array([target]))[:, 0]
+        column[target] = 0  # but for rounding, it is that already
         return column
-
-    def _columns(self, targets: Indices) -> Block:
-        """Return these columns of B, in the rows of the inputs. That of a target that is not modelled is 0."""
-        is_modelled = np.isin(targets, self._outputs)
-        positions = np.searchsorted(self._outputs, targets[is_modelled])
-        count = len(positions)
-        unit_rows = csr_array((np.ones(count), positions, np.arange(count + 1)), shape=(count, len(self._inputs)))
-        columns = np.zeros((len(self._inputs), len(targets)))
-        columns[:, is_modelled] = -self._times_p(unit_rows, len(self._inputs)).T / self._diagonal[positions]
-        columns[positions, np.flatnonzero(is_modelled)] = 0
-        return columns
 
     def _dual_diagonal(self, links: csr_array) -> Vector:
         columns = links[:, : len(self._outputs)].T.tocsr()
@@ -98,6 +94,16 @@ class Ease:
             return np.asarray(x @ self._inverse)[:, :count]
         through_sources = (x @ links.T).toarray() @ self._inverse
         return np.asarray((x[:, :count].toarray() - through_sources @ links[:, :count]) / self._penalty)
+
+    def _times_columns_of_p(self, x: csr_array, columns: Indices) -> Block:
+        """Return a few columns of xP."""
+        links = self._dual_links
+        if links is None:
+            return np.asarray(x @ self._inverse[:, columns])
+        through_sources = (links[:, columns].T @ self._inverse).T
+        has_few_rows = x.shape[0] * links.shape[0] < links.shape[1] * len(columns)  # the smaller product comes first
+        taken = (x @ links.T) @ through_sources if has_few_rows else x @ (links.T @ through_sources)
+        return np.asarray((x[:, columns].toarray() - taken) / self._penalty)
 
 
 def _positive_definite_inverse(matrix: Block) -> Block:

@@ -36,6 +36,7 @@ SEARCHED_LINKS = 100
 MAX_PATHS = 40
 MAX_MOVES = 3
 _MAX_WALKS = 20_000  # from one end of one link; past this, the neighbours of hubs are sampled
+_BYTES_PER_ENTRY = 48  # while they are sorted
 _MAX_JOINS = 5000  # paths that count for one link
 
 
@@ -107,6 +108,7 @@ class PathSearch:
         self._offsets = graph.offsets
         matrices = _move_matrices(problem)
         self._moves = list(matrices)
+        problem.budget.require(_BYTES_PER_ENTRY * sum(matrix.nnz for matrix in matrices.values()), "Looking for paths")
 
         columns = zip(*(self._entries(number, *move) for number, move in enumerate(matrices.items())), strict=True)
         starts, neighbours, numbers, outward, inward = map(np.concatenate, columns)

@@ -29,7 +29,7 @@ from hin_neo4j.solvers.links.problem import HiddenLinks, LinkProblem, LinkSplit
 from hin_neo4j.solvers.matrices import Indices, Vector, per_entry, positions_in_runs, ratio
 from hin_neo4j.support import progress
 
-Table = NDArray[np.float32]
+FeatureTable = NDArray[np.float32]
 
 MAX_NEGATIVES = 256  # of each query
 ENOUGH_LINKS = 2000
@@ -49,8 +49,10 @@ class TrainingSet:
     Column 0 of both tables is log(1 + degree). Column j is log(1 + f / m), for feature j - 1 and its scale m.
     """
 
-    link_features: Table  # in the order of the links that it was given; if memory is short, the first of them only
-    negative_features: Table
+    link_features: (
+        FeatureTable  # in the order of the links that it was given; if memory is short, the first of them only
+    )
+    negative_features: FeatureTable
     scales: Vector  # m, for each feature
     sampling_weights: Vector  # u, for each negative
     negative_counts: Indices  # for each query
@@ -61,7 +63,7 @@ class TrainingSet:
 class _QueryBatch:
     """The part of a training set that one block of queries gives. Its features are not yet scaled."""
 
-    table: Table  # a row for each feature, and a column for each negative and then for each link
+    table: FeatureTable  # a row for each feature, and a column for each negative and then for each link
     sampling_weights: Vector
     negative_counts: Indices
     link_counts: Indices
@@ -169,7 +171,7 @@ def _query_batch(
 
 def _feature_table(
     chains: Sequence[FactorChain], degrees: Vector, sources: Indices, cells: tuple[Indices, Indices]
-) -> Table:
+) -> FeatureTable:
     """Return a row for the degree and each chain, with a column for each cell: a position in `sources` and a target."""
     cell_count = len(cells[0])
     column_of_cell = np.full((len(sources), len(degrees)), cell_count, np.int32)  # a spare column takes all others
@@ -211,6 +213,6 @@ def _join(parts: Sequence[_QueryBatch], features: Sequence[Feature]) -> Training
     )
 
 
-def _mean_positive(table: Table) -> Vector:
+def _mean_positive(table: FeatureTable) -> Vector:
     means = ratio(table.sum(axis=0, dtype=np.float64), np.count_nonzero(table, axis=0))
     return np.where(means > np.finfo(np.float32).tiny, means, 0)  # the inverse of a smaller one would overflow
