@@ -74,7 +74,7 @@ def why(session: Session, options: WhyOptions) -> Reasons:
     """Explain a score of a stored result, or one along a path, by the instances that contribute most to it."""
     traced, names = _trace_and_name(session, options)
     breakdown = traced.breakdown
-    notes = _notes_on_stored_score(breakdown, options.name) if traced.is_stored else []
+    notes = _notes_on_stored_score(breakdown, traced.record) if traced.is_stored else []
     if unnamed := traced.nodes() - names.keys():
         names |= {node: f"#{node.id}" for node in unnamed}
         notes.append("Some nodes are shown by id, because the graph kept changing while it was read.")
@@ -181,12 +181,15 @@ def _job_for_path(tx: Transaction, options: WhyOptions) -> tuple[Record, Job]:
     return record, Job.from_mapping({"path": options.name, **method, **options.reading()})
 
 
-def _notes_on_stored_score(breakdown: Breakdown, name: str) -> list[str]:
+def _notes_on_stored_score(breakdown: Breakdown, record: Record) -> list[str]:
     if not isinstance(breakdown.stored, float):
-        return [f"{name} does not list this score, so it was computed for the occasion."]
-    if not math.isclose(breakdown.stored, breakdown.score, rel_tol=1e-6, abs_tol=1e-9):
-        return [f"The stored score is {breakdown.stored:.6g}: the graph has changed since. See `hin refresh`."]
-    return []
+        return [f"{record.name} does not list this score, so it was computed for the occasion."]
+    if math.isclose(breakdown.stored, breakdown.score, rel_tol=1e-6, abs_tol=1e-9):
+        return []
+    tolerance = record.properties.get("write_tolerance", 0.0)
+    if abs(breakdown.stored - breakdown.score) <= (tolerance + 1e-6) * abs(breakdown.score):
+        return [f"The stored score is {breakdown.stored:.6g}, which is within the write tolerance of {tolerance:g}."]
+    return [f"The stored score is {breakdown.stored:.6g}: the graph has changed since. See `hin refresh`."]
 
 
 def _drawing_query(database: Database, traced: _TracedScore) -> str:

@@ -19,7 +19,7 @@ from hin_neo4j.store.write.ownership import NO_OTHER_PROPERTY, Ownership, Stored
 
 def differences(tx: Transaction, ownership: Ownership, output: Output) -> list[Change]:
     """Return the changes that turn what the result owns into `output`, in the order in which to apply them."""
-    differ = _Differ(tx, ownership)
+    differ = _Differ(tx, ownership, output.tolerance)
     held = ownership.scope.locations
     locations = {*held, *output.locations}
     pairs = output.pairs
@@ -45,7 +45,8 @@ class _Differ:
     An array named `…_row` or `…_of_…` holds positions in another array, and -1 where there is no match.
     """
 
-    def __init__(self, tx: Transaction, ownership: Ownership) -> None:
+    def __init__(self, tx: Transaction, ownership: Ownership, tolerance: float) -> None:
+        self._tolerance = tolerance
         self._tx = tx
         self._ownership = ownership
         self._name = ownership.name
@@ -70,7 +71,7 @@ class _Differ:
             seen = np.concatenate([seen, ids])
             stored_row = locate(ids, owned.ids)
             changed = is_unseen & (stored_row >= 0)
-            changed[changed] = _unequal(owned.values[0][stored_row[changed]], part.values[changed])
+            changed[changed] = _unequal(owned.values[0][stored_row[changed]], part.values[changed], self._tolerance)
             created = np.flatnonzero(is_unseen & (stored_row < 0))
 
             match = f"MATCH (n:{quote(part.nodes.label)}) {by_id}"
@@ -106,7 +107,7 @@ class _Differ:
             row = locate_pairs(sources, targets, links.starts, links.ends)
             found = row >= 0
             old_scores, old_ranks = links.values
-            score_differs = _unequal(old_scores[row[found]], scores[found])
+            score_differs = _unequal(old_scores[row[found]], scores[found], self._tolerance)
             rank_differs = _unequal(old_ranks[row[found]], ranks[found])
             differs = np.zeros(len(row), np.bool_)
             differs[found] = score_differs | rank_differs
@@ -147,7 +148,8 @@ class _Differ:
             stored_row = locate(ids, owned.ids)
             is_scored = pair_of_link >= 0
             changed = is_scored & (stored_row >= 0)
-            changed[changed] = _unequal(owned.values[0][stored_row[changed]], pairs.scores[pair_of_link[changed]])
+            wanted = pairs.scores[pair_of_link[changed]]
+            changed[changed] = _unequal(owned.values[0][stored_row[changed]], wanted, self._tolerance)
             created = is_scored & (stored_row < 0)
             new_pairs = pair_of_link[created]
 
@@ -193,11 +195,31 @@ def _path_key(path: dict[str, Any]) -> tuple[Any, ...]:
     return str(path.get("part")), path.get("mode"), path.get("rank")
 
 
-def _unequal(stored_values: NDArray[np.object_], wanted: NDArray[Any]) -> NDArray[np.bool_]:
-    """Return where the stored values differ from the wanted ones, in value or in type."""
+def _unequal(stored_values: NDArray[np.object_], wanted: NDArray[Any], tolerance: float = 0.0) -> NDArray[np.bool_]:
+    """Return where the stored values differ from the wanted ones, in value or in type.
+
+    A score, or each number of a vector, may be off by the share `tolerance` of its wanted value. A class may not.
+    """
     old_values = stored_values.tolist()
-    all_floats = wanted.dtype == np.float64 and wanted.ndim == 1 and set(map(type, old_values)) <= {float}
-    if all_floats:  # the usual case, which NumPy compares at once
-        return np.asarray(np.array(old_values) != wanted)
-    pairs = zip(old_values, wanted.tolist(), strict=True)
-    return np.fromiter((old != new or type(old) is not type(new) for old, new in pairs), np.bool_, len(wanted))
+    if wanted.dtype != np.float64:
+        pairs = zip(old_values, wanted.tolist(), strict=True)
+        return np.fromiter((_differs(old, new, tolerance) for old, new in pairs), np.bool_, len(wanted))
+    # What has the wrong type or length becomes NaN, which is close to nothing.
+    if wanted.ndim > 1:
+        length = wanted.shape[1]
+        old_values = [old if _is_vector(old, length) else [np.nan] * length for old in old_values]
+    elif not set(map(type, old_values)) <= {float}:
+        old_values = [old if type(old) is float else np.nan for old in old_values]
+    is_close = np.abs(np.array(old_values).reshape(wanted.shape) - wanted) <= tolerance * np.abs(wanted)
+    return np.asarray(~is_close.all(axis=1) if wanted.ndim > 1 else ~is_close)
+
+
+def _differs(old: Any, new: Any, tolerance: float) -> bool:
+    if type(new) is list and _is_vector(old, len(new)):  # vectors that differ in length come as lists
+        return not all(abs(stored - number) <= tolerance * abs(number) for stored, number in zip(old, new, strict=True))
+    return bool(old != new or type(old) is not type(new))
+
+
+def _is_vector(value: Any, length: int) -> bool:
+    # A list in Neo4j holds values of one type.
+    return type(value) is list and len(value) == length and type(value[0]) is float
