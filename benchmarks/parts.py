@@ -3,6 +3,7 @@
 python -m benchmarks.parts
 """
 
+from collections import Counter
 from functools import partial
 
 from benchmarks.harness import PERFORMANCE, RATIO_COLUMNS, Bench, bench, fill, side_by_side, table, within
@@ -12,18 +13,19 @@ JOBS = (("rank", "APA"), ("rank", "APC"), ("similar", "APA"), ("similar", "APCPA
 
 
 def divide(running: Bench) -> None:
-    """Put each paper into the part of its most prolific author, and each author into that of one of their papers.
+    """Put each paper into its most prolific author's part, and each other author into that of a paper of theirs.
 
     So most authorships lie within a part. Conferences and terms are shared.
     """
-    running.graph.run(
-        "MATCH (p:Paper)--(a:Author) WITH p, a ORDER BY COUNT { (a)--() } DESC, a.id "
-        "WITH p, collect(a)[0] AS first WITH first, collect(p) AS papers ORDER BY first.id "
-        "WITH collect(papers) AS groups UNWIND range(0, size(groups) - 1) AS number UNWIND groups[number] AS p "
-        "SET p.tenant = 't' + number % $parts",
-        parts=PARTS,
-    )
-    running.graph.run("MATCH (a:Author)--(p:Paper) WITH a, min(p.tenant) AS tenant SET a.tenant = tenant")
+    authorships = running.graph.run("MATCH (a:Author)--(p:Paper) RETURN a.id, p.id ORDER BY a.id, p.id")
+    paper_counts = Counter(author for author, _ in authorships)
+    leader = {paper: author for author, paper in sorted(authorships, key=lambda pair: paper_counts[pair[0]])}
+    leaders_part = {author: number % PARTS for number, author in enumerate(sorted(set(leader.values())))}
+    papers_part = {paper: leaders_part[author] for paper, author in leader.items()}
+    authors_part = {author: papers_part[paper] for author, paper in authorships} | leaders_part
+    for label, part_of in (("Paper", papers_part), ("Author", authors_part)):
+        query = f"UNWIND $rows AS row MATCH (n:{label} {{id: row[0]}}) SET n.tenant = 't' + row[1]"
+        running.graph.run(query, rows=[list(row) for row in part_of.items()])
     running.graph.run("MATCH (p:Paper) WHERE p.tenant IS NULL SET p.tenant = 't0'")  # those without an author
 
 
