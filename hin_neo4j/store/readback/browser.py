@@ -23,7 +23,8 @@ def browser_link(database: Database, cypher: str) -> str:
     arguments = {}
     if address := database.address:
         server = urlsplit(address.uri)
-        arguments["dbms"] = f"{server.scheme}://{address.username}@{server.netloc}"
+        scheme = server.scheme.replace("+ssc", "+s")  # Browser has no scheme for a self-signed certificate
+        arguments["dbms"] = f"{scheme}://{address.username}@{server.netloc}"
     arguments |= {"db": database.name or "", "cmd": "edit", "arg": query}
     encoded = "&".join(f"{key}={quote(value, safe='')}" for key, value in arguments.items())
     return f"{_browser_url(database)}?{encoded}"
