@@ -11,7 +11,7 @@ import numpy as np
 from hin_neo4j.errors import UsageError, counted, listing
 from hin_neo4j.evaluate.options import TruthOptions
 from hin_neo4j.load.cells import clean
-from hin_neo4j.load.columns import Column, settle_types
+from hin_neo4j.load.columns import FileColumn, settle_types
 from hin_neo4j.load.readings import canonical_key
 from hin_neo4j.load.tables.formats import open_table
 from hin_neo4j.load.tables.table import Table, TableSettings, plain
@@ -109,7 +109,7 @@ def _from_file(
         names = [f"column {number}" for number in range(1, len(table.header) + 1)]
         table = open_table(replace(settings, columns=names, header=False), []).as_text()
     position = _value_column(table, options, key)
-    column = None if position is None else Column(table, position, settings, None, None)
+    column = None if position is None else FileColumn(table, position, settings, None, None)
     notes += table.notes + settle_types(table, [column] if column else [])
     rows = _rows(table, key, column)
 
@@ -148,7 +148,7 @@ def _value_column(table: Table, options: TruthOptions, key: int) -> int | None:
     return next((position for position, title in enumerate(table.header) if title and position != key), None)
 
 
-def _rows(table: Table, key: int, column: Column | None) -> list[tuple[int, str, Any]]:
+def _rows(table: Table, key: int, column: FileColumn | None) -> list[tuple[int, str, Any]]:
     """Return each row's line, node and value. With no column of values, that is its place in the file."""
     rows = []
     for place, (line, cells) in enumerate(table.rows(), 1):

@@ -24,7 +24,7 @@ TYPE_SYNONYMS = {"string": "text", "int": "integer"}
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9:.,]+(?:Z|[+-][0-9:]+)?)?")
 
 
-class Column:
+class FileColumn:
     """One column of a table, which gives the `value` of each of its cells once `settle_types` has run.
 
     `fixed_type` and `separator` come from the mapping, and `zone` is for declared times that name none.
@@ -175,12 +175,12 @@ def _byte_array(numbers: Sequence[Any]) -> bytes:
     return bytes(number % 256 for number in numbers)
 
 
-def settle_types(table: Table, columns: Sequence[Column]) -> list[str]:
+def settle_types(table: Table, columns: Sequence[FileColumn]) -> list[str]:
     """Read the table once to infer the types of these columns, and return notes for the user."""
     return settle_shared_types([(table, columns)])
 
 
-def settle_shared_types(tables: Iterable[tuple[Table, Sequence[Column]]]) -> list[str]:
+def settle_shared_types(tables: Iterable[tuple[Table, Sequence[FileColumn]]]) -> list[str]:
     """Do what `settle_types` does, for several tables whose columns may share an inference."""
     places: dict[TypeInference, str] = {}
     for table, columns in tables:

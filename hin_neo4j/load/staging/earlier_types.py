@@ -15,7 +15,7 @@ from typing import Any
 
 from hin_neo4j.errors import listing
 from hin_neo4j.load.cells import BadCell, as_list, spell, type_name
-from hin_neo4j.load.columns import Column
+from hin_neo4j.load.columns import FileColumn
 from hin_neo4j.load.literals import parse_literal
 from hin_neo4j.load.readings import MISSING_WORDS, READINGS
 from hin_neo4j.load.staging.context import LoadContext, PropertyOwner
@@ -107,7 +107,7 @@ def _identity(properties: Properties, keys: Sequence[str]) -> str:
 def _as_in_graph(
     properties: Properties,
     parallels: Sequence[Properties],
-    columns: Mapping[str, Sequence[Column]],
+    columns: Mapping[str, Sequence[FileColumn]],
     stored_types: Mapping[str, str],
 ) -> Properties:
     """Return the properties with the identity of the relationship that this row once gave, or in the graph's types."""
@@ -131,7 +131,7 @@ def _without_loss(value: Any, type: str) -> Any:
     return value
 
 
-def _was_read_as(stored: Properties, key: str, value: Any, columns: Sequence[Column]) -> bool:
+def _was_read_as(stored: Properties, key: str, value: Any, columns: Sequence[FileColumn]) -> bool:
     """Return whether spelling a value as text and inferring its type again may have given the stored property."""
     old = stored.get(key)
     if old is None and value is not None:
@@ -155,7 +155,7 @@ def _was_dropped(item: Any, old: Any) -> bool:
     return not text or is_infinite or (text.lower() in MISSING_WORDS and not has_text)
 
 
-def _item_was_read_as(columns: Sequence[Column], old: Any, item: Any) -> bool:
+def _item_was_read_as(columns: Sequence[FileColumn], old: Any, item: Any) -> bool:
     text = spell(item)
     if isinstance(old, str):
         if old == text or (isinstance(item, Duration) and old == item.as_clock_text()):

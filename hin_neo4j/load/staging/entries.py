@@ -11,7 +11,7 @@ from typing import Any
 from hin_neo4j.errors import UsageError, counted, listing
 from hin_neo4j.load.bad_rows import BadRow, BadRowLog
 from hin_neo4j.load.cells import BadCell, Cell, spellings
-from hin_neo4j.load.columns import Column, settle_shared_types
+from hin_neo4j.load.columns import FileColumn, settle_shared_types
 from hin_neo4j.load.inference import TypeInference
 from hin_neo4j.load.mapping_keys import Entry, NodeEntry
 from hin_neo4j.load.tables.formats import open_table
@@ -52,7 +52,7 @@ class EntryReader:
         self.source: RowSource = (entry.file, entry.sheet, table.section)
         self.notes = list(table.notes)
         self.key_columns: list[int] = []  # a node's key, or a relationship's two ends
-        self.columns: dict[str, Column] = {}  # by property
+        self.columns: dict[str, FileColumn] = {}  # by property
         self.renamed = self._by_column(entry.rename)
         self._types = self._by_column(entry.types)
         self._separators = self._by_column(entry.split)
@@ -70,11 +70,11 @@ class EntryReader:
         """Return the text between the items of a column of lists, or None for any other column."""
         return self._separators.get(index, self.table.hint(index).separator)
 
-    def column(self, index: int) -> Column:
+    def column(self, index: int) -> FileColumn:
         """Return a column, with the type and the separator that the entry gives it."""
         needs_zone = self.table.hint(index).type in ("time", "datetime")
         zone = self._default_zone() if needs_zone else "Z"
-        return Column(self.table, index, self.entry, self._types.get(index), self._separators.get(index), zone)
+        return FileColumn(self.table, index, self.entry, self._types.get(index), self._separators.get(index), zone)
 
     def has_own_use_for(self, index: int) -> bool:
         """Return whether the entry filters by a column, renames it or lists it, which overrides the file's use."""

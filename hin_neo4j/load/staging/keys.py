@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from hin_neo4j.load.cells import BadCell, Cell, TypedCell, spell, type_name
-from hin_neo4j.load.columns import Column
+from hin_neo4j.load.columns import FileColumn
 from hin_neo4j.load.literals import parse_literal
 from hin_neo4j.load.readings import canonical_key, integer_key, plain_spaces
 
@@ -34,7 +34,7 @@ class KeyRules:
         self._header_options: Mapping[str, str] = {}
         self._exceptions: dict[str, Any] = {}  # keys that the graph holds otherwise than `stored` would write them
 
-    def declare(self, column: Column) -> None:
+    def declare(self, column: FileColumn) -> None:
         """Take note of a column whose cells become keys."""
         if column.fixed_type == "text":
             self.type = "text"

@@ -6,7 +6,7 @@ from typing import Any
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Database, Transaction
 from hin_neo4j.store.records.layout import OWN_LABELS
-from hin_neo4j.store.write.ingest import Keyed
+from hin_neo4j.store.write.ingest.merge import NodeKey
 
 _SYNTHETIC = "coalesce(n.synthetic = true, false)"
 
@@ -33,7 +33,7 @@ def constraint_names(tx: Transaction) -> list[str]:
     return tx.column("SHOW CONSTRAINTS YIELD name")
 
 
-def remove(database: Database, labels: Sequence[Keyed], kept_constraints: Sequence[str]) -> None:
+def remove(database: Database, labels: Sequence[NodeKey], kept_constraints: Sequence[str]) -> None:
     """Delete the sample's nodes and constraints and, last, its marker."""
     for nodes in labels:
         database.run_once(
