@@ -5,19 +5,23 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from hin_neo4j.admin.options import DropOptions, ResultsOptions, ShowOptions
+from hin_neo4j.admin.staleness import find_stale, known_stale
 from hin_neo4j.errors import UsageError, counted, listing
 from hin_neo4j.results.base import CommandOutput
 from hin_neo4j.running.session import Session
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.readback.ready_queries import ReadyQuery
-from hin_neo4j.store.readback.status import changes_since, read_status
+from hin_neo4j.store.readback.status import changes_since, read_status, stale_by_record
 from hin_neo4j.store.records.record import Record, find_record, read_records
 from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.store.write import writer
 from hin_neo4j.support.listing import Listing, cell_text
+from hin_neo4j.support.rows import ADDED, as_dict
 
 # The fields of a record that `results show` leaves out.
-_BOOKKEEPING = frozenset({"run", "heartbeat", "done", "size", "scope", "history", "reads"})
+_BOOKKEEPING = frozenset(
+    {"run", "heartbeat", "done", "size", "scope", "history", "reads", "digest", "settled_digest", "value_count"}
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class ResultRow:
     updated_at: datetime.datetime | None
     graph_changed: bool
     path: str | None
+    stale: bool | None = field(default=None, kw_only=True, metadata=ADDED)  # None where only --check could tell
 
 
 @dataclass(frozen=True)
@@ -42,11 +47,13 @@ class StoredResults(CommandOutput):
         results: A row for each result, sorted by name.
         notes: Remarks on results that are incomplete, or whose last refresh failed.
         refresh_errors: The error of each result whose last refresh failed, by the result's name.
+        is_checked: Whether the graph was read, so that every row's `stale` is known.
     """
 
     results: list[ResultRow]
     notes: list[str]
     refresh_errors: dict[str, str] = field(default_factory=dict)
+    is_checked: bool = False
 
     @property
     def rows(self) -> list[ResultRow]:
@@ -59,7 +66,12 @@ class StoredResults(CommandOutput):
             replace(row, status=f"{row.status}, refresh failed") if row.name in self.refresh_errors else row
             for row in self.results
         ]
-        return [Listing.of("", ResultRow, rows)] if rows else []
+        lines = [as_dict(row, with_added=self.is_checked) for row in rows]
+        return [Listing("", list(lines[0]), [tuple(line.values()) for line in lines])] if lines else []
+
+    def csv_rows(self, all_columns: bool = False) -> list[dict[str, Any]]:
+        """Return what `--format csv` prints, which has the column `stale` after a check."""
+        return super().csv_rows(all_columns or self.is_checked)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--format json` prints: the rows, each with its `refresh_error`."""
@@ -95,7 +107,7 @@ class StoredResult(CommandOutput):
         shown = self._shown_fields()
         shown.pop("graph", None)
         shown["holds"] = [f"{held['kind']} {held['name']} on {held['on']}" for held in shown.get("holds", ())]
-        shown["graph since"] = self.changes or "the same counts; edits that keep them cannot be seen"
+        shown["graph since"] = self.changes or "the same counts; `hin results --check` sees edits that keep them"
         if by_part := shown.get("by_part"):
             shown["by_part"] = f"{counted(len(by_part), 'part')}: {listing(by_part)}. --format json has their facts"
         for key in ("parameters", "timings"):
@@ -119,22 +131,30 @@ class StoredResult(CommandOutput):
 def results(session: Session, options: ResultsOptions) -> StoredResults:
     """Return the list of stored results, with notes on those that need attention."""
 
-    def read(tx: Transaction) -> tuple[list[ResultRow], dict[str, str]]:
+    def read(tx: Transaction) -> tuple[list[Record], list[list[str]]]:
         schema = LiveSchema(tx)
         records = read_records(tx)
-        errors = {record.name: error for record in records if (error := record.properties.get("refresh_error"))}
-        return [_summary(record, changes_since(schema, record)) for record in records], errors
+        return records, [changes_since(schema, record) for record in records]
 
-    rows, errors = session.database.read(read)
-    if not rows:
-        return StoredResults([], ["Nothing is stored. Add --write NAME to a method."])
+    records, changes = session.database.read(read)
+    if not records:
+        return StoredResults([], ["Nothing is stored. Add --write NAME to a method."], is_checked=options.check)
+    stale = find_stale(session, records) if options.check else known_stale(records)
+    otherwise = False if options.check else None
+    rows = [
+        replace(_summary(record, changed), stale=record.name in stale or otherwise)
+        for record, changed in zip(records, changes, strict=True)
+    ]
+    errors = {record.name: error for record in records if (error := record.properties.get("refresh_error"))}
     notes = [
         f"{row.name} is incomplete: a write is under way, or broke off. Run it again, or drop it."
         for row in rows
         if row.status != "complete"
     ]
     notes += [f"The last refresh of {name} failed, so its scores are older: {error}" for name, error in errors.items()]
-    return StoredResults(rows, notes, errors)
+    if options.check:
+        notes += [f"{name} is stale: {cause}." for name, cause in stale.items()]
+    return StoredResults(rows, notes, errors, options.check)
 
 
 def show(session: Session, options: ShowOptions) -> StoredResult:
@@ -168,6 +188,7 @@ def _summary(record: Record, changes: list[str]) -> ResultRow:
         updated_at=fields.get("updated_at"),
         graph_changed=bool(changes),
         path=fields.get("path"),
+        stale=True if stale_by_record(record) else None,
     )
 
 
