@@ -7,6 +7,7 @@ from collections import Counter
 from functools import partial
 
 from benchmarks.harness import PERFORMANCE, RATIO_COLUMNS, Bench, bench, fill, side_by_side, table, within
+from hin_neo4j.solvers.blocks import batches
 
 PARTS = 2000
 JOBS = (("rank", "APA"), ("rank", "APC"), ("similar", "APA"), ("similar", "APCPA"))
@@ -25,7 +26,9 @@ def divide(running: Bench) -> None:
     authors_part = {author: papers_part[paper] for author, paper in authorships} | leaders_part
     for label, part_of in (("Paper", papers_part), ("Author", authors_part)):
         query = f"UNWIND $rows AS row MATCH (n:{label} {{id: row[0]}}) SET n.tenant = 't' + row[1]"
-        running.graph.run(query, rows=[list(row) for row in part_of.items()])
+        pairs = [list(pair) for pair in part_of.items()]
+        for batch in batches(len(pairs), 5000):
+            running.graph.run(query, rows=pairs[batch])
     running.graph.run("MATCH (p:Paper) WHERE p.tenant IS NULL SET p.tenant = 't0'")  # those without an author
 
 
