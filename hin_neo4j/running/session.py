@@ -12,6 +12,7 @@ from hin_neo4j.store.cache.cache import OpenCaches
 from hin_neo4j.store.connection.address import find_address, given_settings, given_timeout, given_variables
 from hin_neo4j.store.connection.database import Database
 from hin_neo4j.store.read.sources import GraphSource
+from hin_neo4j.store.records.record import Record
 from hin_neo4j.store.schema.view import View
 from hin_neo4j.support.memory import Budget, shared_budget
 
@@ -29,6 +30,9 @@ class Session:
     is_replay: bool = False  # whether the run's options come from a record
     now: datetime.datetime | None = None  # the time of the run that `why` explains
     before_solving: Callable[[str], None] | None = None  # gets the digest of what a run has read, and may stop it
+    is_live: bool = False  # whether only the run's definition is going to be stored, so that no source needs a list
+    stored_model: Record | None = None  # a prediction of links, whose model serves in place of learning one
+    token: str | None = field(default=None, repr=False)  # HIN_TOKEN, which `worker --listen` asks for
 
     @property
     def source(self) -> GraphSource:
@@ -68,9 +72,10 @@ def open_session(
     variables = given_variables(Path(env_file) if env_file else None)
     timeout = given_timeout(transaction_timeout, variables)
     view = (view or View()).otherwise(View.from_variables(variables))
+    token = variables.get("HIN_TOKEN", "").strip() or None
     if driver is None:
         settings = given_settings(uri, username, password, database, variables)
-        return Session(Database.open(find_address(*settings), timeout), view)
+        return Session(Database.open(find_address(*settings), timeout), view, token=token)
     if uri or username or password or env_file:
         raise UsageError("A driver has its address and password already. Give only `database` beside it.")
-    return Session(Database(driver, database, timeout=timeout), view)
+    return Session(Database(driver, database, timeout=timeout), view, token=token)

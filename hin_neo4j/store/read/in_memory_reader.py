@@ -77,7 +77,7 @@ class _ElementIdKey(CacheKey[set[int]]):
     element_id: str
 
 
-class _CachingTransaction(Transaction):
+class CachingTransaction(Transaction):
     """Answers each query with the rows that it got the first time."""
 
     def __init__(self, server: Transaction, cache: Cache) -> None:
@@ -110,7 +110,7 @@ class InMemoryReader(CachedReader):
     def __init__(
         self, server: Transaction, budget: Budget, view: View, cache: Cache, has_graph_changed: Callable[[], bool]
     ) -> None:
-        super().__init__(_CachingTransaction(server, cache), budget, view, cache)
+        super().__init__(CachingTransaction(server, cache), budget, view, cache)
         self._server = server
         self._ask_if_changed = has_graph_changed
         # Counts are asked for in batches, which differ from run to run, so they are cached one by one.
