@@ -1,8 +1,8 @@
 """Louvain beside NetworkX's and GDS's on DBLP, and how it and connected components grow with the graph.
 
-python -m benchmarks.communities [peers] [growth] [--runs N] [--sizes SMALL LARGE]
+python -m benchmarks.communities [peers] [growth] [--papers N] [--sizes SMALL LARGE]
 
-With other runs or sizes than the defaults, the tables are only printed.
+With --papers, the demo's sample takes DBLP's place. With either option, the tables are only printed.
 """
 
 import argparse
@@ -16,12 +16,15 @@ import networkx
 from benchmarks import against_neo4j
 from benchmarks.harness import PERFORMANCE, Bench, bench, fill, machine, seconds, table
 from benchmarks.scale import generated, of_size
+from hin_neo4j.admin.demo import DemoOptions, load_sample
 from hin_neo4j.solvers.blocks import thread_count
 from hin_neo4j.support.memory import format_size
 
-RUNS, SIZES = 3, (1_000_000, 10_000_000)
-# By our path: the labels and types that the peers get, and the labels on which clusters are stored.
+SIZES = (1_000_000, 10_000_000)
+RUNS = 3
+WARM_RUNS = 3  # on a new server, for Java's compiler
 LABELS = ["Author", "Paper", "Conference", "Term"]
+# By our path: the labels and types that the peers get, and the labels on which clusters are stored.
 GRAPHS = {
     "APA": (["Author", "Paper"], ["WROTE"], ["Author"]),
     None: (LABELS, ["WROTE", "PUBLISHED_IN", "MENTIONS"], LABELS),
@@ -44,14 +47,15 @@ def networkx_louvain(running: Bench, types: Sequence[str]) -> tuple[float, float
     return networkx.community.modularity(graph, communities), taken
 
 
-def compare(running: Bench, path: str | None, runs: int) -> list[list[str]]:
+def compare(running: Bench, path: str | None, warm: int) -> list[list[str]]:
     """Return a row for each of the three. Ours and GDS take turns, and each stores its result for the first time."""
     labels, types, stored_labels = GRAPHS[path]
     graph, threads = running.graph, thread_count()
+    ignored = [type for (type,) in graph.run("CALL db.relationshipTypes()") if path is None and type not in types]
     modularities = {}
 
     def ours() -> None:
-        result = running.hin.cluster(path, method="louvain")
+        result = running.hin.cluster(path, method="louvain", ignore=ignored)
         result.write("ours")
         modularities["ours"] = result.modularity
 
@@ -63,12 +67,14 @@ def compare(running: Bench, path: str | None, runs: int) -> list[list[str]]:
         graph.run("CALL gds.graph.drop('g') YIELD graphName")
 
     times = []
-    for _ in range(1 + runs):  # the first warms both up
+    for _ in range(warm + RUNS):
         times.append((seconds(ours, 1, 0), seconds(theirs, 1, 0)))
-        assert graph.value("MATCH (n) RETURN count(n.ours) = count(n.theirs)")
+        print(path, *times[-1], flush=True)
+        # GDS also numbers the few nodes that have no relationship.
+        assert graph.value("MATCH (n) RETURN 1.0 * count(n.ours) / count(n.theirs)") > 0.9
         running.hin.drop("ours")
         graph.run("MATCH (n) WHERE n.theirs IS NOT NULL REMOVE n.theirs")
-    our_time, their_time = (statistics.median(own) for own in zip(*times[1:], strict=True))
+    our_time, their_time = (statistics.median(own) for own in zip(*times[warm:], strict=True))
     networkx_modularity, networkx_time = networkx_louvain(running, types)
 
     name = f"`{path}`" if path else "all labels"
@@ -79,11 +85,14 @@ def compare(running: Bench, path: str | None, runs: int) -> list[list[str]]:
     ]
 
 
-def peers(runs: int) -> str:
-    """Return the table of modularities and times on DBLP."""
+def peers(papers: int | None) -> str:
+    """Return the table of modularities and times, on DBLP or on a sample of so many papers."""
     with bench(**against_neo4j.server_options()) as running:
-        running.load("dblp")
-        rows = [row for path in GRAPHS for row in compare(running, path, runs)]
+        if papers:
+            load_sample(running.hin._session.database, DemoOptions(papers=papers))
+        else:
+            running.load("dblp")
+        rows = [*compare(running, "APA", WARM_RUNS), *compare(running, None, warm=1)]
     return f"On {machine()}.\n\n{table(('graph', 'method', 'modularity', 'time'), rows)}"
 
 
@@ -109,13 +118,13 @@ def growth(sizes: Sequence[int]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["peers", "growth"])
-    parser.add_argument("--runs", type=int, default=RUNS, help="timed runs on DBLP")
+    parser.add_argument("--papers", type=int, help="compare on a sample of this size")
     parser.add_argument("--sizes", type=int, nargs=2, default=SIZES, help="relationships in the synthetic graphs")
     given = parser.parse_args()
-    parts = {"peers": lambda: peers(given.runs), "growth": lambda: growth(given.sizes)}
+    parts = {"peers": lambda: peers(given.papers), "growth": lambda: growth(given.sizes)}
     for part in given.parts:
         text = parts[part]()
-        if (given.runs, tuple(given.sizes)) == (RUNS, SIZES):
+        if given.papers is None and tuple(given.sizes) == SIZES:
             fill(PERFORMANCE, f"communities {part}", text)
         else:
             print(text)
