@@ -8,21 +8,24 @@ With --papers, the demo's sample takes DBLP's place. With either option, the tab
 import argparse
 import statistics
 import time
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeVar
 
 import networkx
 
 from benchmarks import against_neo4j
-from benchmarks.harness import PERFORMANCE, Bench, bench, fill, machine, seconds, table
+from benchmarks.harness import PERFORMANCE, Bench, bench, fill, machine, table
 from benchmarks.scale import generated, of_size
 from hin_neo4j.admin.demo import DemoOptions, load_sample
 from hin_neo4j.solvers.blocks import thread_count
 from hin_neo4j.support.memory import format_size
 
+T = TypeVar("T")
+
 SIZES = (1_000_000, 10_000_000)
 RUNS = 3
-WARM_RUNS = 3  # on a new server, for Java's compiler
+WARM_RUNS, WARM_PAPERS = 8, 300  # of both sides on a small sample, since a new server's Java is not yet compiled
 LABELS = ["Author", "Paper", "Conference", "Term"]
 # By our path: the labels and types that the peers get, and the labels on which clusters are stored.
 GRAPHS = {
@@ -36,63 +39,91 @@ WRITE = "CALL gds.graph.nodeProperties.write('g', ['theirs'], $labels, {concurre
 HUB_PATH = "APTPA"  # its commonest term joins most pairs of authors
 
 
+def timed(work: Callable[[], T]) -> tuple[T, float]:
+    """Return what the work gives, and its seconds."""
+    started = time.perf_counter()
+    return work(), time.perf_counter() - started
+
+
+def medians(runs: Sequence[tuple[float, float]]) -> tuple[float, float]:
+    """Return the median modularity and the median time."""
+    modularities, times = zip(*runs, strict=True)
+    return statistics.median(modularities), statistics.median(times)
+
+
+def our_louvain(running: Bench, path: str | None, seed: int = 0) -> float:
+    """Cluster and store, and return the modularity."""
+    result = running.hin.cluster(path, method="louvain", seed=seed)
+    result.write("ours")
+    return result.modularity
+
+
+def gds_louvain(running: Bench, path: str | None) -> float:
+    """Project, cluster and write, and return the modularity."""
+    labels, types, stored_labels = GRAPHS[path]
+    graph, threads = running.graph, thread_count()
+    graph.run(PROJECT, labels=labels, types={type: {"orientation": "UNDIRECTED"} for type in types}, threads=threads)
+    modularity = graph.value(LOUVAIN, threads=threads)
+    graph.run(WRITE, labels=stored_labels, threads=threads)
+    graph.run("CALL gds.graph.drop('g') YIELD graphName")
+    return modularity
+
+
 def networkx_louvain(running: Bench, types: Sequence[str]) -> tuple[float, float]:
     """Return the modularity that NetworkX reaches, and its seconds once the graph is in memory."""
     query = f"MATCH (a)-[:{'|'.join(types)}]->(b) RETURN collect(id(a)), collect(id(b))"
     ((starts, ends),) = running.graph.run(query)
     graph = networkx.MultiGraph(list(zip(starts, ends, strict=True)))
-    started = time.perf_counter()
-    communities = networkx.community.louvain_communities(graph, seed=0)
-    taken = time.perf_counter() - started
+    communities, taken = timed(lambda: networkx.community.louvain_communities(graph, seed=0))
     return networkx.community.modularity(graph, communities), taken
 
 
-def compare(running: Bench, path: str | None, warm: int) -> list[list[str]]:
-    """Return a row for each of the three. Ours and GDS take turns, and each stores its result for the first time."""
-    labels, types, stored_labels = GRAPHS[path]
-    graph, threads = running.graph, thread_count()
-    ignored = [type for (type,) in graph.run("CALL db.relationshipTypes()") if path is None and type not in types]
-    modularities = {}
-
-    def ours() -> None:
-        result = running.hin.cluster(path, method="louvain", ignore=ignored)
-        result.write("ours")
-        modularities["ours"] = result.modularity
-
-    def theirs() -> None:
-        undirected = {type: {"orientation": "UNDIRECTED"} for type in types}
-        graph.run(PROJECT, labels=labels, types=undirected, threads=threads)
-        modularities["theirs"] = graph.value(LOUVAIN + " RETURN modularity", threads=threads)
-        graph.run(WRITE, labels=stored_labels, threads=threads)
-        graph.run("CALL gds.graph.drop('g') YIELD graphName")
-
-    times = []
-    for _ in range(warm + RUNS):
-        times.append((seconds(ours, 1, 0), seconds(theirs, 1, 0)))
-        print(path, *times[-1], flush=True)
+def first_stores(running: Bench, path: str | None, runs: int) -> list[tuple[float, float]]:
+    """Return the modularity and the seconds of ours and of GDS. They take turns, and nothing is stored before."""
+    graph = running.graph
+    ours, theirs = [], []
+    for _ in range(runs):
+        ours.append(timed(lambda: our_louvain(running, path)))
+        theirs.append(timed(lambda: gds_louvain(running, path)))
         # GDS also numbers the few nodes that have no relationship.
         assert graph.value("MATCH (n) RETURN 1.0 * count(n.ours) / count(n.theirs)") > 0.9
         running.hin.drop("ours")
         graph.run("MATCH (n) WHERE n.theirs IS NOT NULL REMOVE n.theirs")
-    our_time, their_time = (statistics.median(own) for own in zip(*times[warm:], strict=True))
-    networkx_modularity, networkx_time = networkx_louvain(running, types)
+    return [medians(ours), medians(theirs)]
 
+
+def compare(running: Bench, path: str | None) -> list[list[str]]:
+    """Return the rows of one graph. Storing again is timed with another seed each time, so that clusters change."""
+    ours, theirs = first_stores(running, path, RUNS)
+    again = [timed(partial(our_louvain, running, path, seed)) for seed in range(2 + RUNS)]
+    running.hin.drop("ours")
+    found = {
+        "`cluster --method louvain`, stored for the first time": ours,
+        "the same, stored again with another seed": medians(again[2:]),
+        "GDS: project, Louvain, write": theirs,
+        "NetworkX, solving only": networkx_louvain(running, GRAPHS[path][1]),
+    }
     name = f"`{path}`" if path else "all labels"
-    return [
-        [name, "`cluster --method louvain --write`", f"{modularities['ours']:.4f}", f"{our_time:.3g} s"],
-        [name, "GDS: project, Louvain, write", f"{modularities['theirs']:.4f}", f"{their_time:.3g} s"],
-        [name, "NetworkX, solving only", f"{networkx_modularity:.4f}", f"{networkx_time:.3g} s"],
-    ]
+    return [[name, method, f"{modularity:.4f}", f"{taken:.3g} s"] for method, (modularity, taken) in found.items()]
+
+
+def load_papers(running: Bench, papers: int) -> None:
+    """Fill the database with the demo's sample, without its citations, which DBLP does not have."""
+    running.graph.clear()
+    load_sample(running.hin._session.database, DemoOptions(papers=papers))
+    running.graph.run("MATCH ()-[r:CITES]->() DELETE r")
 
 
 def peers(papers: int | None) -> str:
     """Return the table of modularities and times, on DBLP or on a sample of so many papers."""
     with bench(**against_neo4j.server_options()) as running:
+        load_papers(running, WARM_PAPERS)
+        first_stores(running, "APA", 1 if papers else WARM_RUNS)
         if papers:
-            load_sample(running.hin._session.database, DemoOptions(papers=papers))
+            load_papers(running, papers)
         else:
             running.load("dblp")
-        rows = [*compare(running, "APA", WARM_RUNS), *compare(running, None, warm=1)]
+        rows = [row for path in GRAPHS for row in compare(running, path)]
     return f"On {machine()}.\n\n{table(('graph', 'method', 'modularity', 'time'), rows)}"
 
 

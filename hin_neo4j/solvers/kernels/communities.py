@@ -14,6 +14,8 @@ import numpy as np
 from hin_neo4j.solvers.kernels import Array, Sparse, kernel
 
 _MAX_SWEEPS = 30
+# On a large graph, late sweeps cost much and gain little that the next level or pass would not.
+_LARGE_ENTRIES, _MAX_SWEEPS_IF_LARGE = 100_000, 3
 _LEAST_GAIN = 1e-4  # of modularity, in a sweep that is worth another
 _UNNUMBERED = 2**32 - 1
 
@@ -59,7 +61,7 @@ def move_nodes(graph: Sparse, communities: Array, order: Array, resolution: floa
     neighbouring = np.empty(len(order), np.uint32)
     is_due = np.ones(len(order), np.bool_)
 
-    for _ in range(_MAX_SWEEPS):
+    for _ in range(_MAX_SWEEPS_IF_LARGE if len(columns) > _LARGE_ENTRIES else _MAX_SWEEPS):
         gained = 0.0
         for node in order:
             if not is_due[node]:
