@@ -37,6 +37,7 @@ class ResultRow:
     graph_changed: bool
     path: str | None
     stale: bool | None = field(default=None, kw_only=True, metadata=ADDED)  # None where only --check could tell
+    live: bool = field(default=False, kw_only=True, metadata=ADDED)  # whether it was stored with --live
 
 
 @dataclass(frozen=True)
@@ -152,6 +153,8 @@ def results(session: Session, options: ResultsOptions) -> StoredResults:
         if row.status != "complete"
     ]
     notes += [f"The last refresh of {name} failed, so its scores are older: {error}" for name, error in errors.items()]
+    if live := [row.name for row in rows if row.live]:
+        notes.append(f"Live, with no stored scores: {listing(live)}. `hin worker --listen` answers for them.")
     if options.check:
         notes += [f"{name} is stale: {cause}." for name, cause in stale.items()]
     return StoredResults(rows, notes, errors, options.check)
@@ -189,6 +192,7 @@ def _summary(record: Record, changes: list[str]) -> ResultRow:
         graph_changed=bool(changes),
         path=fields.get("path"),
         stale=True if stale_by_record(record) else None,
+        live=record.is_live,
     )
 
 

@@ -72,6 +72,11 @@ def recommend(session: Session, options: RecommendOptions) -> Matches:
     run = Run(session, "recommend", options)
     with runner_for(options.scheduler) as runner:
         inputs = run.read(lambda reader: read_for_recommend(run, reader, options))
+        if not len(inputs.sources):  # as with --live, or if --from-where chooses only nodes without a relationship
+            no_pairs = as_pairs(TopPairs.join([]), inputs.sources, inputs.targets, inputs.onto)
+            if options.from_where:
+                run.notes.append("No node of --from-where has a relationship, so there is nothing to list.")
+            return Matches(run.metadata("pathrank", options.guides, inputs.walked.paths), no_pairs)
         with run.solving():
             model, queries, exact = scorer_for(inputs, options, run.budget)
             wanted_pairs = _onto_pairs(inputs, exact.shape)

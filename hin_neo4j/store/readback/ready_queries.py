@@ -6,6 +6,7 @@ For a result that was made with `--where`, it also adds those conditions to the 
 """
 
 import re
+import urllib.parse
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -26,6 +27,7 @@ from hin_neo4j.support.text import printable
 _PACKAGE = Path(__file__).parents[2]
 # Inside the package in a wheel; beside it in a clone.
 FOLDER = _PACKAGE / "cypher" if (_PACKAGE / "cypher" / "top.cypher").exists() else _PACKAGE.parent / "cypher"
+LIVE_URL = "http://127.0.0.1:7475"  # where the printed queries expect `hin worker --listen`
 
 _PLACEHOLDER = re.compile(
     # The sample's authors, or one of them. The pattern may go on with a WHERE of its own.
@@ -72,6 +74,8 @@ def queries_for(tx: Transaction, schema: LiveSchema, record: Record) -> list[Rea
 
     Scores of different parts cannot be compared, so the queries of a `--per` result are about its first part.
     """
+    if record.is_live:  # one query serves all of its parts
+        return list(_QueryFiller(tx, schema.as_recorded(record), record).queries())
     if parts := stored_parts(record):
         of_part = record_of_part(record, parts[0])
         whose = f"For {record.parameters['per']} {shortened(printable(parts[0]), 40)}"
@@ -106,11 +110,14 @@ class _QueryFiller:
             "cluster": 0,
             "k": record.parameters.get("k"),
             "result": record.name,
+            "url": f"{LIVE_URL}/answers/{urllib.parse.quote(record.name, safe='')}.csv?from=",
             "types": list(record.properties.get("graph", {}).get("relationships", ())),
         }
 
     def queries(self) -> Iterator[ReadyQuery]:
         record = self._record
+        if record.is_live:
+            yield self._live_answer()
         for number, (kind, location) in enumerate(self._by_kind(ValueRole.SCORE)):
             yield from self._ranking(kind, location, first=number == 0)
         for number, (kind, _) in enumerate(self._by_kind(ValueRole.CLUSTER)):
@@ -126,6 +133,14 @@ class _QueryFiller:
             yield self._path_nodes("relations")
         if record.has_learned_paths:
             yield self._path_nodes("learned_paths")
+
+    def _live_answer(self) -> ReadyQuery:
+        source, target = self._record.kinds[0], self._record.kinds[-1]
+        clauses = "AND EXISTS { (n)--() }"
+        if per := self._record.parameters.get("per"):
+            clauses += f" AND n.{quote(per)} IS NOT NULL"
+        names = {"name": self._display(source), "title": self._display(target)}
+        return self._fill("live", names, self._scored_nodes(source, clauses))
 
     def _path_nodes(self, name: str) -> ReadyQuery:
         """Return a query about the result's :HinPath nodes, which for the record of one part are that part's."""

@@ -19,6 +19,7 @@ from hin_neo4j.store.records.layout import (
 )
 
 FORMAT = 1
+LIVE_COMMANDS = ("similar", "recommend", "predict", "rank")
 
 _JSON_FIELDS = ("parameters", "holds", "scope", "graph", "timings", "reads", "label_unions", "by_part")
 
@@ -104,6 +105,18 @@ class Record:
         """The labels that the result scores, as its view reads them."""
         return list(self.properties.get("kinds") or self.properties.get("labels", ()))
 
+    @property
+    def is_live(self) -> bool:
+        """Whether the result was stored with `--live`, and so has a definition and no scores."""
+        return bool(self.properties.get("live"))
+
+    @property
+    def can_answer_live(self) -> bool:
+        """Whether the result can be computed for any nodes that are asked about, with or without `--live`."""
+        if not self.is_known or self.properties.get("dropping"):
+            return False
+        return self.command in LIVE_COMMANDS and bool(self.properties.get("patterns"))  # a predicted property has none
+
     # Where its values are stored
 
     @property
@@ -119,7 +132,9 @@ class Record:
 
     @property
     def shape(self) -> ResultShape:
-        """What the result stores: node scores, pairs, clusters and so on."""
+        """What the result stores: node scores, pairs, clusters and so on. For `--live`, what it answers with."""
+        if self.is_live and self.command != "rank":
+            return ResultShape.PAIRS
         if self.properties.get("test_metric") == "average precision":  # a prediction of one class
             return ResultShape.NODE_SCORES
         return result_shape(self.command, {location.kind for location in self.locations})

@@ -23,10 +23,8 @@ def differences(tx: Transaction, ownership: Ownership, output: Output) -> list[C
     held = ownership.scope.locations
     locations = {*held, *output.locations}
     pairs = output.pairs
-    changes: list[Change] = []
+    changes = list(differ.path_nodes(output.relations))  # a --live prediction has these, and no location
 
-    if held or output.relations:
-        changes += differ.path_nodes(output.relations)
     for key in sorted({location.name for location in locations if location.is_on_nodes}):
         changes += differ.node_property(key, [part for part in output.node_values if part.property == key])
     if any(location.kind == "relationship" for location in locations):
