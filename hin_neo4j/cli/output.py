@@ -1,7 +1,6 @@
 """Print what a command returned, as a table, JSON or CSV."""
 
 import csv
-import datetime
 import io
 import json
 import sys
@@ -13,6 +12,7 @@ from hin_neo4j.cli import advice, terminal
 from hin_neo4j.errors import counted
 from hin_neo4j.running.options import Options
 from hin_neo4j.support.declared import Option
+from hin_neo4j.support.rows import as_json, json_fallback
 from hin_neo4j.support.text import printable, spreadsheet_safe
 
 if TYPE_CHECKING:
@@ -30,12 +30,14 @@ class OutputOptions(Options):
     ] = False
 
 
-def print_answer(answer: "CommandOutput", output: OutputOptions, write_report: "WriteReport | None" = None) -> None:
+def print_answer(
+    answer: "CommandOutput", output: OutputOptions, write_report: "WriteReport | None" = None, *, is_live: bool = False
+) -> None:
     """Print the answer's rows to standard output, and its notes and what was stored to standard error."""
     print_notes(getattr(answer, "notes", ()))
     if write_report:
         print_notes(write_report.notes)
-        terminal.say(_describe_write(write_report))
+        terminal.say(_describe_live(write_report) if is_live else _describe_write(write_report))
     if output.format == "json":
         stored = {"write": asdict(write_report)} if write_report else {}
         content = answer.to_dict() | stored
@@ -45,7 +47,8 @@ def print_answer(answer: "CommandOutput", output: OutputOptions, write_report: "
     elif output.format == "csv":
         print_csv(answer.csv_rows(output.all_columns))
     else:
-        for position, table in enumerate(answer.listings()):
+        tables = [table for table in answer.listings() if table.rows or not is_live]
+        for position, table in enumerate(tables):
             if position:
                 terminal.show()
             terminal.show_table(table)
@@ -59,7 +62,7 @@ def print_notes(notes: Iterable[str]) -> None:
 
 def print_json(content: Any) -> None:
     """Print `content` as one line of JSON, with dates in ISO format."""
-    print(json.dumps(content, default=_json_fallback, allow_nan=False))
+    print(as_json(content))
 
 
 def print_csv(rows: Sequence[dict[str, Any]]) -> None:
@@ -78,14 +81,17 @@ def print_csv(rows: Sequence[dict[str, Any]]) -> None:
 
 def _csv_cell(value: Any, on_screen: bool) -> object:
     if isinstance(value, dict | list):
-        value = json.dumps(value, default=_json_fallback, ensure_ascii=False)
+        value = json.dumps(value, default=json_fallback, ensure_ascii=False)
     if on_screen and isinstance(value, str):
         value = printable(value)
     return spreadsheet_safe(value)
 
 
-def _json_fallback(value: Any) -> str:
-    return value.isoformat() if isinstance(value, datetime.date) else str(value)
+def _describe_live(report: "WriteReport") -> str:
+    if report.dry_run:
+        return f"Dry run, nothing written. {report.name} would be a definition, with {report.removed:,} values removed."
+    removed = f", and removed {counted(report.removed, 'earlier value')}" if report.removed else ""
+    return f"Stored the definition of {report.name}{removed}. `hin worker --listen 127.0.0.1:7475` answers for it."
 
 
 def _describe_write(report: "WriteReport") -> str:
