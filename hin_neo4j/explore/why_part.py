@@ -12,7 +12,7 @@ from hin_neo4j.store.nodes.finder import NodeFinder
 from hin_neo4j.store.nodes.node_set import read_values
 from hin_neo4j.store.read.parts.values import as_part
 from hin_neo4j.store.records.layout import ResultShape
-from hin_neo4j.store.records.parts import part_key, record_of_part, stored_parts
+from hin_neo4j.store.records.parts import part_condition, part_key, record_of_part, stored_parts
 from hin_neo4j.store.records.record import Record
 from hin_neo4j.store.schema.live import LiveSchema
 
@@ -33,6 +33,9 @@ def record_of_asked_part(schema: LiveSchema, record: Record, node: str, where: S
         )
 
     key = part_key(part)
+    if record.is_live and not record.has_learned_paths:  # it answers for every part, also for a new one
+        by_part = {key: {"where": part_condition(property, part)}}
+        record = Record(record.name, record.properties | {"by_part": by_part})
     if key not in stored_parts(record):
         facts = record.properties["by_part"].get(key, {})
         reason = f"It was skipped: {facts['skipped']}" if facts else "If it is new, see `hin refresh`."

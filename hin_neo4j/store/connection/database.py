@@ -66,6 +66,18 @@ class Transaction:
         return result
 
 
+class _AutoCommit(Transaction):
+    """Sends each query as a transaction of its own, which takes one round trip and not three."""
+
+    def __init__(self, session: neo4j.Session, ids: IntegerIds, timeout: float) -> None:
+        self._session = session
+        self._timeout = timeout
+        self.ids = ids
+
+    def _send(self, query: str, parameters: Parameters) -> neo4j.Result:
+        return self._session.run(neo4j.Query(query, {"app": "hin_neo4j"}, self._timeout), dict(parameters))
+
+
 class Database:
     """A connection to one Neo4j database. The driver's errors leave it as `HinError`s."""
 
@@ -119,6 +131,24 @@ class Database:
     def read(self, work: Callable[[Transaction], T], timeout: float | None = None) -> T:
         """Run `work` in a read-only transaction, and again from its start after a transient failure."""
         return self._transact_with_retries(work, neo4j.READ_ACCESS, timeout)
+
+    def read_now(self, work: Callable[[Transaction], T], timeout: float) -> T:
+        """Run `work` for someone who is waiting: with each query on its own, and failing at once if the server is down.
+
+        It is repeated once, since a pooled connection may date from before a restart.
+        """
+
+        def attempt() -> T:
+            with self._session(neo4j.READ_ACCESS) as session:
+                return work(_AutoCommit(session, self.ids, timeout))
+
+        with self._translating_errors(writing=False):
+            try:
+                return attempt()
+            except Exception as error:
+                if not (is_database_failure(error) and is_transient(error)):
+                    raise
+            return attempt()
 
     def write(self, work: Callable[[Transaction], T], timeout: float | None = None) -> T:
         """Run `work` in a write transaction, and again from its start after a transient failure.
