@@ -12,6 +12,7 @@ import numpy as np
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.paths.elements import LabelUnion
+from hin_neo4j.results.live import without_scores
 from hin_neo4j.running.metadata import RunMetadata
 from hin_neo4j.running.options import WriteOptions
 from hin_neo4j.solvers.iteration import Convergence
@@ -84,7 +85,7 @@ class Result(CommandOutput):
         """Adapt this result to the output that has just been stored, if its shape needs that."""
 
     def write(
-        self, name: str, *, dry_run: bool = False, force: bool = False, write_tolerance: float = 0.0
+        self, name: str, *, dry_run: bool = False, force: bool = False, write_tolerance: float = 0.0, live: bool = False
     ) -> writer.WriteReport:
         """Store the result in the graph, replacing any earlier one of this name.
 
@@ -93,6 +94,8 @@ class Result(CommandOutput):
             dry_run: Only count the differences, and change nothing.
             force: Store a run that did not converge.
             write_tolerance: Leave a stored score alone while it is within this share of its new value.
+            live: Store the definition and no scores, for `hin worker --listen` to answer. The run's `from_` is not
+                kept, so a run for one node is enough.
 
         Returns:
             A report with the counts `created`, `changed`, `removed` and `skipped`, and with `notes`.
@@ -103,7 +106,9 @@ class Result(CommandOutput):
         """
         check_name(name)
         return self._write(
-            WriteOptions(write=name, dry_run=bool(dry_run), force=bool(force), write_tolerance=write_tolerance)
+            WriteOptions(
+                write=name, dry_run=bool(dry_run), force=bool(force), write_tolerance=write_tolerance, live=bool(live)
+            )
         )
 
     def _write(self, options: WriteOptions, replacing: Record | None = None) -> writer.WriteReport:
@@ -116,6 +121,8 @@ class Result(CommandOutput):
             )
         output = self._output(name)
         to_store = replace(_on_real_labels(output), tolerance=options.write_tolerance, replacing=replacing)
+        if options.live:
+            to_store = without_scores(to_store)
         if options.dry_run:
             return writer.write(self._metadata.database, to_store, dry_run=True)
         try:

@@ -156,6 +156,9 @@ class WriteOptions(Options):
             "With --write: leave a stored score alone while within this share of its new value.", at_least=0, below=1
         ),
     ] = 0.0
+    live: Annotated[
+        bool, Option("With --write: store the definition and no scores, for `hin worker --listen` to answer.")
+    ] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -165,3 +168,7 @@ class WriteOptions(Options):
             raise UsageError(f"{'--dry-run' if self.dry_run else '--force'} goes with --write NAME.")
         elif self.write_tolerance:
             raise UsageError("--write-tolerance goes with --write NAME.")
+        elif self.live:
+            raise UsageError("--live goes with --write NAME.")
+        if self.live and self.write_tolerance:
+            raise UsageError("--live stores no scores, so --write-tolerance has none to leave alone. Keep one.")

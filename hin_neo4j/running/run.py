@@ -50,6 +50,7 @@ class Run:
 
         def attempt(reader: GraphReader) -> tuple[T, int]:
             del self.notes[earlier_notes:]  # those of an attempt that had to start again
+            reader.lists_sources = not self._session.is_live
             answer = work(reader)
             if every_weight_used:
                 self._require_weights_followed(reader)
