@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import field, make_dataclass, replace
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
@@ -35,6 +35,26 @@ _SHAPE_FIELDS = ("test_metric",)  # they tell how the stored values are to be re
 _IDENTITY = ("label", "name", "key")  # the attributes of a node that are the same in every part
 
 
+class LazyResults(Mapping[Part, Result]):
+    """The results of parts that were solved together, and so converged alike. Each is made when it is first needed.
+
+    Making thousands takes longer than solving them, and a table shows only the first few.
+    """
+
+    def __init__(self, notes: Mapping[Part, list[str]], make: Callable[[Part], Result]) -> None:
+        self.notes = notes
+        self._make = cache(make)
+
+    def __getitem__(self, part: Part) -> Result:
+        return self._make(part)
+
+    def __iter__(self) -> Iterator[Part]:
+        return iter(self.notes)
+
+    def __len__(self) -> int:
+        return len(self.notes)
+
+
 class ResultByPart(Result):
     """The results of all parts as one, as every method returns it with `per`.
 
@@ -50,14 +70,19 @@ class ResultByPart(Result):
     ) -> None:
         """`whole` describes the run that read all parts. There must be at least one result."""
         first = next(iter(results.values()))
-        self._common_notes = [note for note in first.notes if all(note in other.notes for other in results.values())]
-        notes = [*whole.notes, *self._common_notes, *_notes_on_some(results, self._common_notes)]
+        if isinstance(results, LazyResults):
+            notes_by_part, convergence = results.notes, first.convergence
+        else:
+            notes_by_part = {part: result.notes for part, result in results.items()}
+            convergence = slowest([result.convergence for result in results.values()])
+        self._common_notes = [note for note in first.notes if all(note in own for own in notes_by_part.values())]
+        notes = [*whole.notes, *self._common_notes, *_notes_on_some(notes_by_part, self._common_notes)]
         metadata = replace(
             whole,
             method=first.method,
             path=first.path,
             patterns=first.patterns,
-            convergence=slowest([result.convergence for result in results.values()]),
+            convergence=convergence,
             notes=list(dict.fromkeys([*notes, *_notes_on_skipped(skipped, len(results))])),
         )
         super().__init__(metadata)
@@ -200,8 +225,10 @@ def _with_part(row_class: Any) -> type[Any]:
 
 def _with_unique_clusters(results: Mapping[Part, Result], name: str | None) -> Mapping[Part, Result]:
     """Return clusterings with numbers that are unique across the parts, and match those stored under `name`."""
+    if not isinstance(next(iter(results.values())), Clustering):
+        return results
     clusterings = [result for result in results.values() if isinstance(result, Clustering)]
-    return dict(zip(results, numbered_together(clusterings, name), strict=True)) if clusterings else results
+    return dict(zip(results, numbered_together(clusterings, name), strict=True))
 
 
 def _names(parts: Iterable[Part]) -> str:
@@ -212,11 +239,11 @@ def _in_parts(parts: Sequence[Part]) -> str:
     return f"{'Part' if len(parts) == 1 else 'Parts'} {_names(parts)}"
 
 
-def _notes_on_some(results: Mapping[Part, Result], common: Sequence[str]) -> list[str]:
+def _notes_on_some(notes_by_part: Mapping[Part, list[str]], common: Sequence[str]) -> list[str]:
     """Return the commonest of the notes that only some parts have, each with the names of those."""
     parts_by_note: dict[str, list[Part]] = defaultdict(list)
-    for part, result in results.items():
-        for note in result.notes:
+    for part, own_notes in notes_by_part.items():
+        for note in own_notes:
             if note not in common:
                 parts_by_note[note].append(part)
     commonest = sorted(parts_by_note, key=lambda note: -len(parts_by_note[note]))

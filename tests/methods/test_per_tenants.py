@@ -132,3 +132,12 @@ def test_a_job_file_can_divide_by_what_an_earlier_job_stored(shop, hin, tmp_path
         assert len(memory.similar(PATH, per="level").rows) == 2
         memory.rank(PATH, alpha=0).write("level")  # which gives everyone the same score
         assert len(memory.similar(PATH, per="level").rows) == 6
+
+
+def test_rank_names_the_parts_that_a_note_is_about(shop, hin, monkeypatch):
+    shop.run("CREATE (:Customer {tenant: 'idle'}), (:Customer {tenant: 'one'})-[:BOUGHT]->(:Product {tenant: 'one'})")
+    at_once = hin.rank(PATH, per="tenant")
+    assert at_once.notes[0].startswith("Part b: All Customer scores are equal")
+    assert list(at_once.skipped) == ["idle"]
+    monkeypatch.delitem(SIDE_BY_SIDE, "rank")
+    assert hin.rank(PATH, per="tenant").notes[0] == at_once.notes[0]

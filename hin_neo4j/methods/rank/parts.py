@@ -1,29 +1,30 @@
 """`hin rank --per` for all parts in one iteration, which for thousands of parts is far quicker than one by one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from hin_neo4j.methods.common.parts import NO_INSTANCE, read_side_by_side, result_by_part
 from hin_neo4j.methods.rank.options import RankOptions
 from hin_neo4j.methods.rank.read import listed_labels
-from hin_neo4j.methods.rank.solve import method_name, notes_on_path, notes_on_scores
+from hin_neo4j.methods.rank.solve import method_name, note_on_equal_scores, notes_on_path
 from hin_neo4j.paths.model import MetaPath
-from hin_neo4j.results.base import Result
 from hin_neo4j.results.nodes import EndScores, Ranking, scored_ends
-from hin_neo4j.results.parts import ResultByPart
+from hin_neo4j.results.parts import LazyResults, ResultByPart
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.session import Session
 from hin_neo4j.solvers.hrank import hrank
 from hin_neo4j.solvers.iteration import Convergence
-from hin_neo4j.solvers.matrices import Mask, Vector, on_instances, ratio
+from hin_neo4j.solvers.matrices import Vector, on_instances, ratio
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.node_set import Nodes
 from hin_neo4j.store.read.parts.side_by_side import SideBySide, part_numbers
 from hin_neo4j.store.read.parts.values import Part
 from hin_neo4j.store.read.reader import GraphReader
 
+_ROUNDING = 1e-9  # scores that differ by less than this share are equal
 _LEAST_TOLERANCE = 1e-14  # of scores that sum to 1: below it, rounding alone may keep them moving
 
 
@@ -32,6 +33,26 @@ class _PartsToRank:
     path: MetaPath
     graph: SideBySide
     ends: list[Nodes]  # of each end that gets a list, the node of each copy
+
+
+@dataclass(frozen=True)
+class _EndOfAllParts:
+    """The scored nodes at one end of the path, part after part."""
+
+    scored: EndScores
+    spans: dict[Part, slice]  # where each part's nodes lie, if it has any
+
+    def of(self, part: Part) -> EndScores:
+        span = self.spans.get(part, slice(0, 0))
+        nodes = self.scored.nodes.take(np.arange(span.start, span.stop))
+        return EndScores(nodes, self.scored.scores[span], self.scored.end)
+
+    def parts_with_equal_scores(self) -> set[Part]:
+        starts = np.array([span.start for span in self.spans.values()], np.int64)
+        scores = self.scored.scores
+        highest, lowest = np.maximum.reduceat(scores, starts), np.minimum.reduceat(scores, starts)
+        are_equal = (np.diff(starts, append=len(scores)) > 1) & (highest - lowest <= _ROUNDING * highest)
+        return set(compress(self.spans, are_equal.tolist()))
 
 
 def rank_side_by_side(session: Session, options: RankOptions) -> ResultByPart | None:
@@ -54,32 +75,34 @@ def rank_side_by_side(session: Session, options: RankOptions) -> ResultByPart | 
     if not convergence.converged:  # which parts did not, and how far they got, only their own runs can tell
         return None
 
-    path, graph = inputs.path, inputs.graph
+    path, parts = inputs.path, inputs.graph.parts
     metadata = run.metadata(method_name(path, options), [options.path], [path], convergence)
+    ends = _ends_of_all_parts(inputs, scores)
+    equal = [(note_on_equal_scores(options, end.scored), end.parts_with_equal_scores()) for end in ends]
     path_notes = notes_on_path(path, options)
-    results: dict[Part, Result] = {}
+    notes: dict[Part, list[str]] = {}
     skipped: dict[Part, str] = {}
-    for part, ends in zip(graph.parts, _ends_by_part(inputs, scores), strict=True):
-        if len(ends[0].scores):
-            results[part] = Ranking(replace(metadata, notes=notes_on_scores(options, ends) + path_notes), ends)
+    for part in parts:
+        if part in ends[0].spans:
+            notes[part] = [note for note, of_parts in equal if part in of_parts] + path_notes
         else:
             skipped[part] = NO_INSTANCE
-    return result_by_part(run, results, skipped, graph.shared_ids)
+
+    def ranking(part: Part) -> Ranking:
+        return Ranking(replace(metadata, notes=notes[part]), [end.of(part) for end in ends])
+
+    return result_by_part(run, LazyResults(notes, ranking), skipped, inputs.graph.shared_ids)
 
 
-def _ends_by_part(inputs: _PartsToRank, scores: Sequence[Vector]) -> Iterator[tuple[EndScores, ...]]:
-    """Yield each part's scored nodes, at each end that gets a list."""
+def _ends_of_all_parts(inputs: _PartsToRank, scores: Sequence[Vector]) -> list[_EndOfAllParts]:
     graph = inputs.graph
-
-    def pieces(end: EndScores, is_scored: Mask) -> Iterator[EndScores]:
-        copies = graph.network.nodes[end.nodes.label].ids[is_scored]
-        positions = np.arange(len(copies))
-        for span in graph.spans(part_numbers(copies)):
-            yield EndScores(end.nodes.take(positions[span]), end.scores[span], end.end)
-
     listed = list(zip(inputs.ends, scores, strict=False))
-    masks = [nodes.present & (end_scores > 0) for nodes, end_scores in listed]
-    return zip(*map(pieces, scored_ends(*listed), masks), strict=True)
+    ends = []
+    for (nodes, end_scores), scored in zip(listed, scored_ends(*listed), strict=True):
+        copies = graph.network.nodes[nodes.label].ids[nodes.present & (end_scores > 0)]
+        spans = zip(graph.parts, graph.spans(part_numbers(copies)), strict=True)
+        ends.append(_EndOfAllParts(scored, {part: span for part, span in spans if span.stop > span.start}))
+    return ends
 
 
 def _solve(inputs: _PartsToRank, options: RankOptions) -> tuple[list[Vector], Convergence]:

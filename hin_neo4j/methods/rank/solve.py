@@ -1,7 +1,5 @@
 """The entry point of `hin rank`: HRank-SY on a symmetric path, and HRank-AS on any other."""
 
-from collections.abc import Sequence
-
 from hin_neo4j.methods.rank.options import RankOptions
 from hin_neo4j.methods.rank.read import RankInput, read_for_rank, without_conditions
 from hin_neo4j.paths.model import MetaPath
@@ -22,7 +20,8 @@ def rank(session: Session, options: RankOptions) -> Ranking:
             solution = solve(inputs, options)
     # Where there is one list, `inputs.ends` holds only the sources.
     ends = scored_ends(*zip(inputs.ends, (solution.source, solution.target), strict=False))
-    run.notes += notes_on_scores(options, ends) + notes_on_path(inputs.path, options)
+    run.notes += [note_on_equal_scores(options, end) for end in ends if all_equal(end.scores)]
+    run.notes += notes_on_path(inputs.path, options)
     metadata = run.metadata(method_name(inputs.path, options), [options.path], [inputs.path], solution.convergence)
     return Ranking(metadata, ends)
 
@@ -48,17 +47,13 @@ def method_name(path: MetaPath, options: RankOptions) -> str:
     return "hrank-one-way" if options.one_way else "hrank-as"
 
 
-def notes_on_scores(options: RankOptions, ends: Sequence[EndScores]) -> list[str]:
-    """Return a note for each end whose scores are all equal."""
-    notes = []
-    for end in ends:
-        if all_equal(end.scores):
-            cause = "the walk brings each node as much as any other" if options.alpha else "--alpha is 0"
-            notes.append(
-                f"All {end.title} scores are equal, because {cause}. That happens when a path leads each node "
-                "back to itself, or when all have the same degree along it. Try another path, or --weight."
-            )
-    return notes
+def note_on_equal_scores(options: RankOptions, end: EndScores) -> str:
+    """Return the note for an end whose scores are all equal."""
+    cause = "the walk brings each node as much as any other" if options.alpha else "--alpha is 0"
+    return (
+        f"All {end.title} scores are equal, because {cause}. That happens when a path leads each node "
+        "back to itself, or when all have the same degree along it. Try another path, or --weight."
+    )
 
 
 def notes_on_path(path: MetaPath, options: RankOptions) -> list[str]:
