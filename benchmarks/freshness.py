@@ -18,7 +18,7 @@ from tests.helpers.graph import HIN
 COLUMNS = ("job", "runs", "median", "99th percentile", "ratio of the medians")
 TOLERANCE = 0.001
 POLL = 0.25  # seconds
-RUNS, GDS_RUNS, WARM = 15, 5, 3
+RUNS, GDS_RUNS, WARM = 12, 5, 3
 _NEW_AUTHORS_PAPER = (
     "MATCH (a:Author {id: $coauthor}) CREATE (new:Author)-[:WROTE]->(:Paper {title: 'new'})<-[:WROTE]-(a) "
     "RETURN elementId(new)"

@@ -8,6 +8,8 @@ someone who crafts an edit to keep the sum.
 import hashlib
 import zlib
 from collections.abc import Iterable, Sequence
+from itertools import compress, repeat
+from operator import is_
 from typing import Any
 
 import numpy as np
@@ -82,8 +84,8 @@ def _value_hashes(column: Column) -> Hashes:
         return _hashes_of_type(types.pop(), values)
     hashes = np.zeros(len(values), np.uint64)
     for kind in types:
-        positions = [position for position, value in enumerate(values) if type(value) is kind]
-        hashes[positions] = _hashes_of_type(kind, [values[position] for position in positions])
+        has_type = list(map(is_, map(type, values), repeat(kind)))
+        hashes[np.frombuffer(bytes(has_type), np.bool_)] = _hashes_of_type(kind, list(compress(values, has_type)))
     return hashes
 
 
