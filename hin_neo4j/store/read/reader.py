@@ -74,6 +74,7 @@ class GraphReader:
     """
 
     caches_steps = False  # whether later runs get what this one passes through `cached`
+    lists_sources = True  # False for `--live`, where only the nodes of `--from` get lists
 
     def __init__(self, tx: Transaction, budget: Budget, view: View | None = None) -> None:
         self.tx = tx

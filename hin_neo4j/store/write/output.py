@@ -111,7 +111,7 @@ class Output:
     @property
     def described(self) -> dict[str, Any]:
         """The record's fields that describe the run: the metadata, the labels that were scored, and any tolerance."""
-        labels = list(dict.fromkeys(nodes.label for nodes in self.node_sets))
+        labels = list(dict.fromkeys(nodes.label for nodes in self.node_sets)) or self.metadata.get("labels", [])
         return self.metadata | {"labels": labels, "write_tolerance": self.tolerance or None}
 
     def is_finite(self) -> bool:
