@@ -99,7 +99,7 @@ def rows(running: Bench) -> Iterator[list[str]]:
 
     for tolerance in (0.0, TOLERANCE):
         ours, written = _refreshes(running, edits, tolerance)
-        job = f"`refresh --stale` after 10 new papers, with a write tolerance of {tolerance:g} ({written:,} scores written)"
+        job = f"`refresh --stale` after 10 new papers, write tolerance {tolerance:g} ({written:,} scores written)"
         yield _row(job, ours, f"{np.median(theirs) / np.median(ours):.3g}× as fast as GDS")
     refresh = float(np.median(ours))
 

@@ -151,7 +151,10 @@ RESULTS = {
         {"command": "rank", "path": CPC, "per": "region", "weight": "Product.price"},
         "bought region price nodes",
     ),
-    "LIKE": ({"command": "similar", "path": CPC, "from": "c1", "only": "Customer.segment = 'a'"}, "bought segment nodes"),
+    "LIKE": (
+        {"command": "similar", "path": CPC, "from": "c1", "only": "Customer.segment = 'a'"},
+        "bought segment nodes",
+    ),
     "NEXT": ({"command": "recommend", "path": f"{CPC}-Product", "top": 2, "fill": True}, "bought made nodes"),
     "brands": ({"command": "corank", "path": "Product-Brand-Product", "by": "Brand"}, "made brand_name"),
     "grouped": ({"command": "cluster", "k": 2, "starts": 1, "force": True, "labels": "Customer,Product"}, "bought"),
