@@ -24,8 +24,8 @@ WITH question, number UNWIND $tags[number] AS tag MERGE (t:Tag {name: 'tag' + ta
 """
 # Ash and Bo share an email, and Bo and Cai a device. Dee and Eli share a phone, and Fen shares only a town with Ash.
 IDENTIFIERS = """
-CREATE (ash:Client {name: 'Ash'}), (bo:Client {name: 'Bo'}), (cai:Client {name: 'Cai'}), (dee:Client {name: 'Dee'}),
-       (eli:Client {name: 'Eli'}), (fen:Client {name: 'Fen'}), (:Client {name: 'Gus'}),
+CREATE (ash:Client {name: 'Ash', trust: 3}), (bo:Client {name: 'Bo'}), (cai:Client {name: 'Cai'}),
+       (dee:Client {name: 'Dee'}), (eli:Client {name: 'Eli'}), (fen:Client {name: 'Fen'}), (:Client {name: 'Gus'}),
        (ash)-[:HAS_EMAIL]->(:Email {name: 'e1'})<-[:HAS_EMAIL]-(bo), (fen)-[:HAS_EMAIL]->(:Email {name: 'e2'}),
        (bo)-[:USES]->(:Device {name: 'd1'})<-[:USES]-(cai),
        (dee)-[:HAS_PHONE]->(:Phone {name: 'p1'})<-[:HAS_PHONE]-(eli),
@@ -277,3 +277,8 @@ def test_100000_clusters_keep_their_numbers():
 def test_options_that_do_not_fit_the_method_are_refused(options, words):
     with pytest.raises(UsageError, match=words):
         ClusterOptions(**options)
+
+
+def test_a_nodes_weight_multiplies_its_relationships(data, hin):
+    result = hin.cluster("Client-Email-Client", method="components", weight="Client.trust", default_weight=1)
+    assert {row.name: row.score for row in result.rows} == {"Ash": 3 / 8, "Bo": 1 / 8, "Fen": 1 / 2}
