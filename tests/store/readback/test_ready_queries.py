@@ -6,7 +6,7 @@ import pytest
 
 from hin_neo4j.store.readback.ready_queries import FOLDER
 
-QUERIES = sorted(FOLDER.glob("*.cypher"))
+QUERIES = sorted(set(FOLDER.glob("*.cypher")) - {FOLDER / "live.cypher"})  # tests/admin runs that one, with a worker
 assert QUERIES, f"there are no queries in {FOLDER}"
 
 
