@@ -11,6 +11,7 @@ from hin_neo4j.paths.parsing.parser import parse
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.paths.schema import Schema
 from hin_neo4j.results.base import Result
+from hin_neo4j.results.live import require_live_options
 from hin_neo4j.running.options import MethodOptions, WriteOptions
 from hin_neo4j.running.session import Session
 from hin_neo4j.store.records.record import Record
@@ -29,6 +30,10 @@ class Job:
     storing: WriteOptions
     is_recorded: bool = False  # then it keeps the view that it was made with, whatever the connection's is
 
+    def __post_init__(self) -> None:
+        if self.storing.live:
+            require_live_options(self.command, self.options.parameters())
+
     @staticmethod
     def from_mapping(values: Mapping[str, Any]) -> "Job":
         """Return the job for `command` and that command's options, as a job file or a request gives them."""
@@ -46,6 +51,7 @@ class Job:
         """Return the job that made a stored result, with its paths meaning what they meant then."""
         record.require_known_format()
         storing = {"write": record.name, "write_tolerance": record.properties.get("write_tolerance", 0.0)}
+        storing["live"] = record.is_live
         job = Job.from_mapping({"command": record.properties.get("command"), **record.parameters, **storing})
         schema = schema.through(replace(job.options.view, is_replay=True))
         patterns = record.properties.get("patterns", ())
@@ -70,6 +76,7 @@ class Job:
         """Run the method, and return its result unstored."""
         view = View() if self.is_recorded else session.view
         session = replace(session, view=view, is_replay=self.is_recorded, result_name=self.storing.write)
+        session = replace(session, is_live=self.storing.live)
         result: Result = METHODS[self.command].run(session, self.options)
         return result
 

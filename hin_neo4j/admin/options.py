@@ -8,6 +8,7 @@ from typing import Annotated
 from hin_neo4j.errors import UsageError
 from hin_neo4j.running.options import Options
 from hin_neo4j.support.declared import Option
+from hin_neo4j.support.listen_address import ListenAddress
 from hin_neo4j.support.memory import parse_size
 
 DEFAULT_MAX_LOAD = 0.25
@@ -85,7 +86,7 @@ class DropOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class WorkerOptions(Options):
-    """Serve :HinRequest nodes, so that Cypher users can ask for new scores, and keep stored results fresh.
+    """Serve :HinRequest nodes, so that Cypher users can ask for new scores. Also keep results fresh, and answer live.
 
     Example: hin worker --once
     """
@@ -98,11 +99,18 @@ class WorkerOptions(Options):
         float, Option("The largest share of the time to spend on a graph that keeps changing.", above=0, at_most=1)
     ] = DEFAULT_MAX_LOAD
     result: Annotated[str | Sequence[str], Option("A stored result to look after. By default all.")] = ()
+    listen: Annotated[
+        str | None, Option("Answer live at HOST:PORT, such as 127.0.0.1:7475. Beyond loopback it needs HIN_TOKEN.")
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not self.keep_fresh and (self.result or self.max_load != DEFAULT_MAX_LOAD):
-            raise UsageError(f"{'--result' if self.result else '--max-load'} goes with --keep-fresh.")
+        if self.listen is not None:
+            ListenAddress.parse(self.listen)
+            if self.once:
+                raise UsageError("--listen answers until it is interrupted, and --once stops. Keep one.")
+        if not (self.keep_fresh or self.listen) and (self.result or self.max_load != DEFAULT_MAX_LOAD):
+            raise UsageError(f"{'--result' if self.result else '--max-load'} goes with --keep-fresh or --listen.")
         if self.max_memory is not None:
             parse_size(self.max_memory)
 

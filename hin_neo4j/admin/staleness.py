@@ -46,6 +46,8 @@ def solve_if_stale(session: Session, job: Job, record: Record) -> Result | None:
     # Only a write clears the mark of a failed refresh.
     if "refresh_error" in record.properties or _stale_without_reading(session, record):
         return job.solve(session)
+    if _stores_nothing_from_the_graph(record):
+        return None
     outcome = _solve_or_stop(session, job, should_stop=lambda digest: digest == record.properties["digest"])
     return None if isinstance(outcome, str) else outcome
 
@@ -88,7 +90,13 @@ def _stale_without_reading(session: Session, record: Record) -> str | None:
     return None
 
 
+def _stores_nothing_from_the_graph(record: Record) -> bool:
+    return record.is_live and not record.has_learned_paths
+
+
 def _stale_by_reading(session: Session, record: Record) -> str | None:
+    if _stores_nothing_from_the_graph(record):
+        return None
     try:
         digest = current_digest(session, recorded_job(session, record))
     except UsageError as error:

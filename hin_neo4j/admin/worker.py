@@ -18,6 +18,7 @@ from hin_neo4j.store.connection.database import Database
 from hin_neo4j.store.records.record import find_record
 from hin_neo4j.store.write import requests
 from hin_neo4j.store.write.requests import Request
+from hin_neo4j.support.extras import requires_extra
 from hin_neo4j.support.memory import Budget, format_size, parse_size
 
 log = logging.getLogger("hin_neo4j.worker")
@@ -30,7 +31,12 @@ def worker(session: Session, options: WorkerOptions) -> int:
     if options.result:  # a misspelt name would leave its result alone in silence
         session.database.read(lambda tx: [find_record(tx, name) for name in options.result])
     limiter = LoadLimiter(options.max_load)
-    return _work(session, options, limiter)
+    if options.listen is None:
+        return _work(session, options, limiter)
+    with requires_extra("live", "--listen"):
+        from hin_neo4j.admin.live.server import listening
+    with listening(session, options, limiter):
+        return _work(session, options, limiter)
 
 
 def _work(session: Session, options: WorkerOptions, limiter: LoadLimiter) -> int:

@@ -74,7 +74,7 @@ def _run_method(
         result, write_report = Job(command.name, options, write_options).run(session)
         if write_report and not write_report.dry_run:
             status = read_status(session.database, write_report.name)
-    print_answer(result, output, write_report)
+    print_answer(result, output, write_report, is_live=write_options.live)
     if status and status.queries:
         terminal.say(f"\nRead it in Cypher:\n{status.queries[0].cypher}\n")
         terminal.link(_BROWSER_LINK_TEXT, status.browser_link, sys.stderr)

@@ -44,7 +44,7 @@ class Question:
     top: int | None = None  # by default the result's own
 
 
-@dataclass(frozen=True)
+@dataclass
 class _CachedDefinition:
     definition: Definition
     bookmark: frozenset[str] | None
@@ -103,22 +103,31 @@ class Answerer:
     def _find_sources(self, tx: Transaction, question: Question) -> tuple[Definition, dict[str, CurrentNode]]:
         """Return the result's definition as it is stored now, and the node that each text names within its view."""
         cached = self._definitions.get(question.name)
-        if cached and (cached.bookmark == self._copies.bookmark or time.monotonic() - cached.read_at < _SCHEMA_SECONDS):
+        if cached and not self._is_my_turn_to_renew(cached):
             run, sources = _look_up(tx, cached.definition, question.sources)
             if run == cached.definition.run:
                 return cached.definition, _all_found(sources)
         definition = self._read_definition(tx, question.name)
         return definition, _all_found(_look_up(tx, definition, question.sources)[1])
 
+    def _is_my_turn_to_renew(self, cached: _CachedDefinition) -> bool:
+        """Return whether the schema may have changed. Only one thread is told so, and the others go on meanwhile."""
+        now = time.monotonic()
+        if cached.bookmark == self._copies.bookmark or now - cached.read_at < _SCHEMA_SECONDS:
+            return False
+        cached.read_at = now
+        return True
+
     def _read_definition(self, tx: Transaction, name: str) -> Definition:
         bookmark = self._copies.bookmark
-        self._definitions.pop(name, None)
         try:
             record = read_record(tx, name)
             if record is None or not self._copies.serves(record):
+                self._definitions.pop(name, None)
                 raise RefusalError(HTTPStatus.NOT_FOUND, _UNKNOWN_RESULT)
             definition = Definition.read(tx, record)
         except UsageError as error:
+            self._definitions.pop(name, None)
             message = f"The result cannot be computed as the graph is now. {without_candidates(error)}"
             raise RefusalError(HTTPStatus.CONFLICT, message) from error
         self._definitions[name] = _CachedDefinition(definition, bookmark, time.monotonic())
