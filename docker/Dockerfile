@@ -3,7 +3,7 @@ FROM python:3.11-slim AS build
 COPY pyproject.toml README.md /src/
 COPY hin_neo4j /src/hin_neo4j
 COPY cypher /src/cypher
-RUN python -m venv /opt/hin && /opt/hin/bin/pip install --no-cache-dir /src
+RUN python -m venv /opt/hin && /opt/hin/bin/pip install --no-cache-dir '/src[live]'
 
 FROM python:3.11-slim
 COPY --from=build /opt/hin /opt/hin

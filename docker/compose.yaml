@@ -1,5 +1,6 @@
 # NEO4J_PASSWORD=... docker compose -f docker/compose.yaml up
 # The password must have no "/": the Neo4j image splits NEO4J_AUTH there, and would not start.
+# For live answers too, set HIN_TOKEN and add --profile live. Cypher then asks http://answers:7475/answers/NAME.csv
 services:
   neo4j:
     image: neo4j:2026.08.1
@@ -33,6 +34,24 @@ services:
       NEO4J_URI: bolt://neo4j:7687
       NEO4J_USERNAME: neo4j
       NEO4J_PASSWORD: ${NEO4J_PASSWORD:?set NEO4J_PASSWORD, to 8 characters or more without a slash}
+    depends_on:
+      neo4j:
+        condition: service_healthy
+
+  answers:
+    profiles: [live]
+    build:
+      context: ..
+      dockerfile: docker/Dockerfile
+    restart: unless-stopped
+    # It publishes no port, so only the other containers reach it.
+    command: ["worker", "--keep-fresh", "--listen", "0.0.0.0:7475", "--max-memory", "${HIN_MAX_MEMORY:-2G}"]
+    environment:
+      NEO4J_URI: bolt://neo4j:7687
+      NEO4J_USERNAME: neo4j
+      NEO4J_PASSWORD: ${NEO4J_PASSWORD:?set NEO4J_PASSWORD, to 8 characters or more without a slash}
+      # Compose would ask for a required variable even with the profile off. The worker itself refuses an empty token.
+      HIN_TOKEN: ${HIN_TOKEN:-}
     depends_on:
       neo4j:
         condition: service_healthy

@@ -2,21 +2,30 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
+from urllib.parse import urlsplit
 
 from hin_neo4j.admin.demo import JOBS, DemoOptions, load_sample, remove_sample
 from hin_neo4j.admin.job import Job
+from hin_neo4j.admin.load_limit import LoadLimiter
+from hin_neo4j.admin.options import WorkerOptions
 from hin_neo4j.cli import terminal
 from hin_neo4j.cli.connection import ConnectionOptions
 from hin_neo4j.cli.signatures import with_options
+from hin_neo4j.errors import HinError
 from hin_neo4j.results.base import Result
 from hin_neo4j.running.session import Session
 from hin_neo4j.server.local import USERNAME, LocalServer
 from hin_neo4j.store.connection.address import given_settings, given_variables
+from hin_neo4j.store.readback.ready_queries import FOLDER
 from hin_neo4j.store.readback.status import read_status
+from hin_neo4j.support.extras import requires_extra
+from hin_neo4j.support.listen_address import is_loopback
 from hin_neo4j.support.listing import shortened
 
 _LINE_WIDTH = 80
+_LIVE_JOB: dict[str, object] = {"command": "similar", "path": "APCPA", "write": "PEERS"}
 _NEXT_STEPS = """Try next:
   hin why SIMILAR {name}
   hin results show influence    # how it was made, and Cypher that reads it
@@ -33,14 +42,14 @@ def _run_demo(options: DemoOptions, connection: ConnectionOptions) -> None:
             terminal.say("The sample is removed." if removed else "This database holds no sample.")
             return
         load_sample(session.database, options)
-        terminal.show(f"The sample is synthetic: {options.papers:,} invented papers, and their invented authors.\n")
+        terminal.show(f"The sample is synthetic: {options.papers:,} invented papers, and their invented authors.")
         results = _run_jobs(session)
+        author = results["SIMILAR"].rows[0].source
+        _show_live_answer(session, author)
         browser_link = read_status(session.database, "SIMILAR").browser_link
-    terminal.show()
     terminal.link("The scores are in the graph. See similar authors in Browser", browser_link)
     if is_local:
         terminal.say(f"Its user is {USERNAME}; `hin server password` prints the password.")
-    author = results["SIMILAR"].rows[0].source
     terminal.show(_NEXT_STEPS.format(name=shlex.quote(author)))
 
 
@@ -66,6 +75,30 @@ def _run_jobs(session: Session) -> dict[str, Result]:
         terminal.show(f"$ {_command_line(job)}")
         terminal.show(shortened(f"  {question} {_summarise(result.rows)}", _LINE_WIDTH))
     return results
+
+
+def _show_live_answer(session: Session, author: str) -> None:
+    """Store a definition, listen for a moment, and have the database fetch one answer with `LOAD CSV`."""
+    Job.from_mapping(_LIVE_JOB | {"live": True}).run(session)
+    terminal.show(f"$ {_command_line(_LIVE_JOB)} --live; hin worker --listen 127.0.0.1:7475")
+    try:
+        line = f"Live, inside a Cypher query? For {author}: {', '.join(_live_peers(session, author))}"
+    except HinError as error:
+        line = f"No live answer here. {error}"
+    terminal.show(shortened(f"  {line}", _LINE_WIDTH))
+
+
+def _live_peers(session: Session, author: str) -> list[str]:
+    address = session.database.address
+    if not (address and is_loopback(urlsplit(address.uri).hostname or "")):
+        raise HinError("The database is on another machine: see docs/live.md.")
+    with requires_extra("live", "It"):
+        from hin_neo4j.admin.live.server import listening
+
+    query = (FOLDER / "live.cypher").read_text(encoding="utf-8").replace("`title`", "`name`")
+    with listening(replace(session, token=None), WorkerOptions(listen="127.0.0.1:0"), LoadLimiter(1)) as url:
+        rows = session.database.run_once(query, {"node": author, "url": f"{url}/answers/PEERS.csv?top=2&from="})
+    return [row["error"] or row["name"] for row in rows]
 
 
 def _summarise(rows: Sequence[Any]) -> str:

@@ -21,6 +21,7 @@ DOCKER = ROOT / "docker"
 COMPOSE = yaml.safe_load((DOCKER / "compose.yaml").read_text())
 SERVER = COMPOSE["services"]["neo4j"]
 WORKER = COMPOSE["services"]["worker"]
+ANSWERS = COMPOSE["services"]["answers"]
 CONTEXT = (DOCKER / WORKER["build"]["context"]).resolve()
 DOCKERFILE = (CONTEXT / WORKER["build"]["dockerfile"]).read_text()
 
@@ -41,17 +42,30 @@ def with_defaults(text):
     return re.sub(r"\$\{\w+:-([^}]*)\}", r"\1", text)
 
 
-@pytest.mark.parametrize("command", [WORKER["command"], json.loads(instructions("CMD")[0])], ids=["compose", "image"])
+@pytest.mark.parametrize(
+    "command",
+    [WORKER["command"], ANSWERS["command"], json.loads(instructions("CMD")[0])],
+    ids=["compose", "live", "image"],
+)
 def test_the_workers_command_parses(command):
     build_app(listing=False).parse_args([with_defaults(word) for word in command], exit_on_error=False)
 
 
 def test_only_the_server_publishes_ports_and_only_on_loopback():
     assert "ports" not in WORKER
+    assert "ports" not in ANSWERS
     assert SERVER["ports"]
     for mapping in SERVER["ports"]:
         host, _, _ = mapping.split(":")
         assert ip_address(host).is_loopback
+
+
+def test_live_answers_are_a_profile_so_that_the_plain_command_needs_no_token():
+    assert ANSWERS["profiles"] == ["live"]
+    assert "profiles" not in WORKER
+    assert ANSWERS["environment"] == WORKER["environment"] | {"HIN_TOKEN": "${HIN_TOKEN:-}"}
+    assert (ANSWERS["build"], ANSWERS["depends_on"]) == (WORKER["build"], WORKER["depends_on"])
+    assert "'/src[live]'" in DOCKERFILE
 
 
 def test_the_server_is_the_version_that_the_tests_run():
@@ -112,7 +126,7 @@ def test_what_the_image_copies_builds_a_whole_wheel(tmp_path):
             target.mkdir(exist_ok=True)
             shutil.copy(CONTEXT / source, target)
     (install,) = (line for line in instructions("RUN") if "pip install" in line)
-    project = tmp_path / install.split()[-1].lstrip("/")
+    project = tmp_path / install.split()[-1].strip("'").partition("[")[0].lstrip("/")
 
     pip = [sys.executable, "-m", "pip", "--quiet"]
     subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, project], check=True)
