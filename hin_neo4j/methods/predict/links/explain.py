@@ -1,7 +1,7 @@
 """Why a link is predicted. The stored model is applied to the graph as it stands, so nothing is learnt again."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,6 +10,7 @@ from hin_neo4j.errors import UsageError
 from hin_neo4j.methods.common.breakdown import Breakdown, InstanceSet, groupable
 from hin_neo4j.methods.common.why_query import WhyQuery
 from hin_neo4j.methods.predict.instances import heaviest_by_path, levels_along, single_column
+from hin_neo4j.methods.predict.links.learn import LinkFit
 from hin_neo4j.methods.predict.links.read import LinkInput, LinkTask
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.running.run import Run
@@ -25,14 +26,21 @@ from hin_neo4j.solvers.links.features import (
 )
 from hin_neo4j.solvers.links.ridge import Ridge
 from hin_neo4j.solvers.links.scoring import LinkModel, LinkScorer, ModelTerm
+from hin_neo4j.store.cache.cache import CacheKey
 from hin_neo4j.store.nodes.finder import NodeRef
 from hin_neo4j.store.nodes.numbering import locate
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.readback import stored
 from hin_neo4j.store.records.record import Record
 from hin_neo4j.support.memory import Budget
+from hin_neo4j.validation.significance import HoldoutScore
 
 _ALL_PATHS = 1000  # more than any model has
+
+
+@dataclass(frozen=True)
+class _StoredFitKey(CacheKey[LinkFit]):
+    result: str
 
 
 def explain_link(run: Run, question: WhyQuery, read: Callable[[GraphReader], object]) -> Breakdown:
@@ -75,6 +83,21 @@ def explain_link(run: Run, question: WhyQuery, read: Callable[[GraphReader], obj
     longest_gap = max([1, *(_gap(task, term.feature) for term in model.terms)])
     breakdown = groupable(Breakdown([source, target], score, stored_score, instances, rest, longest_gap), instance_sets)
     return replace(breakdown, middle=())  # unasked, groups would hide the paths' shares
+
+
+def read_stored_fit(reader: GraphReader, record: Record, task: LinkTask, budget: Budget) -> LinkFit:
+    """Return a stored model with its test, in place of one that is learnt. The record does not say from what."""
+
+    def read() -> LinkFit:
+        fields = record.properties
+        terms = read_terms(reader, record, task, budget)
+        model = LinkModel(fields["popularity_weight"], terms, fields.get("fallback_weight"))
+        shares = [row["share"] for row in stored.path_nodes(reader.tx, record, _ALL_PATHS)]
+        test = {name: fields[f"test_{name}"] for name in ("metric", "score", "baseline", "cases")}
+        holdout = HoldoutScore(**test, is_significant=True)
+        return LinkFit(model, shares, holdout, paths=[], link_count=0, short_of_memory=False)
+
+    return reader.cached(_StoredFitKey(record.name), read).value
 
 
 def read_terms(reader: GraphReader, record: Record, task: LinkTask, budget: Budget) -> list[ModelTerm]:

@@ -10,6 +10,7 @@ import numpy as np
 from hin_neo4j.errors import UsageError
 from hin_neo4j.methods.common.pairs import allowed_targets, chosen_sources
 from hin_neo4j.methods.common.path_graph import PathGraph, as_kind, hops_around, layer_of
+from hin_neo4j.methods.predict.caching import cached_task
 from hin_neo4j.methods.predict.options import LearningOptions, PredictOptions
 from hin_neo4j.paths.elements import Direction
 from hin_neo4j.paths.formatting import format_name
@@ -22,8 +23,9 @@ from hin_neo4j.solvers.links.problem import LinkProblem, reversed_steps
 from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.node_set import Nodes
+from hin_neo4j.store.nodes.numbering import NO_IDS
 from hin_neo4j.store.read.network import Edges
-from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.store.read.reader import Cached, GraphReader
 from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.support.memory import Budget
 from hin_neo4j.validation.history import read_history
@@ -124,32 +126,22 @@ class LinkInput:
     """All that is read for a prediction of links."""
 
     path: MetaPath
-    task: LinkTask
+    shared: Cached[LinkTask]
     sources: Nodes | None = None  # those to predict for, and to list; None in an evaluation or an explanation
     targets: Nodes | None = None
+    is_cached: bool = False  # whether later questions get what is learnt from the task
+
+    @property
+    def task(self) -> LinkTask:
+        """The links to learn, and the graph around them."""
+        return self.shared.value
 
 
 def read_links(run: Run, reader: GraphReader, options: LearningOptions, path: MetaPath) -> LinkInput:
-    """Read the links along `path`, and every hop of a short path between its ends."""
-    schema = reader.schema
-    hops = tuple(Hop(as_kind(schema, hop.source), hop.relation, as_kind(schema, hop.target)) for hop in path.hops)
-    source, target = hops[0].source, hops[-1].target
-    around = run.weighted(reader, list(hops_around(schema, [source.label, *(hop.target.label for hop in hops)])))
-    nearby = hops_within_reach(hops, around)
-
-    also_known = _without_condition(hops)
-    dated = _read_dated(reader, hops, options.time) if options.time else None
+    """Read the task for the links along `path` and, for a prediction, the nodes to list."""
     source_ids = reader.matching(path.source)
     target_ids = reader.matching(path.target)
-    end_nodes = [(source.label, source_ids), (target.label, target_ids)]
-    task = LinkTask(
-        hops,
-        PathGraph.read(reader, [*hops, *also_known, *nearby], end_nodes, dated),
-        eligible=target_ids if target.where else None,
-        also_known=also_known,
-        same_type=_of_same_type(schema, hops, nearby),
-        eligible_sources=source_ids if source.where else None,
-    )
+    task = cached_task(reader, options, lambda: _read_task(run, reader, options, path, source_ids, target_ids))
     if not isinstance(options, PredictOptions):
         return LinkInput(path, task)
 
@@ -160,8 +152,33 @@ def read_links(run: Run, reader: GraphReader, options: LearningOptions, path: Me
     if options.only:
         target_ids = np.intersect1d(target_ids, allowed_targets(reader, path.target.label, options.only))
     sources = reader.nodes(path.source.label, source_ids)
+    if not (reader.lists_sources or options.named):  # only now, so that the digest is that of a run which lists all
+        sources = sources.take(NO_IDS)
     targets = reader.nodes(path.target.label, target_ids)
-    return LinkInput(path, task, sources, targets)
+    return LinkInput(path, task, sources, targets, reader.caches_steps)
+
+
+def _read_task(
+    run: Run, reader: GraphReader, options: LearningOptions, path: MetaPath, source_ids: Ids, target_ids: Ids
+) -> LinkTask:
+    """Read the links along `path`, and every hop of a short path between its ends."""
+    schema = reader.schema
+    hops = tuple(Hop(as_kind(schema, hop.source), hop.relation, as_kind(schema, hop.target)) for hop in path.hops)
+    source, target = hops[0].source, hops[-1].target
+    around = run.weighted(reader, list(hops_around(schema, [source.label, *(hop.target.label for hop in hops)])))
+    nearby = hops_within_reach(hops, around)
+
+    also_known = _without_condition(hops)
+    dated = _read_dated(reader, hops, options.time) if options.time else None
+    end_nodes = [(source.label, source_ids), (target.label, target_ids)]
+    return LinkTask(
+        hops,
+        PathGraph.read(reader, [*hops, *also_known, *nearby], end_nodes, dated),
+        eligible=target_ids if target.where else None,
+        also_known=also_known,
+        same_type=_of_same_type(schema, hops, nearby),
+        eligible_sources=source_ids if source.where else None,
+    )
 
 
 def hops_within_reach(subject: Hops, hops: Sequence[Hop]) -> list[Hop]:

@@ -9,6 +9,7 @@ import numpy as np
 from hin_neo4j.errors import counted
 from hin_neo4j.methods.common.pairs import as_pairs
 from hin_neo4j.methods.predict import fit_notes
+from hin_neo4j.methods.predict.caching import FitKey
 from hin_neo4j.methods.predict.links.learn import LinkFit, learn_links
 from hin_neo4j.methods.predict.links.read import LinkInput, LinkTask
 from hin_neo4j.methods.predict.options import PredictOptions
@@ -17,6 +18,7 @@ from hin_neo4j.results.predictions import FitSummary, LearntPath, PredictedLinks
 from hin_neo4j.running.run import Run
 from hin_neo4j.solvers.blocks import Runner
 from hin_neo4j.solvers.links.features import RidgeFeature
+from hin_neo4j.solvers.links.problem import LinkProblem
 from hin_neo4j.solvers.links.scoring import LinkScorer
 from hin_neo4j.solvers.long_lists import top_pairs
 from hin_neo4j.store.nodes.numbering import locate
@@ -24,16 +26,24 @@ from hin_neo4j.store.nodes.numbering import locate
 _BASELINE = "popularity"
 
 
-def predict_links(run: Run, data: LinkInput, options: PredictOptions, runner: Runner) -> PredictedLinks:
-    """Return each source's likeliest new targets."""
+def predict_links(
+    run: Run, data: LinkInput, options: PredictOptions, runner: Runner, stored_fit: LinkFit | None = None
+) -> PredictedLinks:
+    """Return each source's likeliest new targets, by the model that is given or else by one that is learnt."""
     task, sources, targets = data.task, data.sources, data.targets
     assert sources is not None
     assert targets is not None
-    with run.solving():
+    rows = locate(sources.ids, task.source_ids)
+
+    def learn() -> tuple[LinkProblem, LinkFit, LinkScorer]:
         problem = task.problem(run.budget)
-        fit = learn_links(problem, options.seed, task.canonical)
-        rows = locate(sources.ids, task.source_ids)
-        scorer = LinkScorer(fit.model, problem, rows)
+        fit = stored_fit or learn_links(problem, options.seed, task.canonical)
+        # A scorer that is cached must serve every source, since the next question will name another.
+        scored_rows = np.arange(len(task.source_ids)) if data.is_cached else rows
+        return problem, fit, LinkScorer(fit.model, problem, scored_rows)
+
+    with run.solving():
+        problem, fit, scorer = data.shared.derive(FitKey(), learn)
         is_listed = np.isin(task.target_ids, targets.ids)
         listing = scorer.among(is_listed)
         best = top_pairs(listing, options.top, rows, min_score=options.min_score, budget=problem.budget, runner=runner)

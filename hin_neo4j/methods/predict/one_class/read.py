@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hin_neo4j.errors import UsageError, counted, did_you_mean
+from hin_neo4j.methods.predict.caching import cached_task
 from hin_neo4j.methods.predict.options import LearningOptions, PredictOptions
 from hin_neo4j.methods.predict.values.known import known_values, names_value, spelled
 from hin_neo4j.methods.predict.values.read import (
@@ -21,7 +22,7 @@ from hin_neo4j.solvers.one_class import CASE, NEGATIVE
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.node_set import Nodes
 from hin_neo4j.store.nodes.numbering import NO_IDS
-from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.store.read.reader import Cached, GraphReader
 
 
 @dataclass(frozen=True)
@@ -29,10 +30,15 @@ class OneClassInput:
     """Holds all that is read for a prediction of one class."""
 
     name: str  # Label.property or Label:Mark
-    task: ClassTask  # its classes are CASE, NEGATIVE and UNKNOWN
+    shared: Cached[ClassTask]  # its classes are CASE, NEGATIVE and UNKNOWN
     has_known_negatives: bool  # if not, every other node of the label stands in for them
     known_ids: Ids  # the nodes that get no score
     nodes: Nodes | None = None  # those to score; None in an evaluation or an explanation
+
+    @property
+    def task(self) -> ClassTask:
+        """The known classes, and the paths along which to spread them."""
+        return self.shared.value
 
 
 def read_cases_by_value(run: Run, reader: GraphReader, options: LearningOptions, label: str, key: str) -> OneClassInput:
@@ -82,7 +88,11 @@ def _read_cases(
     known_ids = np.union1d(cases, negatives)
     training_ids = known_ids if len(negatives) else all_ids
     classes = np.where(np.isin(training_ids, cases), CASE, NEGATIVE)
-    task = read_class_task(run, reader, label, all_ids, training_ids, classes, whole_view=True, without_label=mark)
+
+    def read_task() -> ClassTask:
+        return read_class_task(run, reader, label, all_ids, training_ids, classes, whole_view=True, without_label=mark)
+
+    task = cached_task(reader, options, read_task)
     nodes = None
     if isinstance(options, PredictOptions):
         nodes = nodes_to_score(reader, options, label, name, all_ids, known_ids)

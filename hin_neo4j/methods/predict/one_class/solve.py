@@ -4,6 +4,7 @@ import numpy as np
 
 from hin_neo4j.errors import counted
 from hin_neo4j.methods.predict import fit_notes
+from hin_neo4j.methods.predict.caching import FitKey
 from hin_neo4j.methods.predict.one_class.learn import CaseLearner, holdout_precision
 from hin_neo4j.methods.predict.one_class.read import OneClassInput
 from hin_neo4j.methods.predict.options import PredictOptions
@@ -17,6 +18,7 @@ from hin_neo4j.solvers.classes import DAMPING, UNKNOWN
 from hin_neo4j.solvers.long_lists import reaches
 from hin_neo4j.solvers.matrices import top_indices
 from hin_neo4j.solvers.one_class import CaseFit
+from hin_neo4j.validation.significance import HoldoutScore
 
 BASELINE = "the base rate"
 WALK_FORM = "PageRank per degree"
@@ -27,11 +29,15 @@ def predict_cases(run: Run, data: OneClassInput, options: PredictOptions) -> Pre
     task, nodes = data.task, data.nodes
     assert nodes is not None
     rows = task.path_graph.positions(task.kind, nodes.ids)
-    with run.solving():
+
+    def learn() -> tuple[CaseFit, HoldoutScore]:
         learner = CaseLearner(task, options.seed, run.budget)
         holdout = holdout_precision(learner, task.classes, options.seed, has_known_negatives=data.has_known_negatives)
-        fit = learner.fit(task.classes)
-        scores = fit.scores[rows]
+        return learner.fit(task.classes), holdout
+
+    with run.solving():
+        fit, holdout = data.shared.derive(FitKey(), learn)
+    scores = fit.scores[rows]
 
     if unreached := np.count_nonzero(~fit.is_reached[rows]):
         run.notes.append(

@@ -12,6 +12,7 @@ from hin_neo4j.errors import UsageError, counted
 from hin_neo4j.methods.common.pairs import allowed_targets, chosen_sources
 from hin_neo4j.methods.common.path_graph import PathGraph, as_kind, hops_around
 from hin_neo4j.methods.predict import fit_notes
+from hin_neo4j.methods.predict.caching import cached_task
 from hin_neo4j.methods.predict.options import ClassValue, LearningOptions, PredictOptions
 from hin_neo4j.methods.predict.values.known import known_values, spelled
 from hin_neo4j.paths.elements import Place
@@ -22,7 +23,7 @@ from hin_neo4j.solvers.classes import DAMPING, UNKNOWN
 from hin_neo4j.solvers.matrices import Indices
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.node_set import Nodes
-from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.store.read.reader import Cached, GraphReader
 
 MIN_KNOWN = 20
 MIN_CASES = 5  # to find more nodes of one class
@@ -48,9 +49,14 @@ class ClassInput:
     """All that is read for a prediction of a property."""
 
     name: str  # Label.property
-    task: ClassTask
+    shared: Cached[ClassTask]
     values: NDArray[np.object_]  # of each class
     nodes: Nodes | None = None  # those to predict for; None in an evaluation or an explanation
+
+    @property
+    def task(self) -> ClassTask:
+        """The known classes, and the paths along which to spread them."""
+        return self.shared.value
 
 
 def read_values(run: Run, reader: GraphReader, options: LearningOptions, label: str, key: str) -> ClassInput:
@@ -60,7 +66,7 @@ def read_values(run: Run, reader: GraphReader, options: LearningOptions, label: 
     known_ids, stored = known_values(reader, options, label, key)
     values, known_classes = _as_classes(stored, name)
     all_ids = reader.matching(Place(label))
-    task = read_class_task(run, reader, label, all_ids, known_ids, known_classes)
+    task = cached_task(reader, options, lambda: read_class_task(run, reader, label, all_ids, known_ids, known_classes))
     if not isinstance(options, PredictOptions):
         return ClassInput(name, task, values)
     return ClassInput(name, task, values, nodes_to_score(reader, options, label, name, all_ids, known_ids))

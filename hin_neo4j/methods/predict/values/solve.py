@@ -6,6 +6,7 @@ import numpy as np
 
 from hin_neo4j.errors import counted
 from hin_neo4j.methods.predict import fit_notes
+from hin_neo4j.methods.predict.caching import FitKey
 from hin_neo4j.methods.predict.options import PredictOptions
 from hin_neo4j.methods.predict.values.known import spelled
 from hin_neo4j.methods.predict.values.learn import holdout_accuracy, learn_classes
@@ -13,9 +14,10 @@ from hin_neo4j.methods.predict.values.read import MIN_CASES, ClassInput
 from hin_neo4j.paths.routes import as_path
 from hin_neo4j.results.predictions import FitSummary, LearntPath, PredictedValues
 from hin_neo4j.running.run import Run
-from hin_neo4j.solvers.classes import DAMPING, UNKNOWN, reaches_known_class
+from hin_neo4j.solvers.classes import DAMPING, UNKNOWN, ClassFit, reaches_known_class
 from hin_neo4j.solvers.long_lists import reaches
-from hin_neo4j.solvers.matrices import top_indices
+from hin_neo4j.solvers.matrices import Mask, top_indices
+from hin_neo4j.validation.significance import HoldoutScore
 
 _BASELINE = "the commonest class"
 _RARE = 0.25  # of the share that each class would have if all were equal
@@ -27,11 +29,16 @@ def predict_values(run: Run, data: ClassInput, options: PredictOptions) -> Predi
     assert data.nodes is not None
     nodes = data.nodes.take(data.nodes.present)
     rows = task.path_graph.positions(task.kind, nodes.ids)
-    with run.solving():
+
+    def learn() -> tuple[ClassFit, HoldoutScore, Mask]:
         paths = task.paths()
         holdout = holdout_accuracy(paths, task.classes, seed=options.seed, budget=run.budget)
         fit = learn_classes(paths, task.classes, seed=options.seed, budget=run.budget)
-        prior_only = ~reaches_known_class(paths, fit)[rows]
+        return fit, holdout, reaches_known_class(paths, fit)
+
+    with run.solving():
+        fit, holdout, is_reached = data.shared.derive(FitKey(), learn)
+    prior_only = ~is_reached[rows]
 
     candidates = [as_path(hops) for hops in task.candidates.paths]
     weights = fit.weights.sum(axis=0)
