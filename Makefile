@@ -6,7 +6,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo test quick lint bench scale experiments
 
-install: .venv/server-installed
+install: .venv/demo-installed
 
 .venv/bin/python:
 	$(PYTHON) -m venv .venv
@@ -15,7 +15,7 @@ install: .venv/server-installed
 	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
 	@touch $@
 
-demo: .venv/server-installed
+demo: .venv/demo-installed
 	$(BIN)/hin demo
 
 # On the newest Neo4j. For the oldest: make test ARGS="--neo4j 5.26.30 -m database". tests/conftest.py orders the files.
@@ -38,6 +38,7 @@ scale: .venv/bench-installed
 experiments: .venv/bench-installed
 	$(BIN)/python -m benchmarks.experiments
 	$(BIN)/python -m benchmarks.predicting
+	$(BIN)/python -m benchmarks.predicting_hard
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

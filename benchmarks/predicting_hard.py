@@ -1,6 +1,6 @@
-"""How good `predict` is on a knowledge graph and on rare classes, with its defaults. It needs no server.
+"""How good `predict` is on a knowledge graph, on rare classes and on noise. It needs no server.
 
-python -m benchmarks.predicting_hard [codex] [cora]
+python -m benchmarks.predicting_hard [codex] [cora] [luck]
 """
 
 import sys
@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks import public_files
 from benchmarks.harness import EXPERIMENTS, fill, table
 from benchmarks.predicting import BUDGET, rng
+from benchmarks.public_files import Files, hop
 from hin_neo4j.errors import UsageError
 from hin_neo4j.evaluate.predict import case_baselines
 from hin_neo4j.methods.predict.links.learn import learn_links
@@ -97,7 +98,24 @@ def cora() -> str:
     )
 
 
+def luck(runs: int = 200) -> str:
+    """Return the table of how often a run claims a lead on graphs where popularity is all there is to learn."""
+    users, items = 60, 300
+    claims = []
+    for seed in range(runs):
+        random = np.random.default_rng(seed)
+        appeal = -np.log(np.arange(1, items + 1))
+        bought = np.argsort(-(appeal + random.gumbel(size=(users, items))), axis=1)[:, :20]
+        edges = {
+            hop("User", "BOUGHT", "Item"): Edges(np.repeat(np.arange(users), 20), bought.ravel()),
+            hop("User", "LIVES_IN", "Town"): Edges(np.arange(users), random.integers(6, size=users)),
+        }
+        files = Files(edges, {"User": users, "Item": items, "Town": 6})
+        claims.append(learn_links(files.link_task(files.named("BOUGHT")).problem(BUDGET), seed).holdout.is_significant)
+    return table(("runs", "that claim a lead"), [[runs, sum(claims)]])
+
+
 if __name__ == "__main__":
-    tables = {"codex": codex, "cora": cora}
+    tables = {"codex": codex, "cora": cora, "luck": luck}
     for name in [word for word in sys.argv[1:] if word in tables] or tables:
         fill(EXPERIMENTS, f"predicting {name}", tables[name]())
