@@ -61,7 +61,7 @@ def shops(module_graph):
     chance = random.Random(0)
 
     def nodes(kind, count):
-        owners = [*TENANTS * 5, None]
+        owners = [*TENANTS * 4, "b", "b", None]  # of different sizes
         return [
             {"name": f"{tenant or 's'} {kind}{number}", "tenant": tenant, "size": number % 4}
             | ({"aisle": f"aisle{number % 3}"} if kind == "p" and number % 7 else {})
