@@ -15,6 +15,7 @@ from hin_neo4j.errors import PathError, UsageError, did_you_mean
 from hin_neo4j.explore.names import read_names
 from hin_neo4j.explore.options import WhyOptions
 from hin_neo4j.explore.reasons import Reasons, choose_groups, group_rows, instance_rows
+from hin_neo4j.explore.why_live import best_live_target
 from hin_neo4j.explore.why_part import record_of_asked_part
 from hin_neo4j.explore.why_run import RecordChangedError, WhyRun
 from hin_neo4j.methods.cluster import explain as explain_cluster
@@ -31,6 +32,7 @@ from hin_neo4j.running.session import Session
 from hin_neo4j.store.connection.database import Database, Transaction
 from hin_neo4j.store.nodes.finder import NodeRef
 from hin_neo4j.store.readback.browser import browser_link, drawing_query
+from hin_neo4j.store.records.layout import ResultShape
 from hin_neo4j.store.records.record import Record, read_record, read_records
 from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.store.schema.view import View
@@ -126,9 +128,13 @@ def _trace(session: Session, options: WhyOptions, to_name: Collection[NodeRef]) 
     for _ in range(_MAX_ATTEMPTS):
         stored_record, record, job = session.database.read(lambda tx: _find_job(tx, options, session.view))
         run_options = replace(job.options, max_memory=options.max_memory).within(View(display=options.view.display))
-        run_session = replace(session, is_replay=job.is_recorded, now=record.properties.get("now"))
+        now = None if record.is_live else record.properties.get("now")  # a live answer is always about the present
+        run_session = replace(session, is_replay=job.is_recorded, now=now)
         run = WhyRun(run_session, job.command, run_options, stored_record, to_name)
-        query = WhyQuery(record, options.node, options.other, options.top, options.end)
+        other = options.other
+        if other is None and record.is_live and record.shape is ResultShape.PAIRS:
+            other = best_live_target(session, record, job, options)
+        query = WhyQuery(record, options.node, other, options.top, options.end)
         try:
             breakdown = BREAKDOWNS[job.command](run, job.options, query)
         except RecordChangedError:
@@ -182,6 +188,8 @@ def _job_for_path(tx: Transaction, options: WhyOptions) -> tuple[Record, Job]:
 
 
 def _notes_on_stored_score(breakdown: Breakdown, record: Record) -> list[str]:
+    if record.is_live:
+        return []
     if not isinstance(breakdown.stored, float):
         return [f"{record.name} does not list this score, so it was computed for the occasion."]
     if math.isclose(breakdown.stored, breakdown.score, rel_tol=1e-6, abs_tol=1e-9):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hin_neo4j.errors import PathError, UsageError, counted
-from hin_neo4j.methods.common.options import ListOptions
+from hin_neo4j.methods.common.options import ListOptions, PairOptions
 from hin_neo4j.paths.elements import Direction, Place, Relation
 from hin_neo4j.paths.formatting import format_name
 from hin_neo4j.paths.model import Hop
@@ -19,6 +19,7 @@ from hin_neo4j.results.base import all_equal
 from hin_neo4j.solvers.scorer import TopPairs
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.node_set import Nodes
+from hin_neo4j.store.nodes.numbering import NO_IDS
 from hin_neo4j.store.read.empty_path import require_match
 from hin_neo4j.store.read.parts.reader import PartReader
 from hin_neo4j.store.read.reader import GraphReader
@@ -53,6 +54,8 @@ def chosen_sources(reader: GraphReader, label: str, options: ListOptions) -> Ids
 
     They are those that `--from-where` chooses. Under `--per`, a shared node is no source.
     """
+    if not reader.lists_sources and isinstance(options, PairOptions):
+        return NO_IDS
     chosen = None if options.from_where is None else _meeting(reader, label, options.from_where, "--from-where")
     if not isinstance(reader, PartReader):
         return chosen
