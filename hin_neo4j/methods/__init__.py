@@ -77,7 +77,7 @@ class Methods(CommandTable):
 
     @command(ClusterOptions)
     def cluster(self, options: ClusterOptions) -> Clustering:
-        """Which groups are there, and who leads each? (HeProjI)"""
+        """Which groups are there, and who leads each? (HeProjI, Louvain, components)"""
         from hin_neo4j.methods.cluster.solve import cluster
 
         return cluster(self._session, options)
