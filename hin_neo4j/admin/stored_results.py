@@ -67,12 +67,15 @@ class StoredResults(CommandOutput):
             replace(row, status=f"{row.status}, refresh failed") if row.name in self.refresh_errors else row
             for row in self.results
         ]
-        lines = [as_dict(row, with_added=self.is_checked) for row in rows]
+        lines = [self._columns(row) for row in rows]
         return [Listing("", list(lines[0]), [tuple(line.values()) for line in lines])] if lines else []
 
     def csv_rows(self, all_columns: bool = False) -> list[dict[str, Any]]:
         """Return what `--format csv` prints, which has the column `stale` after a check."""
-        return super().csv_rows(all_columns or self.is_checked)
+        return super().csv_rows(all_columns) if all_columns else [self._columns(row) for row in self.results]
+
+    def _columns(self, row: ResultRow) -> dict[str, Any]:
+        return as_dict(row, with_added=False) | ({"stale": row.stale} if self.is_checked else {})
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--format json` prints: the rows, each with its `refresh_error`."""
