@@ -92,6 +92,15 @@ def test_a_name_that_passes_to_another_node(graph, hin):
     assert stale(hin) == {"near_ann"}
 
 
+def test_a_weight_on_nodes_counts_where_parts_are_run_one_by_one(graph, hin):
+    graph.with_library()
+    graph.run("MATCH (n) WHERE n:Author OR n:Paper SET n.tenant = 'acme'")
+    hin.recommend("APAP", per="tenant", weight="Paper.year").write("NEXT")
+    assert stale(hin) == set()
+    graph.run("MATCH (p:Paper {title: 'One'}) SET p.year = 1")
+    assert stale(hin) == {"NEXT"}
+
+
 def test_a_rolling_window_grows_stale_with_no_commit(graph, hin):
     graph.with_library()
     graph.run("MATCH ()-[r:WROTE]->() SET r.until = datetime() + duration('P1D')")
@@ -170,6 +179,12 @@ def one(pattern, then):
 A_PURCHASE = "()-[x:BOUGHT]->()"
 A_CUSTOMER = "(x:Customer) WHERE x.name <> 'c1'"
 A_PRODUCT = "MATCH (p:Product {name: 'p' + $pick % 10})"
+UNREAD_EDITS = [
+    one(A_CUSTOMER, "SET x.name = x.name + '+', x.visits = $pick, x:Visitor"),
+    one("(x:Product)", "SET x.colour = 'red' + $pick"),  # which has no key
+    one(A_PURCHASE, "SET x.note = 'gift'"),
+    "CREATE (:Log {at: $pick})",
+]
 EDITS = [
     ("bought", one(A_PURCHASE, "DELETE x")),
     ("bought", one(A_CUSTOMER, f"{A_PRODUCT} CREATE (x)-[:BOUGHT {{amount: 2}}]->(p)")),
@@ -185,10 +200,7 @@ EDITS = [
     ("brand_name", one("(x:Brand)", "SET x.name = x.name + '+'")),
     ("nodes", "CREATE (:Customer {id: 100 + $pick, name: 'late' + $pick})"),
     ("bought nodes", one(A_CUSTOMER, "DETACH DELETE x")),
-    ("", one(A_CUSTOMER, "SET x.name = x.name + '+', x.visits = $pick, x:Visitor")),
-    ("", one("(x:Product)", "SET x.colour = 'red' + $pick")),  # which has no key
-    ("", one(A_PURCHASE, "SET x.note = 'gift'")),
-    ("", "CREATE (:Log {at: $pick})"),
+    ("", " WITH count(*) AS _ ".join(UNREAD_EDITS)),
 ]
 
 
