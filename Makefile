@@ -29,6 +29,7 @@ quick: .venv/dev-installed
 bench: .venv/bench-installed
 	$(BIN)/python -m benchmarks
 	$(BIN)/python -m benchmarks.wide
+	$(BIN)/python -m benchmarks.freshness
 	$(BIN)/python -m benchmarks.predicting_speed
 
 scale: .venv/bench-installed

@@ -108,6 +108,8 @@ def read_class_task(
     classes = np.full(len(path_graph.ids(kind)), UNKNOWN)
     classes[path_graph.positions(kind, known_ids)] = known_classes
     reader.notes += fit_notes.on_candidates(candidates)
+    # The sizes of hops that are not read have helped to choose these.
+    reader.add_to_digest(f"candidates {[list(map(str, path)) for path in candidates.paths]}")
     return ClassTask(kind, candidates, path_graph, classes)
 
 
