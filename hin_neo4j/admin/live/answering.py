@@ -43,6 +43,10 @@ class Question:
     sources: Sequence[str]  # element ids, or anything that `--from` takes
     top: int | None = None  # by default the result's own
 
+    def top_for(self, definition: Definition) -> int:
+        """Return how many rows each list is to have."""
+        return self.top or min(definition.job.options.top, MOST_TOP)
+
 
 @dataclass
 class _CachedDefinition:
@@ -52,7 +56,7 @@ class _CachedDefinition:
 
 
 class _SourceChanged(Exception):
-    """A source is not the node that the copy has under its id, or has left its part."""
+    """A source is not the node that the copy has under its id, or has left its part, or its result was rewritten."""
 
 
 class Answerer:
@@ -66,12 +70,15 @@ class Answerer:
 
     def answer(self, question: Question) -> Answer:
         """Return the answer, or raise a `RefusalError`."""
+        with suppress(_SourceChanged, CopyOutdatedError, RefusalError):  # the longer way finds the cause
+            if answer := self._answer_from_element_ids(question):
+                return answer
         deadline = time.monotonic() + ANSWER_SECONDS
         after = -math.inf
         for _ in range(_ATTEMPTS):
             definition, sources = self._read(lambda tx: self._find_sources(tx, question))
             found_at = time.monotonic()
-            top = question.top or min(definition.job.options.top, MOST_TOP)
+            top = question.top_for(definition)
             with suppress(_SourceChanged, CopyOutdatedError):
                 parts = []
                 for part, own_sources in _by_part(definition, sources).items():
@@ -80,6 +87,29 @@ class Answerer:
                 return Answer(definition.record, list(sources), top, parts)
             after = found_at  # a copy that is begun from here on has the sources
         raise RefusalError(HTTPStatus.SERVICE_UNAVAILABLE, "The nodes of `from` keep changing. Ask again.")
+
+    def _answer_from_element_ids(self, question: Question) -> Answer | None:
+        """Answer the usual question with one query in place of two, or return None for any other.
+
+        The sources are not looked up: each is taken to be the copy's node with the number that ends its element id.
+        The check of the rows shows whether that was right, and whether the result is still the same.
+        """
+        cached = self._definitions.get(question.name)
+        if cached is None or self._may_be_outdated(cached) or not self._database.ids.lasting:
+            return None
+        definition = cached.definition
+        copy = self._copies.peek(definition)
+        if copy is None:
+            return None
+        sources = {}
+        for text in question.sources:
+            node = copy.graph.guess(text, definition.source_labels)
+            if node is None:
+                return None
+            sources[text] = node
+        top = question.top_for(definition)
+        part = self._answer_part(definition, None, copy, sources, top, checks_run=True)
+        return Answer(definition.record, list(sources), top, [part])
 
     def health(self) -> dict[str, Any]:
         """Return whether the database answers, and each result's age and last error."""
@@ -112,11 +142,13 @@ class Answerer:
 
     def _is_my_turn_to_renew(self, cached: _CachedDefinition) -> bool:
         """Return whether the schema may have changed. Only one thread is told so, and the others go on meanwhile."""
-        now = time.monotonic()
-        if cached.bookmark == self._copies.bookmark or now - cached.read_at < _SCHEMA_SECONDS:
+        if not self._may_be_outdated(cached):
             return False
-        cached.read_at = now
+        cached.read_at = time.monotonic()
         return True
+
+    def _may_be_outdated(self, cached: _CachedDefinition) -> bool:
+        return cached.bookmark != self._copies.bookmark and time.monotonic() - cached.read_at > _SCHEMA_SECONDS
 
     def _read_definition(self, tx: Transaction, name: str) -> Definition:
         bookmark = self._copies.bookmark
@@ -136,7 +168,14 @@ class Answerer:
     # The rows
 
     def _answer_part(
-        self, definition: Definition, part: Part | None, copy: ResultCopy, sources: dict[str, CurrentNode], top: int
+        self,
+        definition: Definition,
+        part: Part | None,
+        copy: ResultCopy,
+        sources: dict[str, CurrentNode],
+        top: int,
+        *,
+        checks_run: bool = False,
     ) -> PartAnswer:
         """Solve and check. Where rows fail, solve for longer lists, so that the next best take their place."""
         if any(_as_copied(definition, copy, node) is None for node in sources.values()):
@@ -144,7 +183,7 @@ class Answerer:
         length = top
         for _ in range(_ATTEMPTS):
             result = self._solve(copy, sources, length)
-            rows, most_dropped = self._read(partial(_checked_rows, definition, part, copy, sources, result))
+            rows, most_dropped = self._read(partial(_checked_rows, definition, part, copy, sources, result, checks_run))
             if most_dropped <= length - top:
                 break
             length = 2 * (top + most_dropped)
@@ -230,17 +269,20 @@ def _checked_rows(
     copy: ResultCopy,
     sources: dict[str, CurrentNode],
     result: Result,
+    checks_run: bool,
     tx: Transaction,
 ) -> tuple[list[AnswerRow], int]:
     """Return the rows whose nodes are there now, ranked anew, and the most rows that any full list has lost."""
     lists = listed_nodes(result)
     ids = {node.id for node in sources.values()}.union(*(listed.targets.ids.tolist() for listed in lists))
-    _, nodes = definition.lookup.read(tx, definition.name, sorted(ids))
+    run, nodes = definition.lookup.read(tx, definition.name, sorted(ids))
+    if checks_run and run != definition.run:
+        raise _SourceChanged
     current = {node.id: node for node in nodes if _is_in_part(node, definition.per, part)}
 
     for node in sources.values():
         copied = _as_copied(definition, copy, node)
-        if copied is None or not are_same(tx, copied, current).all():
+        if copied is None or not are_same(tx, copied, current).all() or current[node.id].element_id != node.element_id:
             raise _SourceChanged
 
     rows, most_dropped, position = [], 0, 0

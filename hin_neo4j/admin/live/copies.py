@@ -119,6 +119,15 @@ class Copies:
                 slot.wanted_after = max(slot.wanted_after, asked_at)
                 self._wait(deadline)
 
+    def peek(self, definition: Definition) -> ResultCopy | None:
+        """Return the copy of a result without parts, or None if it has none yet."""
+        with self._changed:
+            slot = self._slots.get((definition.name, None))
+            if not (slot and slot.copy and slot.copy.meaning == definition.meaning):
+                return None
+            slot.asked_at = time.monotonic()
+            return slot.copy
+
     def _wait(self, deadline: float) -> None:
         if self._waiting >= MOST_WAITING:
             message = f"{MOST_WAITING} questions are waiting for the graph to be read already. Ask again shortly."

@@ -15,7 +15,7 @@ from hin_neo4j.store.nodes.node_set import Nodes
 from hin_neo4j.store.nodes.numbering import locate_sorted
 from hin_neo4j.store.read.cached_reader import CachedReader
 from hin_neo4j.store.read.empty_path import require_match
-from hin_neo4j.store.read.live.nodes import CurrentNode
+from hin_neo4j.store.read.live.nodes import CurrentNode, is_element_id
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.read.sources import GraphSource, InMemorySource
 from hin_neo4j.store.records.record import Location
@@ -101,6 +101,16 @@ class GraphCopy(InMemorySource):
             return None
         positions = locate_sorted(np.array([id]), nodes.ids)
         return nodes.take(positions) if positions[0] >= 0 else None
+
+    def guess(self, text: str, labels: Sequence[str]) -> CurrentNode | None:
+        """Return the node that an element id probably means, under the first of the labels, or None. Check it later."""
+        if not is_element_id(text):
+            return None
+        id = int(text.rpartition(":")[2])
+        for label in labels:
+            if node := self.node(label, id):
+                return CurrentNode(id, text, frozenset({node.label_at(0)}), {})
+        return None
 
     def _after_read(self, reader: GraphReader) -> None:
         self.bytes_read = max(self.bytes_read, reader.log.bytes)
