@@ -22,7 +22,7 @@ from neo4j.exceptions import DriverError, Neo4jError
 
 from benchmarks.harness import Bench, bench
 from hin_neo4j.admin.live.answering import ANSWER_SECONDS
-from tests.helpers.live import Client, worker_process
+from tests.helpers.live import Client, eventually, worker_process
 
 CLIENTS = 16
 POPULAR_AUTHORS = 20
@@ -108,10 +108,9 @@ def load_test(running: Bench, duration: float) -> None:
     running.hin.similar("APCPA", from_=f"Author.id={keys[0]}").write("PEERS", live=True)
     seen, stop = Observations(), threading.Event()
 
-    def restart() -> int:
+    def restart() -> None:
         running.server.stop()
         running.server.start()
-        return len(seen.seconds)
 
     with worker_process(running.environment) as (process, client, log), ThreadPoolExecutor(CLIENTS + 2) as threads:
         client.rows("PEERS", element_ids[0])
@@ -121,8 +120,10 @@ def load_test(running: Bench, duration: float) -> None:
             memory = watch(duration, psutil.Process(process.pid), lambda: tasks.append(threads.submit(restart)))
         finally:
             stop.set()
-        *_, answers_until_restart = [task.result() for task in tasks]
+        for task in tasks:
+            task.result()
         assert process.poll() is None, log.read_text()
+        eventually(lambda: client.json("PEERS", element_ids[0])[0] == 200)  # a short test may end during the restart
 
     quarters = [statistics.median(quarter) / 2**20 for quarter in np.array_split(memory, 4)]
     median, slow = np.percentile(seen.seconds, [50, 99]) * 1000
@@ -135,7 +136,6 @@ def load_test(running: Bench, duration: float) -> None:
     assert seen.violations == [], "answers named deleted nodes"
     assert seen.twins_listed, "no answer named a node that the writer made, so the test shows nothing"
     assert seen.longest < ANSWER_SECONDS + 5, "a question hung"
-    assert len(seen.seconds) > answers_until_restart, "nothing was answered after the restart"
     assert not any(refusal.startswith("500") for refusal in seen.refusals), "the worker failed"
     assert quarters[3] <= LEVEL * quarters[1], "the worker's memory grew"
 
