@@ -25,11 +25,15 @@ test: .venv/dev-installed
 quick: .venv/dev-installed
 	$(BIN)/pytest --numprocesses 2 -m 'not slow' $(ARGS)
 
-# These fill docs/performance.md and docs/experiments.md. HIN_DATA names the folder of public data sets.
+# These fill the tables in docs/. HIN_DATA names the folder of public data sets.
 bench: .venv/bench-installed
 	$(BIN)/python -m benchmarks
 	$(BIN)/python -m benchmarks.wide
+	$(BIN)/python -m benchmarks.views
+	$(BIN)/python -m benchmarks.parts
+	$(BIN)/python -m benchmarks.communities
 	$(BIN)/python -m benchmarks.freshness
+	$(BIN)/python -m benchmarks.live
 	$(BIN)/python -m benchmarks.predicting_speed
 
 scale: .venv/bench-installed

@@ -74,7 +74,7 @@ def test_only_filters_before_the_top_is_cut_and_changes_no_score(hin, method, pa
 
 def test_a_condition_that_does_not_filter_names_only(hin):
     guide = "Customer-Order-Product-Order-(p:Product WHERE p.inStock = true)"
-    assert "--only 'Product.inStock = true'" in hin.recommend(guide, from_="Ana").notes[-1]
+    assert "--only 'Product.inStock = true'" in " ".join(hin.recommend(guide, from_="Ana").notes)
     assert "--only" not in str(hin.recommend(guide, from_="Ana", trans=0).notes)
 
 

@@ -8,9 +8,8 @@ from hin_neo4j.errors import UsageError
 from hin_neo4j.methods.common.options import PartOptions
 from hin_neo4j.running.options import IterationOptions
 from hin_neo4j.solvers.defaults import CORANK_RESTART
+from hin_neo4j.store.records.layout import MAX_RELATION_MODES
 from hin_neo4j.support.declared import Option
-
-MAX_MODES = 6
 
 
 @dataclass(frozen=True)
@@ -43,5 +42,5 @@ class CorankOptions(PartOptions, IterationOptions):
         super().__post_init__()
         if not self.paths or (self.by and len(self.paths) > 1):
             raise UsageError("Give several paths, or one path and --by.")
-        if len(self.by) > MAX_MODES:
-            raise UsageError(f"--by is given {len(self.by)} times; the limit is {MAX_MODES}.")
+        if len(self.by) > MAX_RELATION_MODES:
+            raise UsageError(f"--by is given {len(self.by)} times; the limit is {MAX_RELATION_MODES}.")

@@ -112,12 +112,23 @@ class LiveSchema(Sizes, Schema):
         return self.view.is_replay
 
     def accept_absent(self, name: str, *, is_label: bool) -> bool:
-        known = self._all_labels if is_label else self._property_keys
-        if not self.is_replay and name not in known and any(is_near_miss(name, real) for real in known):
+        if not self.is_replay and self._is_misspelt(name, is_label=is_label):
             return False
         what = "label" if is_label else "property"
         self._notes.append(f"A condition tests the {what} {format_name(name)}, which nothing here has.")
         return True
+
+    def _is_misspelt(self, name: str, *, is_label: bool) -> bool:
+        known = self._all_labels if is_label else self._property_keys
+        near = [] if name in known else [real for real in known if is_near_miss(name, real)]
+        if is_label or not near:
+            return bool(near)
+        # The database also lists keys that nothing has any more, and those of this tool's records, such as `done`.
+        own = "|".join(sorted(OWN_LABELS))
+        has_one = "any(key IN $keys WHERE x[key] IS NOT NULL)"
+        on_nodes = f"EXISTS {{ MATCH (x:!({own})) WHERE {has_one} }}"
+        on_relationships = f"EXISTS {{ MATCH ()-[x]->() WHERE {has_one} }}"
+        return bool(self.tx.value(f"RETURN {on_nodes} OR {on_relationships}", {"keys": sorted(near)}))
 
     def check_where(self, owner: Place | Relation) -> list[str]:
         """Raise `PathError` if `--where` drops some of a label or type only for their values' type. Return notes."""

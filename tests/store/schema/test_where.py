@@ -28,6 +28,7 @@ A = '*.tenant = "a"'
 def shop(module_graph):
     module_graph.run(SHOP)
     module_graph.run("MATCH (p:Product {tenant: 'a'}) SET p:Acme")
+    module_graph.run("CREATE (:HinRequest {done: 1})")  # so `gone` is near a key that is not the user's
     return module_graph
 
 
