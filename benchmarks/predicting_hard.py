@@ -35,7 +35,7 @@ def reciprocal_ranks(task: LinkTask, asked: Edges, true: Edges) -> np.ndarray:
     except UsageError:  # too few links to learn from
         return np.zeros(len(asked))
     sources, row_of_link = np.unique(asked.sources, return_inverse=True)
-    scores = LinkScorer(model, problem, sources).dense_rows(sources)[0][row_of_link]
+    scores = LinkScorer(model, problem, sources).listed_scores(sources)[row_of_link]
     own = scores[np.arange(len(asked)), asked.targets]
     is_true = np.zeros(problem.links.shape, bool)
     is_true[true.sources, true.targets] = True

@@ -35,16 +35,28 @@ def thread_count() -> int:
     return int(given)
 
 
-def on_threads(function: Callable[[Shared, Item], Answer], shared: Shared, items: Sequence[Item]) -> Iterator[Answer]:
+def on_threads(
+    function: Callable[[Shared, Item], Answer], shared: Shared, items: Sequence[Item], most_threads: int | None = None
+) -> Iterator[Answer]:
     """Yield `function(shared, item)` for each item, in order, computed on a pool of threads."""
-    if len(items) == 1:  # starting a thread would cost a small job more than its work
-        yield function(shared, items[0])
+    threads = thread_count() if most_threads is None else min(most_threads, thread_count())
+    if len(items) == 1 or threads <= 1:  # starting a thread would cost a small job more than its work
+        yield from (function(shared, item) for item in items)
         return
-    pool = ThreadPoolExecutor(thread_count())
+    pool = ThreadPoolExecutor(threads)
     try:
         yield from pool.map(partial(function, shared), items)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def side_by_side(first: Callable[[], Item], second: Callable[[], Answer], *, at_once: bool) -> tuple[Item, Answer]:
+    """Return what the two functions return. If they may run `at_once`, the second gets a thread of its own."""
+    if not at_once or thread_count() == 1:
+        return first(), second()
+    with ThreadPoolExecutor(1) as pool:
+        pending = pool.submit(second)
+        return first(), pending.result()
 
 
 def batches(count: int, size: int) -> Iterator[slice]:

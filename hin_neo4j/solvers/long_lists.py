@@ -8,7 +8,7 @@ import numpy as np
 from hin_neo4j.solvers.blocks import Runner, batches, on_threads
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector
 from hin_neo4j.solvers.product import ProductScorer
-from hin_neo4j.solvers.scorer import BYTES_PER_PAIR, DenseScorer, Scorer, TopPairs
+from hin_neo4j.solvers.scorer import BYTES_PER_PAIR, Scorer, TopPairs
 from hin_neo4j.support import progress
 from hin_neo4j.support.memory import Budget
 
@@ -46,7 +46,7 @@ def top_pairs(
         return found.take(reaches(found.scores, min_score)) if min_score else found
 
     k = min(k, max(scorer.shape[1], 1))
-    fills_every_list = isinstance(scorer, DenseScorer) and not min_score
+    fills_every_list = scorer.fills_every_list and not min_score
     if k <= _SHORT_LIST or only is not None or fills_every_list:
         return search(k, sources)
 

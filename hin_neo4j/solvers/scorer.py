@@ -84,6 +84,7 @@ class Scorer(ABC):
     shape: tuple[int, int]
     # The advice for a long run. Each flag has its own sentence, which is left out for a command that lacks it.
     shorter = "A condition would narrow the path. --from names fewer sources. --scheduler spreads the work."
+    fills_every_list = False  # whether nearly every target has a score
 
     @abstractmethod
     def solve(self, rows: Indices, k: int, only: csr_array | None) -> TopPairs:
@@ -166,6 +167,7 @@ class Scorer(ABC):
 class DenseScorer(Scorer):
     """Finds the best targets for a measure that computes a source's whole row of scores at once."""
 
+    fills_every_list = True
     bytes_per_source: int
     _allowed: Mask | None = None
 

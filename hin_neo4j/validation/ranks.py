@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.solvers.links.ease import Block
 from hin_neo4j.solvers.links.problem import LinkProblem
-from hin_neo4j.solvers.links.scoring import SCORES_PER_BLOCK
 from hin_neo4j.solvers.links.training_set import BYTES_PER_NODE
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector
 
 ScoreBlocks = Callable[[Indices], Iterable[Block]]  # from sources to a block of scores for each of several methods
+
+_SCORES_PER_BLOCK = 500_000
 
 
 def rank_among(scores: Vector | float, negatives: NDArray[Any]) -> Vector:
@@ -42,7 +43,7 @@ def link_ranks(score_blocks: ScoreBlocks, problem: LinkProblem, sources: Indices
     `problem` is the one from before the split, so that no other hidden link counts as a negative.
     """
     queries, query_of_link = np.unique(sources, return_inverse=True)
-    links_at_once = max(SCORES_PER_BLOCK // problem.links.shape[1], 1)
+    links_at_once = max(_SCORES_PER_BLOCK // problem.links.shape[1], 1)
     affordable = problem.budget.room // (2 * BYTES_PER_NODE * max(problem.graph.sizes.values()))
     queries_at_once = int(np.clip(min(affordable, max(links_at_once, 16)), 1, 128))
     ranks: dict[int, Vector] = defaultdict(lambda: np.zeros(len(sources)))

@@ -13,19 +13,18 @@ from hin_neo4j.errors import UsageError
 from hin_neo4j.methods.predict.links.learn import learn_links
 from hin_neo4j.solvers.layers import AGAINST, ALONG, EITHER_WAY, Layer, LayeredGraph, LayerStep
 from hin_neo4j.solvers.links import fitting, search, training_set
+from hin_neo4j.solvers.links.builder import ChainBuilder
 from hin_neo4j.solvers.links.ease import Ease
 from hin_neo4j.solvers.links.features import (
-    ChainBuilder,
     EaseFeature,
     RidgeFeature,
     WalkFeature,
     candidate_features,
-    feature_values,
-    premultiply,
     returning_stretches,
 )
 from hin_neo4j.solvers.links.fitting import FeatureFit, RankingLoss, distinct_columns, fit_weights, prune
 from hin_neo4j.solvers.links.problem import LinkProblem
+from hin_neo4j.solvers.links.products import feature_values, premultiply
 from hin_neo4j.solvers.links.ridge import Ridge
 from hin_neo4j.solvers.links.scoring import LinkModel, LinkScorer, ModelTerm
 from hin_neo4j.solvers.links.search import PathSearch

@@ -6,18 +6,29 @@ With fewer sources than targets, P = (I - Xᵀ (XXᵀ + λI)⁻¹ X) / λ is nev
 sides are too large to invert, only the most linked targets count.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, eye_array
 
 from hin_neo4j.solvers.blocks import batches
-from hin_neo4j.solvers.matrices import Indices, Vector, top_indices
+from hin_neo4j.solvers.matrices import Indices, Mask, Vector, top_indices
 from hin_neo4j.support.memory import Budget
 
 Block = NDArray[np.float64]
 
 LARGEST_INVERSE = 2000
+BYTES_PER_INVERTED_ENTRY = 32
 _COLUMNS_AT_ONCE = 128
+
+
+class Submatrix(NamedTuple):
+    """Holds the rows and columns of a matrix outside which it is 0."""
+
+    block: Block
+    rows: Indices
+    columns: Indices
 
 
 class Ease:
@@ -47,26 +58,45 @@ class Ease:
             self._inputs = np.sort(linked_targets[top_indices(degrees[linked_targets], largest)])
         self._outputs = self._inputs[self._inputs < self.shape[1]]  # they are the first of the inputs
         links = links[:, self._inputs]
-        budget.require(32 * (linked_sources if is_dual else len(self._inputs)) ** 2, "Inverting the links' matrix")
+        size = linked_sources if is_dual else len(self._inputs)
+        budget.require(BYTES_PER_INVERTED_ENTRY * size**2, "Inverting the links' matrix")
         gram = (links @ links.T if is_dual else links.T @ links).toarray()
-        self._inverse = _positive_definite_inverse(gram + penalty * np.eye(len(gram)))
+        gram[np.diag_indices(size)] += penalty
+        self._inverse = _positive_definite_inverse(gram)
         self._dual_links = links if is_dual else None
         self._diagonal = self._dual_diagonal(links) if is_dual else np.diag(self._inverse)[: len(self._outputs)].copy()
 
+    @property
+    def reach(self) -> int:
+        """The most targets that a source can have a score for: those that are modelled."""
+        return len(self._outputs)
+
+    def is_modelled(self, targets: Indices) -> Mask:
+        """Return whether each of these targets is modelled."""
+        return np.isin(targets, self._outputs)
+
+    def inputs_of(self, rows: csr_array) -> csr_array:
+        """Return the columns of these rows that the model reads."""
+        return rows[:, self._inputs]
+
     def scores(self, rows: csr_array) -> Block:
         """Return xB for each row x."""
-        x = rows[:, self._inputs]
-        count = len(self._outputs)
         scores = np.zeros((rows.shape[0], self.shape[1]))
-        scores[:, self._outputs] = x[:, :count].toarray() - self._times_p(x, count) / self._diagonal
+        scores[:, self._outputs] = self.modelled_scores(rows).block
         return scores
 
-    def scores_of(self, rows: csr_array, targets: Indices) -> Block:
-        """Return these columns of xB, for each row x. That of a target that is not modelled is 0."""
-        x = rows[:, self._inputs]
-        is_modelled = np.isin(targets, self._outputs)
+    def modelled_scores(self, rows: csr_array) -> Submatrix:
+        """Return the columns of xB that are modelled, for each row x."""
+        x = self.inputs_of(rows)
+        count = len(self._outputs)
+        block = x[:, :count].toarray() - self._times_p(x, count) / self._diagonal
+        return Submatrix(block, np.arange(len(block)), self._outputs)
+
+    def scores_of(self, x: csr_array, targets: Indices) -> Block:
+        """Return these columns of xB, for rows x that `inputs_of` gave. That of a target that is not modelled is 0."""
+        is_modelled = self.is_modelled(targets)
         positions = np.searchsorted(self._outputs, targets[is_modelled])
-        scores = np.zeros((rows.shape[0], len(targets)))
+        scores = np.zeros((x.shape[0], len(targets)))
         for batch in batches(len(positions), _COLUMNS_AT_ONCE):
             chosen = positions[batch]
             block = x[:, chosen].toarray() - self._times_columns_of_p(x, chosen) / self._diagonal[chosen]
@@ -75,7 +105,7 @@ class Ease:
 
     def column(self, target: int) -> Vector:
         """Return a column of B: what each other target adds to this one's score."""
-        column = self.scores_of(csr_array(eye_array(self.shape[0])), np.array([target]))[:, 0]
+        column = self.scores_of(self.inputs_of(csr_array(eye_array(self.shape[0]))), np.array([target]))[:, 0]
         column[target] = 0  # but for rounding, it is that already
         return column
 

@@ -24,7 +24,7 @@ def reversed_steps(steps: Steps) -> Steps:
     return tuple(step.reversed() for step in reversed(steps))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LinkProblem:
     """A graph and the links to predict in it: a source is linked to each target that `steps` lead to."""
 

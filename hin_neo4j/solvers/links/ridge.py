@@ -11,9 +11,9 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from hin_neo4j.solvers.layers import AGAINST, ALONG, LayerStep
-from hin_neo4j.solvers.links.ease import LARGEST_INVERSE, Block, Ease
+from hin_neo4j.solvers.links.ease import LARGEST_INVERSE, Ease, Submatrix
 from hin_neo4j.solvers.links.problem import LinkProblem
-from hin_neo4j.solvers.matrices import Vector
+from hin_neo4j.solvers.matrices import Indices, Vector
 
 _COMMONEST_INPUTS = 1000  # the only ones that count, where the nodes are too many for the dual form
 
@@ -42,12 +42,23 @@ class Ridge:
         linked = np.flatnonzero(np.diff(links.indptr))
         largest = LARGEST_INVERSE if len(linked) <= LARGEST_INVERSE else _COMMONEST_INPUTS
         self._ease = Ease(self._inputs[linked], penalty, problem.budget, largest, outputs=links.shape[1])
+        self._inputs_of_targets = self._ease.inputs_of(self._inputs) if of_targets else None
 
-    def scores(self, rows: csr_array) -> Block:
-        """Return the scores of all targets, for the one source that each row marks."""
+    @property
+    def reach(self) -> Indices | int:
+        """The most targets that each source can have a score for."""
         if self.of_targets:
-            return self._ease.scores_of(self._inputs, rows.indices.astype(np.int64)).T
-        return self._ease.scores(self._inputs[rows.indices])
+            return self.shape[1] * self._ease.is_modelled(np.arange(self.shape[0]))
+        return self._ease.reach
+
+    def modelled_scores(self, rows: csr_array) -> Submatrix:
+        """Return the scores that are modelled, for the one source that each row marks."""
+        sources = rows.indices.astype(np.int64)
+        if self._inputs_of_targets is None:
+            return self._ease.modelled_scores(self._inputs[sources])
+        modelled = np.flatnonzero(self._ease.is_modelled(sources))
+        block = self._ease.scores_of(self._inputs_of_targets, sources[modelled]).T
+        return Submatrix(block, modelled, np.arange(self.shape[1] if len(modelled) else 0))
 
     def parts(self, source: int, target: int) -> list[Vector]:
         """Return what each neighbour adds to a pair's score: a vector for the links, and then one for each step."""

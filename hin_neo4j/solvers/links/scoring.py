@@ -1,31 +1,34 @@
 """A fitted link model, and its scores on a graph."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
-from hin_neo4j.solvers.blocks import batches, thread_count
+from hin_neo4j.errors import UsageError
+from hin_neo4j.solvers.blocks import split, thread_count
 from hin_neo4j.solvers.chains import shortened
+from hin_neo4j.solvers.iteration import NOT_A_NUMBER
+from hin_neo4j.solvers.kernels import writable
+from hin_neo4j.solvers.kernels.links import top_of_terms
+from hin_neo4j.solvers.kernels.products import add_entries, views
+from hin_neo4j.solvers.links.builder import ChainBuilder
 from hin_neo4j.solvers.links.ease import Block
-from hin_neo4j.solvers.links.features import (
-    ChainBuilder,
-    FactorChain,
-    Feature,
-    chain_order,
-    feature_values,
-    is_long_and_sparse,
-)
+from hin_neo4j.solvers.links.features import Feature, chain_order
 from hin_neo4j.solvers.links.problem import LinkProblem
-from hin_neo4j.solvers.links.training_set import BYTES_PER_NODE
-from hin_neo4j.solvers.matrices import Indices, Vector, per_entry
-from hin_neo4j.solvers.scorer import DenseScorer
+from hin_neo4j.solvers.links.products import FactorChain, feature_values, is_long_and_sparse, most_entries
+from hin_neo4j.solvers.matrices import Indices, Mask, Vector, take_rows, with_data
+from hin_neo4j.solvers.scorer import Scorer, TopPairs
 from hin_neo4j.support.memory import Budget
 
-SCORES_PER_BLOCK = 500_000
 FALLBACK_WEIGHT = 0.01
 _MANY_SOURCES = 200  # for these, merging small factors pays
+_FEW_SOURCES = 8  # for these, finding out how far they reach takes longer than scoring them
+_BLOCK_ENTRIES = 4_000_000
+_BYTES_PER_ENTRY = 48  # as a value, as a contribution, as stacked, and on the way there
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class ModelTerm:
 
     def contribution(self, values: Block) -> Block:
         """Return β log(1 + f / m) for these values of the feature."""
-        return self.weight * np.log1p(values / self.scale)
+        return self.weight * np.log(1 + values / self.scale)  # log1p takes thrice the time
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,14 @@ class LinkModel:
         floor = (self.fallback_weight or 0) * np.log1p(degrees.max(initial=0))
         return np.asarray(prior - prior.min(initial=0) + floor)
 
+    def priorities(self, degrees: Vector) -> Vector:
+        """Return how much to favour each target where only some can be kept: more, the higher its prior."""
+        import os
+
+        return np.asarray(
+            (1 + degrees) ** float(os.environ.get("GAMMA") or np.clip(self.popularity_weight, FALLBACK_WEIGHT, 1))
+        )
+
     def unsupported_score(self, degrees: Vector) -> Vector:
         """Return each target's score for a source from which no path leads to it."""
         if self.fallback_weight is None:
@@ -67,46 +78,86 @@ class LinkModel:
         return np.asarray(self.fallback_weight * np.log1p(degrees))
 
 
-class LinkScorer(DenseScorer):
-    """Scores every target by a link model, for the sources that it was made for. Known pairs are never listed."""
+class LinkScorer(Scorer):
+    """Scores targets by a link model, for the sources that it was made for. Known pairs are never listed.
 
-    shorter = "--from names fewer sources. --scheduler spreads the work."
+    A list is chosen among the targets that the paths reach and the most popular of the others, so its cost follows
+    what the paths reach. `approximate` bounds that, as `pruning` describes. `builder` may bring factors that it has.
+    """
 
-    def __init__(self, model: LinkModel, problem: LinkProblem, sources: Indices) -> None:
+    shorter = "--approximate passes hubs by. --from names fewer sources. --scheduler spreads the work."
+    fills_every_list = True
+
+    def __init__(
+        self,
+        model: LinkModel,
+        problem: LinkProblem,
+        sources: Indices,
+        *,
+        approximate: bool = False,
+        builder: ChainBuilder | None = None,
+    ) -> None:
         self.shape = problem.links.shape
-        self.bytes_per_source = BYTES_PER_NODE * max(problem.graph.sizes.values())
         self.prior = model.prior(problem.degrees)
         self.unsupported_score = model.unsupported_score(problem.degrees)
-        builder = ChainBuilder(problem)
         self.terms = sorted(model.terms, key=lambda term: chain_order(term.feature))
-        self.chains = [builder.build(term.feature, sources) for term in self.terms]
-        if len(sources) > _MANY_SOURCES:
+        builder = builder or ChainBuilder(problem, model.priorities(problem.degrees) if approximate else None)
+        self.chains = builder.build_all([term.feature for term in self.terms], sources)
+        if len(sources) > _MANY_SOURCES and not approximate:
             self.chains = [_merge_small_factors(chain) for chain in self.chains]
+        self._widest = max(problem.graph.sizes.values())
         self._known = problem.known
-        self._eligible = problem.eligible_targets
+        self._is_listed = problem.eligible_targets
+        by_score = np.argsort(-self.unsupported_score, kind="stable")
+        self._popular = by_score[self._is_listed[by_score]]
+
+    def among(self, targets: Mask) -> "LinkScorer":
+        narrowed = copy(self)
+        narrowed._is_listed = self._is_listed & targets
+        narrowed._popular = self._popular[targets[self._popular]]
+        return narrowed
 
     def scores(self, rows: Indices) -> Block:
         """Return these sources' scores for all targets, whether or not the pair is known."""
         block = np.zeros((len(rows), self.shape[1]))
-        for term, values in zip(self.terms, feature_values(self.chains, rows), strict=True):
-            if isinstance(values, csr_array):
-                block[per_entry(values, np.arange(len(rows))), values.indices] += term.contribution(values.data)
-            else:
-                block += term.contribution(values)
+        for contributions in self._contributions(rows):
+            add_entries(views(contributions), block)
         return np.where(block > 0, block + self.prior, self.unsupported_score)
 
-    def dense_rows(self, rows: Indices) -> tuple[Block, None]:
-        """Return these sources' scores, with 0 for known pairs and for targets that are not eligible."""
-        block = self.scores(rows) * self._eligible
+    def listed_scores(self, rows: Indices) -> Block:
+        """Return these sources' scores for all targets, with 0 for the pairs that are never listed."""
+        block = self.scores(rows) * self._is_listed
         block[self._known[rows].nonzero()] = 0
-        return block, None
+        return block
+
+    def solve(self, rows: Indices, k: int, only: csr_array | None) -> TopPairs:
+        assert only is None, "no prediction scores given pairs"
+        terms = vstack([*self._contributions(rows), csr_array((0, self.shape[1]))], format="csr")
+        if np.isnan(terms.data).any():  # it compares as no score at all, and would give an empty list
+            raise UsageError(NOT_A_NUMBER)
+        by_target = map(writable, (self.prior, self.unsupported_score, self._is_listed, self._popular))
+        best = top_of_terms(views(terms), views(take_rows(self._known, rows)), *by_target, k)
+        return TopPairs.from_padded(rows, *best)
 
     def blocks(self, rows: Indices, k: int, budget: Budget) -> list[Indices]:
         """Split the sources into blocks so small that all threads together stay within the budget."""
-        bytes_per_row = 2 * thread_count() * self.bytes_per_source
-        budget.require(bytes_per_row, "One source on each thread")
-        usual = int(np.clip(SCORES_PER_BLOCK // self.shape[1], 16, 128))
-        return [rows[batch] for batch in batches(len(rows), min(usual, budget.room // bytes_per_row))]
+        entries_that_fit = budget.room / (2 * thread_count() * _BYTES_PER_ENTRY)
+        at_most = len(self.chains) * self._widest + k
+        if len(rows) <= _FEW_SOURCES and len(rows) * at_most <= entries_that_fit:
+            return [rows]
+        entries = self._entries[rows] + k
+        budget.require(2 * thread_count() * _BYTES_PER_ENTRY * entries.max(), "One source on each thread")
+        # Each block sets up arrays as long as the targets, so a small one would waste its time.
+        return split(rows, entries, min(max(_BLOCK_ENTRIES, 4 * self._widest), entries_that_fit))
+
+    @cached_property
+    def _entries(self) -> Vector:
+        """The most entries that each source's rows have, in all chains together."""
+        return sum(map(most_entries, self.chains), np.zeros(self.shape[0]))
+
+    def _contributions(self, rows: Indices) -> Iterator[csr_array]:
+        for term, values in zip(self.terms, feature_values(self.chains, rows), strict=True):
+            yield with_data(values, term.contribution(values.data))
 
 
 def _merge_small_factors(chain: FactorChain) -> FactorChain:

@@ -8,26 +8,23 @@ n = 256 it takes each with the chance min(1, n π), and gives it the inverse of 
 So the few negatives that could outrank a link are nearly always there, however many targets the graph has.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from hin_neo4j.solvers.blocks import batches
-from hin_neo4j.solvers.links.ease import Block
-from hin_neo4j.solvers.links.features import (
-    ChainBuilder,
-    FactorChain,
-    Feature,
-    WalkFeature,
-    feature_values,
-    premultiply,
-)
+from hin_neo4j.solvers.blocks import batches, on_threads
+from hin_neo4j.solvers.kernels.links import add_shares, sample_negatives
+from hin_neo4j.solvers.kernels.products import views
+from hin_neo4j.solvers.links.builder import ChainBuilder
+from hin_neo4j.solvers.links.features import Feature, WalkFeature
 from hin_neo4j.solvers.links.problem import HiddenLinks, LinkProblem, LinkSplit
-from hin_neo4j.solvers.matrices import Indices, Vector, per_entry, positions_in_runs, ratio
+from hin_neo4j.solvers.links.products import RowProducts, feature_values, last_by_column, premultiply
+from hin_neo4j.solvers.matrices import Indices, Vector, positions_in_runs, ratio
 from hin_neo4j.support import progress
+from hin_neo4j.support.blas import single_threaded_blas
 
 FeatureTable = NDArray[np.float32]
 
@@ -49,9 +46,7 @@ class TrainingSet:
     Column 0 of both tables is log(1 + degree). Column j is log(1 + f / m), for feature j - 1 and its scale m.
     """
 
-    link_features: (
-        FeatureTable  # in the order of the links that it was given; if memory is short, the first of them only
-    )
+    link_features: FeatureTable  # in the order of the links that it was given; if memory is short, only the first
     negative_features: FeatureTable
     scales: Vector  # m, for each feature
     sampling_weights: Vector  # u, for each negative
@@ -63,7 +58,8 @@ class TrainingSet:
 class _QueryBatch:
     """The part of a training set that one block of queries gives. Its features are not yet scaled."""
 
-    table: FeatureTable  # a row for each feature, and a column for each negative and then for each link
+    negative_features: FeatureTable
+    link_features: FeatureTable
     sampling_weights: Vector
     negative_counts: Indices
     link_counts: Indices
@@ -71,7 +67,8 @@ class _QueryBatch:
     @property
     def size(self) -> int:
         """The bytes that it takes up to the end of the fit."""
-        return _BYTES_PER_ENTRY * self.table.size + _BYTES_PER_NEGATIVE * len(self.sampling_weights)
+        entries = self.negative_features.size + self.link_features.size
+        return _BYTES_PER_ENTRY * entries + _BYTES_PER_NEGATIVE * len(self.sampling_weights)
 
 
 def sample_links(problem: LinkProblem, splits: Iterable[LinkSplit], random: np.random.Generator) -> list[HiddenLinks]:
@@ -96,99 +93,100 @@ def build_training_set(
     features: Sequence[Feature],
     guides: Sequence[Feature],
     random: np.random.Generator,
+    builder_for: Callable[[LinkProblem], ChainBuilder] = ChainBuilder,
 ) -> TrainingSet:
     """Return the features of these links and of their negatives. The `guides`, some of the features, choose those."""
-    batch_size = _batch_size(problem, len(features))
+    batch_size, most_threads = _batch_size_and_threads(problem, len(features))
     parts: list[_QueryBatch] = []
     held_bytes = 0
     for sample in samples:
-        first_links = np.flatnonzero(np.diff(sample.sources, prepend=-1))
-        sources = sample.sources[first_links]
-        bounds = np.append(first_links, len(sample.sources))
-        builder = ChainBuilder(sample.training)
         with progress.step("Preparing the paths"):
-            chains = {feature: premultiply(builder.build(feature, sources), sources) for feature in features}
-        guide_chains = [chain for feature, chain in chains.items() if feature in guides]
-        with progress.step("Trying the paths", len(sources), "--ignore what cannot matter.") as advance:
-            for block in batches(len(sources), batch_size):
-                links = sample.take(slice(bounds[block.start], bounds[block.stop]))
-                negatives = _sample_negatives(problem, sample.training.degrees, guide_chains, sources[block], random)
-                parts.append(_query_batch(links, negatives, list(chains.values()), sources[block]))
-                held_bytes += parts[-1].size
-                advance(block.stop - block.start)
+            queries = _Queries(problem, sample, builder_for(sample.training), features, guides, random)
+        with progress.step("Trying the paths", len(queries.sources), "--ignore what cannot matter.") as advance:
+            blocks = list(batches(len(queries.sources), batch_size))
+            for part in on_threads(_Queries.batch, queries, blocks, most_threads):
+                parts.append(part)
+                held_bytes += part.size
+                advance(len(part.link_counts))
                 if 2 * held_bytes > problem.budget.room:
                     return _join(parts, features)
     return _join(parts, features)
 
 
-def _batch_size(problem: LinkProblem, feature_count: int) -> int:
+def _batch_size_and_threads(problem: LinkProblem, feature_count: int) -> tuple[int, int]:
+    """Return how many queries make a batch, and how many batches fit into memory at once.
+
+    The size must not follow the number of threads, or the last digits of the features would.
+    """
     widest = max(problem.graph.sizes.values())
     per_negative = _BYTES_PER_ENTRY * feature_count + _BYTES_PER_NEGATIVE
     per_source = BYTES_PER_NODE * widest + min(MAX_NEGATIVES, widest) * per_negative
     problem.budget.require(4 * per_source, "Learning from one source")
-    usual = int(np.clip(_BLOCK_NODES // widest, 16, 128))
-    return min(usual, problem.budget.room // (4 * per_source))
+    affordable = problem.budget.room // (4 * per_source)
+    size = min(int(np.clip(_BLOCK_NODES // widest, 8, 128)), affordable)
+    return size, affordable // size
 
 
-def _sample_negatives(
-    problem: LinkProblem, degrees: Vector, guides: Sequence[FactorChain], sources: Indices, random: np.random.Generator
-) -> Block:
-    """Return each target's sampling weight for each source. It is 0 where the target is no sampled negative."""
-    is_negative = np.tile(problem.eligible_targets, (len(sources), 1))
-    is_negative[problem.known[sources].nonzero()] = False
-    takes_all = is_negative.sum(axis=1, keepdims=True) <= MAX_NEGATIVES
-    if takes_all.all():
-        return np.asarray(is_negative, np.float64)
+class _Queries:
+    """The queries of one split, with each feature's chain on its training graph."""
 
-    def shares(weights: Block | Vector | float) -> Block:
-        of_negatives = is_negative * weights
-        return np.asarray(of_negatives * ratio(1.0, of_negatives.sum(axis=1, keepdims=True)))
+    def __init__(
+        self,
+        problem: LinkProblem,
+        sample: HiddenLinks,
+        builder: ChainBuilder,
+        features: Sequence[Feature],
+        guides: Sequence[Feature],
+        random: np.random.Generator,
+    ) -> None:
+        first_links = np.flatnonzero(np.diff(sample.sources, prepend=-1))
+        self.sources = sample.sources[first_links]
+        self._targets = np.split(sample.targets, first_links[1:])  # of each query's hidden links
+        self._degrees = sample.training.degrees
+        self._eligible, self._known = problem.eligible_targets, problem.known
+        self._offsets = random.random(len(self.sources))  # drawn here, since the batches run in any order
+        self._chains = [premultiply(chain, self.sources) for chain in builder.build_all(features, self.sources)]
+        self._last_by_column = last_by_column(self._chains)
+        self._guides = [chain for feature, chain in zip(features, self._chains, strict=True) if feature in guides]
 
-    reached = np.zeros(is_negative.shape)
-    for values in feature_values(guides, sources):
-        reached += shares(values.toarray() if isinstance(values, csr_array) else values)
-    proposal = shares(shares(1.0) + shares(degrees) + 2 * shares(reached))
-    chances = np.where(takes_all, is_negative, np.minimum(MAX_NEGATIVES * proposal, 1))
+    def batch(self, queries: slice) -> _QueryBatch:
+        """Sample these queries' negatives, and return the features of those and of the hidden links."""
+        sources, hidden = self.sources[queries], self._targets[queries]
+        negatives, sampling_weights = zip(*self._sample_negatives(sources, self._offsets[queries]), strict=True)
+        negative_counts, link_counts = np.array(list(map(len, negatives))), np.array(list(map(len, hidden)))
 
-    # Systematic sampling: a target is taken where the running sum of the chances passes a whole number.
-    passed = np.floor(np.cumsum(chances, axis=1) + random.random((len(sources), 1)))
-    return ratio(np.diff(passed, axis=1, prepend=0) > 0, chances)
+        # A query's row of cells has its negatives, and then its links.
+        targets = np.concatenate([part for row in zip(negatives, hidden, strict=True) for part in row]).astype(np.int32)
+        starts = np.append(0, np.cumsum(negative_counts + link_counts)).astype(np.int32)
+        cells = csr_array((np.ones(len(targets)), targets, starts), shape=(len(sources), len(self._degrees)))
+        is_link = np.repeat(np.tile([False, True], len(sources)), np.ravel([negative_counts, link_counts], order="F"))
 
+        table = np.empty((1 + len(self._chains), len(targets)), np.float32)
+        table[0] = self._degrees[targets]
+        products = RowProducts(sources)
+        with single_threaded_blas():
+            for row, (chain, by_column) in enumerate(zip(self._chains, self._last_by_column, strict=True), 1):
+                table[row] = products.at(chain, by_column, cells)
+        by_cell = table.T
+        return _QueryBatch(
+            by_cell[~is_link], by_cell[is_link], np.concatenate(sampling_weights), negative_counts, link_counts
+        )
 
-def _query_batch(
-    links: HiddenLinks, sampling_weights: Block, chains: Sequence[FactorChain], sources: Indices
-) -> _QueryBatch:
-    negative_rows, negatives = np.nonzero(sampling_weights)
-    link_rows = np.cumsum(np.diff(links.sources, prepend=links.sources[0]) != 0)
-    cells = np.concatenate([negative_rows, link_rows]), np.concatenate([negatives, links.targets])
-    return _QueryBatch(
-        table=_feature_table(chains, links.training.degrees, sources, cells),
-        sampling_weights=sampling_weights[negative_rows, negatives],
-        negative_counts=np.bincount(negative_rows),
-        link_counts=np.bincount(link_rows),
-    )
-
-
-def _feature_table(
-    chains: Sequence[FactorChain], degrees: Vector, sources: Indices, cells: tuple[Indices, Indices]
-) -> FeatureTable:
-    """Return a row for the degree and each chain, with a column for each cell: a position in `sources` and a target."""
-    cell_count = len(cells[0])
-    column_of_cell = np.full((len(sources), len(degrees)), cell_count, np.int32)  # a spare column takes all others
-    column_of_cell[cells] = np.arange(cell_count)
-    table = np.zeros((1 + len(chains), cell_count + 1), np.float32)
-    table[0, :-1] = degrees[cells[1]]
-    for row, block in enumerate(feature_values(chains, sources), 1):
-        if isinstance(block, csr_array):
-            table[row, column_of_cell[per_entry(block, np.arange(len(sources))), block.indices]] = block.data
-        else:
-            table[row, :-1] = block[cells]
-    return table[:, :-1]
+    def _sample_negatives(self, sources: Indices, offsets: Vector) -> list[tuple[Indices, Vector]]:
+        """Return each source's sampled negatives, and their sampling weights."""
+        is_negative = np.tile(self._eligible, (len(sources), 1))
+        is_negative[self._known[sources].nonzero()] = False
+        reached = np.zeros(is_negative.shape)
+        if self._eligible.sum() > MAX_NEGATIVES:
+            for values in feature_values(self._guides, sources):
+                add_shares(views(values), is_negative, reached)
+        rows = zip(is_negative, reached, offsets, strict=True)
+        return [sample_negatives(row, self._degrees, shares, MAX_NEGATIVES, offset) for row, shares, offset in rows]
 
 
 def _join(parts: Sequence[_QueryBatch], features: Sequence[Feature]) -> TrainingSet:
-    negative_features = np.concatenate([part.table[:, : len(part.sampling_weights)].T for part in parts])
-    link_features = np.concatenate([part.table[:, len(part.sampling_weights) :].T for part in parts])
+    negative_features = np.concatenate([part.negative_features for part in parts])
+    link_features = np.concatenate([part.link_features for part in parts])
 
     # A feature that only the hidden links have is a leak, and must get the weight that shows it.
     scales = _mean_positive(negative_features)

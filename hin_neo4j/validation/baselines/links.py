@@ -11,11 +11,13 @@ from scipy.sparse import csr_array
 
 from hin_neo4j.solvers.defaults import PATHRANK_TRANS
 from hin_neo4j.solvers.layers import Steps
+from hin_neo4j.solvers.links.builder import ChainBuilder
 from hin_neo4j.solvers.links.ease import LARGEST_INVERSE, Block
-from hin_neo4j.solvers.links.features import DAMPINGS, ChainBuilder, WalkFeature, feature_values, returning_stretches
+from hin_neo4j.solvers.links.features import DAMPINGS, WalkFeature, returning_stretches
 from hin_neo4j.solvers.links.problem import LinkProblem
+from hin_neo4j.solvers.links.products import feature_values
 from hin_neo4j.solvers.links.training_set import ENOUGH_LINKS
-from hin_neo4j.solvers.matrices import Indices, Vector, top_indices
+from hin_neo4j.solvers.matrices import Vector, top_indices
 from hin_neo4j.solvers.pathrank import Guide, guide_factors, pathrank
 from hin_neo4j.support import progress
 from hin_neo4j.validation.baselines.recommenders import Recommender, ease, popularity
@@ -101,12 +103,7 @@ def _validation_recalls(fit_settings: Callable[[LinkProblem], ScoreBlocks], prob
 def _walk_scores(walks: Sequence[WalkFeature], problem: LinkProblem) -> ScoreBlocks:
     builder = ChainBuilder(problem)
     chains = [builder.build(walk, np.empty(0, np.int64)) for walk in walks]  # uncut chains are right for any source
-
-    def score_blocks(rows: Indices) -> Iterator[Block]:
-        for values in feature_values(chains, rows):
-            yield values.toarray() if isinstance(values, csr_array) else values
-
-    return score_blocks
+    return lambda rows: (values.toarray() for values in feature_values(chains, rows))
 
 
 def _ease_scores(penalties: Sequence[float], problem: LinkProblem) -> ScoreBlocks:

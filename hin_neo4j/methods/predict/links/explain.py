@@ -16,14 +16,13 @@ from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.running.run import Run
 from hin_neo4j.solvers.links.ease import Ease
 from hin_neo4j.solvers.links.features import (
-    FactorChain,
     Feature,
     RidgeFeature,
     WalkFeature,
-    feature_values,
     regressions,
     walk_forms,
 )
+from hin_neo4j.solvers.links.products import FactorChain, feature_values
 from hin_neo4j.solvers.links.ridge import Ridge
 from hin_neo4j.solvers.links.scoring import LinkModel, LinkScorer, ModelTerm
 from hin_neo4j.store.cache.cache import CacheKey

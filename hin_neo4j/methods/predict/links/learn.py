@@ -6,11 +6,14 @@ final model learns from all.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from hin_neo4j.errors import UsageError, counted
+from hin_neo4j.solvers.blocks import side_by_side
 from hin_neo4j.solvers.layers import Steps
+from hin_neo4j.solvers.links.builder import ChainBuilder
 from hin_neo4j.solvers.links.features import DAMPINGS, Feature, WalkFeature, candidate_features, complexity
 from hin_neo4j.solvers.links.fitting import FeatureFit, distinct_columns, fit_weights, prune
 from hin_neo4j.solvers.links.problem import HiddenLinks, LinkProblem
@@ -30,6 +33,7 @@ MIN_LINKS = 20
 _MANY_TARGETS = 1024
 _BOUNDED_Q = 0.5  # the loss's q, where the targets are many
 _GUIDES = 10  # the paths that choose the negatives
+_ROOM_PER_BUILDER = 2**30  # a builder takes about an eighth of that, where links are so few that several are needed
 _SPLITS, _LINKS, _SEARCH, _NEGATIVES = range(4)  # each has its own stream of random numbers
 
 
@@ -52,7 +56,6 @@ def learn_links(
 
     `canonical` gives the path to use in place of one that was found.
     """
-    import scipy.linalg  # noqa: F401 (loads SciPy's BLAS, so that the limit reaches it)
 
     def random(stream: int) -> np.random.Generator:
         return np.random.default_rng([seed, stream])
@@ -67,7 +70,9 @@ def learn_links(
 
         features = candidate_features(problem, paths)
         guides = [WalkFeature(steps, DAMPINGS[-1]) for steps in paths[:_GUIDES]]
-        training_set = build_training_set(problem, samples, features, guides, random(_NEGATIVES))
+        # The test needs the factors of the training graphs again.
+        builder_for = lru_cache(max(problem.budget.room // _ROOM_PER_BUILDER, 1))(ChainBuilder)
+        training_set = build_training_set(problem, samples, features, guides, random(_NEGATIVES), builder_for)
         link_count = len(training_set.queries)
         short_of_memory = link_count < len(is_test)
         if short_of_memory:
@@ -77,11 +82,17 @@ def learn_links(
 
         q = _BOUNDED_Q if problem.eligible_targets.sum() > _MANY_TARGETS else 0
         first_fit = fit_weights(training_set, ~is_test, q, _unweighted(training_set, features))
-        first_model, _ = _as_model(prune(training_set, ~is_test, q, first_fit), training_set, features)
-        holdout = _holdout_score(problem, first_model, _take(samples, is_test))
 
-        all_links = np.ones_like(is_test)
-        final_fit = prune(training_set, all_links, q, fit_weights(training_set, all_links, q, first_fit))
+        def test_first_model() -> HoldoutScore:
+            first_model, _ = _as_model(prune(training_set, ~is_test, q, first_fit), training_set, features)
+            return _holdout_score(problem, first_model, _take(samples, is_test), builder_for)
+
+        def fit_final_model() -> FeatureFit:
+            all_links = np.ones_like(is_test)
+            return prune(training_set, all_links, q, fit_weights(training_set, all_links, q, first_fit))
+
+        with progress.step("Testing"):
+            holdout, final_fit = side_by_side(test_first_model, fit_final_model, at_once=not short_of_memory)
     model, shares = _as_model(final_fit, training_set, features)
     return LinkFit(model, shares, holdout, paths, link_count, short_of_memory)
 
@@ -133,15 +144,20 @@ def _as_model(fit: FeatureFit, training_set: TrainingSet, features: Sequence[Fea
     return model, (added[order] / added.sum()).tolist()
 
 
-def _holdout_score(problem: LinkProblem, model: LinkModel, tested: Sequence[HiddenLinks]) -> HoldoutScore:
+def _holdout_score(
+    problem: LinkProblem,
+    model: LinkModel,
+    tested: Sequence[HiddenLinks],
+    builder_for: Callable[[LinkProblem], ChainBuilder],
+) -> HoldoutScore:
     """Return the test links' recall beside popularity's, among all targets, on the graphs they were hidden from."""
 
     def ranks_of(links: HiddenLinks) -> np.ndarray:
-        methods = LinkScorer(model, links.training, np.unique(links.sources)).scores, popularity(links.training.links)
+        scorer = LinkScorer(model, links.training, np.unique(links.sources), builder=builder_for(links.training))
+        methods = scorer.scores, popularity(links.training.links)
         return link_ranks(lambda rows: [method(rows) for method in methods], problem, links.sources, links.targets)
 
-    with progress.step("Testing"):
-        ranks = np.hstack([ranks_of(links) for links in tested])
+    ranks = np.hstack([ranks_of(links) for links in tested])
     k = default_list_length(problem)
     hits, popularity_hits = ranks <= k
     sources = np.concatenate([links.sources for links in tested])
