@@ -3,19 +3,24 @@
 No method has code for this. Each one reads and then solves, and a check stops it in between.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from hin_neo4j.admin.job import Job
 from hin_neo4j.admin.refresh_order import upstream_results
 from hin_neo4j.errors import UsageError, listing
 from hin_neo4j.results.base import Result
 from hin_neo4j.running.session import Session
-from hin_neo4j.store.read.sources import BatchSource, GraphSource
 from hin_neo4j.store.readback.status import has_lost_values, stale_by_record
 from hin_neo4j.store.records.record import Record
 from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.support import progress
+
+if TYPE_CHECKING:
+    from hin_neo4j.store.read.sources import GraphSource
 
 
 class _StoppedBeforeSolving(BaseException):
@@ -27,6 +32,8 @@ class _StoppedBeforeSolving(BaseException):
 
 def source_for(session: Session, job_count: int) -> GraphSource:
     """Return where so many jobs read from. Several share a cache, which for a single one would only be more to read."""
+    from hin_neo4j.store.read.sources import BatchSource, GraphSource  # they load SciPy, unlike `hin results`
+
     return BatchSource(session.database, session.caches) if job_count > 1 else GraphSource(session.database)
 
 

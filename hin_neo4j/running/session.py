@@ -1,20 +1,24 @@
 """What the commands of one connection share."""
 
+from __future__ import annotations
+
 import datetime
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from hin_neo4j.errors import UsageError
 from hin_neo4j.store.cache.cache import OpenCaches
 from hin_neo4j.store.connection.address import find_address, given_settings, given_timeout, given_variables
 from hin_neo4j.store.connection.database import Database
-from hin_neo4j.store.read.sources import GraphSource
 from hin_neo4j.store.records.record import Record
 from hin_neo4j.store.schema.view import View
 from hin_neo4j.support.memory import Budget, shared_budget
+
+if TYPE_CHECKING:
+    from hin_neo4j.store.read.sources import GraphSource
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,12 @@ class Session:
     @property
     def source(self) -> GraphSource:
         """Where runs read from."""
+        from hin_neo4j.store.read.sources import GraphSource  # it loads SciPy, which only the methods need
+
         return self.cached_source or GraphSource(self.database, self.now)
 
     @contextmanager
-    def for_command(self, *, uses_cache: bool) -> Iterator["Session"]:
+    def for_command(self, *, uses_cache: bool) -> Iterator[Session]:
         """Yield the session for one command, with its share of the default memory budget."""
         with shared_budget() as budget:
             yield replace(self, default_budget=budget, cached_source=self.cached_source if uses_cache else None)

@@ -9,5 +9,5 @@ Each method has a module, whose main function states its formula, stopping rule 
     iteration           the loop to a fixed point, and its stopping rule
     scorer, product     each source's best targets; `bounds` skips those that cannot be among them
     blocks, shards      work spread over threads or machines
-    kernels             the inner loops, compiled by Numba
+    kernels             the inner loops, compiled by Numba; `uncompiled` has twins of some, for one small search
 """

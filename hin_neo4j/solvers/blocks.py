@@ -1,15 +1,19 @@
 """Running one function over many blocks of work: here on threads, or wherever a `Runner` sends them."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 import numpy as np
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.solvers.matrices import Indices, Vector
+
+if TYPE_CHECKING:  # it loads SciPy, and commands that solve nothing import this module
+    from hin_neo4j.solvers.matrices import Indices, Vector
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")

@@ -1,14 +1,18 @@
 """Iterating to a fixed point, with one stopping rule for every solver."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.solvers.matrices import Vector
+
+if TYPE_CHECKING:  # it loads SciPy, and commands that solve nothing import this module
+    from hin_neo4j.solvers.matrices import Vector
 
 State = TypeVar("State")
 

@@ -1,16 +1,18 @@
 """PathRank is personalised PageRank whose walker may also follow meta-paths, called guides."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
-from functools import reduce
-from typing import Any
+from functools import partial, reduce
+from operator import matmul
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.solvers import uncompiled
 from hin_neo4j.solvers.chains import shortened
 from hin_neo4j.solvers.defaults import MAX_ITERATIONS, PATHRANK_PATH, PATHRANK_RESTART, PATHRANK_TRANS, TOLERANCE
 from hin_neo4j.solvers.iteration import Convergence, iterate
@@ -23,6 +25,7 @@ Block = NDArray[np.float64]
 
 # A query node that returns less than this share of its mass counts as never restarting.
 _NEGLIGIBLE_RESTART = 1e-9
+_USUAL_PASSES = 25
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,15 @@ def _count_entries(factors: Sequence[csr_array]) -> int:
     return sum(factor.nnz for factor in factors)
 
 
+class _Loops(NamedTuple):
+    """The inner loops of a pass: kernels, or their twins."""
+
+    multiply: Callable[[csr_array, Block], Block]
+    sweep_unguided: Callable[[Block, Block], Vector]  # over the nodes at which no guide ends
+    sweep_guided: Callable[[Block, Block], Vector]
+    rescale: Callable[[Block, Vector, Block], float]
+
+
 class PathRank(DenseScorer):
     """Scores nodes for queries by PathRank, as `pathrank` describes. Its sources are the queries."""
 
@@ -126,11 +138,31 @@ class PathRank(DenseScorer):
         asked.shape = queries.shape[0], self.shape[1]
         return asked
 
-    def ranks(self, rows: Indices) -> tuple[Block, Convergence | None]:
-        """Return r for each of these queries, as columns, and how the iteration converged if there was one."""
+    def _terms_without_kernels(self) -> float:
+        guide_entries = sum(map(_count_entries, self._transposed_guides))
+        return _USUAL_PASSES * (self._arriving.nnz + guide_entries + self.walk.shape[0])
+
+    def _loops(self) -> _Loops:
+        if not self._uses_kernels:
+            unguided = uncompiled.Sweep.of(self._arriving, self._unguided)
+            guided = uncompiled.Sweep.of(self._arriving, self._guided)
+            if unguided and guided:
+                return _Loops(matmul, unguided, guided, uncompiled.rescale)
+
         from hin_neo4j.solvers.kernels import raw
         from hin_neo4j.solvers.kernels.walks import multiply, rescale, sweep
 
+        sweeping = partial(sweep, raw(self._arriving))
+        return _Loops(
+            multiply=lambda factor, block: multiply(raw(factor), block),
+            sweep_unguided=lambda block, inflow: sweeping(block, inflow, self._unguided),
+            sweep_guided=lambda block, inflow: sweeping(block, inflow, self._guided),
+            rescale=rescale,
+        )
+
+    def ranks(self, rows: Indices) -> tuple[Block, Convergence | None]:
+        """Return r for each of these queries, as columns, and how the iteration converged if there was one."""
+        loops = self._loops()
         query = self.queries[rows].tocoo()
         ranks = np.ascontiguousarray(query.toarray().T)
         if not self._one_pass and self.returning[query.col].min(initial=1) < _NEGLIGIBLE_RESTART:
@@ -140,7 +172,6 @@ class PathRank(DenseScorer):
                 ranks[guide.targets] += reduce(lambda block, factor: factor @ block, factors, ranks[guide.sources])
         previous = ranks.copy()
         inflow = np.empty_like(ranks)  # from restarts and guides
-        arriving = raw(self._arriving)
 
         def return_to_query() -> None:
             returned = np.einsum("n,nq->q", self.returning, ranks)
@@ -151,15 +182,15 @@ class PathRank(DenseScorer):
             for guide, factors in zip(self.guides, self._transposed_guides, strict=True):
                 block = ranks[guide.sources] * guide.weight
                 for factor in factors:
-                    block = multiply(raw(factor), block)
+                    block = loops.multiply(factor, block)
                 inflow[guide.targets] += block
 
         def step(_: None) -> tuple[None, float]:
             return_to_query()
-            sums = sweep(arriving, ranks, inflow, self._unguided)
+            sums = loops.sweep_unguided(ranks, inflow)
             follow_guides()  # from fresh ranks, or the mass would swing between the guides' two ends
-            sums += sweep(arriving, ranks, inflow, self._guided)
-            return None, rescale(ranks, 1 / sums, previous)
+            sums += loops.sweep_guided(ranks, inflow)
+            return None, loops.rescale(ranks, 1 / sums, previous)
 
         if self._one_pass:
             return_to_query()

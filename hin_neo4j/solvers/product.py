@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
+from hin_neo4j.solvers import uncompiled
 from hin_neo4j.solvers.blocks import Runner, split, thread_count
 from hin_neo4j.solvers.bounds import BoundedTargets
 from hin_neo4j.solvers.chains import BLOCK_ENTRIES, balanced, row_bounds, rows_of, shortened, widest_rows
@@ -22,6 +23,7 @@ _BOUNDED_TARGETS = 500  # for each that is listed: with fewer, too few groups ar
 _HUB_SHARE = 1 / 8  # a source goes through hubs if its sums have more terms than this share of the targets
 _BLOCK_TERMS = 5e8  # about a second's work, so that the pace is known soon
 _BLOCKS = 64  # enough to keep the threads even, and the progress bar moving
+_PASSES_OVER_TARGETS = 20  # that NumPy makes to divide one source's sums, and to choose among them
 
 
 class ProductScorer(Scorer):
@@ -60,6 +62,9 @@ class ProductScorer(Scorer):
             return len(rows) * k
         return float(np.minimum(self._reach[rows], k).sum())
 
+    def _terms_without_kernels(self) -> float:
+        return self.factors[-1].nnz + _PASSES_OVER_TARGETS * self.shape[1]
+
     def blocks(self, rows: Indices, k: int, budget: Budget) -> list[Indices]:
         if len(rows) == 1:  # nothing to split, and sizing it would take longer than solving it
             return [rows]
@@ -73,6 +78,11 @@ class ProductScorer(Scorer):
         return split(rows, np.maximum(entries, work), block_size)
 
     def solve(self, rows: Indices, k: int, only: csr_array | None) -> TopPairs:
+        left = rows_of(self.factors[:-1], rows)
+        if not self._uses_kernels:
+            terms = self._a[rows], self._b[rows], self._u, self._v
+            return TopPairs.from_padded(rows, *uncompiled.top_of_product(left, self.factors[-1], *terms, only, k))
+
         from hin_neo4j.solvers.kernels import Array, raw, writable
         from hin_neo4j.solvers.kernels.top import top_of_product
 
@@ -80,7 +90,6 @@ class ProductScorer(Scorer):
             divisor_terms = self._a[rows], self._b[rows], writable(self._u), writable(self._v)
             return top_of_product(raw(left), raw(self.factors[-1]), *divisor_terms, raw(only), k)
 
-        left = rows_of(self.factors[:-1], rows)
         if self._bounded is None:
             return TopPairs.from_padded(rows, *without_bounds(left, rows))
 

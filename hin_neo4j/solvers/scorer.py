@@ -1,5 +1,6 @@
 """Scores between sources and targets, too many to hold: each source's best are found block by block."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from copy import copy
@@ -11,8 +12,10 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.solvers import uncompiled
 from hin_neo4j.solvers.blocks import Runner, batches, on_threads, thread_count
 from hin_neo4j.solvers.iteration import NOT_A_NUMBER, Convergence
+from hin_neo4j.solvers.kernel_choice import is_worth_kernels
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector, as_matrix, positions_in_runs
 from hin_neo4j.support import progress
 from hin_neo4j.support.memory import Budget
@@ -85,6 +88,7 @@ class Scorer(ABC):
     # The advice for a long run. Each flag has its own sentence, which is left out for a command that lacks it.
     shorter = "A condition would narrow the path. --from names fewer sources. --scheduler spreads the work."
     fills_every_list = False  # whether nearly every target has a score
+    _uses_kernels = True
 
     @abstractmethod
     def solve(self, rows: Indices, k: int, only: csr_array | None) -> TopPairs:
@@ -101,6 +105,16 @@ class Scorer(ABC):
     def most_pairs(self, rows: Indices, k: int) -> float:
         """Return an upper bound on the number of pairs that these sources can list."""
         return len(rows) * k
+
+    def _terms_without_kernels(self) -> float:
+        """Return about how many terms one source's sums have, or infinity for a measure that needs its kernels."""
+        return math.inf
+
+    def without_kernels(self) -> "Scorer":
+        """Return a scorer with the same scores, which uses the kernels' twins where it has them."""
+        plain = copy(self)
+        plain._uses_kernels = False
+        return plain
 
     def top(
         self,
@@ -146,7 +160,8 @@ class Scorer(ABC):
             return TopPairs.join([])
         most = self.most_pairs(rows, wanted) if only is None else only.nnz
         budget.require(BYTES_PER_PAIR * most, f"Keeping {most:,.0f} pairs (see --top)")
-        pairs = self.search(rows, TopSearch(self, wanted, only), budget, runner)
+        scorer = self if is_worth_kernels(len(rows), self._terms_without_kernels()) else self.without_kernels()
+        pairs = scorer.search(rows, TopSearch(scorer, wanted, only), budget, runner)
         if not np.isfinite(pairs.scores).all():
             raise UsageError("Some scores are too large for a float. Scale the weights down.")
         if itself is not None:
@@ -181,8 +196,6 @@ class DenseScorer(Scorer):
         """Return every score of these sources, a row each, and how the iteration converged if there was one."""
 
     def solve(self, rows: Indices, k: int, only: csr_array | None) -> TopPairs:
-        from hin_neo4j.solvers.kernels.top import top_of_dense
-
         block, convergence = self.dense_rows(rows)
         if self._allowed is not None:
             block = block * self._allowed
@@ -190,7 +203,12 @@ class DenseScorer(Scorer):
             raise UsageError(NOT_A_NUMBER)
         if only is not None:
             block = np.where(only.toarray() > 0, block, 0)
-        best = top_of_dense(np.ascontiguousarray(block), k)
+        if self._uses_kernels:
+            from hin_neo4j.solvers.kernels.top import top_of_dense
+
+            best = top_of_dense(np.ascontiguousarray(block), k)
+        else:
+            best = uncompiled.top_of_dense(block, k)
         return replace(TopPairs.from_padded(rows, *best), convergence=convergence)
 
     def blocks(self, rows: Indices, k: int, budget: Budget) -> list[Indices]:

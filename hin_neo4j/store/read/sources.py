@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from hin_neo4j.errors import HinError
+from hin_neo4j.solvers.kernel_choice import expect_many_searches
 from hin_neo4j.store.cache.cache import OpenCaches
 from hin_neo4j.store.connection.database import Database, Parameters, Transaction
 from hin_neo4j.store.connection.ids import IntegerIds
@@ -100,6 +101,7 @@ class InMemorySource(_CachingSource):
         super().__init__(database, caches)
         self._max_bytes = max_bytes
         self._reading = threading.RLock()
+        expect_many_searches()
         self.reload()
 
     def reload(self) -> None:

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hin_neo4j.paths.elements import Direction, Relation
-from hin_neo4j.solvers.matrices import positions_in_runs
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.node_set import Nodes
@@ -52,6 +51,8 @@ class Pairs:
     @property
     def ranks(self) -> Ids:
         """Each pair's rank among the pairs of its source, from 1."""
+        from hin_neo4j.solvers.matrices import positions_in_runs  # it loads SciPy, which a drop does not need
+
         return positions_in_runs(self.source_index) + 1
 
     @property
