@@ -126,7 +126,7 @@ class Result(CommandOutput):
         if options.dry_run:
             return writer.write(self._metadata.database, to_store, dry_run=True)
         try:
-            report = writer.write(self._metadata.database, to_store)
+            report = writer.write(self._metadata.database, to_store, old_size=self._metadata.result_sizes.get(name))
         finally:  # a write that broke off may have changed some scores
             self._metadata.caches.invalidate_result(name)
         self._after_write(output)

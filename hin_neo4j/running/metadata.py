@@ -25,6 +25,7 @@ class RunMetadata:
     graph: dict[str, dict[str, int]]  # the sizes of the labels and types that it followed
     reads: Dependencies
     results_read: list[str]  # the stored results among those
+    result_sizes: dict[str, int]  # of the results that were stored when it read, by name
     digest: str  # of the data that it read
     now: datetime.datetime | None  # what its conditions took for the present, if they asked
     database: Database = field(repr=False)

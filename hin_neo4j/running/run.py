@@ -38,6 +38,7 @@ class Run:
         self._graph: dict[str, dict[str, int]] = {}
         self._reads = Dependencies()
         self._results_read: list[str] = []
+        self._result_sizes: dict[str, int] = {}
         self._digest = ""
         self._now: datetime.datetime | None = None
 
@@ -80,7 +81,7 @@ class Run:
 
     def _require_free_name(self, reader: GraphReader) -> None:
         """Refuse now, and not after solving, the name under which the result is going to be stored."""
-        if (name := self._session.result_name) is not None:
+        if (name := self._session.result_name) is not None and name not in reader.schema.result_sizes:
             labels = {reader.schema.resolved_view.real_label(label) for label in reader.log.scored_labels}
             require_free_name(reader.tx, name, sorted(labels))
 
@@ -89,6 +90,7 @@ class Run:
         self.notes += [note for note in dict.fromkeys([*log.notes, *schema.take_notes()]) if note not in self.notes]
         self._graph = schema.counts(log.hops)
         self._reads = log.dependencies(schema.resolved_view)
+        self._result_sizes = schema.result_sizes
         self._digest = reader.digest()
         self._now = schema.resolved_view.now if self._reads.uses_now else None
         self._results_read = sorted({name for at, name in schema.locations.items() if self._reads.includes(at)})
@@ -167,6 +169,7 @@ class Run:
             graph=self._graph,
             reads=self._reads,
             results_read=self._results_read,
+            result_sizes=self._result_sizes,
             digest=self._digest,
             now=self._now,
             database=self._session.database,

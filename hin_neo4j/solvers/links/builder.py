@@ -2,10 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from contextlib import nullcontext
 
 import numpy as np
-import scipy.linalg  # noqa: F401 (loads SciPy's BLAS, so that the limit on its threads reaches it)
 from scipy.sparse import csr_array, eye_array
 
 from hin_neo4j.solvers.blocks import on_threads
@@ -17,7 +15,6 @@ from hin_neo4j.solvers.links.products import FactorChain
 from hin_neo4j.solvers.links.pruning import NearestNeighbours, reached_by, without_hubs
 from hin_neo4j.solvers.links.ridge import Ridge
 from hin_neo4j.solvers.matrices import Indices, Vector, positions_in_runs, scale, with_data
-from hin_neo4j.support.blas import single_threaded_blas
 
 _BYTES_PER_LINK = 200  # while the neighbours along a stretch are searched
 
@@ -60,8 +57,7 @@ class ChainBuilder:
             groups[_costly_part(feature)].append(feature)
 
         def build_group(_: None, group: list[Feature]) -> dict[Feature, FactorChain]:
-            with nullcontext() if isinstance(group[0], WalkFeature) else single_threaded_blas():
-                return {feature: self.build(feature, sources) for feature in group}
+            return {feature: self.build(feature, sources) for feature in group}
 
         link_count = sum(len(layer.rows) for layer in self._graph.layers)
         bytes_per_thread = max(BYTES_PER_INVERTED_ENTRY * LARGEST_INVERSE**2, _BYTES_PER_LINK * link_count)

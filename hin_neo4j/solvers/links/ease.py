@@ -14,6 +14,7 @@ from scipy.sparse import csr_array, eye_array
 
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector, top_indices
+from hin_neo4j.support.blas import single_threaded_blas
 from hin_neo4j.support.memory import Budget
 
 Block = NDArray[np.float64]
@@ -60,7 +61,7 @@ class Ease:
         links = links[:, self._inputs]
         size = linked_sources if is_dual else len(self._inputs)
         budget.require(BYTES_PER_INVERTED_ENTRY * size**2, "Inverting the links' matrix")
-        gram = (links @ links.T if is_dual else links.T @ links).toarray()
+        gram = (links @ links.T if is_dual else links.T @ links).toarray(order="C")
         gram[np.diag_indices(size)] += penalty
         self._inverse = _positive_definite_inverse(gram)
         self._dual_links = links if is_dual else None
@@ -137,11 +138,15 @@ class Ease:
 
 
 def _positive_definite_inverse(matrix: Block) -> Block:
-    """Return the inverse by way of the Cholesky factor, which takes half the work of a general inverse."""
+    """Return the inverse by way of the Cholesky factor, in half the usual work. The matrix is overwritten."""
     from scipy.linalg import cholesky
     from scipy.linalg.lapack import dpotri
 
     if not len(matrix):
         return matrix
-    upper, _ = dpotri(cholesky(matrix, check_finite=False), overwrite_c=True)
-    return np.ascontiguousarray(upper + np.triu(upper, 1).T)
+    with single_threaded_blas():  # or the last digits would follow the number of cores
+        # The transpose is the same matrix in LAPACK's order, so nothing is copied.
+        upper, _ = dpotri(cholesky(matrix.T, overwrite_a=True, check_finite=False), overwrite_c=True)
+    inverse = np.add(upper, upper.T, order="C")
+    np.fill_diagonal(inverse, upper.diagonal())
+    return inverse

@@ -1,20 +1,22 @@
 """The values of features: some sources' rows of a chain's product, whole or in a few cells."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TypeGuard
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.solvers.chains import widest_rows
-from hin_neo4j.solvers.kernels import Sparse, raw
-from hin_neo4j.solvers.kernels.products import compress, count_terms, entries_at, multiply_sparse, product_at, views
-from hin_neo4j.solvers.kernels.walks import multiply_transposed
 from hin_neo4j.solvers.layers import multiply_through
 from hin_neo4j.solvers.links.ease import Ease, Submatrix
 from hin_neo4j.solvers.links.ridge import Ridge
 from hin_neo4j.solvers.matrices import Indices, Vector, take_rows
+
+if TYPE_CHECKING:
+    from hin_neo4j.solvers.kernels import Sparse
 
 Factor = csr_array | Ease | Ridge
 FactorChain = Sequence[Factor]  # only its last factor may be a regression
@@ -58,6 +60,8 @@ class RowProducts:
 
         Given the last factor's transpose, it gathers only those cells if that is less work than the whole rows.
         """
+        from hin_neo4j.solvers.kernels.products import count_terms, entries_at, product_at, views
+
         last = chain[-1]
         if last_by_column is not None and isinstance(last, csr_array):
             state = self.whole(chain[:-1])
@@ -68,6 +72,10 @@ class RowProducts:
 
     def _times(self, state: csr_array, factor: Factor) -> csr_array:
         """Return state × factor. Where most rows use most of the factor, dense blocks get there sooner."""
+        from hin_neo4j.solvers.kernels import raw
+        from hin_neo4j.solvers.kernels.products import count_terms, multiply_sparse, views
+        from hin_neo4j.solvers.kernels.walks import multiply_transposed
+
         rows, width = state.shape[0], factor.shape[1]
         if not isinstance(factor, csr_array):
             return _compressed(factor.modelled_scores(state), (rows, width), floor=_ROUNDING)
@@ -88,6 +96,8 @@ class RowProducts:
 
 def _compressed(part: Submatrix, shape: tuple[int, int], floor: float) -> csr_array:
     """Return the whole matrix, less the entries up to `floor`."""
+    from hin_neo4j.solvers.kernels.products import compress
+
     starts, columns, values = _room_for(len(part.rows), part.block.size)
     compress(part.block, part.columns, float(floor), (starts, columns, values))
     rows_before = np.searchsorted(part.rows, np.arange(shape[0] + 1))

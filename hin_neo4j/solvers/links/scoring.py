@@ -12,9 +12,6 @@ from hin_neo4j.errors import UsageError
 from hin_neo4j.solvers.blocks import split, thread_count
 from hin_neo4j.solvers.chains import shortened
 from hin_neo4j.solvers.iteration import NOT_A_NUMBER
-from hin_neo4j.solvers.kernels import writable
-from hin_neo4j.solvers.kernels.links import top_of_terms
-from hin_neo4j.solvers.kernels.products import add_entries, views
 from hin_neo4j.solvers.links.builder import ChainBuilder
 from hin_neo4j.solvers.links.ease import Block
 from hin_neo4j.solvers.links.features import Feature, chain_order
@@ -119,6 +116,8 @@ class LinkScorer(Scorer):
 
     def scores(self, rows: Indices) -> Block:
         """Return these sources' scores for all targets, whether or not the pair is known."""
+        from hin_neo4j.solvers.kernels.products import add_entries, views
+
         block = np.zeros((len(rows), self.shape[1]))
         for contributions in self._contributions(rows):
             add_entries(views(contributions), block)
@@ -131,6 +130,10 @@ class LinkScorer(Scorer):
         return block
 
     def solve(self, rows: Indices, k: int, only: csr_array | None) -> TopPairs:
+        from hin_neo4j.solvers.kernels import writable
+        from hin_neo4j.solvers.kernels.links import top_of_terms
+        from hin_neo4j.solvers.kernels.products import views
+
         assert only is None, "no prediction scores given pairs"
         terms = vstack([*self._contributions(rows), csr_array((0, self.shape[1]))], format="csr")
         if np.isnan(terms.data).any():  # it compares as no score at all, and would give an empty list

@@ -16,8 +16,6 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hin_neo4j.solvers.blocks import batches, on_threads
-from hin_neo4j.solvers.kernels.links import add_shares, sample_negatives
-from hin_neo4j.solvers.kernels.products import views
 from hin_neo4j.solvers.links.builder import ChainBuilder
 from hin_neo4j.solvers.links.features import Feature, WalkFeature
 from hin_neo4j.solvers.links.problem import HiddenLinks, LinkProblem, LinkSplit
@@ -174,6 +172,9 @@ class _Queries:
 
     def _sample_negatives(self, sources: Indices, offsets: Vector) -> list[tuple[Indices, Vector]]:
         """Return each source's sampled negatives, and their sampling weights."""
+        from hin_neo4j.solvers.kernels.links import add_shares, sample_negatives
+        from hin_neo4j.solvers.kernels.products import views
+
         is_negative = np.tile(self._eligible, (len(sources), 1))
         is_negative[self._known[sources].nonzero()] = False
         reached = np.zeros(is_negative.shape)

@@ -6,6 +6,7 @@ import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from typing import Any, TypeVar
 
 import neo4j
@@ -41,6 +42,11 @@ class Transaction:
     def __init__(self, transaction: neo4j.Transaction, ids: IntegerIds) -> None:
         self._transaction = transaction
         self.ids = ids
+
+    @cached_property
+    def label_sizes(self) -> dict[str, int]:
+        """A cache for the numbers of nodes that only choose how a label is read, and so may be a little out of date."""
+        return {}
 
     def stream(self, query: str, parameters: Parameters | None = None) -> Iterator[neo4j.Record]:
         """Send a query, and return its rows as they arrive."""

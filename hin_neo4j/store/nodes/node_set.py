@@ -13,6 +13,7 @@ from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.fingerprints import Fingerprints, read_fingerprints
 from hin_neo4j.store.nodes.properties import having, is_none, look_up, read_properties
+from hin_neo4j.store.schema import count_store
 from hin_neo4j.store.schema.live import LiveSchema
 
 
@@ -124,6 +125,8 @@ def read_nodes(tx: Transaction, schema: LiveSchema, label: str, ids: Ids) -> Nod
     naming = schema.naming(label)
     real_label = schema.resolved_view.real_label(label)
     key = next(iter(naming.keys), None)
+    if (size := schema.count_store.known.get(count_store.nodes(real_label))) is not None:
+        tx.label_sizes[real_label] = size
     present, (keys, *parts) = read_properties(tx, real_label, ids, [key, *(naming.shown or [None])])
     names = parts[0]
     if len(parts) > 1 or naming.lists.intersection(naming.shown):

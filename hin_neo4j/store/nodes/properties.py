@@ -55,8 +55,10 @@ def read_properties(
 
 
 def label_size(tx: Transaction, label: str) -> int:
-    """Return the number of nodes with this label."""
-    return int(tx.value(f"MATCH (n:{quote(label)}) RETURN count(*)"))
+    """Return about how many nodes have this label."""
+    if label not in tx.label_sizes:
+        tx.label_sizes[label] = tx.value(f"MATCH (n:{quote(label)}) RETURN count(*)")
+    return tx.label_sizes[label]
 
 
 def scan(tx: Transaction, anchor: Query, values: Sequence[str] = (), step: int = CHUNK) -> tuple[Ids, list[Column]]:

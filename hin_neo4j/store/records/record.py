@@ -88,6 +88,11 @@ class Record:
         """Whether the last write has finished, so that the stored values all come from one run."""
         return self.properties.get("status") == "complete"
 
+    @property
+    def size(self) -> int:
+        """The number of values that it has stored or, while it is incomplete, that it may have."""
+        return int(self.properties.get("size", 0))
+
     # How the result was made
 
     @property

@@ -30,7 +30,8 @@ from hin_neo4j.paths.schema import Schema, initials
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.records.layout import OWN_LABELS, OWN_TYPES
-from hin_neo4j.store.records.record import Location, Record, read_records
+from hin_neo4j.store.records.record import Location, Record
+from hin_neo4j.store.schema.catalog import Catalog
 from hin_neo4j.store.schema.checks.where import check_where
 from hin_neo4j.store.schema.count_store import nodes
 from hin_neo4j.store.schema.naming import Naming, best_name, stable_name_property
@@ -50,25 +51,27 @@ class LiveSchema(Sizes, Schema):
     Without a view, its labels and types are the real ones. With `sampling`, nothing large is scanned.
     """
 
-    def __init__(self, tx: Transaction, view: View | None = None, *, sampling: bool = False) -> None:
+    def __init__(
+        self, tx: Transaction, view: View | None = None, *, sampling: bool = False, catalog: Catalog | None = None
+    ) -> None:
         self.view = view or View()
         self._notes: list[str] = []
         self._where_notes: dict[Place | Relation, list[str]] = {}
-        labels, types, keys = tx.rows(
-            "RETURN COLLECT { CALL db.labels() YIELD label RETURN label }, "
-            "COLLECT { CALL db.relationshipTypes() YIELD relationshipType RETURN relationshipType }, "
-            "COLLECT { CALL db.propertyKeys() YIELD propertyKey RETURN propertyKey }"
-        )[0]
+        self._catalog = catalog or Catalog.read(tx)
+        labels, types, keys = self._catalog.labels, self._catalog.types, self._catalog.property_keys
         self._all_labels: list[str] = labels
         self._real_types = sorted(set(types) - OWN_TYPES)
         self._property_keys = set(keys)
         self._unfiltered: LiveSchema | None = None
         where = Filter()
         if self.view.where:
-            self._unfiltered = LiveSchema(tx, View(now=self.view.now, is_replay=self.view.is_replay))
+            self._unfiltered = LiveSchema(
+                tx, View(now=self.view.now, is_replay=self.view.is_replay), catalog=self._catalog
+            )
             where = resolve_filter(self.view.where, self.unfiltered, self._property_keys)
             self._notes += self.unfiltered.take_notes()
         super().__init__(tx, ResolvedView(tx, self.view, set(labels) - OWN_LABELS, self._real_types, where))
+        self.count_store.expect(sorted(set(labels) - OWN_LABELS), self._real_types)
         self.resolved_view.notes += self.take_notes()
         self._require_something_left()
         property_kinds = set(self.resolved_view.labels)
@@ -91,7 +94,7 @@ class LiveSchema(Sizes, Schema):
     def through(self, view: View) -> "LiveSchema":
         """Return the same database's schema through another view."""
         is_same = view == self.view and view.is_replay == self.is_replay  # views are equal whatever `is_replay` is
-        return self if is_same else LiveSchema(self.tx, view)
+        return self if is_same else LiveSchema(self.tx, view, catalog=self._catalog)
 
     def as_recorded(self, record: Record) -> "LiveSchema":
         """Return the schema through a stored result's view, or through none if that no longer fits the graph."""
@@ -171,10 +174,18 @@ class LiveSchema(Sizes, Schema):
     # What stored results own
 
     @cached_property
+    def _records(self) -> list[Record]:
+        return [node.decoded() for node in self._catalog.records]
+
+    @cached_property
     def locations(self) -> dict[Location, str]:
         """Return where stored results keep their values, each with its result's name."""
-        records = read_records(self.tx) if "HinResult" in self._all_labels else []
-        return {location: record.name for record in records for location in record.locations}
+        return {location: record.name for record in self._records for location in record.locations}
+
+    @property
+    def result_sizes(self) -> dict[str, int]:
+        """The number of values of each stored result whose format is known, by its name."""
+        return {record.name: record.size for record in self._records if record.is_known}
 
     def with_results_of(self, newer: "LiveSchema") -> "LiveSchema":
         """Return a copy of this schema that takes its stored types and properties from a newer one."""

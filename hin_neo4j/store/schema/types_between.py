@@ -4,49 +4,58 @@ from collections.abc import Sequence
 
 from hin_neo4j.store.connection.cypher import quote
 from hin_neo4j.store.connection.database import Transaction
-from hin_neo4j.store.schema.count_store import CountStore, nodes, relationships
+from hin_neo4j.store.schema.count_store import CountStore, entering, leaving, nodes, relationships
 
 _SAMPLE = 1000
+_FEW_TYPES = 8
 
 
 def types_between(tx: Transaction, counts: CountStore, types: Sequence[str], source: str, target: str) -> set[str]:
     """Return the real types that run from one real label to another.
 
-    A sample and the count store settle most types. Only those that they leave open are searched for.
+    The count store and a sample settle most types. Only those that they leave open are searched for.
     """
-    all_leaving, all_entering = relationships(None, source), relationships(None, None, target)
-    counts.fetch([all_leaving, all_entering])
-    total = counts[all_leaving]
-    if not (total and counts[all_entering]):
+    counts.fetch([leaving(source), entering(target)])
+    total = counts[leaving(source)]
+    if not (total and counts[entering(target)]):
         return set()
+    if len(types) <= _FEW_TYPES:  # then one query has all counts, and may spare the sample
+        found, undecided = _settled_by_counts(counts, types, source, target)
+        if not undecided:
+            return found
     sample = tx.rows(
         f"MATCH (a:{quote(source)}) WITH a LIMIT {_SAMPLE} MATCH (a)-[r]->(b) WITH r, b LIMIT {_SAMPLE} "
         f"RETURN type(r), count(*), max(b:{quote(target)})"
     )
-    found = {type for type, _, arrives in sample if arrives}
+    sampled = {type for type, _, arrives in sample if arrives}
     if sum(count for _, count, _ in sample) >= total:
-        return found
-    leaving = [type for type, _, _ in sample]
-    counts.fetch(relationships(type, source) for type in leaving)
-    if sum(counts[relationships(type, source)] for type in leaving) < total:  # the sample missed a type
+        return sampled
+    outgoing = [type for type, _, _ in sample]
+    counts.fetch(relationships(type, source) for type in outgoing)
+    if sum(counts[relationships(type, source)] for type in outgoing) < total:  # the sample missed a type
         counts.fetch(relationships(type, source) for type in types)
-        leaving = [type for type in types if counts[relationships(type, source)]]
-    undecided = [type for type in leaving if type not in found]
-    return found | _types_arriving(tx, counts, undecided, source, target)
+        outgoing = [type for type in types if counts[relationships(type, source)]]
+    found, undecided = _settled_by_counts(counts, [type for type in outgoing if type not in sampled], source, target)
+    if undecided:
+        pattern = f"{nodes(source)}-[r:{'|'.join(map(quote, undecided))}]->{nodes(target)}"
+        found.update(tx.column(f"MATCH {pattern} RETURN DISTINCT type(r) LIMIT {len(undecided)}"))
+    return sampled | found
 
 
-def _types_arriving(tx: Transaction, counts: CountStore, types: Sequence[str], source: str, target: str) -> set[str]:
-    """Return those of these types, which all leave `source`, that arrive from there at `target`."""
-    counts.fetch(pattern for type in types for pattern in (relationships(type, None, target), relationships(type)))
+def _settled_by_counts(
+    counts: CountStore, types: Sequence[str], source: str, target: str
+) -> tuple[set[str], list[str]]:
+    """Return those of these types that must run from `source` to `target`, and those that may."""
+    patterns = {
+        type: (relationships(type, source), relationships(type, None, target), relationships(type)) for type in types
+    }
+    counts.fetch(pattern for of_type in patterns.values() for pattern in of_type)
     found = set()
-    to_search = []
+    undecided = []
     for type in types:
-        entering = counts[relationships(type, None, target)]
-        if counts[relationships(type, source)] + entering > counts[relationships(type)]:
+        starts, ends, total = (counts[pattern] for pattern in patterns[type])
+        if starts and ends and starts + ends > total:
             found.add(type)  # more ends than relationships, so some relationship has both
-        elif entering:
-            to_search.append(type)
-    if to_search:
-        pattern = f"{nodes(source)}-[r:{'|'.join(map(quote, to_search))}]->{nodes(target)}"
-        found.update(tx.column(f"MATCH {pattern} RETURN DISTINCT type(r) LIMIT {len(to_search)}"))
-    return found
+        elif starts and ends:
+            undecided.append(type)
+    return found, undecided

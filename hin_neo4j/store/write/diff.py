@@ -169,9 +169,8 @@ class _Differ:
     def path_nodes(self, wanted: Sequence[dict[str, Any]]) -> Iterator[Change]:
         """Yield the changes that leave these :HinPath nodes, each of which is known by its part, mode and rank."""
         name = {"name": self._name}
-        rows = self._tx.rows(
-            f"MATCH (:HinResult {{name: $name}})-[:HIN_PATH]->(p:HinPath) RETURN {self._id}(p), properties(p)", name
-        )
+        query = f"MATCH (:HinResult {{name: $name}})-[:HIN_PATH]->(p:HinPath) RETURN {self._id}(p), properties(p)"
+        rows = self._tx.rows(query, name) if self._ownership.has_paths else []
         ids = self._tx.ids.encode([id for id, _ in rows])
         old_paths = [properties for _, properties in rows]
         row_by_key = {_path_key(path): row for row, path in enumerate(old_paths)}

@@ -37,15 +37,30 @@ class _ExistingIndex(NamedTuple):
     name: str
     target: IndexTarget
     is_online: bool
+    is_unique: bool
+
+
+class ExistingIndexes:
+    """The database's range indexes on single properties, as they were when this was made."""
+
+    def __init__(self, tx: Transaction) -> None:
+        self._indexes = _existing(tx)
+
+    @property
+    def has_record_constraint(self) -> bool:
+        """Whether a constraint keeps the names of records unique."""
+        return any(index.is_unique and index.target == ("NODE", "HinResult", "name") for index in self._indexes)
+
+    def are_in_place(self, output: Output) -> bool:
+        """Return whether each score has an online index, which may be the user's, and the result has no other."""
+        owned = {index.target for index in self._indexes if index.name.startswith(_prefix(output.name))}
+        online = {index.target for index in self._indexes if index.is_online}
+        return owned <= _wanted(output) <= online
 
 
 def has_record_constraint(tx: Transaction) -> bool:
     """Return whether a constraint keeps the names of records unique."""
-    query = (
-        "SHOW CONSTRAINTS YIELD labelsOrTypes, properties WHERE labelsOrTypes = ['HinResult'] "
-        "AND properties = ['name'] RETURN 1"
-    )
-    return bool(tx.rows(query))
+    return ExistingIndexes(tx).has_record_constraint
 
 
 def create_record_constraint(database: Database) -> None:
@@ -66,14 +81,6 @@ def of_result(tx: Transaction, result: str) -> dict[str, IndexTarget]:
     They are known by a prefix and not through the record, so that none is lost to a write that broke off.
     """
     return {index.name: index.target for index in _existing(tx) if index.name.startswith(_prefix(result))}
-
-
-def are_in_place(tx: Transaction, output: Output) -> bool:
-    """Return whether each score has an index that is online, which may be the user's, and the result has no other."""
-    existing = _existing(tx)
-    owned = {index.target for index in existing if index.name.startswith(_prefix(output.name))}
-    online = {index.target for index in existing if index.is_online}
-    return owned <= _wanted(output) <= online
 
 
 def align(database: Database, output: Output, run: str | None) -> None:
@@ -114,10 +121,11 @@ def _wanted(output: Output) -> set[IndexTarget]:
 
 def _existing(tx: Transaction) -> list[_ExistingIndex]:
     rows = tx.rows(
-        "SHOW RANGE INDEXES YIELD name, entityType, labelsOrTypes, properties, state WHERE size(properties) = 1 "
-        "RETURN name, entityType, labelsOrTypes[0], properties[0], state = 'ONLINE'"
+        "SHOW RANGE INDEXES YIELD name, entityType, labelsOrTypes, properties, state, owningConstraint "
+        "WHERE size(properties) = 1 "
+        "RETURN name, entityType, labelsOrTypes[0], properties[0], state = 'ONLINE', owningConstraint IS NOT NULL"
     )
-    return [_ExistingIndex(name, IndexTarget(entity, on, key), online) for name, entity, on, key, online in rows]
+    return [_ExistingIndex(name, IndexTarget(entity, on, key), *flags) for name, entity, on, key, *flags in rows]
 
 
 def _prefix(result: str) -> str:

@@ -17,7 +17,8 @@ from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
 from hin_neo4j.store.nodes.numbering import NO_IDS
 from hin_neo4j.store.readback import stored
-from hin_neo4j.store.records.record import Location, Record
+from hin_neo4j.store.records.record import Location
+from hin_neo4j.store.schema.catalog import Catalog
 from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.store.write.output import Output
 from hin_neo4j.store.write.scope import ANY_ENDS, EMPTY_SCOPE, EndLabels, Scope
@@ -66,14 +67,17 @@ class StoredValues:
 class Ownership:
     """What the result `name` owns, as one transaction sees it."""
 
-    def __init__(self, tx: Transaction, name: str) -> None:
+    def __init__(self, tx: Transaction, name: str, catalog: Catalog | None = None) -> None:
         self._tx = tx
         self.name = name
+        self._catalog = catalog or Catalog.read(tx, for_writing=True)
+        own_node = self._catalog.record_node(name)
+        self.has_paths = own_node is not None and own_node.has_paths
         scopes = {}
-        for properties, element_id in tx.rows("MATCH (r:HinResult) RETURN properties(r), elementId(r)"):
-            record = Record.decode(properties)
+        for node in self._catalog.records:
+            record = node.decoded()
             if record.is_known or record.name == name:
-                scopes[record.name] = Scope.of_record(record, element_id)
+                scopes[record.name] = Scope.of_record(record, node.element_id)
         self.scope = scopes.pop(name, EMPTY_SCOPE)
         self.other_scopes = scopes  # by the result's name
         # Cached on the instance, because the answers hold for this transaction alone.
@@ -109,7 +113,7 @@ class Ownership:
         return next(self._conflicts([], labels, EMPTY_SCOPE), None)
 
     def _conflicts(self, locations: list[Location], labels: Iterable[str], wanted: Scope) -> Iterator[str]:
-        schema = LiveSchema(self._tx)
+        schema = LiveSchema(self._tx, catalog=self._catalog)
         if self._name_is_a_users_type(schema):
             yield f"{self.name} is already a relationship type of yours"
         # The bare name counts on every label involved, even where the result stores its values otherwise.

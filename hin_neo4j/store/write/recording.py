@@ -1,15 +1,17 @@
 """Locking and writing a result's `:HinResult` record."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from hin_neo4j.store.connection.database import Database, Transaction
 from hin_neo4j.store.connection.failures import TryAgain
 from hin_neo4j.store.records.record import FORMAT, Record, encode
+from hin_neo4j.store.schema.catalog import HEARTBEAT_AGE, Catalog, RecordNode
 
 _MATCH_RECORD = "MATCH (r:HinResult {name: $name})"
+_LOCK_RECORD = "MERGE (r:HinResult {name: $name}) SET r.updated_at = datetime.realtime()"
 _MARK_TIMEOUT_SECONDS = 30
 
 
@@ -52,24 +54,33 @@ class LockedRecord:
 
 def lock(tx: Transaction, name: str) -> LockedRecord:
     """Lock the record of the result `name` until the transaction ends, creating it if there is none."""
-    tx.rows("MERGE (r:HinResult {name: $name}) SET r.updated_at = datetime.realtime()", {"name": name})
+    tx.rows(_LOCK_RECORD, {"name": name})
     # Read afresh: the lock's last holder may have changed or deleted the record.
-    age = "(datetime.realtime().epochMillis - r.heartbeat.epochMillis) / 1000.0"
-    rows = tx.rows(f"{_MATCH_RECORD} RETURN properties(r), elementId(r), {age}", {"name": name})
-    if not rows:
-        raise TryAgain(f"The record of {name} keeps being deleted by another client.")
-    properties, element_id, seconds = rows[0]
-    return LockedRecord(tx, Record.decode(properties), element_id, math.inf if seconds is None else abs(seconds))
+    rows = tx.rows(f"{_MATCH_RECORD} RETURN properties(r), elementId(r), {HEARTBEAT_AGE}", {"name": name})
+    return _locked(tx, name, RecordNode(*rows[0]) if rows else None)
 
 
-def lock_names(tx: Transaction, names: Iterable[str]) -> None:
-    """Wait for other results that want these property names, so that the second sees what the first took.
+def lock_with_names(
+    tx: Transaction, name: str, names: Iterable[str], counted: Sequence[str]
+) -> tuple[LockedRecord, Catalog]:
+    """Lock the record as `lock` does, and then these property names. Return it with the catalog as it is by then.
 
-    Cypher has no lock on a name. The records' uniqueness constraint locks a value until the transaction ends,
-    also if its node is deleted again. The values begin with a NUL, which no result's name holds.
+    So of two results that want the same name, the second sees what the first took. Cypher has no lock on a name, but
+    the records' uniqueness constraint locks a value until the transaction ends, also if its node is deleted again.
+    The values begin with a NUL, which no result's name holds. `counted` is as for `Catalog.read`.
     """
     locks = [f"\0{name}" for name in sorted(set(names))]
-    tx.rows("UNWIND $locks AS name CREATE (r:HinResult {name: name}) DELETE r", {"locks": locks})
+    lock_names = "WITH count(*) AS locked UNWIND $locks AS name CREATE (lock:HinResult {name: name}) DELETE lock"
+    tx.rows(f"{_LOCK_RECORD} {lock_names}", {"name": name, "locks": locks})
+    catalog = Catalog.read(tx, for_writing=True, counted=counted)
+    return _locked(tx, name, catalog.record_node(name)), catalog
+
+
+def _locked(tx: Transaction, name: str, node: RecordNode | None) -> LockedRecord:
+    if node is None:
+        raise TryAgain(f"The record of {name} keeps being deleted by another client.")
+    age = math.inf if node.heartbeat_age is None else abs(node.heartbeat_age)
+    return LockedRecord(tx, node.decoded(), node.element_id, age)
 
 
 def mark_failed_refresh(database: Database, name: str, error: str, run: str | None = None) -> bool:

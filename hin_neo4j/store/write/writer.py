@@ -18,6 +18,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hin_neo4j.errors import HinError, UsageError
+from hin_neo4j.paths.elements import member_labels
 from hin_neo4j.store.connection.database import Database, Transaction
 from hin_neo4j.store.connection.failures import Blocked, TooLarge
 from hin_neo4j.store.connection.ids import Ids
@@ -25,9 +26,11 @@ from hin_neo4j.store.nodes.numbering import Numbering
 from hin_neo4j.store.readback.status import count_values
 from hin_neo4j.store.records.layout import check_name
 from hin_neo4j.store.records.record import Record, read_record
+from hin_neo4j.store.schema.catalog import Catalog
 from hin_neo4j.store.write import indexes, leftovers, recording
 from hin_neo4j.store.write.changes import Change
 from hin_neo4j.store.write.diff import differences
+from hin_neo4j.store.write.indexes import ExistingIndexes
 from hin_neo4j.store.write.output import Output
 from hin_neo4j.store.write.ownership import Ownership
 from hin_neo4j.store.write.recording import LockedRecord
@@ -80,17 +83,24 @@ class _Busy(Exception):
     """Another writer is between two of its batches."""
 
 
+class _NoConstraint(Exception):
+    """The records' constraint is missing, as it is after a drop of the last result."""
+
+
 class _TakenOver(HinError):
     """This writer was silent for so long that another took its record."""
 
 
-def write(database: Database, output: Output, *, dry_run: bool = False) -> WriteReport:
-    """Store `output` in place of any earlier result of its name or, with `dry_run`, only count the differences."""
+def write(database: Database, output: Output, *, dry_run: bool = False, old_size: int | None = None) -> WriteReport:
+    """Store `output` in place of any earlier result of its name or, with `dry_run`, only count the differences.
+
+    `old_size` is that result's size, if the caller has seen it lately. That spares a transaction.
+    """
     check_name(output.name)
     if not output.is_finite():
         raise UsageError("Some scores are NaN or infinite, and those are never stored. Scale the weights down.")
     writer = _Writer(database, output, dropping=False)
-    return writer.preview() if dry_run else writer.write()
+    return writer.preview() if dry_run else writer.write(old_size)
 
 
 def drop(database: Database, name: str) -> WriteReport:
@@ -130,7 +140,7 @@ def _refusal(tx: Transaction, ownership: Ownership, cause: str, relabelled_note:
 
 
 def _stored_size(record: Record | None) -> int:
-    return int(record.properties.get("size", 0)) if record else 0
+    return record.size if record else 0
 
 
 def _is_same_write(record: Record | None, other: Record) -> bool:
@@ -156,6 +166,7 @@ class _Writer:
         self._scope = EMPTY_SCOPE  # of `_storable`
         self._pending: list[Change] = []  # the changes that need batches
         self._notes: list[str] = []
+        self._expects_constraint = False  # on the records' names, so that the write need not ask first
         self._indexes_in_place = False
         self._counts: Counter[str] = Counter()  # by verb
         self._missing_nodes: set[int] = set()
@@ -171,10 +182,12 @@ class _Writer:
             self._counts[change.verb] += len(change)
         return self._report(dry_run=True)
 
-    def write(self) -> WriteReport:
+    def write(self, old_size: int | None) -> WriteReport:
         """Replace the values, then the indexes, and then mark the record as complete."""
         with progress.step(f"Storing {self._output.name}"):
-            self._replace_values(self._output.size + _stored_size(self._old_record()))
+            self._expects_constraint = old_size is not None
+            old_size = _stored_size(self._old_record()) if old_size is None else old_size
+            self._replace_values(self._output.size + old_size)
             if not self._indexes_in_place:
                 indexes.align(self._database, self._output, self._run)
                 with suppress(_TakenOver):  # all of it was stored, and then replaced
@@ -214,12 +227,14 @@ class _Writer:
     def _commit_when_free(self, work: Callable[[Transaction], None], size: int, *, counted: bool = True) -> None:
         """Commit `work` once the records' constraint exists and no other writer holds the record."""
         while True:
-            if not self._database.read(indexes.has_record_constraint):
+            if not (self._expects_constraint or self._database.read(indexes.has_record_constraint)):
                 # Check before creating the constraint, so that a refusal leaves no trace.
                 self._database.read(lambda tx: self._check(tx, self._output, read_record(tx, self._output.name)))
                 indexes.create_record_constraint(self._database)
             try:
                 return self._commit(work, size, counted=counted)
+            except _NoConstraint:
+                self._expects_constraint = False
             except _Busy:
                 time.sleep(0.5)
 
@@ -234,15 +249,14 @@ class _Writer:
             self._transactions += 1
         return result
 
-    def _lock_free_record(self, tx: Transaction) -> LockedRecord:
-        """Lock the record, or raise `_Busy` if another writer has claimed it and is still alive."""
-        locked = recording.lock(tx, self._output.name)
+    def _require_free(self, locked: LockedRecord) -> ExistingIndexes:
+        """Raise `_Busy` if another live writer has claimed the record. Return the indexes, which its lock guards."""
         if locked.run != self._run and locked.heartbeat_age < HEARTBEAT_SECONDS:
             raise _Busy
-        is_new = "status" not in locked.record.properties
-        if is_new and not indexes.has_record_constraint(tx):
-            raise _Busy  # a drop of the last result took the constraint away meanwhile
-        return locked
+        existing = ExistingIndexes(locked.tx)
+        if not existing.has_record_constraint:
+            raise _NoConstraint
+        return existing
 
     def _lock_claimed_record(self, tx: Transaction) -> LockedRecord:
         """Lock the record that this writer has claimed, or raise `_TakenOver`."""
@@ -258,7 +272,8 @@ class _Writer:
     # The first transaction
 
     def _mark_incomplete(self, tx: Transaction) -> None:
-        locked = self._lock_free_record(tx)
+        locked = recording.lock(tx, self._output.name)
+        self._require_free(locked)
         # The scope is stored too, because a record without that field tells less once it is incomplete.
         scope = Scope.of_record(locked.record, locked.element_id)
         # `dropping` keeps a worker from restoring a result whose drop broke off.
@@ -269,14 +284,17 @@ class _Writer:
         """Write everything if it is at most `max_changes` changes. Otherwise claim the record for batches."""
         if self._is_dropped(tx):
             return
+        output = self._output
         if self._dropping:
-            locked = self._lock_claimed_record(tx)
+            locked, catalog, existing = self._lock_claimed_record(tx), None, None
         else:
-            locked = self._lock_free_record(tx)
+            names = [output.name, *(location.name for location in output.locations)]
+            labels = sorted({label for nodes in output.node_sets for label in member_labels(nodes.label) if label})
+            locked, catalog = recording.lock_with_names(tx, output.name, names, counted=labels)
+            existing = self._require_free(locked)
             if locked.run == self._run:
                 return  # this very transaction was committed, and only its answer was lost
-            recording.lock_names(tx, [self._output.name, *(location.name for location in self._output.locations)])
-        old_scope, changes = self._plan(tx, locked.record)
+        old_scope, changes = self._plan(tx, locked.record, catalog)
         self._counts = Counter()
         self._pending = []
         if changes and sum(map(len, changes)) > max_changes:
@@ -285,7 +303,7 @@ class _Writer:
             return
         for change in changes:
             self._counts[change.verb] += change.apply(tx, np.arange(len(change)))
-        self._finish(locked)
+        self._finish(locked, existing)
 
     def _claim_for_batches(self, locked: LockedRecord, old_scope: Scope) -> None:
         """Mark the record as incomplete and as the owner of old and new values, so that a later run finds both."""
@@ -294,18 +312,22 @@ class _Writer:
         claim |= (old_scope | self._scope).as_properties(locked.element_id)
         locked.update(claim if self._dropping else self._output.described | claim)
 
-    def _plan(self, tx: Transaction, record: Record | None) -> tuple[Scope, list[Change]]:
+    def _plan(
+        self, tx: Transaction, record: Record | None, catalog: Catalog | None = None
+    ) -> tuple[Scope, list[Change]]:
         """Return the scope of what is stored under the name, and the changes that turn that into the output."""
         self._storable, missing = self._output.without_missing_nodes(tx)
         self._missing_nodes = set(missing.tolist())
-        ownership = self._check(tx, self._storable, record)
+        ownership = self._check(tx, self._storable, record, catalog)
         return ownership.scope, differences(tx, ownership, self._storable)
 
-    def _check(self, tx: Transaction, output: Output, record: Record | None) -> Ownership:
+    def _check(
+        self, tx: Transaction, output: Output, record: Record | None, catalog: Catalog | None = None
+    ) -> Ownership:
         """Return what the result owns, or refuse an output that would overwrite more. Set the scope and the notes."""
         if output.replacing and not _is_same_write(record, output.replacing):
             raise ResultChangedError(f"{output.name} was dropped or replaced meanwhile, and is left as it is.")
-        ownership = Ownership(tx, output.name)
+        ownership = Ownership(tx, output.name, catalog)
         self._scope = Scope.of_output(output)
         if not (tx.ids.lasting or self._dropping):  # such ids would mean nothing to a later connection
             self._scope = replace(self._scope, nodes=None)
@@ -356,12 +378,12 @@ class _Writer:
 
     # The end
 
-    def _finish(self, locked: LockedRecord) -> None:
+    def _finish(self, locked: LockedRecord, existing: ExistingIndexes | None = None) -> None:
         """Write the final record, which stays incomplete if its indexes are still to come. A drop deletes it."""
         if self._dropping:
             locked.delete()
             return
-        self._indexes_in_place = indexes.are_in_place(locked.tx, self._output)
+        self._indexes_in_place = (existing or ExistingIndexes(locked.tx)).are_in_place(self._output)
         stored = self._storable
         outcome: dict[str, Any] = {
             "status": "complete" if self._indexes_in_place else "incomplete",

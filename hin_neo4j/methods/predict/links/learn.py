@@ -57,6 +57,8 @@ def learn_links(
     `canonical` gives the path to use in place of one that was found.
     """
 
+    import scipy.linalg  # noqa: F401 (loads SciPy's BLAS, so that the limit reaches it)
+
     def random(stream: int) -> np.random.Generator:
         return np.random.default_rng([seed, stream])
 
