@@ -39,6 +39,7 @@ bench: .venv/bench-installed
 scale: .venv/bench-installed
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.spread
+	$(BIN)/python -m benchmarks.predicting_speed growth
 
 experiments: .venv/bench-installed
 	$(BIN)/python -m benchmarks.experiments

@@ -5,7 +5,7 @@ python -m benchmarks [processes] [jobs] [solvers] [pathrank] [answers] [pushing]
 
 import sys
 
-from benchmarks import against_libraries, against_neo4j, answering, workers
+from benchmarks import against_libraries, against_neo4j, answering, round_trips, workers
 from benchmarks.harness import PERFORMANCE, RATIO_COLUMNS, Bench, bench, fill, machine, table
 
 
@@ -19,6 +19,7 @@ def processes(running: Bench) -> None:
 def jobs(running: Bench) -> None:
     fill(PERFORMANCE, "jobs", f"On {machine()}.\n\n{table(RATIO_COLUMNS, list(against_neo4j.rows(running)))}")
     fill(PERFORMANCE, "waiting", table(("job", "spent waiting for the server"), against_neo4j.server_shares(running)))
+    fill(PERFORMANCE, "round trips", round_trips.stored_ranking(running))
 
 
 def solvers(running: Bench) -> None:

@@ -1,4 +1,4 @@
-"""This tree beside a release, job by job on DBLP. It prints its table, and fills no page.
+"""This tree beside a release, job by job. It prints its table, and fills no page.
 
 python -m benchmarks.against_release [COMMIT]
 
@@ -14,11 +14,13 @@ import sys
 import tempfile
 import time
 import venv
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from benchmarks.harness import RATIO_COLUMNS, Bench, bench, table, within
+from benchmarks.harness import RATIO_COLUMNS, bench, table, within
+from benchmarks.round_trips import DELAY, delaying_proxy
+from benchmarks.shop import load_shop
 from tests.helpers.graph import ROOT
 
 LATEST_RELEASE = "85775d8"
@@ -37,7 +39,16 @@ JOBS = {
     "hin.cluster(k=4, starts=1)": 3,
     "hin.predict('APC', from_='Christos Faloutsos')": 3,
 }
-COMMANDS = {"--help": 7, "schema": 5, "similar APCPA --from 'Christos Faloutsos'": 5}
+REMOTE_JOBS = {"hin.rank('APA', alpha=alpha).write(name)": 9}
+COMMANDS = {
+    "--help": 7,
+    "schema": 5,
+    "similar APCPA --from 'Christos Faloutsos'": 7,
+    "recommend APCP --from 'Christos Faloutsos'": 7,
+}
+# Each is timed once, for all sources, on the graph that is named. The others run on DBLP.
+PREDICTIONS = {"movielens": "RATED", "hetionet": "TREATS_CtD", "shop": "BOUGHT"}
+SHOP_USERS = 2000
 
 # Reads jobs from its input, and prints the seconds of each. It uses only what every release has.
 _RUNNER = """
@@ -66,10 +77,10 @@ def install_release(commit: str, folder: Path) -> Path:
 
 
 @contextmanager
-def job_timer(running: Bench, python: Path, folder: Path, name: str) -> Iterator[Timer]:
+def job_timer(environment: dict[str, str], python: Path, folder: Path, name: str) -> Iterator[Timer]:
     """Yield a timer for jobs that run in one lasting process, and store their results under this name."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen([python, "-c", _RUNNER], cwd=folder, env=_environment(running), **pipes) as process:
+    with subprocess.Popen([python, "-c", _RUNNER], cwd=folder, env=environment, **pipes) as process:
 
         def seconds(job: str, run: int) -> float:
             print(json.dumps([job, name, 0.85 - run / 10_000]), file=process.stdin, flush=True)
@@ -78,44 +89,48 @@ def job_timer(running: Bench, python: Path, folder: Path, name: str) -> Iterator
         yield seconds
 
 
-def command_timer(running: Bench, python: Path, folder: Path) -> Timer:
+def command_timer(environment: dict[str, str], python: Path, folder: Path) -> Timer:
     """Return a timer for whole commands, start-up included."""
 
     def seconds(command: str, run: int) -> float:
         arguments = [python, "-m", "hin_neo4j", *shlex.split(command)]
         started = time.perf_counter()
-        subprocess.run(arguments, cwd=folder, env=_environment(running), check=True, capture_output=True)
+        subprocess.run(arguments, cwd=folder, env=environment, check=True, capture_output=True)
         return time.perf_counter() - started
 
     return seconds
 
 
-def _environment(running: Bench) -> dict[str, str]:
-    return {key: value for key, value in running.environment.items() if key != "PYTHONPATH"}
-
-
-def compare(jobs: dict[str, int], ours: Timer, theirs: Timer, release: str) -> Iterator[list[str]]:
-    """Yield a row for each job, with the medians after two warm runs. The two versions take turns to go first."""
+def compare(jobs: dict[str, int], timers: Sequence[Timer], release: str, warm: int = 2) -> Iterator[list[str]]:
+    """Yield a row for each job, with the medians after the warm runs. The two versions take turns to go first."""
     for job, runs in jobs.items():
-        times: dict[Timer, list[float]] = {ours: [], theirs: []}
-        for run in range(2 + runs):
-            for timer in (ours, theirs) if run % 2 else (theirs, ours):
+        times: dict[Timer, list[float]] = {timer: [] for timer in timers}
+        for run in range(warm + runs):
+            for timer in reversed(timers) if run % 2 else timers:
                 times[timer].append(timer(job, run))
-        yield within(f"`{job}`", release, *(statistics.median(seconds[2:]) for seconds in times.values()))
+        yield within(f"`{job}`", release, *(statistics.median(seconds[warm:]) for seconds in times.values()))
 
 
 def main(release: str = LATEST_RELEASE) -> None:
-    with tempfile.TemporaryDirectory() as temporary, bench(heap="2g") as running:
+    with tempfile.TemporaryDirectory() as temporary, bench(heap="2g") as running, ExitStack() as stack:
         folder = Path(temporary)
-        versions = [(Path(sys.executable), ROOT), (install_release(release, folder), folder)]
+        versions = {"ours": (Path(sys.executable), ROOT), "theirs": (install_release(release, folder), folder)}
+        near = {key: value for key, value in running.environment.items() if key != "PYTHONPATH"}
+        far = near | {"NEO4J_URI": stack.enter_context(delaying_proxy(running.server.state.uri))}
+
+        def job_timers(environment: dict[str, str]) -> list[Timer]:
+            return [stack.enter_context(job_timer(environment, *version, name)) for name, version in versions.items()]
+
         running.load("dblp")
-        with ExitStack() as stack:
-            timers = [
-                stack.enter_context(job_timer(running, *version, name))
-                for version, name in zip(versions, ("ours", "theirs"), strict=True)
-            ]
-            rows = list(compare(JOBS, *timers, release))
-        rows += compare(COMMANDS, *(command_timer(running, *version) for version in versions), release)
+        timers = job_timers(near)
+        rows = list(compare(JOBS, timers, release))
+        rows += compare(REMOTE_JOBS, job_timers(far), f"{release}, both {DELAY * 1000:.0f} ms away")
+        rows += compare(COMMANDS, [command_timer(near, *version) for version in versions.values()], release)
+
+        for name, subject in PREDICTIONS.items():
+            load_shop(running.graph, SHOP_USERS) if name == "shop" else running.load(name)
+            job = f"hin.predict({subject!r})"
+            rows += compare({job: 1}, timers, release, warm=1)
     print(table(RATIO_COLUMNS, rows))
 
 

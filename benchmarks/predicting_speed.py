@@ -5,22 +5,21 @@ python -m benchmarks.predicting_speed [gds] [pair] [growth]
 
 import sys
 import time
-import tracemalloc
-from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from benchmarks import against_neo4j, public_files
 from benchmarks.harness import PERFORMANCE, Bench, bench, fill, side_by_side, table
 from benchmarks.predicting import rng
-from benchmarks.public_files import Files, hop
-from benchmarks.scale import RELATIONSHIPS_PER_PAPER
-from hin_neo4j.load.sample import generate
+from benchmarks.shop import RELATIONSHIPS_PER_USER, as_files, generate_shop
 from hin_neo4j.methods.predict.links.learn import learn_links
 from hin_neo4j.solvers.blocks import thread_count
+from hin_neo4j.solvers.links.scoring import LinkScorer
 from hin_neo4j.store.connection.database import Transaction
-from hin_neo4j.store.read.network import Edges
-from hin_neo4j.store.read.reader import BYTES_PER_RELATIONSHIP, GraphReader
-from hin_neo4j.support.memory import Budget, format_size
+from hin_neo4j.store.read.reader import GraphReader
+from hin_neo4j.support.memory import Budget
+from hin_neo4j.validation.link_splits import hide_pairs
 from hin_neo4j.validation.splits import random_folds
 
 TREATS = "TREATS_CtD"
@@ -108,29 +107,40 @@ def pair(running: Bench) -> str:
 
 
 def growth() -> str:
-    """Return the table of the fit's processor time and memory, on synthetic bibliographies of growing size."""
-    budget = Budget.of("4G")
+    """Return the table of `predict --approximate` for every user of a shop, at two sizes.
+
+    A fifth of the purchases is hidden. Its recall is held against the exact scores' on a sample of the users.
+    """
     rows, times = [], []
-    for size in (10**4, 10**6, 10**7):
-        sample = generate(int(size / RELATIONSHIPS_PER_PAPER))
-        sizes = {label: len(next(iter(properties.values()))) for label, properties in sample.nodes.items()}
-        files = Files({hop(*names): Edges(*ends) for names, ends in sample.links.items()}, sizes)
-        tracemalloc.start()
-        task = files.link_task(files.named("WROTE"), files.named("PUBLISHED_IN"))
-        started = time.process_time()
-        problem = task.problem(replace(budget, held=BYTES_PER_RELATIONSHIP * size))
-        learn_links(problem)
-        times.append(time.process_time() - started)
-        peak = format_size(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-        if len(times) > 1:  # the first only warms up
-            rows.append([f"{size:,}", f"{times[-1] / times[1]:.3g}×", peak])
-            print(rows[-1], times[-1], flush=True)
-    return table(("relationships", "processor time", f"peak memory, of {format_size(budget.limit)}"), rows)
+    for size, compared in ((50_000, 0), (10**6, 5000), (10**7, 1500)):  # the first only warms up
+        files = as_files(generate_shop(size // RELATIONSHIPS_PER_USER))
+        whole = files.link_task(files.named("BOUGHT")).problem(Budget.of("16G"))
+        bought = files.edges[files.named("BOUGHT")]
+        hidden = bought.take(random_folds(len(bought), rng()) == 0)
+        split = hide_pairs(whole, hidden.sources, hidden.targets)
+        problem, everyone = split.training, np.arange(files.sizes["User"])
+
+        started = time.perf_counter()
+        model = learn_links(problem).model
+        learnt = time.perf_counter()
+        best = LinkScorer(model, problem, everyone, approximate=True).top(10, budget=problem.budget)
+        times.append(time.perf_counter() - started)
+        if not compared:
+            continue
+
+        sample = np.sort(rng().permutation(split.sources)[:compared])
+        exact = LinkScorer(model, problem, sample).top(10, sample, budget=problem.budget)
+        lists = best.take(np.isin(best.sources, sample)), exact
+        hits, exact_hits = (split.hidden[pairs.sources, pairs.targets].sum() for pairs in lists)
+        recall = f"{hits / exact_hits:.1%} of {exact_hits / split.hidden[sample].nnz:.3f}, for {compared:,} users"
+        seconds = f"{learnt - started:.3g} s", f"{times[-1] - (learnt - started):.3g} s"
+        rows.append([f"{size:,}", *seconds, f"{times[-1] / times[1]:.3g}×", recall])
+        print(rows[-1], flush=True)
+    return table(("relationships", "learning", "scoring", "together", "share of the exact recall@10"), rows)
 
 
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["pair", "gds", "growth"]
+    parts = sys.argv[1:] or ["pair", "gds"]
     if on_hetionet := [part for part in (pair, gds) if part.__name__ in parts]:
         with bench(**against_neo4j.server_options()) as opened:
             opened.load("hetionet")

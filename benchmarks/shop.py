@@ -5,6 +5,7 @@ import numpy as np
 from benchmarks.public_files import Files, hop
 from hin_neo4j.load.sample import Bibliography
 from hin_neo4j.store.read.network import Edges
+from tests.helpers.graph import Graph
 
 RELATIONSHIPS_PER_USER = 50  # about, with the items' categories
 ITEMS_PER_USER = 15
@@ -48,3 +49,16 @@ def as_files(graph: Bibliography) -> Files:
     """Return a synthetic graph as `predict` sees it, without a database."""
     sizes = {label: len(next(iter(properties.values()))) for label, properties in graph.nodes.items()}
     return Files({hop(*names): Edges(*ends) for names, ends in graph.links.items()}, sizes)
+
+
+def load_shop(graph: Graph, users: int) -> None:
+    """Empty the database, and fill it with a small shop."""
+    shop = generate_shop(users)
+    graph.clear()
+    for label, properties in shop.nodes.items():
+        graph.run(f"CREATE CONSTRAINT FOR (n:{label}) REQUIRE n.id IS UNIQUE")
+        create = f"UNWIND range(0, size($names) - 1) AS i CREATE (:{label} {{id: i, name: $names[i]}})"
+        graph.run(create, names=properties["name"])
+    for (start, type, end), ends in shop.links.items():
+        match = f"MATCH (a:{start} {{id: pair[0]}}), (b:{end} {{id: pair[1]}})"
+        graph.run(f"UNWIND $pairs AS pair {match} CREATE (a)-[:{type}]->(b)", pairs=np.column_stack(ends).tolist())

@@ -124,8 +124,15 @@ class PredictedLinks(Matches):
         test: The hold-out test's `metric`, `score`, `baseline` and number of `cases`.
     """
 
-    def __init__(self, metadata: RunMetadata, pairs: Pairs, summary: FitSummary, prior_only: Mask) -> None:
-        super().__init__(metadata, pairs, summary.to_dict())
+    def __init__(
+        self,
+        metadata: RunMetadata,
+        pairs: Pairs,
+        summary: FitSummary,
+        prior_only: Mask,
+        details: dict[str, Any] | None = None,
+    ) -> None:
+        super().__init__(metadata, pairs, summary.to_dict() | (details or {}))
         self._summary = summary
         self._prior_only = prior_only
         self.paths = summary.paths

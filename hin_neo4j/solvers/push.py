@@ -103,24 +103,6 @@ class Push(Scorer):
         return replace(found, error=float((1 - pushed_totals / exact_totals).max(initial=0)))
 
 
-def kept_of_exact(found: TopPairs, exact: PathRank, rows: Indices, k: int) -> tuple[float, float]:
-    """Return how much these sources' lists keep of the exact ones: the share of their targets, and of their score."""
-    exact_rows, _ = exact.dense_rows(rows)
-    hits = best_count = 0
-    listed_score = best_score = 0.0
-    for row, scores in zip(rows, exact_rows, strict=True):
-        listed = scores[found.targets[found.sources == row]]
-        best = np.sort(scores[scores > 0])[-k:]
-        threshold = best.min(initial=np.inf) * (1 - 1e-9)  # of tied targets, any will do
-        hits += int((listed >= threshold).sum())
-        best_count += len(best)
-        listed_score += listed.sum()
-        best_score += best.sum()
-    if not best_count:
-        return 1.0, 1.0
-    return hits / best_count, float(listed_score / best_score)
-
-
 def _transition_matrix(walk: csr_array, guides: Sequence[Guide]) -> csr_array:
     """Return A, over the graph's nodes and then the copies at each guide's inner places."""
     states = walk.shape[0]

@@ -52,6 +52,27 @@ def test_a_command_does_not_import_other_commands(environment):
     assert not loaded & {f"hin_neo4j.{module}" for module in others}
 
 
+@pytest.mark.parametrize("line", ["schema", "results"])
+def test_a_command_that_solves_nothing_loads_no_solver(graph, hin, environment, line):
+    graph.with_library()
+    hin.rank("APA").write("influence")
+    assert not modules_loaded_by_command(line) & {"scipy", "numba"}
+
+
+@pytest.mark.parametrize("line", ["rank", "rank APA --alpha 7", "similar APA --tpo 3", "predict X --top 0", "rnak"])
+def test_a_usage_error_loads_no_solver(line):
+    code = f"from hin_neo4j.cli.main import run; assert run({line.split()!r}) == 2"
+    assert not modules_loaded_by(code) & {"scipy", "numba"}
+
+
+@pytest.mark.parametrize("line", ["similar APCPA", "recommend APCP"])
+def test_one_source_needs_no_numba(graph, environment, line):
+    graph.with_library()
+    loaded = modules_loaded_by_command(*line.split(), "--from", "Ann")
+    assert "scipy" in loaded
+    assert "numba" not in loaded
+
+
 def test_kernels_come_from_the_cache_in_a_second_process():
     script = (
         "import numpy as np; from hin_neo4j.solvers.pathsim import pathsim; from hin_neo4j.solvers.kernels import top\n"

@@ -5,6 +5,8 @@ import random
 import pytest
 
 from hin_neo4j import UsageError
+from hin_neo4j.methods.predict.links import solve as links_solve
+from hin_neo4j.solvers.links import pruning
 
 BOUGHT = "Customer-Order-Product"
 TASTES = ["<b>tea</b>", "=jam", "o'ats", "figs", "salt", "rye"]
@@ -252,3 +254,26 @@ def test_a_subject_in_letters_keeps_its_meaning_when_a_new_type_fits_too(shop, h
     finally:
         shop.run("MATCH ()-[r:RETURNED]->() DELETE r")
         hin.drop("SOON")
+
+
+def test_approximate_lists_say_what_they_lose_and_why_explains_the_exact_score(hin, monkeypatch):
+    monkeypatch.setattr(pruning, "HUB_TERMS", 5)
+    monkeypatch.setattr(pruning, "SHORTCUT_TARGETS", 3)
+    monkeypatch.setattr(links_solve, "_COMPARED", 3)
+    exact = {(row.source, row.target): row.score for row in hin.predict(BOUGHT, top=48).rows}
+    result = hin.predict(BOUGHT, top=5, approximate=True)
+    loss = result.to_dict()["approximation"]
+    assert loss["compared"] == 3
+    assert 0 < loss["targets_kept"] <= 1
+    assert any(f"keep {loss['targets_kept']:.0%} of the exact ones" in note for note in result.notes)
+
+    row = next(row for row in result.rows if not row.prior_only and row.score < 0.99 * exact[row.source, row.target])
+    result.write("rough")
+    reasons = hin.why("rough", row.source, row.target)
+    assert reasons.score == pytest.approx(exact[row.source, row.target])
+    assert reasons.notes == []
+
+
+def test_approximate_is_refused_for_a_property(hin):
+    with pytest.raises(UsageError, match="--approximate goes with links"):
+        hin.predict("Customer.taste", approximate=True)

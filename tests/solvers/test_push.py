@@ -5,8 +5,9 @@ import pytest
 from scipy.sparse import csr_array, random_array
 
 from hin_neo4j import UsageError
+from hin_neo4j.solvers.approximation import kept_of_exact
 from hin_neo4j.solvers.pathrank import Guide, guide_factors, pathrank
-from hin_neo4j.solvers.push import Push, kept_of_exact
+from hin_neo4j.solvers.push import Push
 
 USERS, ITEMS = 30, 50
 
@@ -45,8 +46,8 @@ def test_scores_lie_below_the_exact_ones_by_no_more_than_the_bound(seed, weights
 def test_a_short_list_gets_a_lower_epsilon_and_the_comparison_sees_a_poor_one():
     exact, rows = exact_scorer(0), np.arange(USERS)
     rough, refined = (Push(exact, epsilons).top(5) for epsilons in ([0.05], [0.05, 1e-9]))
-    assert kept_of_exact(rough, exact, rows, 5)[1] < 0.5
-    targets_kept, score_kept = kept_of_exact(refined, exact, rows, 5)
+    assert kept_of_exact(rough, rows, exact.dense_rows(rows)[0], 5).score_kept < 0.5
+    _, targets_kept, score_kept = kept_of_exact(refined, rows, exact.dense_rows(rows)[0], 5)
     assert targets_kept == pytest.approx(1)
     assert score_kept == pytest.approx(1)
 

@@ -17,7 +17,7 @@ def breakdown(run: Run, options: PredictOptions, question: WhyQuery) -> Breakdow
     """Return one prediction of a stored result, taken apart."""
     read = partial(read_for_predict, run, options=options.for_learning())
     if "popularity_weight" in question.record.properties:  # only a link model has one
-        return explain_link(run, question, read)
+        return explain_link(run, question, read, is_approximate=options.approximate)
     if question.record.properties.get("test_metric") == METRIC:
         return explain_case(run, question, read, options.seed)
     return explain_value(run, question, read, options.seed)

@@ -66,6 +66,9 @@ class PredictOptions(LearningOptions, ListOptions):
     only: Annotated[
         str | None, Option("List only the targets, or nodes, that meet this condition: 'Product.inStock=true'.")
     ] = None
+    approximate: Annotated[
+        bool, Option("For links: go on from a hub only to its best targets. Far quicker on a large graph with hubs.")
+    ] = False
     scheduler: Annotated[
         str | object | None, Option("A Dask scheduler's address, to score links on its workers. In Python, a Client.")
     ] = None

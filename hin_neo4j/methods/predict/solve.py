@@ -27,6 +27,8 @@ def predict(session: Session, options: PredictOptions) -> PredictedLinks | Predi
         data = read_for_predict(run, reader, options)
         if session.is_live and not isinstance(data, LinkInput):
             raise UsageError(LIVE_METHODS)
+        if options.approximate and not isinstance(data, LinkInput):
+            raise UsageError(f"--approximate goes with links, and {options.subject} is none. Leave it out.")
         if session.stored_model and isinstance(data, LinkInput):
             return data, read_stored_fit(reader, session.stored_model, data.task, run.budget)
         return data, None

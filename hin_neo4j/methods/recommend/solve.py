@@ -21,17 +21,17 @@ from hin_neo4j.results.pairs import Matches
 from hin_neo4j.running.run import Run
 from hin_neo4j.running.scheduler import runner_for
 from hin_neo4j.running.session import Session
+from hin_neo4j.solvers.approximation import kept_of_exact, sample_to_compare
 from hin_neo4j.solvers.long_lists import top_pairs
 from hin_neo4j.solvers.matrices import Vector
 from hin_neo4j.solvers.pathrank import PathRank
-from hin_neo4j.solvers.push import Push, kept_of_exact
+from hin_neo4j.solvers.push import Push
 from hin_neo4j.solvers.scorer import TopPairs
 from hin_neo4j.store.cache.cache import CacheKey
 from hin_neo4j.store.nodes.numbering import Numbering, locate, locate_sorted
 from hin_neo4j.support.memory import Budget
 
 _COMPARED = 8  # sources, whose approximate lists are held against the exact ones
-_FEWEST_SOURCES_TO_COMPARE = 20 * _COMPARED  # or the exact lists would take a large share of the time
 
 
 @dataclass(frozen=True)
@@ -166,14 +166,11 @@ def _describe_approximation(run: Run, top: TopPairs, exact: PathRank, k: int, is
     """
     note = f"Approximate: no score is too high, and all of one source's together lack at most {top.error:.2g} of 1."
     details: dict[str, Any] = {"error_bound": top.error}
-    if exact.shape[0] >= _FEWEST_SOURCES_TO_COMPARE and not is_cut:
-        sample = np.random.default_rng(0).choice(exact.shape[0], _COMPARED, replace=False)
-        targets_kept, score_kept = kept_of_exact(top, exact, sample, k)
-        details |= {"compared": _COMPARED, "targets_kept": targets_kept, "score_kept": score_kept}
-        note += (
-            f" On {_COMPARED} sampled sources, the lists keep {targets_kept:.0%} of the exact ones, "
-            f"and {score_kept:.1%} of their score."
-        )
+    sample = sample_to_compare(np.arange(exact.shape[0]), _COMPARED)
+    if sample is not None and not is_cut:
+        loss = kept_of_exact(top, sample, exact.dense_rows(sample)[0], k)
+        details |= loss._asdict()
+        note += f" {loss.sentence}"
     run.notes.append(note)
     return {"approximation": details}
 

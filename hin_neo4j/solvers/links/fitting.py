@@ -101,7 +101,8 @@ class RankingLoss:
     def __init__(self, training_set: TrainingSet, links: Mask, q: float, columns: Indices) -> None:
         self._q = q
         self._links = training_set.link_features[links][:, columns].astype(np.float64)
-        self._negatives = training_set.negative_features.take(columns, axis=1)
+        negatives = training_set.negative_features
+        self._negatives = negatives if len(columns) == negatives.shape[1] else negatives.take(columns, axis=1)
         self._queries = training_set.queries[links]
         self._link_weights = 1 / np.sqrt(np.bincount(self._queries)[self._queries])
         self._link_weights /= self._link_weights.mean()

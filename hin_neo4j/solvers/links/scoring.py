@@ -23,7 +23,7 @@ from hin_neo4j.support.memory import Budget
 
 FALLBACK_WEIGHT = 0.01
 _MANY_SOURCES = 200  # for these, merging small factors pays
-_FEW_SOURCES = 8  # for these, finding out how far they reach takes longer than scoring them
+FEW_SOURCES = 16  # for these, finding out how far they reach takes longer than scoring them
 _BLOCK_ENTRIES = 4_000_000
 _BYTES_PER_ENTRY = 48  # as a value, as a contribution, as stacked, and on the way there
 
@@ -61,12 +61,8 @@ class LinkModel:
         return np.asarray(prior - prior.min(initial=0) + floor)
 
     def priorities(self, degrees: Vector) -> Vector:
-        """Return how much to favour each target where only some can be kept: more, the higher its prior."""
-        import os
-
-        return np.asarray(
-            (1 + degrees) ** float(os.environ.get("GAMMA") or np.clip(self.popularity_weight, FALLBACK_WEIGHT, 1))
-        )
+        """Return how much to favour each target where only some can be kept. Popularity at least breaks the ties."""
+        return np.asarray((1 + degrees) ** np.clip(self.popularity_weight, FALLBACK_WEIGHT, 1))
 
     def unsupported_score(self, degrees: Vector) -> Vector:
         """Return each target's score for a source from which no path leads to it."""
@@ -146,7 +142,7 @@ class LinkScorer(Scorer):
         """Split the sources into blocks so small that all threads together stay within the budget."""
         entries_that_fit = budget.room / (2 * thread_count() * _BYTES_PER_ENTRY)
         at_most = len(self.chains) * self._widest + k
-        if len(rows) <= _FEW_SOURCES and len(rows) * at_most <= entries_that_fit:
+        if len(rows) <= FEW_SOURCES and len(rows) * at_most <= entries_that_fit:
             return [rows]
         entries = self._entries[rows] + k
         budget.require(2 * thread_count() * _BYTES_PER_ENTRY * entries.max(), "One source on each thread")

@@ -327,3 +327,24 @@ def test_names_and_values_stay_text(graph, hin, server, monkeypatch):
     assert hin.refresh().rows[0].status == "done"
     hin.drop(name)
     assert graph.snapshot() == before
+
+
+def test_storing_a_ranking_anew_sends_few_queries_and_none_twice(graph, hin, queries):
+    graph.with_library().run("CREATE CONSTRAINT FOR (a:Author) REQUIRE a.name IS UNIQUE")
+    hin.rank("APA").write("x")
+    queries.clear()
+    assert hin.rank("APA", alpha=0.5).write("x").changed
+    sent = [(text, repr(parameters)) for text, parameters in queries]
+    assert len(sent) <= 14
+    assert len(set(sent)) == len(sent)
+
+
+@pytest.mark.parametrize("loss", ["DROP CONSTRAINT hin_result_name", "the result"])
+def test_a_write_restores_the_records_constraint_that_went_after_the_read(graph, hin, loss):
+    graph.with_library()
+    hin.rank("APA").write("x")
+    ranking = hin.rank("APA", alpha=0.5)
+    hin.drop("x") if loss == "the result" else graph.run(loss)
+    ranking.write("x")
+    assert graph.run("SHOW CONSTRAINTS YIELD name") == [("hin_result_name",)]
+    assert graph.scores("x") == scores_of(ranking)

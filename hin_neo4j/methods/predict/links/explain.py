@@ -1,5 +1,6 @@
 """Why a link is predicted. The stored model is applied to the graph as it stands, so nothing is learnt again."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -42,8 +43,13 @@ class _StoredFitKey(CacheKey[LinkFit]):
     result: str
 
 
-def explain_link(run: Run, question: WhyQuery, read: Callable[[GraphReader], object]) -> Breakdown:
-    """Return a link's score as the prior plus the instances of each path. `read` reads the prediction's input."""
+def explain_link(
+    run: Run, question: WhyQuery, read: Callable[[GraphReader], object], *, is_approximate: bool
+) -> Breakdown:
+    """Return a link's score as the prior plus the instances of each path. `read` reads the prediction's input.
+
+    Of an approximate result, the exact score is explained.
+    """
     record = question.record
 
     def read_with_terms(reader: GraphReader) -> tuple[tuple[NodeRef, NodeRef, object], LinkInput, list[ModelTerm]]:
@@ -76,6 +82,11 @@ def explain_link(run: Run, question: WhyQuery, read: Callable[[GraphReader], obj
     score = prior + sum(instance_set.total() for instance_set in instance_sets)
     if not score:
         raise UsageError(f"Their score in {record.name} is 0: no chosen path joins these two nodes.")
+
+    if is_approximate and isinstance(stored_score, float):
+        approximation = LinkScorer(model, problem, rows, approximate=True).scores(rows)[0, column]
+        if math.isclose(stored_score, approximation):
+            stored_score = score  # so the difference is not taken for a change of the graph
 
     instances, rest = heaviest_by_path(instance_sets, score, question.top)
     rest["the prior, from the target's number of links"] = prior

@@ -1,8 +1,10 @@
 """Predicting links: learn a model, list each source's best targets, and say what was learnt."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from shlex import quote
+from typing import Any
 
 import numpy as np
 
@@ -16,14 +18,25 @@ from hin_neo4j.methods.predict.options import PredictOptions
 from hin_neo4j.paths.model import Hop
 from hin_neo4j.results.predictions import FitSummary, LearntPath, PredictedLinks
 from hin_neo4j.running.run import Run
+from hin_neo4j.solvers.approximation import kept_of_exact, sample_to_compare
 from hin_neo4j.solvers.blocks import Runner
 from hin_neo4j.solvers.links.features import RidgeFeature
 from hin_neo4j.solvers.links.problem import LinkProblem
-from hin_neo4j.solvers.links.scoring import LinkScorer
+from hin_neo4j.solvers.links.scoring import FEW_SOURCES, LinkModel, LinkScorer
 from hin_neo4j.solvers.long_lists import top_pairs
+from hin_neo4j.solvers.matrices import Indices, Mask
+from hin_neo4j.solvers.scorer import TopPairs
+from hin_neo4j.store.cache.cache import CacheKey
 from hin_neo4j.store.nodes.numbering import locate
+from hin_neo4j.support.blas import single_threaded_blas
 
 _BASELINE = "popularity"
+_COMPARED = 24  # sources, whose approximate lists are held against the exact ones
+
+
+@dataclass(frozen=True)
+class _ScorerKey(CacheKey[LinkScorer]):
+    approximate: bool
 
 
 def predict_links(
@@ -35,18 +48,28 @@ def predict_links(
     assert targets is not None
     rows = locate(sources.ids, task.source_ids)
 
-    def learn() -> tuple[LinkProblem, LinkFit, LinkScorer]:
+    def learn() -> tuple[LinkProblem, LinkFit]:
         problem = task.problem(run.budget)
-        fit = stored_fit or learn_links(problem, options.seed, task.canonical)
+        return problem, stored_fit or learn_links(problem, options.seed, task.canonical)
+
+    def prepare_scorer() -> LinkScorer:
         # A scorer that is cached must serve every source, since the next question will name another.
         scored_rows = np.arange(len(task.source_ids)) if data.is_cached else rows
-        return problem, fit, LinkScorer(fit.model, problem, scored_rows)
+        return LinkScorer(fit.model, problem, scored_rows, approximate=options.approximate)
 
     with run.solving():
-        problem, fit, scorer = data.shared.derive(FitKey(), learn)
+        problem, fit = data.shared.derive(FitKey(), learn)
+        scorer = data.shared.derive(_ScorerKey(options.approximate), prepare_scorer)
         is_listed = np.isin(task.target_ids, targets.ids)
         listing = scorer.among(is_listed)
-        best = top_pairs(listing, options.top, rows, min_score=options.min_score, budget=problem.budget, runner=runner)
+        # For a few sources, setting the limit would take longer than scoring.
+        with single_threaded_blas() if len(rows) > FEW_SOURCES else nullcontext():
+            best = top_pairs(
+                listing, options.top, rows, min_score=options.min_score, budget=problem.budget, runner=runner
+            )
+        details = {}
+        if options.approximate:
+            details = _describe_approximation(run, options, problem, fit.model, rows, is_listed, best)
 
     source_index = locate(task.source_ids[best.sources], sources.ids)
     target_index = locate(task.target_ids[best.targets], targets.ids)
@@ -65,7 +88,31 @@ def predict_links(
         )
     run.notes += notes_on_fit(task, fit)
     metadata = run.metadata("learned paths", [options.subject], [data.path])
-    return PredictedLinks(metadata, pairs, _summary(task, fit), prior_only)
+    return PredictedLinks(metadata, pairs, _summary(task, fit), prior_only, details)
+
+
+def _describe_approximation(
+    run: Run,
+    options: PredictOptions,
+    problem: LinkProblem,
+    model: LinkModel,
+    rows: Indices,
+    is_listed: Mask,
+    best: TopPairs,
+) -> dict[str, Any]:
+    """Note and return what a sample's lists keep of the exact ones.
+
+    Lists that `--min-score` has cut cannot be compared with those.
+    """
+    note = "Approximate: from a hub, the paths go on only to its best targets. The test is that of the exact scores."
+    loss = None
+    sample = sample_to_compare(rows, _COMPARED)
+    if sample is not None and not options.min_score:
+        exact = LinkScorer(model, problem, sample).among(is_listed)
+        exact_rows = (exact.listed_scores(sample[[position]])[0] for position in range(len(sample)))
+        loss = kept_of_exact(best, sample, exact_rows, options.top)
+    run.notes.append(f"{note} {loss.sentence}" if loss else note)
+    return {"approximation": loss._asdict() if loss else {}}
 
 
 def notes_on_fit(task: LinkTask, fit: LinkFit) -> list[str]:
