@@ -35,7 +35,7 @@ _COMPARED = 24  # sources, whose approximate lists are held against the exact on
 
 
 @dataclass(frozen=True)
-class _ScorerKey(CacheKey[LinkScorer]):
+class _LinkScorerKey(CacheKey[LinkScorer]):
     approximate: bool
 
 
@@ -59,7 +59,7 @@ def predict_links(
 
     with run.solving():
         problem, fit = data.shared.derive(FitKey(), learn)
-        scorer = data.shared.derive(_ScorerKey(options.approximate), prepare_scorer)
+        scorer = data.shared.derive(_LinkScorerKey(options.approximate), prepare_scorer)
         is_listed = np.isin(task.target_ids, targets.ids)
         listing = scorer.among(is_listed)
         # For a few sources, setting the limit would take longer than scoring.
