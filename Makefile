@@ -31,13 +31,14 @@ bench: .venv/bench-installed
 	$(BIN)/python -m benchmarks.wide
 	$(BIN)/python -m benchmarks.views
 	$(BIN)/python -m benchmarks.parts
-	$(BIN)/python -m benchmarks.communities
+	$(BIN)/python -m benchmarks.communities peers
 	$(BIN)/python -m benchmarks.freshness
 	$(BIN)/python -m benchmarks.live
-	$(BIN)/python -m benchmarks.predicting_speed
+	$(BIN)/python -m benchmarks.predicting_speed gds
 
 scale: .venv/bench-installed
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.communities growth
 	$(BIN)/python -m benchmarks.spread
 	$(BIN)/python -m benchmarks.predicting_speed growth
 

@@ -1,6 +1,6 @@
 """`make bench`: every comparison in one run, on one server.
 
-python -m benchmarks [processes] [jobs] [solvers] [pathrank] [answers] [pushing]
+python -m benchmarks [processes] [jobs] [solvers] [answers] [pushing]
 """
 
 import sys
@@ -18,17 +18,12 @@ def processes(running: Bench) -> None:
 
 def jobs(running: Bench) -> None:
     fill(PERFORMANCE, "jobs", f"On {machine()}.\n\n{table(RATIO_COLUMNS, list(against_neo4j.rows(running)))}")
-    fill(PERFORMANCE, "waiting", table(("job", "spent waiting for the server"), against_neo4j.server_shares(running)))
     fill(PERFORMANCE, "round trips", round_trips.stored_ranking(running))
 
 
 def solvers(running: Bench) -> None:
     rows = [*against_libraries.on_dblp(running), against_libraries.tensor_iteration()]
     fill(PERFORMANCE, "solvers", table(RATIO_COLUMNS, rows))
-
-
-def pathrank(running: Bench) -> None:
-    fill(PERFORMANCE, "pathrank", table(RATIO_COLUMNS, list(against_libraries.on_movielens(running))))
 
 
 def answers(running: Bench) -> None:
@@ -40,8 +35,8 @@ def pushing(running: Bench) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (processes, jobs, solvers, pathrank, answers, pushing)}
+    parts = {part.__name__: part for part in (processes, jobs, solvers, answers, pushing)}
     with bench(**against_neo4j.server_options()) as opened:
         for part in sys.argv[1:] or parts:
-            opened.load("movielens" if part == "pathrank" else "dblp")  # afresh: a part stores results, and adds papers
+            opened.load("dblp")  # afresh: a part stores results, and adds papers
             parts[part](opened)

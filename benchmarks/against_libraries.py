@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from functools import partial
 
-import networkx
 import numpy as np
 from scipy.sparse import csr_array, csr_matrix
 from sknetwork.ranking import PageRank
 from sparse_dot_topn import sp_matmul_topn
 
-from benchmarks.harness import Bench, faster, seconds, side_by_side, within
+from benchmarks.harness import Bench, faster, side_by_side, within
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.solvers.blocks import thread_count
 from hin_neo4j.solvers.corank import TransitionTensors
@@ -101,33 +100,4 @@ def tensor_iteration() -> list[str]:
         "a MultiRank iteration, 10 million entries",
         "NumPy's `bincount`, which has one thread",
         *side_by_side(lambda: tensors.step(start), with_bincount, 9),
-    )
-
-
-def on_movielens(bench: Bench) -> Iterator[list[str]]:
-    network = networkx.Graph()
-    network.add_weighted_edges_from(bench.graph.run("MATCH (a)-->(b) RETURN id(a), id(b), count(*)"))
-    users = [id for (id,) in bench.graph.run("MATCH (u:User) RETURN id(u) ORDER BY id(u)")]
-    last: dict[int, float] = {}
-
-    def theirs() -> None:
-        for user in users:  # NetworkX multiplies its tolerance by the number of nodes
-            last.update(networkx.pagerank(network, personalization={user: 1}, tol=1e-10 / len(network), max_iter=1000))
-
-    their_time = seconds(theirs, 1, 0)
-    as_pagerank = {"restart": 0.15, "trans": 0.85, "path": 0, "include_known": True}
-    found = bench.hin.recommend("UMUM", **as_pagerank).to_networkx()[users[-1]]
-    np.testing.assert_allclose([one["score"] for one in found.values()], [last[movie] for movie in found], atol=1e-9)
-    beside = "a loop of `networkx.pagerank`"
-    yield faster(
-        "PathRank as PageRank for 610 users, read and solved",
-        beside,
-        seconds(lambda: bench.hin.recommend("UMUM", **as_pagerank), 3),
-        their_time,
-    )
-    yield faster(
-        "PathRank `UMUM` for 610 users, read and solved",
-        beside,
-        seconds(lambda: bench.hin.recommend("UMUM"), 3),
-        their_time,
     )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import Bench, faster, seconds, side_by_side, waiting_share, within
+from benchmarks.harness import Bench, faster, seconds, side_by_side, within
 from hin_neo4j.paths.resolve import resolve
 from hin_neo4j.server import download
 from hin_neo4j.solvers.blocks import thread_count
@@ -93,20 +93,6 @@ def _storing(bench: Bench, path: str) -> Callable[[], None]:
         assert report.created + report.changed > 5000
 
     return rank
-
-
-def server_shares(bench: Bench) -> list[list[str]]:
-    """How much of each job that stores is spent waiting for the server's answers."""
-    shares = {}
-    for path in ("APA", DATA_MINING):
-        rank = _storing(bench, path)
-        seconds(rank, 5)
-        shares[f"rank `{path}`, to changed stored scores"] = waiting_share(rank, 10)
-    bench.hin.drop("ours")
-    bench.hin.drop("OURS")
-    first_store = waiting_share(lambda: bench.hin.similar("APCPA").write("OURS"), 1)
-    shares["every author's top 10 by `APCPA`, stored for the first time"] = first_store
-    return [[job, f"{share:.0%}"] for job, share in shares.items()]
 
 
 def _ranking(bench: Bench, path: str, projection: str, runs: int) -> list[str]:

@@ -93,14 +93,6 @@ def side_by_side(
     return statistics.median(one for one, _ in times), statistics.median(other for _, other in times)
 
 
-def waiting_share(work: Callable[[], object], runs: int) -> float:
-    """The share of some runs' time in which this process did not use a processor."""
-    started, busy = time.perf_counter(), time.process_time()
-    for _ in range(runs):
-        work()
-    return 1 - (time.process_time() - busy) / (time.perf_counter() - started)
-
-
 def faster(job: str, beside: str, ours: float, theirs: float) -> list[str]:
     """A row beside a peer that does the same job."""
     return _row(job, beside, ours, theirs, f"{theirs / ours:.3g}× as fast")

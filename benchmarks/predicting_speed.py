@@ -1,11 +1,10 @@
-"""How fast `predict` and `paths --from --to` are.
+"""How fast `predict` is: beside GDS's pipeline, and as a graph grows.
 
-python -m benchmarks.predicting_speed [gds] [pair] [growth]
+python -m benchmarks.predicting_speed [gds] [growth]
 """
 
 import sys
 import time
-from functools import partial
 
 import numpy as np
 
@@ -16,14 +15,12 @@ from benchmarks.shop import RELATIONSHIPS_PER_USER, as_files, generate_shop
 from hin_neo4j.methods.predict.links.learn import learn_links
 from hin_neo4j.solvers.blocks import thread_count
 from hin_neo4j.solvers.links.scoring import LinkScorer
-from hin_neo4j.store.connection.database import Transaction
-from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.support.memory import Budget
 from hin_neo4j.validation.link_splits import hide_pairs
 from hin_neo4j.validation.splits import random_folds
 
 TREATS = "TREATS_CtD"
-# Its seconds cross-validation chooses among these models.
+# Its cross-validation chooses among these models.
 PIPELINE = [
     "CALL gds.beta.pipeline.linkPrediction.create('p')",
     """CALL gds.beta.pipeline.linkPrediction.addNodeProperty('p', 'fastRP', {
@@ -80,30 +77,13 @@ def gds(running: Bench) -> str:
         for kind, name in (("model", "m"), ("pipeline", "p"), ("graph", "g")):
             graph.run(f"CALL gds.{kind}.drop('{name}')")
 
+    ours()  # compiles the kernels
     times = side_by_side(ours, theirs, 1, warm=0)  # GDS takes minutes
     rows = [
         [name, f"{len(hidden & pairs) / len(hidden):.3f}", f"{seconds / times[0]:.2g}×"]
         for (name, pairs), seconds in zip(listed.items(), times, strict=True)
     ]
     return table((f"{len(hidden)} treatments", "recall@10", "time"), rows)
-
-
-def pair(running: Bench) -> str:
-    """Return the table of the time of `paths --from --to`, over that of reading its hops."""
-
-    def read(tx: Transaction) -> None:
-        reader = GraphReader(tx, Budget.of(None))
-        reader.read(hops)
-        reader.network()
-
-    database = running.hin._session.database
-    hops = database.read(lambda tx: GraphReader(tx, Budget.of(None)).schema.hops())
-    rows = []
-    for how, compound, disease in (("by bare names", "", ""), ("with their labels", "Compound.name=", "Disease.name=")):
-        ours = partial(running.hin.paths, from_=f"{compound}Bupropion", to=f"{disease}nicotine dependence")
-        times = side_by_side(ours, lambda: database.read(read), 7, 3)
-        rows.append([f"two nodes of Hetionet, {how}", f"{times[0] / times[1]:.2g}×"])
-    return table(("`paths --from --to`", "time, over that of reading its hops"), rows)
 
 
 def growth() -> str:
@@ -140,11 +120,10 @@ def growth() -> str:
 
 
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["pair", "gds"]
-    if on_hetionet := [part for part in (pair, gds) if part.__name__ in parts]:
+    parts = sys.argv[1:] or ["gds", "growth"]
+    if "gds" in parts:
         with bench(**against_neo4j.server_options()) as opened:
             opened.load("hetionet")
-            for part in on_hetionet:
-                fill(PERFORMANCE, f"predicting {part.__name__}", part(opened))
+            fill(PERFORMANCE, "predicting gds", gds(opened))
     if "growth" in parts:
         fill(PERFORMANCE, "predicting growth", growth())

@@ -1,27 +1,22 @@
 """`make scale`: the synthetic bibliography at growing sizes, on a server with a heap of 1 GiB.
 
-python -m benchmarks.scale [growth] [pairs] [hubs] [largest]
+python -m benchmarks.scale
 """
 
-import math
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import pyarrow
 import pyarrow.csv
 
-from benchmarks.harness import PERFORMANCE, RATIO_COLUMNS, Bench, connected, faster, fill, machine, table
+from benchmarks.harness import PERFORMANCE, Bench, connected, fill, machine, table
 from hin_neo4j.load.sample import Bibliography, generate
-from hin_neo4j.results.pairs import Matches
 from hin_neo4j.server import download
 from hin_neo4j.server.local import VERSION
-from hin_neo4j.solvers import product
 from hin_neo4j.support.memory import format_size
 from tests.helpers.servers import running_server
 
@@ -104,51 +99,5 @@ def growth() -> None:
     fill(PERFORMANCE, "growth", f"On {machine()}.\n\n{table(columns, rows)}\n\n{storing(large[RANK])} {clustering}")
 
 
-def pairs() -> None:
-    budget, jobs = "256M", [("similar", "APA"), ("similar", "APTPA"), ("recommend", "APTP")]
-    sizes = []
-    for relationships in (100_000, 400_000):
-        with generated(of_size(relationships)) as bench:
-            sizes.append([bench.alone(*job, max_memory=budget) for job in jobs])
-    rows = [
-        [
-            f"`{' '.join(job)}`",
-            *(f"{one['solve']:.3g} s, {format_size(one['above_idle'])}" for one in (small, large)),
-            f"{large['solve'] / small['solve']:.1f}×",
-        ]
-        for job, small, large in zip(jobs, *sizes, strict=True)
-    ]
-    columns = (f"solving every source, with `--max-memory {budget}`", "100,000", "400,000", "time")
-    fill(PERFORMANCE, "pairs", table(columns, rows))
-
-
-def hubs() -> None:
-    with generated(of_size(4_000_000)) as bench:
-
-        def run() -> Matches:
-            return bench.hin.similar("APTPA")
-
-        run()
-        bounded = run()
-        with patch.object(product, "_BOUNDED_SOURCES", math.inf):
-            full = run()
-    assert bounded.to_pandas().equals(full.to_pandas())
-    rows = [
-        faster(job, "scoring every target", *(sum(one.timings[phase] for phase in phases) for one in (bounded, full)))
-        for job, phases in (("`similar APTPA`, solved", ["solve"]), ("read and solved", ["read", "solve"]))
-    ]
-    fill(PERFORMANCE, "hubs", table(RATIO_COLUMNS, rows))
-
-
-def largest() -> None:
-    found = measure(50_000_000, 0, {"`cluster --k 4 --starts 1`": ("cluster", [], {"k": 4, "starts": 1})})
-    rows = [
-        [name, f"{one['read']:.0f} s", f"{one['solve']:.0f} s", format_size(one["above_idle"])]
-        for name, one in found.items()
-    ]
-    fill(PERFORMANCE, "largest", f"{table(('job', 'reading', 'solving', 'memory'), rows)}\n\n{storing(found[RANK])}")
-
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["growth", "pairs", "hubs"]:
-        {one.__name__: one for one in (growth, pairs, hubs, largest)}[part]()
+    growth()

@@ -45,7 +45,7 @@ def test_importing_the_commands_loads_nothing_that_few_runs_need():
     assert not modules_loaded_by(code) & rarely_needed
 
 
-def test_a_command_does_not_import_other_commands(environment):
+def test_a_command_does_not_import_other_commands(graph, environment):
     loaded = modules_loaded_by_command("schema")
     assert "hin_neo4j.explore.schema" in loaded
     others = ("explore.explain", "admin.worker", "admin.stored_results", "admin.job", "cli.demo")

@@ -61,6 +61,24 @@ PREDICTING_CALLS = [
     ("evaluate predict WROTE", lambda hin: hin.evaluate_predict("WROTE")),
     ("evaluate predict Paper.topic", lambda hin: hin.evaluate_predict("Paper.topic")),
 ]
+# These run last, on the same graph, with each paper in one of two tenants.
+VIEW_CALLS = [
+    ("rank APA --per tenant --write each", lambda hin: hin.rank("APA", per="tenant")),
+    ("similar APA --per tenant", lambda hin: hin.similar("APA", per="tenant")),
+    ("cluster APA --method louvain --write circle", lambda hin: hin.cluster("APA", method="louvain")),
+    ("cluster APA --method components", lambda hin: hin.cluster("APA", method="components")),
+    ("why circle Ann", lambda hin: hin.why("circle", "Ann")),
+    ("predict Paper.topic --value rare --write risk", lambda hin: hin.predict("Paper.topic", value="rare")),
+    ("predict WROTE --approximate", lambda hin: hin.predict("WROTE", approximate=True)),
+    ("similar APA --from Ann --write PEERS --live", lambda hin: hin.similar("APA", from_="Ann")),
+    ("results show each", lambda hin: hin.show("each")),
+    ("results --check", lambda hin: hin.results(check=True)),
+    ("refresh each --stale", lambda hin: hin.refresh("each", stale=True)),
+]
+TENANTS = """
+MATCH (p:Paper) SET p.tenant = CASE WHEN p.topic IS NULL THEN 'old' ELSE 'new' END
+WITH p WHERE p.topic IN ['term 0', 'term 1'] SET p.topic = 'rare'
+"""
 TOPICS = "MATCH (p:Paper)-[:ABOUT]->(t) WHERE t.name STARTS WITH 'term' SET p.topic = t.name"
 FILES = {
     "jobs.toml": '[[jobs]]\ncommand = "rank"\npath = "APA"\nwrite = "ranked"\n',
@@ -134,7 +152,9 @@ def answered(hin, graph):
         graph.run(CIRCLES)
         graph.run(TOPICS)
         facts |= _answers(hin, PREDICTING_CALLS)
-        for name in ("ranked", "co", "LIKE", "NEXT", "group", "LIKELY", "guess"):
+        graph.run(TENANTS)
+        facts |= _answers(hin, VIEW_CALLS)
+        for name in ("ranked", "co", "LIKE", "NEXT", "group", "LIKELY", "guess", "circle"):
             for query in hin.show(name).queries:
                 facts.setdefault(f"cypher {query.name} columns", graph.driver.execute_query(query.cypher).keys)
         dropped = json.loads(_printed("results drop ranked --format json"))

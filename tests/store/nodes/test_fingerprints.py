@@ -3,6 +3,7 @@
 import pytest
 
 from hin_neo4j.store.nodes.fingerprints import _sampled_properties
+from tests.helpers.servers import OLDEST
 
 
 @pytest.fixture
@@ -46,9 +47,10 @@ def test_a_date_outside_pythons_years(graph, hin, keyed):
     assert report.skipped == 1
 
 
-def test_a_vector_is_no_part_of_a_fingerprint(graph, hin):
-    """Community cannot store a vector, so the sample is asked of one directly."""
-    node = "{name: 'a', embedding: vector([1, 2], 2, FLOAT32), list: [1.0]}"
+def test_a_vector_is_no_part_of_a_fingerprint(graph, version):
+    """Community cannot store a vector, so the sample is asked of one directly. The oldest server has only lists."""
+    embedding = "[1.0, 2.0]" if version == OLDEST else "vector([1, 2], 2, FLOAT32)"
+    node = f"{{name: 'a', embedding: {embedding}, list: [1.0]}}"
     assert graph.value(f"WITH {node} AS n RETURN {_sampled_properties('true')}") == [["name", "a"]]
 
 

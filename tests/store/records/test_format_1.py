@@ -83,6 +83,49 @@ def test_stored_predictions_are_read_explained_refreshed_and_dropped(graph, hin,
     assert graph.run("MATCH ()-[r]->() RETURN DISTINCT type(r) AS type ORDER BY type") == [("BOUGHT",), ("IN",)]
 
 
+def test_results_of_views_parts_communities_and_live_definitions_open_whole(graph, hin, tmp_path):
+    load_fixture(graph, "format1_views.cypher")
+    assert stored_shapes(hin) == {
+        "LIKE": ResultShape.PAIRS,
+        "NEXT": ResultShape.PAIRS,
+        "PEERS": ResultShape.PAIRS,
+        "ROUGH": ResultShape.PAIRS,
+        "circle": ResultShape.CLUSTERS,
+        "each": ResultShape.NODE_SCORES,
+        "household": ResultShape.CLUSTERS,
+        "recent": ResultShape.NODE_SCORES,
+        "risk": ResultShape.NODE_SCORES,
+    }
+    listed = hin.results().rows
+    names = [row.name for row in listed]
+    assert [row.name for row in listed if row.live] == ["NEXT", "PEERS"]
+    assert {row.status for row in listed} == {"complete"}
+    page = hin.report(output=tmp_path / "page.html").read_text()
+    assert [name for name in names if f">{name}</h2>" in page] == names
+
+    stored = {name: graph.scores(name)["c13"] for name in ("each", "recent", "risk")}
+    for name in ("LIKE", "ROUGH"):
+        stored[name] = graph.value(f"MATCH (:Customer {{name: 'c13'}})-[r:{name} {{rank: 1}}]->() RETURN r.score")
+    for name, score in stored.items():
+        assert hin.why(name, "c13").score == pytest.approx(score), name
+    assert hin.why("circle", "c13").rows
+    assert hin.why("household", "c13").rows
+    assert hin.why("PEERS", "c13", "c17").score > 0
+    assert hin.why("NEXT", "c13", graph.value("MATCH ({name: 'c13'})-[:ROUGH {rank: 1}]->(p) RETURN p.name")).score > 0
+
+    refreshed = {row.name: row for row in hin.refresh().rows}
+    assert {row.status for row in refreshed.values()} == {"done"}
+    for name in ("each", "recent", "household", "risk"):
+        assert refreshed[name].created == 0, name
+        assert refreshed[name].removed == 0, name
+    for name in names:
+        hin.drop(name)
+    assert graph.value("MATCH (n) WHERE NOT n:Customer|Product|Category RETURN count(*)") == 0
+    keys = graph.run("MATCH (n) UNWIND keys(n) AS key RETURN DISTINCT key ORDER BY key")
+    assert keys == [("deleted",), ("fraud",), ("name",), ("tenant",)]
+    assert graph.run("MATCH ()-[r]->() RETURN DISTINCT type(r) AS type ORDER BY type") == [("BOUGHT",), ("IN",)]
+
+
 def test_a_newer_format_is_listed_and_left_alone(graph, hin):
     graph.with_library().run("CREATE (:HinResult {name: 'x', format: 2, status: 'complete', holds: 1})")
     before = graph.snapshot()

@@ -335,7 +335,7 @@ def test_storing_a_ranking_anew_sends_few_queries_and_none_twice(graph, hin, que
     queries.clear()
     assert hin.rank("APA", alpha=0.5).write("x").changed
     sent = [(text, repr(parameters)) for text, parameters in queries]
-    assert len(sent) <= 14
+    assert len(sent) <= 14, sent
     assert len(set(sent)) == len(sent)
 
 

@@ -14,7 +14,8 @@ def stored_numbers(module_graph, hin):
     """Store a clustering, swap its two numbers in the graph, and return each node's stored number."""
     module_graph.with_library()
     hin.cluster(k=2, starts=1).write("c")
-    module_graph.run("MATCH (n) WHERE n.c IS NOT NULL SET n.c = 1 - n.c, n.c_membership = reverse(n.c_membership)")
+    swap = "n.c = 1 - n.c, n.c_membership = [n.c_membership[1], n.c_membership[0]]"
+    module_graph.run(f"MATCH (n) WHERE n.c IS NOT NULL SET {swap}")
     return module_graph.scores("c")
 
 
