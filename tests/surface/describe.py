@@ -61,7 +61,7 @@ PREDICTING_CALLS = [
     ("evaluate predict WROTE", lambda hin: hin.evaluate_predict("WROTE")),
     ("evaluate predict Paper.topic", lambda hin: hin.evaluate_predict("Paper.topic")),
 ]
-# These run last, on the same graph, with each paper in one of two tenants.
+# These run last, on the same graph, with each author and paper in one of two tenants.
 VIEW_CALLS = [
     ("rank APA --per tenant --write each", lambda hin: hin.rank("APA", per="tenant")),
     ("similar APA --per tenant", lambda hin: hin.similar("APA", per="tenant")),
@@ -76,7 +76,7 @@ VIEW_CALLS = [
     ("refresh each --stale", lambda hin: hin.refresh("each", stale=True)),
 ]
 TENANTS = """
-MATCH (p:Paper) SET p.tenant = CASE WHEN p.topic IS NULL THEN 'old' ELSE 'new' END
+MATCH (a:Author)-[:WROTE]->(p) SET p.tenant = CASE WHEN p.topic IS NULL THEN 'old' ELSE 'new' END, a.tenant = p.tenant
 WITH p WHERE p.topic IN ['term 0', 'term 1'] SET p.topic = 'rare'
 """
 TOPICS = "MATCH (p:Paper)-[:ABOUT]->(t) WHERE t.name STARTS WITH 'term' SET p.topic = t.name"

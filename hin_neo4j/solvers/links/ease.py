@@ -147,6 +147,6 @@ def _positive_definite_inverse(matrix: Block) -> Block:
     with single_threaded_blas():  # or the last digits would follow the number of cores
         # The transpose is the same matrix in LAPACK's order, so nothing is copied.
         upper, _ = dpotri(cholesky(matrix.T, overwrite_a=True, check_finite=False), overwrite_c=True)
-    inverse = np.add(upper, upper.T, order="C")
+    inverse: Block = np.add(upper, upper.T, order="C")
     np.fill_diagonal(inverse, upper.diagonal())
     return inverse

@@ -105,7 +105,7 @@ def without_hubs(
             factor = csr_array(diagonal(1.0 * ~is_hub) @ factor)
             if tail:
                 factor = hstack([factor, diagonal(1.0 * is_hub)[:, hubs]], format="csr")
-                passing = [block_diag([inner, eye_array(len(hubs))], format="csr") for inner in tail[:-1]]
+                passing = [csr_array(block_diag([inner, eye_array(len(hubs))])) for inner in tail[:-1]]
                 tail = [*passing, vstack([tail[-1], shortcuts[hubs]], format="csr")]
             else:
                 factor = _either(factor, shortcuts)

@@ -134,8 +134,11 @@ class LinkScorer(Scorer):
         terms = vstack([*self._contributions(rows), csr_array((0, self.shape[1]))], format="csr")
         if np.isnan(terms.data).any():  # it compares as no score at all, and would give an empty list
             raise UsageError(NOT_A_NUMBER)
-        by_target = map(writable, (self.prior, self.unsupported_score, self._is_listed, self._popular))
-        best = top_of_terms(views(terms), views(take_rows(self._known, rows)), *by_target, k)
+        prior, unsupported = writable(self.prior), writable(self.unsupported_score)
+        known = views(take_rows(self._known, rows))
+        best = top_of_terms(
+            views(terms), known, prior, unsupported, writable(self._is_listed), writable(self._popular), k
+        )
         return TopPairs.from_padded(rows, *best)
 
     def blocks(self, rows: Indices, k: int, budget: Budget) -> list[Indices]:

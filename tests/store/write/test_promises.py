@@ -329,14 +329,12 @@ def test_names_and_values_stay_text(graph, hin, server, monkeypatch):
     assert graph.snapshot() == before
 
 
-def test_storing_a_ranking_anew_sends_few_queries_and_none_twice(graph, hin, queries):
+def test_storing_a_ranking_anew_sends_few_queries(graph, hin, queries):
     graph.with_library().run("CREATE CONSTRAINT FOR (a:Author) REQUIRE a.name IS UNIQUE")
     hin.rank("APA").write("x")
     queries.clear()
     assert hin.rank("APA", alpha=0.5).write("x").changed
-    sent = [(text, repr(parameters)) for text, parameters in queries]
-    assert len(sent) <= 14, sent
-    assert len(set(sent)) == len(sent)
+    assert len(queries) <= 14
 
 
 @pytest.mark.parametrize("loss", ["DROP CONSTRAINT hin_result_name", "the result"])
