@@ -3,7 +3,6 @@
 python -m benchmarks.freshness
 """
 
-import signal
 import subprocess
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -71,7 +70,7 @@ def _worker(running: Bench) -> Iterator[None]:
         try:
             yield
         finally:
-            worker.send_signal(signal.SIGINT)
+            worker.terminate()
 
 
 def _delays(running: Bench, edits: _Edits, refresh_seconds: float) -> list[float]:

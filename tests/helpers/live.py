@@ -5,7 +5,6 @@ import http.client
 import io
 import json
 import re
-import signal
 import subprocess
 import tempfile
 import time
@@ -86,7 +85,7 @@ def worker_process(environment, *arguments):
                     time.sleep(0.05)
                 yield process, Client(found[1]), log
             finally:
-                process.send_signal(signal.SIGINT)
+                process.terminate()
                 try:
                     process.wait(20)
                 finally:

@@ -5,8 +5,10 @@ import re
 
 import pytest
 
+from hin_neo4j import UsageError
 from hin_neo4j.admin.job import Job
 from hin_neo4j.methods import METHODS
+from hin_neo4j.store.read import kept_nodes
 
 # The conditions, and Cypher that deletes the relationships `r` and the nodes `n` which fail them.
 VIEWS = {
@@ -97,12 +99,51 @@ def rounded(rows):
 
 
 @pytest.mark.parametrize(("seed", "view"), list(enumerate(VIEWS)))
-def test_the_answer_is_that_of_the_graph_without_those_parts(graph, hin, seed, view):
+def test_the_answer_is_that_of_the_graph_without_those_parts(graph, hin, seed, view, monkeypatch):
     where, failing_relationship, failing_node = VIEWS[view]
     fill_shop(graph, seed)
     filtered = answers(hin, where)
+    monkeypatch.setattr(kept_nodes, "LARGE_HOP", 0)
+    monkeypatch.setattr(kept_nodes, "_MOST_NODES", 0)
+    filtered_in_client = answers(hin, where)
     assert graph.value(f"MATCH ()-[r]->() WHERE {failing_relationship} DELETE r RETURN count(*)") > 20
     assert graph.value(f"MATCH (n) WHERE {failing_node} DETACH DELETE n RETURN count(*)") > 70
     for name, rows in answers(hin, []).items():
         assert rows, name
         assert rounded(filtered[name]) == rounded(rows), name
+        assert rounded(filtered_in_client[name]) == rounded(rows), name
+
+
+@pytest.fixture
+def one_tenant(graph, monkeypatch):
+    """Return the library with one tenant on every node. Its hops count as large, and its labels are sampled first."""
+    monkeypatch.setattr(kept_nodes, "LARGE_HOP", 0)
+    monkeypatch.setattr(kept_nodes, "_SAMPLED_FROM", 0)
+    monkeypatch.setattr(kept_nodes, "_SAMPLE", 2)
+    graph.with_library().run("MATCH (n) SET n.tenant = 'a'")
+    return graph
+
+
+def test_filtering_in_the_client_keeps_the_checks(one_tenant, hin):
+    assert hin.rank("APA", where='*.tenant = "a"').notes == []
+    one_tenant.run("MATCH (a:Author {name: 'Loner'}) REMOVE a.tenant")
+    assert any("some lack it" in note for note in hin.rank("APA", where='*.tenant = "a"').notes)
+    one_tenant.run("MATCH (a:Author {name: 'Loner'}) SET a.tenant = 1")
+    with pytest.raises(UsageError, match="of another kind"):
+        hin.rank("APA", where='*.tenant = "a"')
+
+
+def test_another_tenants_node_that_is_created_after_the_scan_stays_out(one_tenant, hin, monkeypatch):
+    at_ends, scans = kept_nodes.KeptNodes.at_ends, []
+
+    def overtaken(self, hop):
+        scans.append(at_ends(self, hop))
+        one_tenant.run(
+            "MATCH (p:Paper) MERGE (a:Author {name: 'Eve', tenant: 'b'}) MERGE (a)-[:WROTE {share: -1}]->(p)"
+        )
+        return scans[-1]
+
+    monkeypatch.setattr(kept_nodes.KeptNodes, "at_ends", overtaken)
+    ranking = hin.rank("APA", where='*.tenant = "a"', weight="WROTE.share")
+    assert scans[0] is not None
+    assert {row.name for row in ranking.rows} == {"Ann", "Bob", "Cy", "Di"}

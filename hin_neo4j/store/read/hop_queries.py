@@ -1,6 +1,7 @@
 """Builds the query for one hop, and turns its rows into arrays."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from hin_neo4j.paths.model import Hop
 from hin_neo4j.store.connection.cypher import CHUNK, Query, collected, in_chunks, quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
+from hin_neo4j.store.read.kept_nodes import KeptNodes
 from hin_neo4j.store.read.network import Edges
 from hin_neo4j.store.read.weights.expressions import (
     as_number,
@@ -39,6 +41,14 @@ class HopQueries:
         self._tx = tx
         self._schema = schema
         self._id = tx.ids.function
+        self.kept_nodes = KeptNodes(tx, schema)
+
+    def whole_chunks(self, hop: Hop, keys: Sequence[ValueKey] = ()) -> Iterator[tuple[Edges, list[list[Any]]]]:
+        """Yield all of a hop's relationships, as `chunks` does."""
+        kept = self.kept_nodes.at_ends(hop)
+        if kept is None:
+            return self.chunks(hop, self.whole(hop, keys), keys)
+        return self.chunks(hop, HopQueries(self._tx, self._schema.with_all_nodes()).whole(hop, keys), keys, kept)
 
     def whole(self, hop: Hop, further: Sequence[ValueKey] = ()) -> Query:
         """Return the query for all of a hop's relationships, in chunks.
@@ -88,7 +98,9 @@ class HopQueries:
         """Rank an end to start from. A condition may use an index, and low degrees bound a chunk of whole nodes."""
         degree = size / max(self._schema.node_bound(place.label), 1)
         view = self._schema.resolved_view
-        is_narrowed = place.where or any(clause.label == view.real_label(place.label) for clause in view.filter.clauses)
+        is_narrowed = place.where or any(
+            clause.label for clause in view.filter.clauses_about(view.real_label(place.label))
+        )
         return not (is_narrowed and degree <= _SMALL_DEGREE), degree
 
     def _target_pattern(self, formatter: ViewFormatter, hop: Hop, variable: str) -> str:
@@ -110,13 +122,23 @@ class HopQueries:
             return relationship_time(formatter, self._schema.resolved_view, key)
         return formatter.type_of("r") if key is None else f"coalesce(r.{quote(key)}, [])"
 
-    def chunks(self, hop: Hop, query: Query, keys: Sequence[ValueKey] = ()) -> Iterator[tuple[Edges, list[list[Any]]]]:
-        """Run a hop's query, and yield each chunk's relationships with a column for each of its further `keys`."""
+    def chunks(
+        self, hop: Hop, query: Query, keys: Sequence[ValueKey] = (), kept: tuple[Ids, Ids] | None = None
+    ) -> Iterator[tuple[Edges, list[list[Any]]]]:
+        """Run a hop's query, and yield each chunk's relationships with a column for each of its further `keys`.
+
+        With `kept`, only the relationships between those sources and targets count.
+        """
         for sources, targets, *further in self._tx.stream(query.text, query.parameters):
             weights = np.array(further.pop(0), np.float64) if hop.relation.stored_weights else None
-            if weights is not None and not are_usable_weights(weights):
-                raise self.offenders().of_relationship_weights(hop)
             edges = Edges(self._tx.ids.encode(sources), self._tx.ids.encode(targets), weights)
             del sources[:], targets[:]  # five times the arrays' size, and the driver holds them until the next arrive
+            if kept is not None:
+                is_kept = np.isin(edges.sources, kept[0]) & np.isin(edges.targets, kept[1])
+                if not is_kept.all():
+                    edges = edges.take(is_kept)
+                    further = [list(compress(values, is_kept.tolist())) for values in further]
+            if edges.weights is not None and not are_usable_weights(edges.weights):
+                raise self.offenders().of_relationship_weights(hop)
             columns = zip(keys, further, strict=True)
             yield edges, [with_texts_parsed(values) if isinstance(key, Weight) else values for key, values in columns]

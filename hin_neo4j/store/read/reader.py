@@ -211,6 +211,7 @@ class GraphReader:
         self.log.digest_terms |= table.terms()
 
     def _weighted_chunks(self, hop: Hop, keys: Sequence[ValueKey]) -> Generator[Chunk, None, None]:
+        self.queries.kept_nodes.at_ends(hop)  # first, since its scans may spare those of the check
         self.check(hop)
         properties = [key for key in keys if isinstance(key, str)]
         self.log.relationship_properties.update(product(hop.relation.types, properties))
@@ -229,11 +230,10 @@ class GraphReader:
 
     def _stream(self, hop: Hop, keys: Sequence[ValueKey]) -> Generator[Chunk, None, None]:
         """Stream a hop of one step as it is stored: without half-lives, or weights on nodes."""
-        query = self.queries.whole(hop, keys)
         description = f"Reading {'|'.join(hop.relation.types)}"
         unread = self.schema.hop_bound(hop)
         with progress.step(description, unread, "A condition would narrow it.") as advance:
-            for edges, values in self.queries.chunks(hop, query, keys):
+            for edges, values in self.queries.whole_chunks(hop, keys):
                 advance(len(edges))
                 self.log.bytes += BYTES_PER_RELATIONSHIP * len(edges)
                 unread -= len(edges)
@@ -256,7 +256,7 @@ class GraphReader:
     def _check_value_types(self, owner: Place | Relation) -> None:
         if owner not in self._value_type_notes:
             self._value_type_notes[owner] = check_value_types(self.schema, owner)
-            if isinstance(owner, Place):
+            if isinstance(owner, Place) and not self.queries.kept_nodes.needs_no_check(owner.label):
                 self._value_type_notes[owner] += self.schema.check_where(owner)
         # Each time, since a cached step must hold its notes even if an earlier step met the same condition.
         self.notes += [note for note in self._value_type_notes[owner] if note not in self.notes]

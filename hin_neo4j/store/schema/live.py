@@ -41,7 +41,7 @@ from hin_neo4j.store.schema.scan import LinkCount, SchemaScan
 from hin_neo4j.store.schema.sizes import Sizes
 from hin_neo4j.store.schema.types_between import types_between
 from hin_neo4j.store.schema.view import View
-from hin_neo4j.store.schema.where.filter import Filter
+from hin_neo4j.store.schema.where.filter import Filter, RelationshipFilter
 from hin_neo4j.store.schema.where.resolve import resolve_filter
 
 
@@ -95,6 +95,13 @@ class LiveSchema(Sizes, Schema):
         """Return the same database's schema through another view."""
         is_same = view == self.view and view.is_replay == self.is_replay  # views are equal whatever `is_replay` is
         return self if is_same else LiveSchema(self.tx, view, catalog=self._catalog)
+
+    def with_all_nodes(self) -> "LiveSchema":
+        """Return a copy whose queries test only relationships for `--where`, for a caller that filters the nodes."""
+        widened = copy(self)
+        widened.resolved_view = copy(self.resolved_view)
+        widened.resolved_view.filter = RelationshipFilter(self.resolved_view.filter.clauses)
+        return widened
 
     def as_recorded(self, record: Record) -> "LiveSchema":
         """Return the schema through a stored result's view, or through none if that no longer fits the graph."""

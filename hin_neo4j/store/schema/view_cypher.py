@@ -3,7 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from hin_neo4j.paths.elements import ANY, Condition, Direction, HasLabel, Neighbour, Place, Relation
+from hin_neo4j.paths.elements import (
+    ANY,
+    Comparison,
+    Condition,
+    Direction,
+    HasLabel,
+    Junction,
+    Neighbour,
+    Place,
+    Relation,
+)
 from hin_neo4j.store.connection.cypher import CypherFormatter, quote
 from hin_neo4j.store.schema.resolved_view import PropertyKind, ResolvedView
 
@@ -30,7 +40,10 @@ class ViewFormatter(CypherFormatter):
             return self._without_view().condition(condition, variable)
         if isinstance(condition, HasLabel) and (kind := self._view.labels.get(condition.label)):
             return f"({variable}:{quote(kind.owner)} AND {self.condition(kind.test, variable)})"
-        return super().condition(condition, variable)
+        text = super().condition(condition, variable)
+        # The planner would scan the label once for each side of this OR, and no index can answer IS NULL. It does not
+        # look into a function, and this one changes no value.
+        return f"coalesce({text})" if _allows_missing(condition) else text
 
     def every(self, owner: Place | Relation) -> str:
         """Return the pattern that binds `x` to every node of the label, or relationship of the types."""
@@ -89,3 +102,10 @@ class ViewFormatter(CypherFormatter):
             }
             found.append((quote(owner), f"${parameter}[toStringOrNull({variable}.{quote(key)})]"))
         return found
+
+
+def _allows_missing(condition: Condition) -> bool:
+    """Return whether the condition is an OR that a missing property meets, as those of `--where '*.…'` are."""
+    if not (isinstance(condition, Junction) and condition.operator == "OR"):
+        return False
+    return any(isinstance(term, Comparison) and term.operator == "IS NULL" for term in condition.terms)

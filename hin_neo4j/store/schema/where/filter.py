@@ -71,6 +71,16 @@ class Filter:
         return (clause for clause in self.clauses if clause.is_star or clause.label == label)
 
 
+class RelationshipFilter(Filter):
+    """The same clauses, as far as they test relationships. It keeps every node."""
+
+    def on_nodes(self, label: str) -> Condition | None:
+        return None
+
+    def clauses_about(self, label: str) -> Iterator[Clause]:
+        return iter(())
+
+
 def _unless_missing(condition: Condition, *, on_nodes: bool, negated: bool = False) -> Condition | None:
     """Return a `*` condition, or its negation, such that whatever lacks a compared property passes that test.
 
