@@ -172,7 +172,9 @@ def plain_chances(dense, source, target):
 
 
 @seeds
-def test_the_search_finds_every_path_between_two_nodes_with_its_chance(seed):
+@pytest.mark.parametrize("dense_terms", [0, 10**9])
+def test_the_search_finds_every_path_between_two_nodes_with_its_chance(seed, dense_terms, monkeypatch):
+    monkeypatch.setattr(search, "_DENSE_TERMS", dense_terms)
     problem, dense = one_label(seed)
     expected = plain_chances(dense, 1, 2)
     assert len(expected) > 30

@@ -25,6 +25,7 @@ FALLBACK_WEIGHT = 0.01
 _MANY_SOURCES = 200  # for these, merging small factors pays
 FEW_SOURCES = 16  # for these, finding out how far they reach takes longer than scoring them
 _BLOCK_ENTRIES = 4_000_000
+_BLOCKS = 8  # at least, to keep the threads busy
 _BYTES_PER_ENTRY = 48  # as a value, as a contribution, as stacked, and on the way there
 
 
@@ -150,7 +151,8 @@ class LinkScorer(Scorer):
         entries = self._entries[rows] + k
         budget.require(2 * thread_count() * _BYTES_PER_ENTRY * entries.max(), "One source on each thread")
         # Each block sets up arrays as long as the targets, so a small one would waste its time.
-        return split(rows, entries, min(max(_BLOCK_ENTRIES, 4 * self._widest), entries_that_fit))
+        preferred_size = max(min(_BLOCK_ENTRIES, entries.sum() / _BLOCKS), 4 * self._widest)
+        return split(rows, entries, min(preferred_size, entries_that_fit))
 
     @cached_property
     def _entries(self) -> Vector:

@@ -15,7 +15,7 @@ and is at most two longer than the predicted one.
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -24,6 +24,7 @@ from hin_neo4j.solvers.layers import AGAINST, ALONG, EITHER_WAY, LayeredGraph, L
 from hin_neo4j.solvers.links.problem import HiddenLinks, LinkProblem, reversed_steps
 from hin_neo4j.solvers.matrices import (
     Indices,
+    Mask,
     Vector,
     gather_ranges,
     number_rows,
@@ -37,6 +38,7 @@ MAX_PATHS = 40
 MAX_MOVES = 3
 _MAX_WALKS = 20_000  # from one end of one link; past this, the neighbours of hubs are sampled
 _BYTES_PER_ENTRY = 48  # while they are sorted
+_DENSE_TERMS = 1_000_000
 _MAX_JOINS = 5000  # paths that count for one link
 
 
@@ -49,7 +51,10 @@ class _Walks(NamedTuple):
 
     def avoiding(self, nodes: tuple[int, int]) -> "_Walks":
         """Return the walks that end at neither of these nodes."""
-        kept = (self.ends != nodes[0]) & (self.ends != nodes[1])
+        return self.take((self.ends != nodes[0]) & (self.ends != nodes[1]))
+
+    def take(self, kept: Mask) -> "_Walks":
+        """Return only these walks."""
         return _Walks(self.paths[kept], self.ends[kept], self.chances[kept])
 
 
@@ -206,18 +211,25 @@ def _halves(length: int) -> tuple[int, int]:
 
 def _meetings(from_source: _Walks, from_target: _Walks, length: int) -> Joins:
     """Return the paths whose two halves end at common nodes."""
-    common = np.intersect1d(from_source.ends, from_target.ends)
-    if not len(common):
+    from_source = from_source.take(np.isin(from_source.ends, from_target.ends))
+    if not len(from_source.ends):
         return Joins(np.empty((3, 0), np.int64), np.empty(0))
+    from_target = from_target.take(np.isin(from_target.ends, from_source.ends))
 
-    def by_path(walks: _Walks) -> tuple[Indices, csr_array]:
-        meets = np.isin(walks.ends, common)
-        paths, rows = np.unique(walks.paths[meets], return_inverse=True)
-        columns = np.searchsorted(common, walks.ends[meets])
-        return paths, csr_array((walks.chances[meets], (rows, columns)), shape=(len(paths), len(common)))
+    # Each side is a matrix of chances, with a row for each half of a path and a column for each common node.
+    common, first_columns = np.unique(from_source.ends, return_inverse=True)
+    second_columns = np.searchsorted(common, from_target.ends)
+    first_halves, first_rows = np.unique(from_source.paths, return_inverse=True)
+    second_halves, second_rows = np.unique(from_target.paths, return_inverse=True)
+    is_small = len(first_halves) * len(second_halves) * len(common) <= _DENSE_TERMS
 
-    first_halves, first_chances = by_path(from_source)
-    second_halves, second_chances = by_path(from_target)
-    joined = (first_chances @ second_chances.T).tocoo()
-    codes = np.array([np.full(joined.nnz, length), first_halves[joined.row], second_halves[joined.col]])
-    return Joins(codes, joined.data)
+    def matrix(walks: _Walks, rows: Indices, columns: Indices, height: int) -> Any:
+        if is_small:  # then making a sparse matrix would take longer than the whole product
+            return np.bincount(rows * len(common) + columns, walks.chances, height * len(common)).reshape(height, -1)
+        return csr_array((walks.chances, (rows, columns)), shape=(height, len(common)))
+
+    first = matrix(from_source, first_rows, first_columns, len(first_halves))
+    joined = first @ matrix(from_target, second_rows, second_columns, len(second_halves)).T
+    rows, columns = joined.nonzero()
+    codes = np.array([np.full(len(rows), length), first_halves[rows], second_halves[columns]])
+    return Joins(codes, joined[rows, columns] if is_small else joined.data[joined.data != 0])

@@ -14,7 +14,7 @@ from hin_neo4j.errors import UsageError, counted
 from hin_neo4j.solvers.blocks import side_by_side
 from hin_neo4j.solvers.layers import Steps
 from hin_neo4j.solvers.links.builder import ChainBuilder
-from hin_neo4j.solvers.links.features import DAMPINGS, Feature, WalkFeature, candidate_features, complexity
+from hin_neo4j.solvers.links.features import DAMPINGS, Feature, WalkFeature, candidate_features, complexity, regressions
 from hin_neo4j.solvers.links.fitting import FeatureFit, distinct_columns, fit_weights, prune
 from hin_neo4j.solvers.links.problem import HiddenLinks, LinkProblem
 from hin_neo4j.solvers.links.scoring import FALLBACK_WEIGHT, LinkModel, LinkScorer, ModelTerm
@@ -66,14 +66,23 @@ def learn_links(
         samples = sample_links(problem, link_splits(problem, random(_SPLITS)), random(_LINKS))
         _require_enough(samples)
         is_test = _test_links(problem, samples)
+        # The factors of a training graph serve the training set, and then the test.
+        cached_builders = problem.budget.room // _ROOM_PER_BUILDER
+        builder_for = lru_cache(max(cached_builders, 1))(ChainBuilder)
+
+        def search() -> list[Steps]:
+            return find_paths(_take(samples, ~is_test), random(_SEARCH))
+
+        def fit_regressions() -> None:  # they need no path, and the search keeps only one core busy
+            for sample in samples[:cached_builders]:
+                builder_for(sample.training).build_all(regressions(problem), sample.sources)
+
         with progress.step("Looking for paths"):
-            found = find_paths(_take(samples, ~is_test), random(_SEARCH))
+            found, _ = side_by_side(search, fit_regressions, at_once=True)
         paths = list(dict.fromkeys(map(canonical, found)))
 
         features = candidate_features(problem, paths)
         guides = [WalkFeature(steps, DAMPINGS[-1]) for steps in paths[:_GUIDES]]
-        # The test needs the factors of the training graphs again.
-        builder_for = lru_cache(max(problem.budget.room // _ROOM_PER_BUILDER, 1))(ChainBuilder)
         training_set = build_training_set(problem, samples, features, guides, random(_NEGATIVES), builder_for)
         link_count = len(training_set.queries)
         short_of_memory = link_count < len(is_test)
