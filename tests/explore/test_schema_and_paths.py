@@ -3,7 +3,7 @@
 import pytest
 
 from hin_neo4j.store.schema import scan
-from tests.helpers.graph import scores_of
+from tests.helpers.graph import on_users_data, scores_of
 
 
 @pytest.fixture(params=["scanned", "large"])
@@ -66,7 +66,7 @@ def test_a_large_tidy_graph_is_counted_exactly_without_a_scan(graph, hin, querie
     assert {row for row in found if row[1] not in inexact} == {row for row in expected if row[1] not in inexact}
     assert sampled == (size == "large")  # three relationships cannot show the three labels that ABOUT leaves
     if size == "large":
-        plans = [(query, graph.plan(query, **parameters)) for query, parameters in queries]
+        plans = [(query, graph.plan(query, **parameters)) for query, parameters in on_users_data(queries)]
         assert plans
         assert [query for query, plan in plans if "Scan" in str(plan) and "Limit" not in plan] == []
 

@@ -34,6 +34,11 @@ def ticked(name):
     return "`" + name.replace("`", "``") + "`"
 
 
+def on_users_data(queries):
+    """Return these queries and their parameters, without those that match nothing but the records of results."""
+    return [sent for sent in queries if "MATCH" in sent[0].replace("MATCH (r:HinResult)", "")]
+
+
 def in_cypher(name):
     """Return the name in backticks, as Cypher quotes it."""
     return ticked(name.replace("\\", "\\u005C"))

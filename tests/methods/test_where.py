@@ -8,7 +8,7 @@ import pytest
 from hin_neo4j import UsageError
 from hin_neo4j.admin.job import Job
 from hin_neo4j.methods import METHODS
-from hin_neo4j.store.read import kept_nodes
+from hin_neo4j.store.nodes import kept_nodes
 
 # The conditions, and Cypher that deletes the relationships `r` and the nodes `n` which fail them.
 VIEWS = {

@@ -11,7 +11,7 @@ from hin_neo4j.paths.model import Hop
 from hin_neo4j.store.connection.cypher import CHUNK, Query, collected, in_chunks, quote
 from hin_neo4j.store.connection.database import Transaction
 from hin_neo4j.store.connection.ids import Ids
-from hin_neo4j.store.read.kept_nodes import KeptNodes
+from hin_neo4j.store.nodes.kept_nodes import KeptNodes
 from hin_neo4j.store.read.network import Edges
 from hin_neo4j.store.read.weights.expressions import (
     as_number,

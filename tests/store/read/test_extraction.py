@@ -15,7 +15,7 @@ from hin_neo4j.store.read import hop_queries
 from hin_neo4j.store.read.reader import GraphReader
 from hin_neo4j.store.schema.live import LiveSchema
 from hin_neo4j.support.memory import Budget
-from tests.helpers.graph import scores_of
+from tests.helpers.graph import on_users_data, scores_of
 
 NODES = 24
 # --weight, --half-life, and the factor in Cypher that they give each relationship and each node.
@@ -145,8 +145,8 @@ def test_a_hop_and_its_reverse_are_read_once_with_values_as_parameters(graph, hi
 def test_resolving_a_path_scans_nothing(graph, hin, queries):
     graph.with_library()
     hin._session.database.read(lambda tx: resolve('APCPA|P.area="DM" && C="KDD"', LiveSchema(tx)))
-    assert queries
-    for query, parameters in queries:
+    assert on_users_data(queries)
+    for query, parameters in on_users_data(queries):
         operators = graph.plan(query, **parameters)
         assert "Limit" in operators or not any("Scan" in name or "Expand" in name for name in operators), query
 

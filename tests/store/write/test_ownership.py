@@ -128,8 +128,8 @@ def test_of_two_results_with_colliding_names_at_once_one_is_refused(graph, hin, 
     both_checked = threading.Barrier(2)
     plan = writer._Writer._plan
 
-    def planning(self, tx, record):
-        planned = plan(self, tx, record)
+    def planning(self, *arguments):
+        planned = plan(self, *arguments)
         with suppress(threading.BrokenBarrierError):
             both_checked.wait(2)  # which only a writer that was not kept out can join
         return planned
