@@ -65,7 +65,7 @@ def generated(bibliography: Bibliography) -> Iterator[Bench]:
             yield bench
 
 
-def measure(relationships: int, warm_runs: int, jobs: Jobs = JOBS) -> dict[str, dict[str, float]]:
+def measure(relationships: int, warm_runs: int) -> dict[str, dict[str, float]]:
     with generated(of_size(relationships)) as bench:
         for _ in range(warm_runs):  # for the page cache and Java's compiler
             bench.hin.rank("APTPA")
@@ -74,7 +74,7 @@ def measure(relationships: int, warm_runs: int, jobs: Jobs = JOBS) -> dict[str, 
             "all": bench.graph.value("RETURN COUNT { ()-->() }"),
             "authors": bench.graph.value("RETURN COUNT { (:Author) }"),
         }
-        others = {name: bench.alone(method, *paths, **options) for name, (method, paths, options) in jobs.items()}
+        others = {name: bench.alone(method, *paths, **options) for name, (method, paths, options) in JOBS.items()}
     return {RANK: stored} | others
 
 

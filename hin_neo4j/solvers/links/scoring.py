@@ -39,7 +39,7 @@ class ModelTerm:
 
     def contribution(self, values: Block) -> Block:
         """Return β log(1 + f / m) for these values of the feature."""
-        return self.weight * np.log(1 + values / self.scale)  # log1p takes thrice the time
+        return self.weight * np.log(1 + values / self.scale)  # a tiny f need not keep the digits that log1p would
 
 
 @dataclass(frozen=True)
