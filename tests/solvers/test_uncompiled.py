@@ -8,6 +8,7 @@ from hin_neo4j.solvers import kernel_choice, uncompiled
 from hin_neo4j.solvers.hetesim import hetesim
 from hin_neo4j.solvers.pathrank import Guide, pathrank
 from hin_neo4j.solvers.pathsim import pathsim
+from hin_neo4j.solvers.product import ProductScorer
 
 seeds = pytest.mark.parametrize("seed", range(4))
 
@@ -31,6 +32,22 @@ def test_a_product(seed):
     first, second = links(random, 25, 30), links(random, 30, 6)
     assert_same_lists(pathsim([first, second, second.T, first.T]), itself=np.arange(25))
     assert_same_lists(hetesim([first, second]), only=links(random, 25, 6) + np.eye(25, 6))
+
+
+@seeds
+@pytest.mark.parametrize("density", [0.02, 0.3, 1])
+@pytest.mark.parametrize("levels", [2, 10**6], ids=["many ties", "few ties"])
+def test_long_rows_whose_best_are_found_by_groups(seed, density, levels):
+    random = np.random.default_rng(seed)
+    right = (random.random((20, 333)) < density) * random.integers(1, levels + 1, (20, 333))
+    assert_same_lists(hetesim([np.eye(3, 20) + links(random, 3, 20), right]))
+    assert_same_lists(ProductScorer.plain([csr_array(np.ones((3, 20))), csr_array(right * 1.0)]))
+
+
+def test_a_long_row_with_fewer_scores_than_places():
+    right = np.zeros((30, 200))
+    right[:, [7, 39]] = 1  # the work is that of a full row, and the two share a group
+    assert_same_lists(ProductScorer.plain([csr_array(np.ones((3, 30))), csr_array(right)]))
 
 
 @seeds

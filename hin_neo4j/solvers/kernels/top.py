@@ -11,6 +11,7 @@ import numpy as np
 from hin_neo4j.solvers.kernels import Array, Sparse, kernel
 
 _JUST_BELOW = 1 - 1e-11
+_GROUPS_PER_PLACE = 8
 
 
 @kernel
@@ -77,6 +78,37 @@ def top_of_dense(block: Array, k: int) -> tuple[Array, Array]:
 
 
 @kernel
+def _top_by_groups(row: Array, maxima: Array, scores: Array, targets: Array) -> None:
+    """Fill an empty heap with the row's best entries, and sort it. It offers hardly any entry that will not stay.
+
+    Target t is in group t % len(maxima). k groups have an entry as high as the kth of the groups' maxima, so that is
+    a floor for the k best.
+    """
+    maxima[:] = 0
+    for first in range(0, len(row), len(maxima)):
+        members = row[first : first + len(maxima)]
+        for group in range(len(members)):
+            maxima[group] = members[group] if members[group] > maxima[group] else maxima[group]
+
+    # Positive floats sort as their bits do. The floor's leading bits are found one by one, without a branch to miss.
+    bits, floor_bits = maxima.view(np.int64), 0
+    for bit in range(62, 42, -1):
+        trial, reaching = floor_bits | 1 << bit, 0
+        for group in range(len(bits)):
+            reaching += bits[group] >= trial
+        floor_bits = trial if reaching >= len(scores) else floor_bits
+
+    size, floor = 0, float(np.int64(floor_bits).view(np.float64)) * _JUST_BELOW
+    for group in range(len(maxima)):
+        if maxima[group] > floor:
+            for target in range(group, len(row), len(maxima)):
+                if row[target] > floor:
+                    size, heap_floor = offer(scores, targets, size, row[target], target)
+                    floor = max(floor, heap_floor)
+    sort_heap(scores, targets, size)
+
+
+@kernel
 def top_of_product(
     left: Sparse, right: Sparse, a: Array, b: Array, u: Array, v: Array, only: Sparse, k: int
 ) -> tuple[Array, Array]:
@@ -91,7 +123,7 @@ def top_of_product(
     right_starts, ends, right_weights = right
     scores, targets = np.zeros((len(a), k)), np.zeros((len(a), k), np.int64)
     sums, everyone = np.zeros(len(u)), np.arange(len(u)).astype(np.uint32)
-    touched = np.empty(len(u), np.uint32)
+    touched, maxima = np.empty(len(u), np.uint32), np.empty(max(min(_GROUPS_PER_PLACE * k, len(u)), 1))
     for row in range(len(a)):
         work = np.int64(0)
         for entry in range(starts[row], starts[row + 1]):
@@ -109,11 +141,19 @@ def top_of_product(
             for at in range(first, last):
                 sums[ends[at]] += weight * right_weights[at]
 
+        a_x, b_x = a[row], b[row]
+        if sweep and len(only[0]) == 1 and len(maxima) < len(u):
+            for at_target in range(len(u)):
+                divisor = a_x * u[at_target] + b_x * v[at_target]
+                sums[at_target] = sums[at_target] / divisor if divisor > 0 else 0.0
+            _top_by_groups(sums, maxima, scores[row], targets[row])
+            sums[:] = 0
+            continue
+
         candidates = everyone if sweep else touched[:count]
         if len(only[0]) > 1:
             candidates = only[1][only[0][row] : only[0][row + 1]]
         size, floor = 0, 0.0
-        a_x, b_x = a[row], b[row]
         for target in candidates:
             divisor = a_x * u[target] + b_x * v[target]
             if sums[target] > floor * divisor and divisor > 0:
