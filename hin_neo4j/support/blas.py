@@ -7,10 +7,12 @@ whole process, and each block of `threadpool_limits` restores the count that it 
 overlap, the second finds the first one's limit, and leaves that in force for good.
 """
 
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 Library = Any  # threadpoolctl's controller of one loaded library
@@ -26,7 +28,8 @@ class _SharedLimit:
 
     def acquire(self, libraries: Sequence[Library]) -> None:
         with self._lock:
-            _on_short_lived_thread(self._apply, libraries)
+            if any(library.filepath not in self._originals for library in libraries):
+                _on_short_lived_thread(self._apply, libraries)
             self._users += 1
 
     def release(self) -> None:
@@ -56,6 +59,14 @@ def _on_short_lived_thread(function: Callable[..., None], *arguments: Any) -> No
 _limit = _SharedLimit()
 
 
+@lru_cache(1)
+def _loaded_libraries(module_count: int) -> Any:
+    """Return threadpoolctl's controller. The search takes milliseconds, and only an import can change its result."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
     """Limit BLAS to one thread, and restore its settings when the last such block in the process ends.
@@ -65,10 +76,8 @@ def single_threaded_blas() -> Iterator[None]:
     Also put this around calls that set such a limit themselves, as scikit-learn's `KMeans` does. They then find
     one thread and restore one thread, which does no harm.
     """
-    from threadpoolctl import ThreadpoolController
-
-    # Every user looks for libraries: SciPy has a BLAS of its own, which may have been loaded since the first came.
-    blas = ThreadpoolController().select(user_api="blas")
+    # Every user asks for the libraries: SciPy has a BLAS of its own, which may have been loaded since the first came.
+    blas = _loaded_libraries(len(sys.modules)).select(user_api="blas")
     _limit.acquire(blas.lib_controllers)
     try:
         # Some builds, such as OpenBLAS on OpenMP, have a count for each thread, which the shared limit does not reach.
