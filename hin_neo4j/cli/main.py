@@ -7,6 +7,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib.util import LazyLoader, find_spec, module_from_spec
 
 from cyclopts import CycloptsError
 
@@ -32,6 +33,7 @@ def main() -> None:
     arguments = [_as_utf8(argument) for argument in sys.argv[1:]]
     if _needs_driver(arguments):
         _import_driver_without_pandas()
+        _defer_numpy_tools()
     sys.exit(run(arguments))
 
 
@@ -93,6 +95,19 @@ def _import_driver_without_pandas() -> None:
     finally:
         for name in hidden:
             del sys.modules[name]
+
+
+def _defer_numpy_tools() -> None:
+    """Load NumPy's Fortran and testing tools only when they are used. SciPy's `from numpy import *` would load them."""
+    import numpy as np
+
+    for name in ("f2py", "testing"):
+        spec = None if f"numpy.{name}" in sys.modules else find_spec(f"numpy.{name}")
+        if spec and spec.loader:
+            spec.loader = LazyLoader(spec.loader)
+            module = sys.modules[spec.name] = module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(np, name, module)
 
 
 def _as_utf8(argument: str) -> str:

@@ -45,6 +45,13 @@ def test_importing_the_commands_loads_nothing_that_few_runs_need():
     assert not modules_loaded_by(code) & rarely_needed
 
 
+def test_numpys_tools_are_loaded_only_when_used():
+    code = "from hin_neo4j.cli.main import _defer_numpy_tools as defer; defer(); import numpy, scipy.sparse"
+    tools = {"numpy.f2py.crackfortran", "numpy.testing._private.utils"}
+    assert not modules_loaded_by(code) & tools
+    assert modules_loaded_by(f"{code}; numpy.testing.assert_equal(1, 1); from numpy.f2py import get_include") >= tools
+
+
 def test_a_command_does_not_import_other_commands(graph, environment):
     loaded = modules_loaded_by_command("schema")
     assert "hin_neo4j.explore.schema" in loaded

@@ -1,10 +1,13 @@
 """Parses a path's text into a syntax tree, with errors that point at the offending character."""
 
+import os
 import re
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
+from pathlib import Path
 from typing import Literal, TypeVar, cast
 
 from lark import Lark, Token, Transformer, UnexpectedInput, UnexpectedToken, v_args
@@ -40,6 +43,10 @@ MAX_LAYER = 8
 MAX_NESTING = 32
 MAX_TERMS = 500
 MAX_LIST = 100_000
+
+# Building the parser's tables takes a tenth of a short command, so they are cached beside the bytecode. Lark's own
+# place for them is the shared temporary folder, from which no pickle should be loaded.
+_TABLES_FOLDER = Path(__file__).with_name("__pycache__")
 
 T = TypeVar("T")
 Reference = tuple[Name, Name | None]  # a subject, and the property after its dot
@@ -108,7 +115,9 @@ def _parse(text: str, rule: str) -> object:
 @cache
 def _parser(rule: str) -> Lark:
     grammar = files("hin_neo4j.paths.parsing").joinpath("grammar.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", start=rule, transformer=_TreeBuilder())
+    file = _TABLES_FOLDER / f"grammar.{rule}.{sys.implementation.cache_tag}.pickle"
+    tables = os.access(_TABLES_FOLDER, os.W_OK) and str(file)
+    return Lark(grammar, parser="lalr", start=rule, transformer=_TreeBuilder(), cache=tables)
 
 
 def _syntax_error(text: str, error: UnexpectedInput) -> PathError:
