@@ -1,5 +1,6 @@
 """The one place that chooses between Cypher's `id()` and `elementId()`. Everywhere else, an id is an int64."""
 
+from array import array
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ class IntegerIds:
 
     def encode(self, values: Sequence[Any]) -> Ids:
         """Return the ids that a query gave as an int64 array."""
-        return np.fromiter(values, np.int64, len(values))
+        return np.frombuffer(array("q", values), np.int64)
 
     def decode(self, ids: Ids) -> list[Any]:
         """Return the ids as a query's parameter takes them."""

@@ -26,6 +26,7 @@ from hin_neo4j.store.read.reader import Cached, Chunk, Derived
 from hin_neo4j.store.records.dependencies import WHOLE_GRAPH
 from hin_neo4j.store.schema.count_store import CountStore
 from hin_neo4j.store.schema.live import LiveSchema
+from hin_neo4j.store.schema.naming import Naming
 from hin_neo4j.store.schema.view import View
 from hin_neo4j.support.memory import Budget
 from hin_neo4j.support.text import folded
@@ -45,6 +46,12 @@ class _QueryKey(CacheKey[list[tuple[Any, ...]]]):
 @dataclass(frozen=True)
 class _CountsKey(CacheKey[dict[str, int]]):
     pass
+
+
+@dataclass(frozen=True)
+class _NamingsKey(CacheKey[dict[str, Naming]]):
+    view: View
+    is_replay: bool
 
 
 @dataclass(frozen=True)
@@ -115,6 +122,7 @@ class InMemoryReader(CachedReader):
         self._ask_if_changed = has_graph_changed
         # Counts are asked for in batches, which differ from run to run, so they are cached one by one.
         self.schema.count_store.known = cache.get_or_compute(_CountsKey(), dict, WHOLE_GRAPH)
+        self.schema.namings = cache.get_or_compute(_NamingsKey(view, view.is_replay), dict, WHOLE_GRAPH)
         # A hop's query leaves out the checks that the counts settle, so it needs today's counts.
         counted_now = copy(self.schema)
         counted_now.count_store = CountStore(server)

@@ -37,16 +37,15 @@ class CountStore:
     def __init__(self, tx: Transaction) -> None:
         self._tx = tx
         self.known: dict[str, int] = {}
-        self._expected: list[str] = []
+        self._expected: tuple[Sequence[str], Sequence[str]] = (), ()  # labels and types
 
     def expect(self, labels: Sequence[str], types: Sequence[str]) -> None:
         """Have the first query bring the totals of all these labels and types too, if they are few.
 
         That spares several round trips, and every command then sends the same query, which is planned once.
         """
-        totals = [*map(nodes, labels), *map(relationships, types)]
-        totals += [pattern for label in labels for pattern in (leaving(label), entering(label))]
-        self._expected = totals if len(totals) <= _MOST_EXPECTED else []
+        if 3 * len(labels) + len(types) <= _MOST_EXPECTED:
+            self._expected = labels, types
 
     def __getitem__(self, pattern: str) -> int:
         self.fetch([pattern])
@@ -56,7 +55,10 @@ class CountStore:
         """Cache the counts of these patterns, in as few queries as is quick."""
         wanted = [pattern for pattern in patterns if pattern not in self.known]
         if wanted:
-            wanted = [pattern for pattern in dict.fromkeys([*self._expected, *wanted]) if pattern not in self.known]
+            labels, types = self._expected
+            totals = [*map(nodes, labels), *map(relationships, types)]
+            totals += [pattern for label in labels for pattern in (leaving(label), entering(label))]
+            wanted = [pattern for pattern in dict.fromkeys([*totals, *wanted]) if pattern not in self.known]
         for part in batches(len(wanted), _PER_QUERY):
             batch = wanted[part]
             query = " UNION ALL ".join(

@@ -84,7 +84,7 @@ class LiveSchema(Sizes, Schema):
         self._all_joining_types: dict[tuple[str, str], set[str]] | None = None  # from one scan of the schema
         self._labels_on: dict[str, list[str]] = {}
         self._first_node_labels: dict[str, list[str]] = {}
-        self._namings: dict[str, Naming] = {}
+        self.namings: dict[str, Naming] = {}  # a cache, by label
 
     @property
     def unfiltered(self) -> "LiveSchema":
@@ -407,9 +407,9 @@ class LiveSchema(Sizes, Schema):
 
     def naming(self, label: str) -> Naming:
         """Return the properties that name and identify a label's nodes."""
-        if label not in self._namings:
-            self._namings[label] = self._choose_naming(label)
-        return self._namings[label]
+        if label not in self.namings:
+            self.namings[label] = self._choose_naming(label)
+        return self.namings[label]
 
     def _choose_naming(self, label: str) -> Naming:
         if isinstance(label, LabelUnion):
