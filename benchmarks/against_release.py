@@ -46,7 +46,7 @@ COMMANDS = {
     "similar APCPA --from 'Christos Faloutsos'": 7,
     "recommend APCP --from 'Christos Faloutsos'": 7,
 }
-# Each is timed once, for all sources, on the graph that is named. The others run on DBLP.
+# Each is timed for all sources, on the graph that is named. The others run on DBLP.
 PREDICTIONS = {"movielens": "RATED", "hetionet": "TREATS_CtD", "shop": "BOUGHT"}
 SHOP_USERS = 2000
 
@@ -130,7 +130,7 @@ def main(release: str = LATEST_RELEASE) -> None:
         for name, subject in PREDICTIONS.items():
             load_shop(running.graph, SHOP_USERS) if name == "shop" else running.load(name)
             job = f"hin.predict({subject!r})"
-            rows += compare({job: 1}, timers, release, warm=1)
+            rows += compare({job: 3}, timers, release, warm=1)
     print(table(RATIO_COLUMNS, rows))
 
 

@@ -18,9 +18,9 @@ _SAFE_EXPONENT = 300  # a product within 2^±300 can still be squared and summed
 
 def row_bounds(factors: Sequence[csr_array]) -> Vector:
     """Return, for each row of the product, the most entries that it can have."""
-    bound = np.ones(factors[-1].shape[1])
-    for factor in reversed(factors):
-        bound = np.minimum(reduce_rows(np.add, factor, bound[factor.indices]), factors[-1].shape[1])
+    bound = np.minimum(np.diff(factors[-1].indptr), float(factors[-1].shape[1]))
+    for factor in reversed(factors[:-1]):
+        bound = np.minimum(with_data(factor, np.ones(len(factor.data))) @ bound, factors[-1].shape[1])
     return bound
 
 

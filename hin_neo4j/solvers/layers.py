@@ -108,7 +108,8 @@ class LayeredGraph:
     def dampers(self, step: LayerStep, damping: float) -> tuple[Vector, Vector]:
         """Return the diagonals of Dr^-w and Dc^-w."""
         matrix = self.matrix(step)
-        return ratio(1.0, matrix.sum(axis=1) ** damping), ratio(1.0, matrix.sum(axis=0) ** damping)
+        row_sums, column_sums = matrix @ np.ones(matrix.shape[1]), np.ones(matrix.shape[0]) @ matrix
+        return ratio(1.0, row_sums**damping), ratio(1.0, column_sums**damping)
 
     def damped(self, step: LayerStep, damping: float) -> csr_array:
         """Return H = Dr^-w A Dc^-w."""

@@ -122,8 +122,10 @@ class PathRank(DenseScorer):
         self._transposed_guides = [
             transposes(min(guide.factors, shortened(guide.factors, 1), key=_count_entries)) for guide in guides
         ]
-        self._guided = np.unique(np.concatenate([np.empty(0, np.int64), *(guide.targets for guide in guides)]))
-        self._unguided = np.setdiff1d(np.arange(walk.shape[0]), self._guided)
+        is_guided = np.zeros(walk.shape[0], np.bool_)
+        for guide in guides:
+            is_guided[guide.targets] = True
+        self._guided, self._unguided = np.flatnonzero(is_guided), np.flatnonzero(~is_guided)
         # What each node returns to the query: its restart, and all that cannot move.
         self.returning = 1 - walk.sum(axis=1)
         for guide in guides:

@@ -63,7 +63,6 @@ class Push(Scorer):
         self._columns = np.full(exact.walk.shape[0], -1, np.int32)  # each node's number as a target, or -1
         self._columns[exact.targets] = np.arange(len(exact.targets))
         self._exact, self.shape = exact, exact.shape
-        self._starts = self._moves.indptr.astype(np.uint64)  # as the kernel takes them, converted once
 
     def asking(self, exact: PathRank) -> Self:
         """Return a scorer for the queries of `exact`, which has the same graph and guides as this one."""
@@ -89,7 +88,7 @@ class Push(Scorer):
         queries = take_rows(self._exact.queries, rows)
         barred = csr_array((len(rows), 1)) if self._exact.barred is None else take_rows(self._exact.barred, rows)
         visits, targets, pushed_totals = top_by_pushing(
-            (writable(self._starts), writable(self._moves.indices).view(np.uint32), writable(self._moves.data)),
+            raw(self._moves),
             writable(self._columns),
             raw(queries),
             raw(barred),

@@ -146,8 +146,9 @@ class Scorer(ABC):
         rows = np.arange(self.shape[0]) if sources is None else np.asarray(sources, np.int64)
         if k < 1 or (len(rows) and not 0 <= rows.min() <= rows.max() < self.shape[0]):
             raise UsageError(f"k must be at least 1, and sources must lie between 0 and {self.shape[0] - 1}.")
-        _, first_occurrences = np.unique(rows, return_index=True)
-        rows = rows[np.sort(first_occurrences)]
+        if len(rows) > 1:
+            _, first_occurrences = np.unique(rows, return_index=True)
+            rows = rows[np.sort(first_occurrences)]
         budget = budget or Budget.of(None)
         spare = 0 if itself is None else 1  # the source itself may be among its best, and is dropped afterwards
         wanted = min(k + spare, self.shape[1])

@@ -42,20 +42,19 @@ def link_ranks(score_blocks: ScoreBlocks, problem: LinkProblem, sources: Indices
 
     `problem` is the one from before the split, so that no other hidden link counts as a negative.
     """
+    from hin_neo4j.solvers.kernels.links import ranks_in_rows
+
     queries, query_of_link = np.unique(sources, return_inverse=True)
-    links_at_once = max(_SCORES_PER_BLOCK // problem.links.shape[1], 1)
     affordable = problem.budget.room // (2 * BYTES_PER_NODE * max(problem.graph.sizes.values()))
-    queries_at_once = int(np.clip(min(affordable, max(links_at_once, 16)), 1, 128))
+    preferred = max(_SCORES_PER_BLOCK // problem.links.shape[1], 16)
     ranks: dict[int, Vector] = defaultdict(lambda: np.zeros(len(sources)))
-    for batch in batches(len(queries), queries_at_once):
+    for batch in batches(len(queries), int(np.clip(min(affordable, preferred), 1, 128))):
         is_negative = (problem.known[queries[batch]].toarray() == 0) & problem.eligible_targets
-        batch_links = np.flatnonzero((query_of_link >= batch.start) & (query_of_link < batch.stop))
+        links = np.flatnonzero((query_of_link >= batch.start) & (query_of_link < batch.stop))
+        rows = query_of_link[links] - batch.start
         for method, block in enumerate(score_blocks(queries[batch])):
-            for chunk in batches(len(batch_links), links_at_once):
-                links = batch_links[chunk]
-                rows = query_of_link[links] - batch.start
-                negatives = np.where(is_negative[rows], block[rows], -np.inf)
-                ranks[method][links] = rank_among(block[rows, targets[links]], negatives)
+            negatives = np.where(is_negative, block, -np.inf)
+            ranks[method][links] = ranks_in_rows(negatives, rows, block[rows, targets[links]])
     return np.array(list(ranks.values()))
 
 

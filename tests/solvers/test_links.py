@@ -116,13 +116,22 @@ def test_few_targets_are_pulled_through_to_the_same_rows():
     )
 
 
-@pytest.mark.parametrize(("shape", "largest"), [((30, 8), 99), ((8, 30), 99), ((30, 20), 6)])
+@pytest.mark.parametrize(("shape", "largest"), [((30, 8), 99), ((8, 30), 99), ((30, 20), 6), ((70, 90), 99)])
 def test_ease_by_targets_by_sources_and_cut_to_the_most_linked(shape, largest):
     x = (np.random.default_rng(0).random(shape) < 0.3) * 1.0
     kept = np.isin(np.arange(shape[1]), np.argsort(-x.sum(0), kind="stable")[:largest])
     ease, expected = Ease(csr_array(x), 3, BUDGET, largest), plain_ease(x * kept, 3)
     np.testing.assert_allclose(ease.scores(csr_array(x)), x @ expected, atol=1e-12)
     np.testing.assert_allclose([ease.column(at) for at in range(shape[1])], expected.T, atol=1e-12)
+
+
+@pytest.mark.parametrize(("shape", "rows"), [((200, 150), 3), ((40, 150), 3), ((40, 150), 900)])
+def test_chosen_columns_of_ease_in_either_order_of_multiplying(shape, rows):
+    random = np.random.default_rng(0)
+    links, x = (random.random(shape) < 0.3) * 1.0, random.random((rows, shape[1])).round()
+    ease, targets = Ease(csr_array(links), 3, BUDGET), random.permutation(shape[1])[:140]
+    found = ease.scores_of(ease.inputs_of(csr_array(x)), targets)
+    np.testing.assert_allclose(found, (x @ plain_ease(links, 3))[:, targets], atol=1e-11)
 
 
 @pytest.mark.parametrize("of_targets", [False, True])
@@ -264,6 +273,23 @@ def test_the_loss_its_gradient_and_its_minimum(q):
     np.testing.assert_allclose(loss.derivatives(beta)[0], approx_fprime(beta, plain), atol=1e-3)
     best = minimize(plain, beta, bounds=[(None, None), *[(0, None)] * 3])
     assert plain(fit_weights(found, all_links, q, unweighted(found)).weights) == pytest.approx(best.fun, rel=1e-4)
+
+
+@pytest.mark.parametrize("step", [1, 3], ids=["all columns", "a copy of some"])
+def test_features_that_sit_out_steps_do_not_change_the_optimum(step):
+    problem, _ = shop(0, dated=True)
+    *_, found = training_set_of(problem, candidate_features(problem, PATHS))
+    all_links, columns = np.ones(len(found.queries), bool), unweighted(found).columns[::step]
+    loss = RankingLoss(found, all_links, 0, columns)
+    weights = loss.minimise(np.zeros(len(columns)), tolerance=1e-7)
+
+    def with_gradient(beta):
+        return loss.value(beta), loss.derivatives(beta)[0]
+
+    bounds = [(None, None), *[(0, None)] * (len(columns) - 1)]
+    best = minimize(with_gradient, np.zeros(len(columns)), jac=True, bounds=bounds)
+    assert 0 < np.count_nonzero(weights[1:]) < len(columns) - 1
+    np.testing.assert_allclose(weights, best.x, atol=0.01)
 
 
 def test_pruning_drops_only_what_adds_little():

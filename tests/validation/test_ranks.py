@@ -7,7 +7,7 @@ import pytest
 
 from hin_neo4j.solvers.layers import LayeredGraph
 from hin_neo4j.solvers.links.problem import LinkProblem
-from hin_neo4j.validation.ranks import average_precision, link_ranks, negatives_ahead, rank_probabilities
+from hin_neo4j.validation.ranks import average_precision, link_ranks, negatives_ahead, rank_among, rank_probabilities
 from tests.solvers.test_links import BUDGET, LIKES, layer
 
 
@@ -17,6 +17,15 @@ def test_a_rank_counts_only_unlinked_targets_and_ties_half():
     )
     found = link_ranks(lambda rows: [np.array([[2.0, 9, 3, 2, 1]])], problem, np.array([0, 0]), np.array([0, 1]))
     assert found.tolist() == [[2.5, 1]]
+
+
+def test_ranks_of_many_sources_are_those_of_each_link_alone():
+    random = np.random.default_rng(0)
+    is_linked, scores = random.random((300, 40)) < 0.2, random.integers(9, size=(300, 40)) * 1.0
+    problem = LinkProblem(LayeredGraph({"U": 300, "I": 40}, [layer("U", "I", is_linked)]), (LIKES,), BUDGET)
+    sources, targets = is_linked.nonzero()
+    expected = [rank_among(scores[x, y], scores[x, ~is_linked[x]]) for x, y in zip(sources, targets, strict=True)]
+    assert link_ranks(lambda rows: [scores[rows]], problem, sources, targets)[0].tolist() == expected
 
 
 @pytest.mark.parametrize("levels", [1, 4, 1000])

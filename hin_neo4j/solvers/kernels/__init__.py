@@ -29,12 +29,15 @@ def kernel(function: Function) -> Function:
 def raw(matrix: csr_array | None) -> Sparse:
     """Return a CSR matrix's three arrays as a kernel takes them. None gives a matrix without rows.
 
-    The types are always the same, or a kernel would compile again. Unsigned indices spare a check for negatives.
+    The types are the same up to 2^31 entries, or a kernel would compile again. Unsigned indices spare a check for
+    negatives.
     """
     if matrix is None:
-        return np.zeros(1, np.uint64), np.empty(0, np.uint32), np.empty(0)
-    columns = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
-    return matrix.indptr.astype(np.uint64), writable(columns), writable(matrix.data)
+        return np.zeros(1, np.uint32), np.empty(0, np.uint32), np.empty(0)
+    signed, unsigned = (np.int32, np.uint32) if len(matrix.data) < 2**31 else (np.int64, np.uint64)
+    starts = writable(matrix.indptr.astype(signed, copy=False)).view(unsigned)
+    columns = writable(matrix.indices.astype(np.int32, copy=False)).view(np.uint32)
+    return starts, columns, writable(matrix.data)
 
 
 def writable(array: Array) -> Array:

@@ -145,7 +145,7 @@ def _aggregate(graph: Sparse, groups: Array, count: int) -> Sparse:
         next_member[node] = first_member[groups[node]]
         first_member[groups[node]] = node
 
-    new_starts = np.zeros(count + 1, np.uint64)
+    new_starts = np.zeros(count + 1, starts.dtype)
     new_columns = np.empty(len(columns), np.uint32)
     new_values = np.empty(len(columns))
     weight_to = np.zeros(count)

@@ -1,4 +1,4 @@
-"""The inner loops of link prediction: sampling a source's negatives, and listing its best targets."""
+"""The inner loops of link prediction: sampling negatives, listing the best targets, fitting and testing."""
 
 import numpy as np
 
@@ -85,3 +85,30 @@ def top_of_terms(
             sums[known_targets[at]] = 0
         sort_heap(scores[source], targets[source], size)
     return scores, targets
+
+
+@kernel
+def weighted_deviations(table: Array, rows: Array, columns: Array, centres: Array, queries: Array, by: Array) -> Array:
+    """Return some rows and columns of the table, less the centre of each row's query, and multiplied `by` its factor.
+
+    `queries` and `by` have a value for each row of the whole table. `centres` has only the chosen columns.
+    """
+    deviations = np.empty((len(rows), len(columns)), table.dtype)
+    for place, row in enumerate(rows):
+        values, centre, factor = table[row], centres[queries[row]], by[row]
+        for at in range(len(columns)):
+            deviations[place, at] = (values[np.uint64(columns[at])] - centre[at]) * factor
+    return deviations
+
+
+@kernel
+def ranks_in_rows(negatives: Array, rows: Array, scores: Array) -> Array:
+    """Return each score's rank, from 1, in its row of the negatives' scores. It stands in the middle of its ties."""
+    ranks = np.empty(len(scores))
+    for link, score in enumerate(scores):
+        others, above, level = negatives[rows[link]], 0, 0
+        for target in range(len(others)):
+            above += others[target] > score
+            level += others[target] == score
+        ranks[link] = 1 + above + level / 2
+    return ranks

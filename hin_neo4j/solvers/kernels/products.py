@@ -4,17 +4,10 @@
 """
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from hin_neo4j.solvers.kernels import Array, Sparse, kernel, writable
+from hin_neo4j.solvers.kernels import Array, Sparse, kernel
 
-
-def views(matrix: csr_array) -> Sparse:
-    """Return a CSR matrix's arrays for these kernels. Unlike `raw`, it does not widen the row starts, and copy them."""
-    signed, unsigned = (np.int32, np.uint32) if matrix.nnz < 2**31 else (np.int64, np.uint64)
-    starts = writable(matrix.indptr.astype(signed, copy=False)).view(unsigned)
-    columns = writable(matrix.indices.astype(np.int32, copy=False)).view(np.uint32)
-    return starts, columns, writable(matrix.data)
+_TILE_ROWS = 32
 
 
 @kernel
@@ -118,3 +111,55 @@ def add_entries(matrix: Sparse, block: Array) -> None:
     for row in range(len(block)):
         for entry in range(starts[row], starts[row + 1]):
             block[row, columns[entry]] += values[entry]
+
+
+@kernel
+def dense_product(left: Sparse, right: Sparse, width: int) -> Array:
+    """Return `left @ right` as a dense block, where `right` has `width` columns."""
+    starts, middles, weights = left
+    right_starts, ends, right_weights = right
+    block = np.zeros((len(starts) - 1, width))
+    for row in range(len(block)):
+        sums = block[row]
+        for entry in range(starts[row], starts[row + 1]):
+            weight = weights[entry]
+            for at in range(right_starts[middles[entry]], right_starts[middles[entry] + 1]):
+                sums[ends[at]] += weight * right_weights[at]
+    return block
+
+
+@kernel
+def dense_times_sparse(block: Array, right_by_column: Sparse) -> Array:
+    """Return `block @ right`. The rows go in tiles, which fill the vector instructions and stay in the cache."""
+    starts, middles, weights = right_by_column
+    product = np.empty((len(block), len(starts) - 1))
+    tile, sums = np.zeros((block.shape[1], _TILE_ROWS)), np.zeros(_TILE_ROWS)
+    for first in range(0, len(block), _TILE_ROWS):
+        rows = product[first : first + _TILE_ROWS]
+        for row in range(len(rows)):
+            for middle in range(len(tile)):
+                tile[middle, row] = block[first + row, middle]
+        for column in range(len(starts) - 1):
+            for row in range(len(sums)):
+                sums[row] = 0.0
+            for at in range(starts[column], starts[column + 1]):
+                weight, middle = weights[at], middles[at]
+                for row in range(len(sums)):
+                    sums[row] += weight * tile[middle, row]
+            for row in range(len(rows)):
+                rows[row, column] = sums[row]
+    return product
+
+
+@kernel
+def quadratic_forms(vectors: Sparse, matrix: Array) -> Array:
+    """Return xᵀMx for each row x of `vectors`."""
+    starts, columns, values = vectors
+    forms = np.zeros(len(starts) - 1)
+    for row in range(len(forms)):
+        for entry in range(starts[row], starts[row + 1]):
+            total = 0.0
+            for other in range(starts[row], starts[row + 1]):
+                total += matrix[columns[entry], columns[other]] * values[other]
+            forms[row] += values[entry] * total
+    return forms

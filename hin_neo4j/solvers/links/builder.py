@@ -30,6 +30,7 @@ class ChainBuilder:
         self._problem = problem
         self._graph = problem.graph
         self._priorities = priorities
+        self._identity = csr_array(eye_array(problem.links.shape[0]))
         self._decayed: dict[tuple[float | None, int], csr_array] = {}
         self._neighbours: dict[Hashable, NearestNeighbours] = {}
         self._regressions: dict[Hashable, Ease | Ridge] = {}
@@ -51,10 +52,12 @@ class ChainBuilder:
 
     def build_all(self, features: Sequence[Feature], sources: Indices) -> list[FactorChain]:
         """Return each feature's chain. Those that share no costly factor are built side by side, on threads."""
+        chains: dict[Feature, FactorChain] = {}
         groups: dict[Hashable, list[Feature]] = defaultdict(list)
         for feature in features:
-            self._plain_factors(feature)  # cached now, so that all threads get the same objects
-            groups[_costly_part(feature)].append(feature)
+            chains[feature] = self._plain_factors(feature)  # cached now, so that all threads get the same objects
+            if not isinstance(feature, WalkFeature) or feature.neighbours or self._priorities is not None:
+                groups[_costly_part(feature)].append(feature)
 
         def build_group(_: None, group: list[Feature]) -> dict[Feature, FactorChain]:
             return {feature: self.build(feature, sources) for feature in group}
@@ -62,7 +65,6 @@ class ChainBuilder:
         link_count = sum(len(layer.rows) for layer in self._graph.layers)
         bytes_per_thread = max(BYTES_PER_INVERTED_ENTRY * LARGEST_INVERSE**2, _BYTES_PER_LINK * link_count)
         most_threads = self._problem.budget.room // (2 * bytes_per_thread)
-        chains: dict[Feature, FactorChain] = {}
         for built in on_threads(build_group, None, list(groups.values())[::-1], most_threads):  # regressions first
             chains |= built
         return [chains[feature] for feature in features]
@@ -70,7 +72,7 @@ class ChainBuilder:
     def _plain_factors(self, feature: Feature) -> list[csr_array]:
         """Return a walk's factors before any is cut, or the input of a regression."""
         if isinstance(feature, RidgeFeature):
-            return [csr_array(eye_array(self._problem.links.shape[0]))]
+            return [self._identity]
         if isinstance(feature, EaseFeature):
             return [self._decayed_factor(None, feature.half_life) if feature.half_life else self._problem.links]
         factors = [self._graph.damped(step, feature.damping) for step in feature.steps]

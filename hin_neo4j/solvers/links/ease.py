@@ -2,8 +2,11 @@
 
     P = (XᵀX + λI)⁻¹        B_ij = -P_ij / P_jj, and B_jj = 0        so that xB = x - xP / diag(P)
 
-With fewer sources than targets, P = (I - Xᵀ (XXᵀ + λI)⁻¹ X) / λ is never formed: that is the dual form. If both
-sides are too large to invert, only the most linked targets count.
+With fewer sources than targets, neither P nor B is formed. That is the dual form:
+
+    K = (XXᵀ + λI)⁻¹        D_jj = 1 / (1 - (XᵀKX)_jj)        B = XᵀKXD + I - D
+
+If both sides are too large to invert, only the most linked targets count.
 """
 
 from typing import NamedTuple
@@ -13,7 +16,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, eye_array
 
 from hin_neo4j.solvers.blocks import batches
-from hin_neo4j.solvers.matrices import Indices, Mask, Vector, top_indices
+from hin_neo4j.solvers.matrices import Indices, Mask, Vector, per_entry, top_indices, with_data
 from hin_neo4j.support.blas import single_threaded_blas
 from hin_neo4j.support.memory import Budget
 
@@ -53,7 +56,6 @@ class Ease:
         is_dual = linked_sources < len(linked_targets) and linked_sources <= largest
 
         self.shape = len(degrees), len(degrees) if outputs is None else outputs
-        self._penalty = penalty
         self._inputs = linked_targets
         if not is_dual:
             self._inputs = np.sort(linked_targets[top_indices(degrees[linked_targets], largest)])
@@ -61,11 +63,7 @@ class Ease:
         links = links[:, self._inputs]
         size = linked_sources if is_dual else len(self._inputs)
         budget.require(BYTES_PER_INVERTED_ENTRY * size**2, "Inverting the links' matrix")
-        gram = (links @ links.T if is_dual else links.T @ links).toarray(order="C")
-        gram[np.diag_indices(size)] += penalty
-        self._inverse = _positive_definite_inverse(gram)
-        self._dual_links = links if is_dual else None
-        self._diagonal = self._dual_diagonal(links) if is_dual else np.diag(self._inverse)[: len(self._outputs)].copy()
+        self._weights = (_DualWeights if is_dual else _PrimalWeights)(links, penalty, len(self._outputs))
 
     @property
     def reach(self) -> int:
@@ -88,62 +86,106 @@ class Ease:
 
     def modelled_scores(self, rows: csr_array) -> Submatrix:
         """Return the columns of xB that are modelled, for each row x."""
-        x = self.inputs_of(rows)
-        count = len(self._outputs)
-        block = x[:, :count].toarray() - self._times_p(x, count) / self._diagonal
-        return Submatrix(block, np.arange(len(block)), self._outputs)
+        return Submatrix(self._weights.times(self.inputs_of(rows)), np.arange(rows.shape[0]), self._outputs)
 
     def scores_of(self, x: csr_array, targets: Indices) -> Block:
-        """Return these columns of xB, for rows x that `inputs_of` gave. That of a target that is not modelled is 0."""
-        is_modelled = self.is_modelled(targets)
-        positions = np.searchsorted(self._outputs, targets[is_modelled])
-        scores = np.zeros((x.shape[0], len(targets)))
-        for batch in batches(len(positions), _COLUMNS_AT_ONCE):
-            chosen = positions[batch]
-            block = x[:, chosen].toarray() - self._times_columns_of_p(x, chosen) / self._diagonal[chosen]
-            scores[:, np.flatnonzero(is_modelled)[batch]] = block
-        return scores
+        """Return these columns of xB, which must be modelled, for rows x that `inputs_of` gave."""
+        positions = np.searchsorted(self._outputs, targets)
+        if len(targets) <= _COLUMNS_AT_ONCE:
+            return self._weights.times_columns(x, positions)
+        return np.hstack([self.scores_of(x, targets[batch]) for batch in batches(len(targets), _COLUMNS_AT_ONCE)])
 
     def column(self, target: int) -> Vector:
         """Return a column of B: what each other target adds to this one's score."""
+        if target not in self._outputs:
+            return np.zeros(self.shape[0])
         column = self.scores_of(self.inputs_of(csr_array(eye_array(self.shape[0]))), np.array([target]))[:, 0]
         column[target] = 0  # but for rounding, it is that already
         return column
 
-    def _dual_diagonal(self, links: csr_array) -> Vector:
-        columns = links[:, : len(self._outputs)].T.tocsr()
-        quadratic_forms = np.zeros(len(self._outputs))
-        for batch in batches(len(self._outputs), 1000):
-            x = columns[batch]
-            quadratic_forms[batch] = (x * (x @ self._inverse)).sum(axis=1)
-        return (1 - quadratic_forms) / self._penalty
 
-    def _times_p(self, x: csr_array, count: int) -> Block:
-        """Return the first `count` columns of xP."""
-        links = self._dual_links
-        if links is None:
-            return np.asarray(x @ self._inverse)[:, :count]
-        through_sources = (x @ links.T).toarray() @ self._inverse
-        return np.asarray((x[:, :count].toarray() - through_sources @ links[:, :count]) / self._penalty)
+class _PrimalWeights:
+    """Holds the first `count` columns of B."""
 
-    def _times_columns_of_p(self, x: csr_array, columns: Indices) -> Block:
-        """Return a few columns of xP."""
-        links = self._dual_links
-        if links is None:
-            return np.asarray(x @ self._inverse[:, columns])
-        through_sources = (links[:, columns].T @ self._inverse).T
-        has_few_rows = x.shape[0] * links.shape[0] < links.shape[1] * len(columns)  # the smaller product comes first
-        taken = (x @ links.T) @ through_sources if has_few_rows else x @ (links.T @ through_sources)
-        return np.asarray((x[:, columns].toarray() - taken) / self._penalty)
+    def __init__(self, links: csr_array, penalty: float, count: int) -> None:
+        p = _penalised_inverse(links.T.tocsr(), links, penalty)
+        self._b = p[:, :count] / -p.diagonal()[:count]
+        np.fill_diagonal(self._b, 0)
+
+    def times(self, x: csr_array) -> Block:
+        """Return xB."""
+        return sparse_times_dense(x, self._b)
+
+    def times_columns(self, x: csr_array, columns: Indices) -> Block:
+        """Return a few columns of xB."""
+        return sparse_times_dense(x, self._b.take(columns, axis=1))
 
 
-def _positive_definite_inverse(matrix: Block) -> Block:
-    """Return the inverse by way of the Cholesky factor, in half the usual work. The matrix is overwritten."""
+class _DualWeights:
+    """Holds the factors of the first `count` columns of B."""
+
+    def __init__(self, links: csr_array, penalty: float, count: int) -> None:
+        from hin_neo4j.solvers.kernels import raw
+        from hin_neo4j.solvers.kernels.products import quadratic_forms
+
+        self._by_target = links.T.tocsr()  # Xᵀ
+        self._k = _penalised_inverse(links, self._by_target, penalty)
+        modelled = self._by_target[:count]
+        self._d = 1 / (1 - quadratic_forms(raw(modelled), self._k))
+        self._scaled_by_target = with_data(modelled, modelled.data * per_entry(modelled, self._d))  # (XD)ᵀ
+
+    def times(self, x: csr_array) -> Block:
+        """Return xB."""
+        from hin_neo4j.solvers.kernels import raw
+        from hin_neo4j.solvers.kernels.products import dense_times_sparse
+
+        block = dense_times_sparse(_dense_product(x, self._by_target) @ self._k, raw(self._scaled_by_target))
+        return _with_own_entries(block, x[:, : len(self._d)], 1 - self._d)
+
+    def times_columns(self, x: csr_array, columns: Indices) -> Block:
+        """Return a few columns of xB."""
+        kxd = sparse_times_dense(self._scaled_by_target[columns], self._k).T
+        inputs, sources = self._by_target.shape
+        if x.shape[0] * sources < inputs * len(columns):  # the smaller product comes first
+            block = _dense_product(x, self._by_target) @ kxd
+        else:
+            block = sparse_times_dense(x, sparse_times_dense(self._by_target, kxd))
+        return _with_own_entries(block, x[:, columns], 1 - self._d[columns])
+
+
+def _with_own_entries(block: Block, x: csr_array, factors: Vector) -> Block:
+    """Add x · diag(factors) to the block, in place, and return the block."""
+    from hin_neo4j.solvers.kernels import raw
+    from hin_neo4j.solvers.kernels.products import add_entries
+
+    add_entries(raw(with_data(x, x.data * factors[x.indices])), block)
+    return block
+
+
+def sparse_times_dense(matrix: csr_array, block: Block) -> Block:
+    """Return `matrix @ block`, by a kernel that is quicker than SciPy's."""
+    from hin_neo4j.solvers.kernels import raw, writable
+    from hin_neo4j.solvers.kernels.walks import multiply
+
+    return multiply(raw(matrix), writable(block))
+
+
+def _dense_product(left: csr_array, right: csr_array) -> Block:
+    from hin_neo4j.solvers.kernels import raw
+    from hin_neo4j.solvers.kernels.products import dense_product
+
+    return dense_product(raw(left), raw(right), right.shape[1])
+
+
+def _penalised_inverse(left: csr_array, transpose: csr_array, penalty: float) -> Block:
+    """Return (AAᵀ + λI)⁻¹ for A and its transpose, by way of the Cholesky factor, in half the usual work."""
     from scipy.linalg import cholesky
     from scipy.linalg.lapack import dpotri
 
+    matrix = _dense_product(left, transpose)
     if not len(matrix):
         return matrix
+    matrix[np.diag_indices(len(matrix))] += penalty
     with single_threaded_blas():  # or the last digits would follow the number of cores
         # The transpose is the same matrix in LAPACK's order, so nothing is copied.
         upper, _ = dpotri(cholesky(matrix.T, overwrite_a=True, check_finite=False), overwrite_c=True)

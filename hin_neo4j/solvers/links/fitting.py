@@ -7,6 +7,9 @@ A hidden link with score z = β·x has p = e^z / (e^z + Σ_negatives u e^z), and
 
 Newton's method minimises it, with the curvature H of the log loss whose links are weighted by w p^q. Leaving out
 feature j, and fitting the others again, then costs about β_j² / (2 H⁻¹_jj).
+
+A feature whose weight is 0, and whose gradient would take it lower, sits out a step. Most are so after the first few
+steps, and H, whose cost is the square of the number of features, is computed only for the others.
 """
 
 from collections.abc import Sequence
@@ -101,20 +104,23 @@ class RankingLoss:
     def __init__(self, training_set: TrainingSet, links: Mask, q: float, columns: Indices) -> None:
         self._q = q
         self._links = training_set.link_features[links][:, columns].astype(np.float64)
-        negatives = training_set.negative_features
-        self._negatives = negatives if len(columns) == negatives.shape[1] else negatives.take(columns, axis=1)
+        self._negatives, self._columns = training_set.negative_features, columns
+        if 2 * len(columns) < self._negatives.shape[1]:  # then a copy of these columns repays its making
+            self._negatives, self._columns = self._negatives.take(columns, axis=1), np.arange(len(columns))
         self._queries = training_set.queries[links]
         self._link_weights = 1 / np.sqrt(np.bincount(self._queries)[self._queries])
         self._link_weights /= self._link_weights.mean()
         self._negative_counts = training_set.negative_counts
         self._query_bounds = np.append(0, np.cumsum(self._negative_counts)).astype(np.int32)
+        self._query_of_negative = np.repeat(np.arange(len(self._negative_counts)), self._negative_counts)
         self._log_sampling_weights = np.log(training_set.sampling_weights)
+        self._last_softmax: tuple[Vector, _Softmax] | None = None  # a step's derivatives follow its value
 
     def minimise(self, start: Vector, tolerance: float = _TOLERANCE) -> Vector:
         """Return the weights with the least loss, searched from `start`."""
         beta = start
-        loss = self.value(beta)
         loss_without_features = self.value(np.zeros(len(beta)))
+        loss = self.value(beta)
         for _ in range(_MAX_STEPS):
             step = _bounded_newton_point(beta, *self.derivatives(beta)) - beta
             for _ in range(_MAX_HALVINGS):
@@ -136,30 +142,44 @@ class RankingLoss:
         return float(self._link_weights @ losses + beta @ beta / 2)
 
     def derivatives(self, beta: Vector) -> tuple[Vector, Block]:
-        """Return L's gradient, and the curvature H."""
+        """Return L's gradient, and the curvature H. In H, a feature that sits out has only its penalty."""
+        from hin_neo4j.solvers.kernels.links import weighted_deviations
+
         log_p, shares = self._softmax(beta)
         pull = self._link_weights * np.exp(self._q * log_p) * -np.expm1(log_p)  # w p^q (1 - p)
         query_pull = np.bincount(self._queries, pull, len(self._negative_counts))
         averaging = csr_array((shares.astype(np.float32), np.arange(len(shares), dtype=np.int32), self._query_bounds))
-        means = np.asarray(averaging @ self._negatives, np.float64)  # of each query's negatives, by their shares
+        means = np.asarray(averaging @ self._negatives)[:, self._columns]  # of each query's negatives, by their shares
         leads = self._links - means[self._queries]
         gradient = beta - pull @ leads
 
+        is_free = (beta > 0) | (gradient < 0)
+        is_free[0] = True  # the degree's weight may be negative
+        free = np.flatnonzero(is_free)
+
         # H is the features' covariance under each link's softmax: among its negatives, and between those and the link.
-        roots = np.sqrt(shares * np.repeat(query_pull, self._negative_counts)).astype(np.float32)
-        query_of_negative = np.repeat(np.arange(len(means)), self._negative_counts)
-        centres = means.astype(np.float32)
-        curvature = np.eye(len(beta)) + (leads.T * pull * np.exp(log_p)) @ leads
+        covariance = (leads[:, free].T * pull * np.exp(log_p)) @ leads[:, free]
+        roots = np.sqrt(shares * query_pull[self._query_of_negative]).astype(np.float32)
+        columns, centres = self._columns[free], means.take(free, axis=1)
         telling = np.flatnonzero(roots > 0.2 * roots.mean())  # the others hold at most 4% of the mass
         for batch in batches(len(telling), _ROWS_AT_ONCE):
             rows = telling[batch]
-            deviations = (self._negatives[rows] - centres[query_of_negative[rows]]) * roots[rows, None]
-            curvature += deviations.T @ deviations
+            deviations = weighted_deviations(self._negatives, rows, columns, centres, self._query_of_negative, roots)
+            covariance += deviations.T @ deviations
+        curvature = np.eye(len(beta))
+        curvature[np.ix_(free, free)] += covariance
         return gradient, curvature
 
     def _softmax(self, beta: Vector) -> _Softmax:
+        if self._last_softmax is None or not np.array_equal(beta, self._last_softmax[0]):
+            self._last_softmax = beta.copy(), self._compute_softmax(beta)
+        return self._last_softmax[1]
+
+    def _compute_softmax(self, beta: Vector) -> _Softmax:
         first_negatives = self._query_bounds[:-1]
-        z = self._negatives @ beta.astype(np.float32) + self._log_sampling_weights
+        weights = np.zeros(self._negatives.shape[1], np.float32)
+        weights[self._columns] = beta
+        z = self._negatives @ weights + self._log_sampling_weights
         maxima = np.maximum.reduceat(z, first_negatives)
         shares = np.exp(z - np.repeat(maxima, self._negative_counts))
         sums = np.add.reduceat(shares, first_negatives)

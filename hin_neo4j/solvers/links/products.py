@@ -10,8 +10,7 @@ from scipy.sparse import coo_array, csr_array
 
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.solvers.chains import widest_rows
-from hin_neo4j.solvers.layers import multiply_through
-from hin_neo4j.solvers.links.ease import Ease, Submatrix
+from hin_neo4j.solvers.links.ease import Block, Ease, Submatrix, sparse_times_dense
 from hin_neo4j.solvers.links.ridge import Ridge
 from hin_neo4j.solvers.matrices import Indices, Vector, take_rows
 
@@ -60,32 +59,33 @@ class RowProducts:
 
         Given the last factor's transpose, it gathers only those cells if that is less work than the whole rows.
         """
-        from hin_neo4j.solvers.kernels.products import count_terms, entries_at, product_at, views
+        from hin_neo4j.solvers.kernels import raw
+        from hin_neo4j.solvers.kernels.products import count_terms, entries_at, product_at
 
         last = chain[-1]
         if last_by_column is not None and isinstance(last, csr_array):
             state = self.whole(chain[:-1])
-            gathering = count_terms(views(cells), views(last_by_column)).sum()
-            if gathering < 2 * count_terms(views(state), views(last)).sum():  # it only reads, so each term costs less
-                return product_at(views(state), views(last_by_column), views(cells), self._scratch(last.shape[0]))
-        return entries_at(views(self.whole(chain)), views(cells), self._scratch(last.shape[1]))
+            gathering = count_terms(raw(cells), raw(last_by_column)).sum()
+            if gathering < 2 * count_terms(raw(state), raw(last)).sum():  # it only reads, so each term costs less
+                return product_at(raw(state), raw(last_by_column), raw(cells), self._scratch(last.shape[0]))
+        return entries_at(raw(self.whole(chain)), raw(cells), self._scratch(last.shape[1]))
 
     def _times(self, state: csr_array, factor: Factor) -> csr_array:
         """Return state × factor. Where most rows use most of the factor, dense blocks get there sooner."""
         from hin_neo4j.solvers.kernels import raw
-        from hin_neo4j.solvers.kernels.products import count_terms, multiply_sparse, views
+        from hin_neo4j.solvers.kernels.products import count_terms, multiply_sparse
         from hin_neo4j.solvers.kernels.walks import multiply_transposed
 
         rows, width = state.shape[0], factor.shape[1]
         if not isinstance(factor, csr_array):
             return _compressed(factor.modelled_scores(state), (rows, width), floor=_ROUNDING)
-        terms = count_terms(views(state), views(factor))
+        terms = count_terms(raw(state), raw(factor))
         dense_terms = rows * (factor.nnz + _DENSE_PASSES * sum(factor.shape))
         if rows >= _DENSE_ROWS and _DENSE_SPEED * terms.sum() > dense_terms:
             block = multiply_transposed(raw(factor), state.toarray(order="F").T, width)
             return _compressed(Submatrix(block.T, np.arange(rows), np.arange(width)), (rows, width), floor=0)
         product = _room_for(rows, int(np.minimum(terms, width).sum()))
-        multiply_sparse(views(state), views(factor), terms, self._scratch(width), product)
+        multiply_sparse(raw(state), raw(factor), terms, self._scratch(width), product)
         return _as_matrix(product, width)
 
     def _scratch(self, length: int) -> Vector:
@@ -144,8 +144,14 @@ def premultiply(chain: FactorChain, sources: Indices) -> FactorChain:
         return chain
     rows = np.unique(sources)
     first, *inner, last = chain
-    leading = [first[rows], *inner]
-    columns = (last[:, batch].toarray() for batch in batches(target_count, _COLUMNS))
-    values = coo_array(np.hstack([multiply_through(leading, block) for block in columns]))
+    leading, by_column = [first[rows], *inner], last.T.tocsr()
+
+    def columns(batch: slice) -> Block:
+        block = by_column[batch].toarray(order="F").T
+        for factor in reversed(leading):
+            block = sparse_times_dense(factor, block)
+        return block
+
+    values = coo_array(np.hstack([columns(batch) for batch in batches(target_count, _COLUMNS)]))
     cells = rows.astype(np.int32)[values.row], values.col
     return [csr_array((values.data, cells), shape=(first.shape[0], target_count))]

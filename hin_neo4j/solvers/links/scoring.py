@@ -39,7 +39,11 @@ class ModelTerm:
 
     def contribution(self, values: Block) -> Block:
         """Return β log(1 + f / m) for these values of the feature."""
-        return self.weight * np.log(1 + values / self.scale)  # a tiny f need not keep the digits that log1p would
+        result = values / self.scale
+        result += 1  # a tiny f need not keep the digits that log1p would
+        np.log(result, out=result)
+        result *= self.weight
+        return result
 
 
 @dataclass(frozen=True)
@@ -113,11 +117,12 @@ class LinkScorer(Scorer):
 
     def scores(self, rows: Indices) -> Block:
         """Return these sources' scores for all targets, whether or not the pair is known."""
-        from hin_neo4j.solvers.kernels.products import add_entries, views
+        from hin_neo4j.solvers.kernels import raw
+        from hin_neo4j.solvers.kernels.products import add_entries
 
         block = np.zeros((len(rows), self.shape[1]))
         for contributions in self._contributions(rows):
-            add_entries(views(contributions), block)
+            add_entries(raw(contributions), block)
         return np.where(block > 0, block + self.prior, self.unsupported_score)
 
     def listed_scores(self, rows: Indices) -> Block:
@@ -127,18 +132,17 @@ class LinkScorer(Scorer):
         return block
 
     def solve(self, rows: Indices, k: int, only: csr_array | None) -> TopPairs:
-        from hin_neo4j.solvers.kernels import writable
+        from hin_neo4j.solvers.kernels import raw, writable
         from hin_neo4j.solvers.kernels.links import top_of_terms
-        from hin_neo4j.solvers.kernels.products import views
 
         assert only is None, "no prediction scores given pairs"
         terms = vstack([*self._contributions(rows), csr_array((0, self.shape[1]))], format="csr")
         if np.isnan(terms.data).any():  # it compares as no score at all, and would give an empty list
             raise UsageError(NOT_A_NUMBER)
         prior, unsupported = writable(self.prior), writable(self.unsupported_score)
-        known = views(take_rows(self._known, rows))
+        known = raw(take_rows(self._known, rows))
         best = top_of_terms(
-            views(terms), known, prior, unsupported, writable(self._is_listed), writable(self._popular), k
+            raw(terms), known, prior, unsupported, writable(self._is_listed), writable(self._popular), k
         )
         return TopPairs.from_padded(rows, *best)
 

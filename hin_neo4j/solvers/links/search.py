@@ -120,6 +120,7 @@ class PathSearch:
         order = np.argsort(starts, kind="stable")
         self._degrees = np.bincount(starts, minlength=sum(graph.sizes.values()))
         self._first_entries = np.cumsum(self._degrees) - self._degrees
+        self._is_marked = np.zeros(len(self._degrees), np.bool_)  # scratch space, for a set of nodes
         self._neighbours = neighbours[order]
         self._move_numbers = numbers[order]
         self._outward = outward[order]  # the chance of taking this entry, among those of its move
@@ -136,7 +137,7 @@ class PathSearch:
         for length in range(1, longest + 1):
             ahead, back = _halves(length)
             leading = from_source[ahead].avoiding(pair) if back else from_source[ahead]
-            by_length.append(_meetings(leading, from_target[back], length))
+            by_length.append(_meetings(*self._that_meet(leading, from_target[back]), length))
         chances = np.concatenate([joins.chances for joins in by_length])
         likeliest = top_indices(chances, _MAX_JOINS)
         return Joins(np.hstack([joins.codes for joins in by_length])[:, likeliest], chances[likeliest])
@@ -172,6 +173,18 @@ class PathSearch:
             chances = last.chances[walks] * entry_chances[entries] * sampling_weights
             found.append(_Walks(paths, self._neighbours[entries], chances))
         return found
+
+    def _that_meet(self, first: _Walks, second: _Walks) -> tuple[_Walks, _Walks]:
+        """Return the walks of each side that end where one of the other side does."""
+
+        def ending_with(walks: _Walks, others: _Walks) -> _Walks:
+            self._is_marked[others.ends] = True
+            kept = self._is_marked[walks.ends]
+            self._is_marked[others.ends] = False
+            return walks.take(kept)
+
+        first = ending_with(first, second)
+        return first, ending_with(second, first)
 
     def _next_entries(self, nodes: Indices) -> tuple[Indices, Indices, Vector | float]:
         """Return the entries that leave these nodes, each with its node's position and its sampling weight."""
@@ -210,11 +223,9 @@ def _halves(length: int) -> tuple[int, int]:
 
 
 def _meetings(from_source: _Walks, from_target: _Walks, length: int) -> Joins:
-    """Return the paths whose two halves end at common nodes."""
-    from_source = from_source.take(np.isin(from_source.ends, from_target.ends))
+    """Return the paths that these halves make. Each half must end where one of the other side does."""
     if not len(from_source.ends):
         return Joins(np.empty((3, 0), np.int64), np.empty(0))
-    from_target = from_target.take(np.isin(from_target.ends, from_source.ends))
 
     # Each side is a matrix of chances, with a row for each half of a path and a column for each common node.
     common, first_columns = np.unique(from_source.ends, return_inverse=True)

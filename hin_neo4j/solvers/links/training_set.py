@@ -172,15 +172,15 @@ class _Queries:
 
     def _sample_negatives(self, sources: Indices, offsets: Vector) -> list[tuple[Indices, Vector]]:
         """Return each source's sampled negatives, and their sampling weights."""
+        from hin_neo4j.solvers.kernels import raw
         from hin_neo4j.solvers.kernels.links import add_shares, sample_negatives
-        from hin_neo4j.solvers.kernels.products import views
 
         is_negative = np.tile(self._eligible, (len(sources), 1))
         is_negative[self._known[sources].nonzero()] = False
         reached = np.zeros(is_negative.shape)
         if self._eligible.sum() > MAX_NEGATIVES:
             for values in feature_values(self._guides, sources):
-                add_shares(views(values), is_negative, reached)
+                add_shares(raw(values), is_negative, reached)
         rows = zip(is_negative, reached, offsets, strict=True)
         return [sample_negatives(row, self._degrees, shares, MAX_NEGATIVES, offset) for row, shares, offset in rows]
 

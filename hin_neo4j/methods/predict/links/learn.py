@@ -14,7 +14,7 @@ from hin_neo4j.errors import UsageError, counted
 from hin_neo4j.solvers.blocks import side_by_side
 from hin_neo4j.solvers.layers import Steps
 from hin_neo4j.solvers.links.builder import ChainBuilder
-from hin_neo4j.solvers.links.features import DAMPINGS, Feature, WalkFeature, candidate_features, complexity, regressions
+from hin_neo4j.solvers.links.features import DAMPINGS, Feature, WalkFeature, candidate_features, complexity
 from hin_neo4j.solvers.links.fitting import FeatureFit, distinct_columns, fit_weights, prune
 from hin_neo4j.solvers.links.problem import HiddenLinks, LinkProblem
 from hin_neo4j.solvers.links.scoring import FALLBACK_WEIGHT, LinkModel, LinkScorer, ModelTerm
@@ -67,18 +67,10 @@ def learn_links(
         _require_enough(samples)
         is_test = _test_links(problem, samples)
         # The factors of a training graph serve the training set, and then the test.
-        cached_builders = problem.budget.room // _ROOM_PER_BUILDER
-        builder_for = lru_cache(max(cached_builders, 1))(ChainBuilder)
-
-        def search() -> list[Steps]:
-            return find_paths(_take(samples, ~is_test), random(_SEARCH))
-
-        def fit_regressions() -> None:  # they need no path, and the search keeps only one core busy
-            for sample in samples[:cached_builders]:
-                builder_for(sample.training).build_all(regressions(problem), sample.sources)
+        builder_for = lru_cache(max(problem.budget.room // _ROOM_PER_BUILDER, 1))(ChainBuilder)
 
         with progress.step("Looking for paths"):
-            found, _ = side_by_side(search, fit_regressions, at_once=True)
+            found = find_paths(_take(samples, ~is_test), random(_SEARCH))
         paths = list(dict.fromkeys(map(canonical, found)))
 
         features = candidate_features(problem, paths)
