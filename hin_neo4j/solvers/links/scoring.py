@@ -39,11 +39,7 @@ class ModelTerm:
 
     def contribution(self, values: Block) -> Block:
         """Return β log(1 + f / m) for these values of the feature."""
-        result = values / self.scale
-        result += 1  # a tiny f need not keep the digits that log1p would
-        np.log(result, out=result)
-        result *= self.weight
-        return result
+        return self.weight * np.log(1 + values / self.scale)  # a tiny f need not keep the digits that log1p would
 
 
 @dataclass(frozen=True)
