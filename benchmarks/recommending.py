@@ -53,5 +53,5 @@ def recommending(running: Bench) -> None:
         chosen = ", ".join(f"{name} {cell_text(value)}" for name, value in method_settings.items())
         recall = (f"{row.recall:.3f}" for row in (five, ten, twenty))
         rows.append([method, *recall, f"{ten.recall_low:.3f} to {ten.recall_high:.3f}", f"{ten.ndcg:.3f}", chosen])
-    columns = ("method", "recall@5", "@10", "@20", "95% interval row 10", "nDCG@10", "chosen on validation")
+    columns = ("method", "recall@5", "@10", "@20", "95% interval at 10", "nDCG@10", "chosen on validation")
     fill(EXPERIMENTS, "recommending", table(columns, rows))
