@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import block_array, csr_array
 
 from hin_neo4j.errors import UsageError
+from hin_neo4j.solvers.block_products import apply_factors
 from hin_neo4j.solvers.defaults import MAX_ITERATIONS, TOLERANCE
 from hin_neo4j.solvers.iteration import Convergence, iterate, momentum_constants
 from hin_neo4j.solvers.matrices import (
@@ -70,8 +71,8 @@ class Rmss(DenseScorer):
         total = np.zeros_like(start)
         runs = []
         for weight, outward, recurrence, inward in self._transposed_parts:
-            series, convergence = self._series(_apply_factors(outward, start), recurrence)
-            total += weight * _apply_factors(inward, series)
+            series, convergence = self._series(apply_factors(outward, start), recurrence)
+            total += weight * apply_factors(inward, series)
             runs.append(convergence)
         return total.T, slowest(runs)
 
@@ -89,20 +90,11 @@ class Rmss(DenseScorer):
         step_size, momentum = momentum_constants(self._decay)
 
         def step(_: None) -> tuple[None, float]:
-            moved = _apply_factors(recurrence, total)
+            moved = apply_factors(recurrence, total)
             return None, accelerate(total, velocity, first, self._decay, moved, step_size, momentum)
 
         _, convergence = iterate(step, None, *self._limits)
         return np.maximum(total, 0), convergence
-
-
-def _apply_factors(factors: Sequence[csr_array], block: Block) -> Block:
-    from hin_neo4j.solvers.kernels import raw
-    from hin_neo4j.solvers.kernels.walks import multiply
-
-    for factor in factors:
-        block = multiply(raw(factor), block)
-    return block
 
 
 def rmss(

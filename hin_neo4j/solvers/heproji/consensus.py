@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
+from hin_neo4j.solvers.block_products import multiply_transposed
 from hin_neo4j.solvers.blocks import Runner
-from hin_neo4j.solvers.heproji.dense import Block, multiply_transposed, rescaled
+from hin_neo4j.solvers.heproji.dense import Block, rescaled
 from hin_neo4j.solvers.heproji.starts import k_means, soft_membership
 from hin_neo4j.solvers.matrices import Indices, Vector, diagonal, ratio
 from hin_neo4j.support import progress

@@ -1,4 +1,4 @@
-"""Products and scalings of blocks, which are dense matrices with a row for each node and a column for each cluster."""
+"""Scalings of blocks, which are dense matrices with a row for each node and a column for each cluster."""
 
 from collections.abc import Callable
 
@@ -9,20 +9,6 @@ from scipy.sparse import csr_array
 from hin_neo4j.solvers.matrices import Vector, ratio, with_data
 
 Block = NDArray[np.float64]
-
-
-def multiply(matrix: csr_array, block: Block) -> Block:
-    """Return matrix @ block, without holding the GIL."""
-    from hin_neo4j.solvers.kernels import raw, walks, writable
-
-    return walks.multiply(raw(matrix), writable(block))
-
-
-def multiply_transposed(matrix: csr_array, block: Block) -> Block:
-    """Return matrixᵀ @ block, without the memory of a transposed copy."""
-    from hin_neo4j.solvers.kernels import raw, walks, writable
-
-    return walks.multiply_transposed(raw(matrix), writable(block), matrix.shape[1])
 
 
 def normalise_columns(block: Block) -> Block:

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from hin_neo4j.errors import UsageError
-from hin_neo4j.solvers.heproji.dense import Block, multiply, normalise_columns
+from hin_neo4j.solvers.block_products import multiply
+from hin_neo4j.solvers.heproji.dense import Block, normalise_columns
 from hin_neo4j.solvers.heproji.links import LabelPair, Links, node_count, spanning_tree
 from hin_neo4j.solvers.heproji.subnetwork import Subnetwork, SubnetworkEstimate
 from hin_neo4j.solvers.iteration import distance

@@ -17,7 +17,8 @@ from typing import Literal
 import numpy as np
 from scipy.sparse import csr_array
 
-from hin_neo4j.solvers.heproji.dense import Block, multiply, multiply_transposed, normalise_columns, rescaled
+from hin_neo4j.solvers.block_products import multiply, multiply_transposed
+from hin_neo4j.solvers.heproji.dense import Block, normalise_columns, rescaled
 from hin_neo4j.solvers.heproji.links import label_weight
 from hin_neo4j.solvers.matrices import Indices, Vector, ratio
 

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, eye_array
 
+from hin_neo4j.solvers.block_products import multiply
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.solvers.matrices import Indices, Mask, Vector, per_entry, top_indices, with_data
 from hin_neo4j.support.blas import single_threaded_blas
@@ -114,11 +115,11 @@ class _PrimalWeights:
 
     def times(self, x: csr_array) -> Block:
         """Return xB."""
-        return sparse_times_dense(x, self._b)
+        return multiply(x, self._b)
 
     def times_columns(self, x: csr_array, columns: Indices) -> Block:
         """Return a few columns of xB."""
-        return sparse_times_dense(x, self._b.take(columns, axis=1))
+        return multiply(x, self._b.take(columns, axis=1))
 
 
 class _DualWeights:
@@ -144,12 +145,12 @@ class _DualWeights:
 
     def times_columns(self, x: csr_array, columns: Indices) -> Block:
         """Return a few columns of xB."""
-        kxd = sparse_times_dense(self._scaled_by_target[columns], self._k).T
+        kxd = multiply(self._scaled_by_target[columns], self._k).T
         inputs, sources = self._by_target.shape
         if x.shape[0] * sources < inputs * len(columns):  # the smaller product comes first
             block = _dense_product(x, self._by_target) @ kxd
         else:
-            block = sparse_times_dense(x, sparse_times_dense(self._by_target, kxd))
+            block = multiply(x, multiply(self._by_target, kxd))
         return _with_own_entries(block, x[:, columns], 1 - self._d[columns])
 
 
@@ -160,14 +161,6 @@ def _with_own_entries(block: Block, x: csr_array, factors: Vector) -> Block:
 
     add_entries(raw(with_data(x, x.data * factors[x.indices])), block)
     return block
-
-
-def sparse_times_dense(matrix: csr_array, block: Block) -> Block:
-    """Return `matrix @ block`, by a kernel that is quicker than SciPy's."""
-    from hin_neo4j.solvers.kernels import raw, writable
-    from hin_neo4j.solvers.kernels.walks import multiply
-
-    return multiply(raw(matrix), writable(block))
 
 
 def _dense_product(left: csr_array, right: csr_array) -> Block:

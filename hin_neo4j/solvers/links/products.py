@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, TypeGuard
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
+from hin_neo4j.solvers.block_products import apply_factors
 from hin_neo4j.solvers.blocks import batches
 from hin_neo4j.solvers.chains import widest_rows
-from hin_neo4j.solvers.links.ease import Block, Ease, Submatrix, sparse_times_dense
+from hin_neo4j.solvers.links.ease import Ease, Submatrix
 from hin_neo4j.solvers.links.ridge import Ridge
 from hin_neo4j.solvers.matrices import Indices, Vector, take_rows
 
@@ -145,13 +146,7 @@ def premultiply(chain: FactorChain, sources: Indices) -> FactorChain:
     rows = np.unique(sources)
     first, *inner, last = chain
     leading, by_column = [first[rows], *inner], last.T.tocsr()
-
-    def columns(batch: slice) -> Block:
-        block = by_column[batch].toarray(order="F").T
-        for factor in reversed(leading):
-            block = sparse_times_dense(factor, block)
-        return block
-
-    values = coo_array(np.hstack([columns(batch) for batch in batches(target_count, _COLUMNS)]))
+    columns = (by_column[batch].toarray(order="F").T for batch in batches(target_count, _COLUMNS))
+    values = coo_array(np.hstack([apply_factors(reversed(leading), block) for block in columns]))
     cells = rows.astype(np.int32)[values.row], values.col
     return [csr_array((values.data, cells), shape=(first.shape[0], target_count))]

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hin_neo4j.solvers import communities
+from hin_neo4j.solvers.block_products import multiply
 from hin_neo4j.solvers.heproji.consensus import one_hot
-from hin_neo4j.solvers.heproji.dense import Block, multiply, normalise_columns
+from hin_neo4j.solvers.heproji.dense import Block, normalise_columns
 from hin_neo4j.solvers.heproji.starts import PASSES_PER_START, Initialiser, k_means, singular_vectors
 from hin_neo4j.solvers.matrices import Indices, diagonal, normalise_rows, ratio, scale, top_indices, with_data
 
